@@ -1,0 +1,25 @@
+"""The k-FDR procedures of Sarkar and Guo (2009).
+
+The names in ``__all__`` are the public API. Every module below this one is internal.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+__all__ = ["Adjustment", "__version__", "adjust", "critical_values"]
+
+if TYPE_CHECKING:
+    from kfdr_cli.api import Adjustment, adjust, critical_values
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that `kfdr --help` does not wait for NumPy.
+    if name in __all__:
+        from kfdr_cli import api
+
+        return getattr(api, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

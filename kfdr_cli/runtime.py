@@ -1,0 +1,48 @@
+"""How work runs: on how many threads, and who hears of its progress."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+# Each worker holds a few blocks, and one reader cannot feed more than this many.
+MOST_WORKERS = 8
+
+
+class Progress:
+    """Told how far a job has come. This one keeps it to itself."""
+
+    def start(self, stage: str, total: float) -> None:
+        """A stage begins, and the one before it is over."""
+
+    def advance(self, amount: float) -> None:
+        """Another `amount` of the stage's total is done."""
+
+
+@dataclass(frozen=True)
+class Runtime:
+    threads: int = 1
+    progress: Progress = field(default_factory=Progress)
+    block_size: int = 1 << 21
+
+    def map(self, function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+        """Like `map`, on the threads, in order, and only a few items ahead of the consumer."""
+        if self.threads == 1:
+            yield from map(function, items)
+            return
+        workers = min(self.threads, MOST_WORKERS)
+        pool = ThreadPoolExecutor(workers)
+        pending: deque[Future[R]] = deque()
+        try:
+            for item in items:
+                pending.append(pool.submit(function, item))
+                if len(pending) > workers + 1:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)

@@ -1,0 +1,114 @@
+"""How many p-values a rule rejects, found without adjusting them all."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from kfdr_cli.arrays import Floats, Ints
+from kfdr_cli.stats.levels import Rule
+from kfdr_cli.stats.methods import Procedure
+from kfdr_cli.stats.ranked import Ranked
+from kfdr_cli.stats.rounding import rejection_limit
+
+# A bound on a level is trusted only beyond this relative margin, far above its rounding error.
+MARGIN = 1e-8
+STRETCH = 2048
+
+
+class Cut:
+    """Finds where a rule cuts a family, from sorted chunks (ascending, for a step-down rule)."""
+
+    def __init__(self, rule: Rule, observed: int) -> None:
+        self.rule = rule
+        self.count = 0
+        self.threshold: float | None = None  # the largest rejected p
+        self._limit = rejection_limit(rule.procedure.alpha)
+        self._rejects_all = rule.ceiling(observed) <= self._limit
+
+    def see(self, below: int, p: Floats) -> None:
+        if self.rule.steps_up:
+            passed = self._last_pass(below, p) if below + p.size > self.count else 0
+        else:
+            passed = self._first_failure(below, p) if below == self.count else 0
+        if passed:
+            self.count, self.threshold = below + passed, float(p[passed - 1])
+
+    def _passes(self, below: int, p: Floats, start: int) -> Ints:
+        stretch = p[start : start + STRETCH]
+        ranks = np.arange(stretch.size) + (below + start + 1)
+        return np.flatnonzero(self.rule.level(stretch, ranks) <= self._limit)
+
+    def _last_pass(self, below: int, p: Floats) -> int:
+        if self._rejects_all:
+            return p.size
+        starts = np.arange(0, p.size, STRETCH)
+        lowest = self.rule.level(p[starts], below + np.minimum(starts + STRETCH, p.size))
+        for start in starts[lowest <= self._limit * (1 + MARGIN)][::-1].tolist():
+            passes = self._passes(below, p, start)
+            if passes.size:
+                return int(start + passes[-1] + 1)
+        return 0
+
+    def _first_failure(self, below: int, p: Floats) -> int:
+        starts = np.arange(0, p.size, STRETCH)
+        highest = self.rule.level(p[np.minimum(starts + STRETCH, p.size) - 1], below + starts + 1)
+        for start in starts[highest > self._limit * (1 - MARGIN)].tolist():
+            passes = self._passes(below, p, start)
+            unbroken = np.count_nonzero(passes == np.arange(passes.size))
+            if unbroken < min(STRETCH, p.size - start):
+                return int(start + unbroken)
+        return p.size
+
+
+def find_cuts(procedures: Sequence[Procedure], p: Ranked, n: int) -> list[Cut]:
+    """The cuts of many procedures in one pass over a family of n tests."""
+    j = {lam: p.count_upto(lam) for lam in {procedure.lam for procedure in procedures}}
+    cuts = [Cut(Rule(procedure, n, j[procedure.lam]), p.size) for procedure in procedures]
+    for below, chunk in p.chunks():
+        for cut in cuts:
+            cut.see(below, chunk)
+    return cuts
+
+
+class Families:
+    """Many families of one size, a sorted row each: replicates, relabellings or fresh draws."""
+
+    def __init__(self, p: Floats) -> None:
+        self._p = p
+        self._n = p.shape[1]
+        self._ranks = np.arange(1, self._n + 1)
+        self._smallest = p.min(axis=0)
+        self._j: dict[float, Ints] = {}
+
+    def _rule(self, procedure: Procedure) -> Rule:
+        lam = procedure.lam
+        if lam not in self._j:
+            self._j[lam] = np.count_nonzero(self._p <= lam, axis=1, keepdims=True)
+        return Rule(procedure, self._n, self._j[lam])
+
+    def _levels(self, rule: Rule, limit: float, least: int) -> Floats:
+        """The levels up to the last rank at which any row could be <= `limit`."""
+        lowest = replace(rule, j=int(np.max(rule.j))).level(self._smallest, self._ranks)
+        width = int(self._ranks[lowest <= limit * (1 + MARGIN)].max(initial=least))
+        return rule.level(self._p[:, :width], self._ranks[:width])
+
+    def rejections(self, procedure: Procedure) -> Ints:
+        rule, limit = self._rule(procedure), rejection_limit(procedure.alpha)
+        passes = self._levels(rule, limit, 1) <= limit
+        counts: Ints
+        if rule.steps_up:
+            counts = np.where(passes.any(axis=1), passes.shape[1] - passes[:, ::-1].argmax(1), 0)
+        else:
+            counts = np.where(passes.all(axis=1), passes.shape[1], passes.argmin(axis=1))
+        return counts
+
+    def kth_adjusted(self, procedure: Procedure) -> Floats:
+        """The adjusted p-value at rank k: the smallest alpha that gives k or more rejections."""
+        rule, k = self._rule(procedure), procedure.k
+        adjusted: Floats
+        if rule.steps_up:
+            adjusted = self._levels(rule, 1.0, k)[:, k - 1 :].min(axis=1)
+        else:
+            adjusted = rule.level(self._p[:, :k], self._ranks[:k]).max(axis=1)
+        return np.minimum(adjusted, 1.0)

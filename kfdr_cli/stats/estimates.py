@@ -1,0 +1,38 @@
+"""Estimates of the share of true nulls, and of the error rates of a fixed threshold."""
+
+from typing import NamedTuple
+
+from kfdr_cli.stats.binomial import G
+
+
+class Estimate(NamedTuple):
+    k: int
+    threshold: float
+    n_rejected: int
+    pi0: float | None
+    fdr: float | None
+    kfdr: float | None
+    pi0_star: float | None
+    kfdr_star: float | None
+
+
+def pi0_star(n: int, j: int, lam: float) -> float:
+    return (n - j + 1) / (n * (1 - lam))  # (4.5)
+
+
+def estimate(n: int, k: int, t: float, rejected: int, lam: float, j: int) -> Estimate:
+    """`rejected` p-values of n are <= t, and j are <= lam. As in the paper, nothing is capped."""
+    if n == 0:
+        return Estimate(k, t, 0, None, None, None, None, None)
+    tail = float(G(k - 1, n - 1, [t])[0])
+    pi0 = (n - j) / (n * (1 - lam))  # (3.2)
+    fdr = n * pi0 * t / max(rejected, 1)  # (3.1)
+    kfdr = fdr * tail  # (3.3)
+    star = pi0_star(n, j, lam)
+    kfdr_star = n * star * t * tail / max(rejected, 1) if t <= lam else 1.0  # (4.4)
+    return Estimate(k, t, rejected, pi0, fdr, kfdr, star, kfdr_star)
+
+
+def expected_false(n: int, pi0: float, threshold: float | None, rejected: int) -> float:
+    """About how many true nulls lie at or below the largest rejected p-value."""
+    return min(n * min(pi0, 1.0) * (threshold or 0.0), float(rejected))

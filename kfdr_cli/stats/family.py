@@ -1,0 +1,79 @@
+"""One procedure applied to one family of tests: its step function and its counts."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from kfdr_cli.arrays import Floats, Ints
+from kfdr_cli.errors import DataError
+from kfdr_cli.stats.cuts import Cut
+from kfdr_cli.stats.estimates import expected_false, pi0_star
+from kfdr_cli.stats.levels import Rule
+from kfdr_cli.stats.methods import METHODS, Procedure
+from kfdr_cli.stats.ranked import Ranked, RankedArray
+from kfdr_cli.stats.steps import Piece, Steps, build_pieces
+
+
+@dataclass(frozen=True)
+class Counts:
+    n_tests: int
+    n_rejected: int = 0
+    p_threshold: float | None = None
+    pi0: float | None = None
+    bh_rejected: int = 0
+    expected_false: float | None = None
+
+
+def family_size(observed: int, n_tests: int | None) -> int:
+    if n_tests is not None and n_tests < observed:
+        raise DataError(
+            f"n_tests (--n-tests) is {n_tests}, but there are {observed} p-values; "
+            "give the number of all tests, these included"
+        )
+    return observed if n_tests is None else n_tests
+
+
+def counts_of(cut: Cut, bh_rejected: int = 0) -> Counts:
+    n = cut.rule.n
+    if n == 0:
+        return Counts(0)
+    pi0 = pi0_star(n, int(cut.rule.j), cut.rule.procedure.lam)
+    false = expected_false(n, pi0, cut.threshold, cut.count)
+    return Counts(n, cut.count, cut.threshold, pi0, bh_rejected, false)
+
+
+class Family:
+    """Run `pieces` to its end, then ask for `counts`: one pass over the values gives both."""
+
+    def __init__(self, procedure: Procedure, p: Ranked, n_tests: int | None = None) -> None:
+        n = family_size(p.size, n_tests)
+        procedure.check_size(n)
+        self._p = p
+        self._rule = Rule(procedure, n, p.count_upto(procedure.lam))
+        self._cut = Cut(self._rule, p.size)
+        self._bh = Cut(Rule(Procedure(METHODS["bh"], 1, procedure.alpha), n), p.size)
+
+    def _walk(self) -> Iterator[tuple[int, Floats]]:
+        for below, chunk in self._p.chunks(descending=self._rule.steps_up):
+            self._cut.see(below, chunk)
+            self._bh.see(below, chunk)
+            yield below, chunk
+
+    def pieces(self) -> Iterator[Piece]:
+        return build_pieces(self._rule, self._p.size, self._walk())
+
+    def counts(self) -> Counts:
+        return counts_of(self._cut, self._bh.count)
+
+
+def adjust_array(
+    procedure: Procedure, p: Floats, n_tests: int | None = None
+) -> tuple[Ints, Counts]:
+    """The code of each p-value's adjusted value, in the order given. NaN is not a test."""
+    p = np.abs(p)  # clears the sign bit of -0.0 and of NaN
+    tested = p[~np.isnan(p)]
+    tested.sort()
+    family = Family(procedure, RankedArray(tested), n_tests)
+    steps = Steps(family.pieces())
+    return steps.codes[steps.locate(p)], family.counts()

@@ -1,0 +1,125 @@
+"""The twelve procedures, to be read beside the paper.
+
+A procedure is given by its level: the smallest alpha at which a p-value at rank i passes its
+critical value. Solve a critical value for alpha and this is what comes out. Every level rises
+with p and falls with i and j; the searches in `steps` and `cuts` rely on that.
+
+m = max(i, k), because the paper holds the first k - 1 critical values at the k-th.
+G(k, n, u) = P(Binomial(n, u) >= k), and the paper's G~_n(t) is t * G(k - 1, n - 1, t).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kfdr_cli.arrays import Floats, Ints
+from kfdr_cli.stats.binomial import G, harmonic, power_times_choose
+from kfdr_cli.stats.methods import Procedure
+
+
+@dataclass(frozen=True)
+class Symbols:
+    n: int
+    k: int
+    lam: float
+    n0: int
+    j: int | Ints  # the number of p-values <= lam; a column, when p has one family per row
+
+
+def sarkar_guo(p: Floats, m: Floats, s: Symbols) -> Floats:
+    # Procedure 1, (4.2)
+    return p * s.n / m * G(s.k - 1, s.n - 1, p)
+
+
+def sarkar_guo_adaptive(p: Floats, m: Floats, s: Symbols) -> Floats:
+    # Procedure 2, (4.8): lam * G~(p / lam) = p * G(k - 1, n - 1, p / lam)
+    return p * (s.n - s.j + 1) / (m * (1 - s.lam)) * G(s.k - 1, s.n - 1, p / s.lam)
+
+
+def sarkar_guo_plugin(p: Floats, m: Floats, s: Symbols) -> Floats:
+    # (4.7)
+    return p * (s.n - s.j + 1) / (m * (1 - s.lam)) * G(s.k - 1, s.n - 1, p)
+
+
+def oracle(p: Floats, m: Floats, s: Symbols) -> Floats:
+    # (5.4)
+    return p * s.n0 / m * G(s.k - 1, s.n0 - 1, p)
+
+
+def sarkar_kfdr(p: Floats, m: Floats, s: Symbols) -> Floats:
+    # (5.3): p**k * C(n - m + k - 1, k - 1) * n / m
+    return power_times_choose(p, s.k, s.n - m + s.k - 1, s.k - 1) * s.n / m
+
+
+def sarkar_kfwer(p: Floats, m: Floats, s: Symbols) -> Floats:
+    # (5.2): p**k * C(n - m + k, k)
+    return power_times_choose(p, s.k, s.n - m + s.k, s.k)
+
+
+def lehmann_romano(p: Floats, m: Floats, s: Symbols) -> Floats:
+    # (5.1); `hochberg` steps up through these constants and `holm` steps down
+    return p * (s.n - m + s.k) / s.k
+
+
+def bh(p: Floats, m: Floats, s: Symbols) -> Floats:
+    return p * s.n / m
+
+
+def by(p: Floats, m: Floats, s: Symbols) -> Floats:
+    return p * s.n / m * (1 + harmonic(s.k + 1, s.n))
+
+
+def bonferroni(p: Floats, m: Floats, s: Symbols) -> Floats:
+    return p * s.n / s.k
+
+
+def guo_romano(p: Floats, m: Floats, s: Symbols) -> Floats:
+    return G(s.k, s.n - m + s.k, p)
+
+
+LEVELS: dict[str, Callable[[Floats, Floats, Symbols], Floats]] = {
+    "sarkar-guo": sarkar_guo,
+    "sarkar-guo-adaptive": sarkar_guo_adaptive,
+    "sarkar-guo-plugin": sarkar_guo_plugin,
+    "oracle": oracle,
+    "sarkar-kfdr": sarkar_kfdr,
+    "sarkar-kfwer": sarkar_kfwer,
+    "hochberg": lehmann_romano,
+    "bh": bh,
+    "by": by,
+    "holm": lehmann_romano,
+    "bonferroni": bonferroni,
+    "guo-romano": guo_romano,
+}
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A procedure set to work on a family of n tests, j of them at or below lam."""
+
+    procedure: Procedure
+    n: int
+    j: int | Ints = 0
+
+    @property
+    def steps_up(self) -> bool:
+        """A single-step level ignores the rank, so it can be stepped down like the others."""
+        return self.procedure.method.step == "up"
+
+    def level(self, p: Floats, rank: ArrayLike) -> Floats:
+        procedure = self.procedure
+        symbols = Symbols(self.n, procedure.k, procedure.lam, procedure.n0 or self.n, self.j)
+        m = np.maximum(np.asarray(rank, np.float64), procedure.k)
+        with np.errstate(over="ignore", under="ignore"):
+            level = LEVELS[procedure.method.name](p, m, symbols)
+        return np.where(p <= procedure.lam, level, np.inf) if procedure.method.adaptive else level
+
+    def level_at(self, p: float, rank: int) -> float:
+        return float(self.level(np.array([p]), [rank])[0])
+
+    def ceiling(self, observed: int) -> float:
+        """The most an adjusted value can be when the tests beyond `observed` have p = 1."""
+        padded = self.steps_up and observed < self.n
+        return min(1.0, self.level_at(1.0, self.n)) if padded else 1.0

@@ -1,0 +1,91 @@
+"""The procedures as the papers state them, by critical values, in 40-digit arithmetic.
+
+Nothing here is shared with the package, which works with levels and running minima.
+"""
+
+from functools import cache
+
+from mpmath import binomial, exp, fprod, fsum, mp, mpf
+
+mp.dps = 40
+STEP_DOWN = ("holm", "guo-romano")
+
+
+def G(k, n, u):
+    """P(Binomial(n, u) >= k), summed from k until the terms no longer count."""
+    u = mpf(u)
+    if k <= 0 or u >= 1:
+        return mpf(1)
+    if n * u > k:
+        term, total = binomial(n, k) * u**k * (1 - u) ** (n - k), mpf(0)
+        for i in range(k, 0, -1):
+            term *= i / mpf(n - i + 1) * (1 - u) / u
+            total += term
+            if term < total * 1e-25:
+                break
+        return 1 - total
+    term = total = binomial(n, k) * u**k * (1 - u) ** (n - k)
+    for i in range(k, n):
+        term *= mpf(n - i) / (i + 1) * u / (1 - u)
+        total += term
+        if term <= total * 1e-25:
+            break
+    return total
+
+
+def inverse(function, target):
+    """Of a function that rises on [0, 1]; 1 where it stays below the target."""
+    if function(mpf(1)) <= target:
+        return mpf(1)
+    low, high = mpf(-64), mpf(0)
+    for _ in range(50):
+        middle = (low + high) / 2
+        low, high = (middle, high) if function(exp(middle)) <= target else (low, middle)
+    return exp(low)
+
+
+@cache
+def critical(method, i, n, k, alpha, lam=0.5, n0=None, j=None):
+    m, alpha, lam = max(i, k), mpf(alpha), mpf(lam)
+
+    def g_tilde_inverse(size, target):
+        return inverse(lambda t: t * G(k - 1, size - 1, t), target)
+
+    def product(last):
+        return fprod(mpf(r) / (n - m + r) for r in range(1, last + 1))
+
+    match method:
+        case "sarkar-guo":  # (4.2)
+            return g_tilde_inverse(n, m * alpha / n)
+        case "sarkar-guo-plugin":  # (4.7)
+            return min(g_tilde_inverse(n, m * alpha * (1 - lam) / (n - j + 1)), lam)
+        case "sarkar-guo-adaptive":  # (4.8)
+            return lam * g_tilde_inverse(n, m * alpha * (1 - lam) / (lam * (n - j + 1)))
+        case "oracle":  # (5.4)
+            return g_tilde_inverse(n0, m * alpha / n0)
+        case "sarkar-kfdr":  # (5.3)
+            return (m * alpha / n * product(k - 1)) ** (mpf(1) / k)
+        case "sarkar-kfwer":  # (5.2)
+            return (alpha * product(k)) ** (mpf(1) / k)
+        case "hochberg" | "holm":  # (5.1)
+            return k * alpha / (n - m + k)
+        case "bh":
+            return m * alpha / n
+        case "by":
+            return m * alpha / n / (1 + fsum(mpf(1) / r for r in range(k + 1, n + 1)))
+        case "bonferroni":
+            return k * alpha / n
+        case "guo-romano":
+            return inverse(lambda t: G(k, n - m + k, t), alpha)
+
+
+def rejected(p, method, k, alpha, lam=0.5, n0=None):
+    """Which of the p-values the procedure rejects."""
+    n, ordered = len(p), sorted(p)
+    j = sum(value <= lam for value in p)
+    passes = [v <= critical(method, i + 1, n, k, alpha, lam, n0, j) for i, v in enumerate(ordered)]
+    if method in STEP_DOWN:
+        count = [*passes, False].index(False)
+    else:
+        count = max((i + 1 for i in range(n) if passes[i]), default=0)
+    return [count > 0 and value <= ordered[count - 1] for value in p]

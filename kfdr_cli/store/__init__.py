@@ -1,0 +1,1 @@
+"""Files that hold no table: temporary spools, sorted runs, shard files, whole-or-nothing output."""

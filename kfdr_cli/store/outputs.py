@@ -1,0 +1,157 @@
+"""Outputs that are checked before the work starts, and appear whole or not at all."""
+
+import errno
+import io
+import os
+import re
+import stat
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from kfdr_cli.errors import DataError, UsageError
+
+STANDARD = {"-": 1, "/dev/stdout": 1, "/dev/stderr": 2}
+NUMBERED = re.compile(r"/(?:dev|proc/self)/fd/(\d+)")
+
+
+class Output(io.RawIOBase):
+    """A regular file is written under a hidden name beside its target; a stream, directly."""
+
+    def __init__(self, path: str) -> None:
+        self.path = path
+        self.label = "standard output" if path == "-" else path
+        self._descriptor: int | None = None
+        self._hidden: str | None = None
+        self._target = os.path.realpath(path)
+        self._written = 0
+        numbered = NUMBERED.fullmatch(path)
+        self._inherited = int(numbered[1]) if numbered else STANDARD.get(path)
+
+    @contextmanager
+    def _errors(self) -> Iterator[None]:
+        try:
+            yield
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            remedy = {
+                errno.ENOENT: "; create its folder first",
+                errno.ENOSPC: "; free some space or write elsewhere",
+                errno.EISDIR: "; name a file",
+            }.get(error.errno or 0, "; write elsewhere")
+            raise DataError(f"cannot write {self.label}: {error.strerror}{remedy}") from None
+
+    def status(self) -> os.stat_result | None:
+        """Of what is there now."""
+        with self._errors(), suppress(FileNotFoundError):
+            return os.stat(self.path if self._inherited is None else self._inherited)
+        return None
+
+    def identity(self) -> object:
+        """Equal for two outputs that would overwrite each other."""
+        found = self.status()
+        if found is None:
+            return self._target
+        return (found.st_dev, found.st_ino) if stat.S_ISREG(found.st_mode) else self._inherited
+
+    def prepare(self) -> None:
+        found = self.status()
+        with self._errors():
+            if self._inherited is not None:
+                sys.stdout.flush()
+                self._descriptor = os.dup(self._inherited)
+            elif self.path.endswith(os.sep) or (found and stat.S_ISDIR(found.st_mode)):
+                raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
+            elif found and not os.access(self.path, os.W_OK):
+                raise OSError(errno.EACCES, os.strerror(errno.EACCES))
+            elif found is None or stat.S_ISREG(found.st_mode):
+                folder = os.path.dirname(self._target)
+                self._hidden = os.path.join(folder, f".kfdr-{os.urandom(8).hex()}.tmp")
+                flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
+                self._descriptor = os.open(self._hidden, flags, 0o666)
+
+    def _opened(self) -> int:
+        # Opening a named pipe waits for its reader, so that is put off until there is data.
+        if self._descriptor is None:
+            self._descriptor = os.open(self.path, os.O_WRONLY)
+        return self._descriptor
+
+    def writable(self) -> bool:
+        return True
+
+    def isatty(self) -> bool:
+        return self._descriptor is not None and os.isatty(self._descriptor)
+
+    def tell(self) -> int:
+        return self._written
+
+    def write(self, data: Any) -> int:
+        view = memoryview(data)
+        size = view.nbytes
+        view = view.cast("B") if size else memoryview(b"")
+        with self._errors():
+            while view:
+                view = view[os.write(self._opened(), view) :]
+        self._written += size
+        return size
+
+    def finish(self) -> None:
+        with self._errors():  # a network file system may report a full disk only now
+            descriptor, self._descriptor = self._opened(), -1
+            os.close(descriptor)
+
+    def publish(self) -> None:
+        if self._hidden:
+            with self._errors():
+                os.replace(self._hidden, self._target)
+            self._hidden = None
+
+    def discard(self) -> None:
+        with suppress(OSError):
+            if self._hidden:
+                os.unlink(self._hidden)
+        with suppress(OSError):
+            if self._descriptor is None:  # release a reader that waits at a named pipe
+                self._descriptor = os.open(self.path, os.O_WRONLY | os.O_NONBLOCK)
+            descriptor, self._descriptor = self._descriptor, -1
+            os.close(descriptor)
+
+
+def _refuse_clashes(outputs: Sequence[Output], inputs: Sequence[str]) -> None:
+    read = set()
+    for path in inputs:
+        with suppress(OSError):
+            found = os.stat(0 if path == "-" else path)
+            read.add((found.st_dev, found.st_ino))
+    written = set()
+    for output in outputs:
+        identity = output.identity()
+        if identity in read:
+            raise UsageError(f"{output.label} is also an input; write to another file")
+        if identity is not None and identity in written:
+            raise UsageError(f"two outputs go to {output.label}; give each its own file")
+        written.add(identity)
+
+
+@contextmanager
+def open_outputs(
+    paths: Sequence[str | None], inputs: Sequence[str] = ()
+) -> Iterator[dict[str | None, Output]]:
+    """The outputs by path, skipping None. No file appears until all of them are complete."""
+    if "" in paths:
+        raise UsageError("an output path is empty; name a file")
+    outputs = [Output(path) for path in paths if path is not None]
+    _refuse_clashes(outputs, inputs)
+    try:
+        for output in outputs:
+            output.prepare()
+        yield {output.path: output for output in outputs}
+        for output in outputs:
+            output.finish()
+        for output in outputs:
+            output.publish()
+    finally:
+        for output in outputs:
+            output.discard()

@@ -1,0 +1,1 @@
+"""Bytes in, bytes out: finding, reading and annotating tables. Knows no statistics."""

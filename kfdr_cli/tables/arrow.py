@@ -1,0 +1,67 @@
+"""The few Arrow kernels that cut, convert and join text, fed from NumPy without copies."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import DTypeLike, NDArray
+
+from kfdr_cli.arrays import Bools, Bytes, Floats, Ints
+
+try:  # pyarrow.compute wraps 300 functions when imported, a quarter of a small run's time
+    from pyarrow import _compute as kernels
+except ImportError:  # pragma: no cover
+    from pyarrow import compute as kernels
+
+Strings = Any  # a pyarrow.BinaryArray
+
+
+def strings(offsets: Ints, data: Bytes) -> Strings:
+    buffers = [None, pa.py_buffer(offsets.astype(np.int32, copy=False)), pa.py_buffer(data)]
+    return pa.Array.from_buffers(pa.binary(), offsets.size - 1, buffers)
+
+
+def _numbers(array: Any, dtype: DTypeLike) -> NDArray[Any]:
+    return np.frombuffer(array.buffers()[1] or b"", dtype, len(array))
+
+
+def parts(texts: Strings) -> tuple[Ints, Bytes]:
+    """The reverse of `strings`."""
+    _, offsets, data = texts.buffers()
+    bounds = np.frombuffer(offsets, np.int32, len(texts) + 1)
+    return bounds, np.frombuffer(data or b"", np.uint8, bounds[-1])
+
+
+def take(texts: Strings, index: Ints) -> Strings:
+    kind = pa.int32() if index.itemsize == 4 else pa.int64()
+    positions = pa.Array.from_buffers(kind, index.size, [None, pa.py_buffer(index)])
+    return kernels.call_function("take", [texts, positions])
+
+
+def cut(data: Bytes, starts: Ints, stops: Ints) -> Strings:
+    """The stretches of `data` between each start and stop, which must not overlap."""
+    offsets = np.zeros(2 * starts.size + 1, np.int32)
+    offsets[1::2], offsets[2::2] = starts, stops
+    return take(strings(offsets, data), np.arange(1, offsets.size, 2, dtype=np.int32))
+
+
+def to_floats(texts: Strings) -> Floats | None:
+    """None if any of them is not a number."""
+    try:
+        floats = kernels.call_function("cast", [texts], kernels.CastOptions(pa.float64()))
+    except pa.ArrowInvalid:
+        return None
+    return _numbers(floats, np.float64)
+
+
+def distinct(texts: Strings) -> tuple[Ints, list[bytes]]:
+    """The different texts, and for each text which of them it is."""
+    encoded = kernels.call_function("dictionary_encode", [texts])
+    return _numbers(encoded.indices, np.int32), encoded.dictionary.to_pylist()
+
+
+def search(texts: Strings, pattern: str) -> Bools:
+    options = kernels.MatchSubstringOptions(pattern, ignore_case=True)
+    found = kernels.call_function("match_substring_regex", [texts], options)
+    bits = np.frombuffer(found.buffers()[1], np.uint8)
+    return np.unpackbits(bits, count=len(found), bitorder="little").view(np.bool_)

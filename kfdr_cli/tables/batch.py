@@ -1,0 +1,59 @@
+"""What passes between a table and a job: p-values going out, and results coming back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from kfdr_cli.arrays import Bools, Bytes, Floats, Ints
+from kfdr_cli.tables.columns import Columns
+from kfdr_cli.tables.tally import MOST_TEST_NAMES, Tally
+from kfdr_cli.tables.values import BOUND
+
+Labels = tuple[Ints, list[str]]  # texts, and for each row which of them it holds
+
+
+@dataclass(frozen=True)
+class Batch:
+    p: Floats  # one for each row; NaN where it is not tested
+    tally: Tally
+    groups: Labels | None  # under --by; -1 for a row that --where leaves out
+
+
+def selected_rows(columns: Columns, labels: Mapping[int, Labels], size: int) -> Bools:
+    selected = np.ones(size, np.bool_)
+    for column, wanted in columns.where.items():
+        which, texts = labels[column]
+        selected &= np.array([text in wanted for text in texts], np.bool_)[which]
+    return selected
+
+
+def make_batch(columns: Columns, p: Floats, kinds: Bytes, labels: Mapping[int, Labels]) -> Batch:
+    selected = selected_rows(columns, labels, p.size)
+    if columns.where:
+        p = np.where(selected, p, np.nan)
+    excluded = p.size - int(np.count_nonzero(selected))
+    tally = Tally(p.size, excluded, int(np.count_nonzero((kinds == BOUND) & selected)))
+    if columns.test is not None:
+        which, texts = labels[columns.test]
+        used = np.flatnonzero(np.bincount(which[~np.isnan(p)]))
+        tally.test_names = sorted({texts[i] for i in used})[:MOST_TEST_NAMES]
+    groups = None
+    if columns.by is not None:
+        which, texts = labels[columns.by]
+        groups = np.where(selected, which, -1), texts
+    return Batch(p, tally, groups)
+
+
+class Results(Protocol):
+    """The two new cells of each row. A row's key is all that is needed to give them."""
+
+    def keys(self, p: Floats, first_row: int) -> Ints: ...
+
+    def rejected(self, keys: Ints) -> Bools: ...
+
+    def values(self, keys: Ints) -> Floats: ...
+
+    def text(self, keys: Ints, sep: bytes, mark: bytes) -> tuple[Ints, Bytes]:
+        """Both cells, each after a separator, laid end to end; and their offsets."""

@@ -1,0 +1,218 @@
+"""Reading the p-values out of one block of whole lines."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from kfdr_cli.arrays import Ints
+from kfdr_cli.errors import counted, quoted
+from kfdr_cli.store.deflate import crc32
+from kfdr_cli.tables import arrow
+from kfdr_cli.tables.batch import Batch, Labels, make_batch
+from kfdr_cli.tables.columns import Columns
+from kfdr_cli.tables.layout import Layout, header_cells, is_blank, is_comment, is_remark
+from kfdr_cli.tables.lines import Lines
+from kfdr_cli.tables.names import names_p
+from kfdr_cli.tables.options import LONGEST_ROW
+from kfdr_cli.tables.records import (
+    Data,
+    NeedMore,
+    Record,
+    UnclosedQuote,
+    cell_text,
+    count_lines,
+    splitter,
+)
+from kfdr_cli.tables.sniff import too_long
+from kfdr_cli.tables.values import INVALID, MISSING, ValueReader, is_value, number_in
+
+# A line whose p-value cell is empty may be bare separators, or the header of a second table.
+_NO_ROW = r'^[\s,;|"]*$|(^|[\t,;|])[ "]*p[-_. ]?(val(ue)?s?)?[ "]*($|[\t,;|])'
+
+
+class LineFault(Exception):
+    """Something wrong `offset` lines into a block. The message goes after "line N"."""
+
+    def __init__(self, offset: int, message: str) -> None:
+        super().__init__(message)
+        self.offset = offset
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How the rows of one table are read."""
+
+    layout: Layout
+    columns: Columns
+    values: ValueReader
+    numeric: list[int]  # the columns that hold numbers in the first rows
+    lenient: bool  # an invalid value counts as missing
+
+
+@dataclass(frozen=True)
+class Block:
+    batch: Batch
+    size: int  # the bytes read; less than given if the last record goes on in the next block
+    lines: int
+    checksum: int
+    starts: Ints  # of each row
+    stops: Ints
+    headers: list[int]  # where each repeated header stops
+
+
+class _Parser:
+    """Reads the regular lines together, and then each of the others on its own."""
+
+    def __init__(self, plan: Plan, data: Data, final: bool) -> None:
+        self.plan, self.data, self.final = plan, data, final
+        self.lines = lines = Lines(data, plan.layout.sep, plan.layout.width)
+        self.headers: list[int] = []
+        self.hashed = 0
+
+        self.is_row = lines.regular & (lines.bytes.take(lines.starts) != ord("#"))
+        if plan.layout.trailing:
+            self.is_row &= lines.bytes.take(lines.stops - 1) == plan.layout.sep[0]
+        if len(data) > LONGEST_ROW:
+            self.is_row &= lines.stops - lines.starts <= LONGEST_ROW
+        self._regular = slice(None) if self.is_row.all() else np.flatnonzero(self.is_row)
+        starts, stops = lines.cells(plan.columns.p, self._regular)
+        values, kinds = plan.values.read_many(lines.bytes, starts, stops)
+        self.values, self.kinds = self._per_line(values), self._per_line(kinds)
+        self.labels = {column: self._read_labels(column) for column in plan.columns.labels}
+        if kinds.any():
+            self.is_row &= self.kinds != INVALID
+            self._doubt_empty(self._per_line((kinds == MISSING) & _blank(lines, starts, stops)))
+
+    def _per_line(self, per_regular: np.ndarray) -> np.ndarray:
+        if isinstance(self._regular, slice):
+            return per_regular
+        spread = np.zeros(self.is_row.size, per_regular.dtype)
+        spread[self._regular] = per_regular
+        return spread
+
+    def _read_labels(self, column: int) -> Labels:
+        cells = arrow.cut(self.lines.bytes, *self.lines.cells(column, self._regular))
+        which, texts = arrow.distinct(cells)
+        return self._per_line(which.copy()), [cell_text(text) for text in texts]
+
+    def _doubt_empty(self, empty: np.ndarray) -> None:
+        if (rows := np.flatnonzero(empty)).size:
+            texts = arrow.cut(self.lines.bytes, self.lines.starts[rows], self.lines.stops[rows])
+            self.is_row[rows[arrow.search(texts, _NO_ROW)]] = False
+
+    def _could_be_row(self, cells: list[str]) -> bool:
+        return len(cells) == self.plan.layout.width and is_value(cells[self.plan.columns.p])
+
+    def read_others(self) -> int:
+        """Returns how many lines are done with."""
+        lines, resume = self.lines, 0
+        for i in np.flatnonzero(~self.is_row & (lines.stops > lines.starts)).tolist():
+            if i < resume:
+                continue
+            try:
+                record = self._read_line(i)
+            except NeedMore:
+                return int(i)
+            except UnclosedQuote as fault:
+                raise LineFault(i, f": {fault}") from None
+            if record and record.stop > lines.stops[i]:
+                resume = int(np.searchsorted(lines.starts, record.after))
+                self.is_row[i + 1 : resume] = False
+                lines.stops[i] = record.stop
+        return self.is_row.size
+
+    def _read_line(self, i: int) -> Record | None:
+        layout, start = self.plan.layout, int(self.lines.starts[i])
+        text = self.data[start : self.lines.stops[i]]
+        if len(text) > LONGEST_ROW:
+            raise LineFault(i, f": {too_long()}")
+        if is_blank(text) or is_remark(text):
+            return None
+        split = splitter(layout.sep)
+        widths = {layout.width, len(layout.header.cells) if layout.header else layout.width}
+        if comment := is_comment(text):
+            try:
+                alone = split.read(text, 0, widths)
+            except UnclosedQuote:
+                return None
+            record = Record(alone.cells, start + len(text), start + len(text))
+        else:
+            record = split.read(self.data, start, widths, self._could_be_row, self.final)
+        cells = record.cells
+        if layout.header and header_cells(cells, layout.sep) == layout.header.cells:
+            self.headers.append(record.stop)
+        elif self._is_other_header(cells, comment):
+            raise LineFault(
+                i,
+                ": a second table starts here, with other columns; "
+                "put each table in a file of its own",
+            )
+        elif not comment or self._is_hashed_row(text, cells):
+            self.hashed += comment
+            self._read_row(i, cells)
+        return record
+
+    def _is_hashed_row(self, text: Data, cells: list[str]) -> bool:
+        """A whole row whose first cell starts with #, as an id may."""
+        spaced = re.match(rb"\W*# ", text)
+        return not spaced and self._could_be_row(cells) and cells[self.plan.columns.p] != ""
+
+    def _is_other_header(self, cells: list[str], comment: bool) -> bool:
+        header = self.plan.layout.header
+        if comment and not (header and cells[:1] == header.cells[:1] and len(cells) > 1):
+            return False
+        if not any(map(names_p, cells)) or any(number_in(cell) is not None for cell in cells):
+            return False
+        if self._could_be_row(cells):  # a gene may be called p, and have no results
+            return not all(is_value(cells[column]) for column in self.plan.numeric)
+        return sum(map(bool, cells)) > 1
+
+    def _read_row(self, i: int, cells: list[str]) -> None:
+        layout, columns = self.plan.layout, self.plan.columns
+        if len(cells) != layout.width or (layout.trailing and cells[-1]):
+            expected = layout.width - (len(cells) == layout.width)
+            raise LineFault(
+                i,
+                f": {counted(len(cells), 'field')} where the table has {expected}; check that the "
+                "file is whole and that separators inside text are quoted, or set --sep or --skip",
+            )
+        text = cells[columns.p]
+        value, kind = self.plan.values.read_one(text)
+        tested = all(cells[column] in wanted for column, wanted in columns.where.items())
+        if kind == INVALID and tested and not self.plan.lenient:
+            problem = self.plan.values.problem(text)
+            raise LineFault(i, f", column {quoted(columns.name)}: {quoted(text)} {problem}")
+        self.is_row[i], self.values[i], self.kinds[i] = True, value, kind
+        for column, (which, texts) in self.labels.items():
+            which[i] = len(texts)
+            texts.append(cells[column])
+
+
+def _blank(lines: Lines, starts: Ints, stops: Ints) -> np.ndarray:
+    """Cells that are empty, or may be so behind their quotes or spaces."""
+    first = lines.bytes.take(starts, mode="clip")
+    return (starts == stops) | (first == ord('"')) | (first == ord(" "))
+
+
+def read_block(plan: Plan, data: Data, final: bool) -> Block:
+    if (zero := data.find(b"\0")) >= 0:
+        # The lines above it come first, so the fault reported is the same for any block size.
+        above = data[: max(data.rfind(b"\n", 0, zero), data.rfind(b"\r", 0, zero)) + 1]
+        if above:
+            read_block(plan, above, False)
+        message = ": binary data (a zero byte) in a text table; the file is probably corrupt"
+        raise LineFault(count_lines(data, 0, zero), message)
+    parser = _Parser(plan, data, final)
+    done = parser.read_others()
+    lines = parser.lines
+    size = len(data) if done == lines.starts.size else int(lines.starts[done])
+    parser.is_row[done:] = False
+    rows = slice(None) if parser.is_row.all() else np.flatnonzero(parser.is_row)
+    labels = {column: (which[rows], texts) for column, (which, texts) in parser.labels.items()}
+    p = plan.values.to_p(parser.values[rows])
+    batch = make_batch(plan.columns, p, parser.kinds[rows], labels)
+    batch.tally.hashed = parser.hashed
+    starts, stops = (bounds[rows].astype(np.int32) for bounds in (lines.starts, lines.stops))
+    checksum = crc32(memoryview(data)[:size])
+    return Block(batch, size, done, checksum, starts, stops, parser.headers)

@@ -1,0 +1,131 @@
+"""One reading of a table's top: a separator, a header line, and the first rows below it."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from kfdr_cli.tables.records import SPACES, Data, Record, UnclosedQuote, line_end, splitter
+from kfdr_cli.tables.values import is_missing, is_value, number_in
+
+ANY_WIDTH = range(1 << 62)
+_BLANK = re.compile(rb'[\s,;|"\x1a]*')
+# What spreadsheets and GWAS-SSF write in a cell. A row may start with one of these.
+_HASHED_VALUE = re.compile(rb"#(NA|N/A|NAME\?|(REF|VALUE|NUM|NULL|DIV/0)!)(?:[\t,;|]| +\S|$)", re.I)
+
+
+class Line(NamedTuple):
+    number: int
+    start: int
+    text: Data
+
+
+def lines_from(data: Data, start: int, number: int) -> Iterator[Line]:
+    while start < len(data):
+        stop, after = line_end(data, start)
+        yield Line(number, start, data[start:stop])
+        start, number = after, number + 1
+
+
+def is_blank(text: Data) -> bool:
+    """Empty, or nothing but separators."""
+    return _BLANK.fullmatch(text) is not None
+
+
+def is_comment(text: Data) -> bool:
+    return text.lstrip(b"\xef\xbb\xbf ").startswith(b"#") and not _HASHED_VALUE.match(text)
+
+
+def is_remark(text: Data) -> bool:
+    """A comment that is neither a header nor a row, whatever its shape."""
+    return text.startswith((b"##", b"#!"))
+
+
+def header_cells(cells: list[str], sep: bytes) -> list[str]:
+    """NumPy writes '# ' before a header, which between spaces would count as a name."""
+    return cells[1:] if sep == SPACES and cells[:1] == ["#"] else cells
+
+
+def _shape(header: Record | None, rows: list[list[str]], sep: bytes) -> tuple[int, int, bool]:
+    """The `width`, `unnamed` and `trailing` of a layout."""
+    if header is None:
+        return (len(rows[0]) if rows else 1), 0, False
+    size, open_ended = len(header.cells), header.cells[-1:] == [""]
+    votes = Counter(map(len, rows))
+    width = max((size, size + 1, size + 2, size - 1), key=lambda width: votes[width])
+    trails = sep != SPACES and not any(row[-1] for row in rows if row and len(row) == width)
+    if width == size - 1 and open_ended and width:
+        return width, 0, False
+    if width > size and trails and not open_ended:
+        return width, width - size - 1, True
+    if width == size + 1:
+        return width, 1, False
+    return size, 0, False
+
+
+@dataclass(frozen=True)
+class Layout:
+    sep: bytes
+    line: Line  # the header, or the first row if there is none
+    header: Record | None
+    rows: list[list[str]]  # the first few
+    width: int = 1  # the cells of a row
+    unnamed: int = 0  # those before the header's first name: R gives row names none
+    trailing: bool = False  # rows end with a separator that the header lacks
+
+    @classmethod
+    def read(cls, data: Data, line: Line, sep: bytes, headed: bool, depth: int) -> "Layout":
+        split = splitter(sep)
+        first = split.read(data, line.start, ANY_WIDTH if headed else ())
+        size = len(first.cells)
+        widths = range(size - 1, size + 3) if headed else (size,)
+        rows: list[list[str]] = []
+        at = first.after if headed else line.start
+        for _ in range(depth + 1000):
+            stop, after = line_end(data, at)
+            if at >= len(data) or len(rows) == depth:
+                break
+            if not is_blank(data[at:stop]) and not is_comment(data[at:stop]):
+                try:
+                    cells, _, after = split.read(data, at, widths, lambda row: len(row) >= size)
+                except UnclosedQuote:
+                    cells = []
+                if not headed or cells != first.cells:
+                    rows.append(cells)
+            at = after
+        header = first._replace(cells=header_cells(first.cells, sep)) if headed else None
+        return cls(sep, line, header, rows, *_shape(header, rows, sep))
+
+    @cached_property
+    def names(self) -> list[str]:
+        """One for each cell of a row."""
+        named = [""] * self.unnamed + (self.header.cells if self.header else [])
+        return (named + [""] * self.width)[: self.width]
+
+    @property
+    def exact(self) -> bool:
+        return self.header is None or len(self.header.cells) == self.width
+
+    @property
+    def body(self) -> int:
+        return self.header.after if self.header else self.line.start
+
+    def header_addition(self, names: list[bytes]) -> bytes:
+        """What to append to the header, so that these names stand above the rows' new cells."""
+        size = self.unnamed + len(self.header.cells) if self.header else self.width
+        return self.sep * (1 + self.width - size) + self.sep.join(names)
+
+    def column(self, index: int) -> list[str]:
+        return [row[index] for row in self.rows if len(row) == self.width]
+
+    def fits(self, index: int) -> list[bool]:
+        """For each row, whether it has the right width and a value in this column."""
+        return [len(row) == self.width and is_value(row[index]) for row in self.rows]
+
+    def has_number(self, index: int) -> bool:
+        return any(number_in(cell) is not None for cell in self.column(index))
+
+    def is_textual(self, index: int) -> bool:
+        return not self.has_number(index) and not all(map(is_missing, self.column(index)))

@@ -1,0 +1,72 @@
+"""What a column's name says: whether it holds raw p-values, and on which scale."""
+
+import re
+from functools import lru_cache
+
+# Found in every name that `names_p` accepts, and quick to rule a line out with.
+P_HINT = r"(?<![a-z])p|p(?![a-z0-9])|pval|log\d*p"
+
+_P = r"p(?:v|vals?|values?)?"
+_QUALIFIER = r"raw|nom|nominal|emp|perm|meta|het|unadj|(?:neg|minus|m|n)?(?:log10|log2|log|ln|lg)"
+_P_WORD = re.compile(rf"(?:{_QUALIFIER})?{_P}|pval[a-z0-9]*|p(?:raw|nom|unadj|perm|meta)")
+_TAIL_AREA = re.compile(r"\b(?:pr|prob)\s*\(?\s*>", re.IGNORECASE)  # Pr(>Chisq), Prob > F
+_ADJUSTED = re.compile(
+    r"(?:p|pval|pvalue)?(?:adj[a-z]*|k?fdr[a-z]*|fwer?|bonf[a-z]*|holm|sidak|bh|corr?|corrected)"
+    rf"(?:{_P})?|q(?:vals?|values?)|benjamini|hochberg"
+)
+_ABOUT_P = frozenset(
+    ("threshold", "thresh", "cutoff", "rank", "se", "sig", "signif", "significant", "flag")
+)
+_NEGATED = re.compile(r"\b(un|non|not) ?(adj|corr)", re.IGNORECASE)
+_CAMEL = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})")
+_LOGARITHM = re.compile(
+    r"(?P<minus>(?:^|[\s_.(|:])[-\u2212][\s(]*(?:1\s*\*\s*)?|(?:neg(?:ative)?|minus)[\W_]*"
+    r"|(?<![a-z])[mn]|(?<![a-z]))(?:log|(?P<natural>ln)|(?P<common>lg))"
+    r"(?![a-oq-z])[\s_.]*(?P<base>\d+)?"
+)
+
+
+def compact(name: str) -> str:
+    """A name without case, spaces or punctuation."""
+    return "".join(filter(str.isalnum, name.casefold()))
+
+
+def _words(name: str) -> list[str]:
+    spaced = re.sub(r"[\W_]+", " ", _CAMEL.sub(" ", name))
+    return _NEGATED.sub(r"un\2", spaced).lower().replace("log rank", "logrank").split()
+
+
+def is_plain(name: str) -> bool:
+    return re.fullmatch(_P, compact(name)) is not None
+
+
+def is_adjusted(name: str) -> bool:
+    words = _words(name)
+    return words in (["q"], ["q", "value"], ["q", "val"]) or any(map(_ADJUSTED.fullmatch, words))
+
+
+@lru_cache(maxsize=4096)
+def names_p(name: str) -> bool:
+    """Whether the name speaks of p-values at all, raw or adjusted."""
+    if len(name) > 200:
+        return False
+    words = _words(name)
+    found = is_plain(name) or any(map(_P_WORD.fullmatch, words)) or _TAIL_AREA.search(name)
+    return bool(found) and not _ABOUT_P.intersection(words)
+
+
+def is_raw_p(name: str) -> bool:
+    return names_p(name) and not is_adjusted(name)
+
+
+def scale_of(name: str) -> str | None:
+    """None for a logarithm whose sign or base the name leaves open, or that has no --scale."""
+    found = _LOGARITHM.search(_CAMEL.sub(" ", name).lower())
+    if found is None or re.match(r"[\W_]*(rank|fc|fold|or\b)", found.string[found.end() :]):
+        return "p"
+    if found["natural"]:
+        return None if found["minus"] else "ln"
+    # PLINK 2 and REGENIE write -log10 as LOG10_P and LOG10P, with no sign in the name.
+    if found["base"] == "10" or found["common"] or (found["minus"] and not found["base"]):
+        return "neglog10"
+    return None

@@ -1,0 +1,138 @@
+"""Several inputs read as one table."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from itertools import accumulate
+from typing import Any
+
+from kfdr_cli.errors import DataError, UsageError, listed, quoted
+from kfdr_cli.runtime import Runtime
+from kfdr_cli.store.compression import split_suffix, write_chunks
+from kfdr_cli.store.outputs import Output
+from kfdr_cli.store.spool import Spool
+from kfdr_cli.tables.batch import Batch, Results
+from kfdr_cli.tables.opening import Table, open_table
+from kfdr_cli.tables.options import Annotation, TableOptions
+from kfdr_cli.tables.tally import Tally
+from kfdr_cli.tables.text import TextTable
+
+PARQUET_SUFFIXES = (".parquet", ".pq")
+TEXT_SUFFIXES = (".tsv", ".csv", ".txt")
+
+
+def _form(table: Table) -> object:
+    """What inputs must share to go under one header."""
+    if isinstance(table, TextTable):
+        return table.layout.sep, table.layout.trailing
+    return table.schema.types
+
+
+def _refuse_repeats(paths: Sequence[str]) -> None:
+    seen = set()
+    for path in paths:
+        if (real := os.path.realpath(path)) in seen:
+            raise UsageError(f"{path} is given twice, which would count its tests twice")
+        seen.add(real)
+
+
+class Reader:
+    def __init__(self, paths: Sequence[str], options: TableOptions, runtime: Runtime) -> None:
+        _refuse_repeats(paths)
+        self.paths, self._options, self._runtime = paths, options, runtime
+        self._all = [open_table(path, options) for path in paths]
+        self.tables = [table for table in self._all if table.columns.names]
+        self.tally = Tally()
+        self._rows: list[int] = []
+        for table in self.tables[1:]:
+            first = self.tables[0]
+            if table.columns.names != first.columns.names:
+                raise DataError(
+                    f"{table.source.label} has the columns {listed(table.columns.names)}, but "
+                    f"{first.source.label} has {listed(first.columns.names)}; "
+                    "the files of one family need the same header"
+                )
+            if _form(table) != _form(first) or table.columns.p != first.columns.p:
+                raise DataError(
+                    f"{table.source.label} differs from {first.source.label} in its format, "
+                    "separator or column types; save the files of one family alike"
+                )
+
+    def require_content(self) -> None:
+        """An empty input is most often the output of a step that failed."""
+        if not self.tables:
+            raise DataError(
+                f"{self._all[0].source.label} holds no table, not even a header; "
+                "check the step that wrote it, and --skip"
+            )
+
+    def maybe_headed(self) -> list[str]:
+        """The lists that start with 0, which is also what pandas calls an unnamed column."""
+        texts = [table for table in self.tables if isinstance(table, TextTable)]
+        return [
+            table.source.label
+            for table in texts
+            if self._options.header is None and table.layout.line.text in (b"0", b",0", b"\t0")
+        ]
+
+    def check_output(self, output: Output, annotation: Annotation) -> None:
+        if not self.tables:
+            return
+        first = self.tables[0]
+        for name in set(annotation.names).intersection(first.columns.names):
+            raise DataError(
+                f"{first.source.label} already has a column {quoted(name)}; "
+                "give the new columns other names with --prefix"
+            )
+        name, compression = split_suffix(output.path)
+        if isinstance(first, TextTable):
+            if name.endswith((*PARQUET_SUFFIXES, ".xlsx")):
+                raise UsageError(f"the output is text; name it .tsv or .csv, not {output.path}")
+        elif compression or name.endswith((*TEXT_SUFFIXES, ".xlsx")) or output.isatty():
+            raise UsageError("a Parquet table is written as Parquet; pass -o NAME.parquet")
+
+    def _start(self, stage: str) -> None:
+        self._runtime.progress.start(stage, sum(table.source.size for table in self._all))
+
+    def scan(
+        self, annotation: Annotation | None = None, digest: Callable[[Any], None] | None = None
+    ) -> Iterator[Batch]:
+        """The first pass. Give the annotation if a second is to follow."""
+        keep = None if annotation is None else (Spool(), annotation)
+        self._start("Reading")
+        for table in self._all:
+            before = self.tally.rows
+            for batch in table.scan(self._runtime, keep, digest):
+                self.tally.add(batch.tally)
+                yield batch
+            if table.columns.names:
+                self._rows.append(self.tally.rows - before)
+
+    def write(self, output: Output, annotation: Annotation, results: Results) -> None:
+        """The second pass."""
+        self._start("Writing")
+        runtime, firsts = self._runtime, accumulate(self._rows, initial=0)
+        tables: list[tuple[Any, int]] = list(zip(self.tables or self._all, firsts, strict=False))
+        if isinstance(tables[0][0], TextTable):
+            write_chunks(output, self._text(tables, annotation, results), runtime)
+        else:
+            from kfdr_cli.tables.parquet import write_parquet
+
+            batches = (
+                arrays
+                for table, first_row in tables
+                for arrays in table.annotate(runtime, annotation, results, first_row)
+            )
+            write_parquet(output, tables[0][0].schema, annotation, batches)
+
+    def _text(
+        self, tables: list[tuple[TextTable, int]], annotation: Annotation, results: Results
+    ) -> Iterator[Any]:
+        last = ord("\n")
+        for i, (table, first_row) in enumerate(tables):
+            if last not in b"\r\n":  # the file before had no final line end
+                last = ord("\n")
+                yield b"\n"
+            for chunk in table.annotate(self._runtime, annotation, results, first_row, top=i == 0):
+                if len(chunk):
+                    last = int(chunk[-1])
+                    yield chunk

@@ -1,0 +1,21 @@
+"""What was seen in a table's rows, apart from their p-values."""
+
+from dataclasses import dataclass, field
+
+MOST_TEST_NAMES = 20
+
+
+@dataclass
+class Tally:
+    rows: int = 0
+    excluded: int = 0  # by --where
+    bounded: int = 0
+    hashed: int = 0  # rows that start with #, and might have been meant as comments
+    test_names: list[str] = field(default_factory=list)  # in PLINK's TEST column
+
+    def add(self, other: "Tally") -> None:
+        self.rows += other.rows
+        self.excluded += other.excluded
+        self.bounded += other.bounded
+        self.hashed += other.hashed
+        self.test_names = sorted({*self.test_names, *other.test_names})[:MOST_TEST_NAMES]

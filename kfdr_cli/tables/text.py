@@ -1,0 +1,175 @@
+"""A table of delimited text, read in two passes: one for its p-values, one to annotate it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from kfdr_cli.arrays import Bytes
+from kfdr_cli.errors import DataError
+from kfdr_cli.runtime import Runtime
+from kfdr_cli.store.deflate import crc32
+from kfdr_cli.store.spool import Spool
+from kfdr_cli.tables import splice
+from kfdr_cli.tables.batch import Batch, Results
+from kfdr_cli.tables.blocks import Block, LineFault, Plan, read_block
+from kfdr_cli.tables.options import LONGEST_ROW, Annotation
+from kfdr_cli.tables.records import count_lines
+from kfdr_cli.tables.sources import Source, TextStream
+
+LONGEST_CELLS = 28  # bytes added to a row
+
+
+@dataclass(frozen=True)
+class Kept:
+    """What the second pass needs to know of a block, so that nothing is parsed twice."""
+
+    size: int
+    checksum: int
+    first_row: int
+    rows: int
+    offset: int  # in the spool: the p-values, the rows' stops, and perhaps their starts
+    headers: list[int]
+
+
+def _whole_lines(stream: TextStream, size: int) -> Iterator[tuple[bytearray, bool]]:
+    """Blocks that end where a line does, and whether each is the last."""
+    rest = bytearray()
+    while True:
+        block = bytearray(len(rest) + max(size, len(rest)))
+        block[: len(rest)] = rest
+        filled = len(rest) + stream.readinto(memoryview(block)[len(rest) :])
+        if filled < len(block):
+            del block[filled:]
+            yield block, True
+            return
+        end = block.rfind(b"\n") + 1
+        end = max(end, block.rfind(b"\r", end, -1) + 1)  # a last CR may be half of a CRLF
+        if not end and len(block) > LONGEST_ROW + 1:
+            yield block, True  # to be refused for its length
+            return
+        rest = block[end:]
+        if end:
+            del block[end:]
+            yield block, False
+
+
+class TextTable:
+    def __init__(self, source: Source, plan: Plan, sheet: str | None = None) -> None:
+        self.source, self.columns, self.sheet = source, plan.columns, sheet
+        self.layout = plan.layout
+        self._plan = plan
+        self._top_checksum = 0
+        self._kept: list[Kept] = []
+        self._spool = Spool()
+
+    def _blocks(
+        self, stream: TextStream, runtime: Runtime, line: int
+    ) -> Iterator[tuple[Block, Any]]:
+        """Each block is parsed as if a row began there, and again if that proves wrong."""
+
+        def attempt(
+            item: tuple[bytearray, bool],
+        ) -> tuple[bytearray, bool, Block | LineFault | None]:
+            data, final = item
+            try:
+                return data, final, read_block(self._plan, data, final) if data else None
+            except LineFault as fault:
+                return data, final, fault
+
+        unfinished = bytearray()
+        for data, final, block in runtime.map(attempt, _whole_lines(stream, runtime.block_size)):
+            if unfinished:
+                data, _, block = attempt((unfinished + data, final))
+            if isinstance(block, LineFault):
+                raise DataError(f"{self.source.label}, line {line + block.offset}{block}")
+            if block:
+                unfinished = data[block.size :]
+                line += block.lines
+                yield block, memoryview(data)[: block.size]
+            runtime.progress.advance(stream.advanced())
+
+    def scan(
+        self,
+        runtime: Runtime,
+        keep: tuple[Spool, Annotation] | None = None,
+        digest: Callable[[Any], None] | None = None,
+    ) -> Iterator[Batch]:
+        """The first pass. `keep` prepares the second; `digest` is shown all the content."""
+        first_row = 0
+        with self.source.text() as stream:
+            top = stream.read(self.layout.body)
+            self._top_checksum = crc32(top)
+            if digest:
+                digest(top)
+            for block, content in self._blocks(stream, runtime, 1 + count_lines(top, 0, len(top))):
+                if digest:
+                    digest(content)
+                if keep:
+                    self._spool, annotation = keep
+                    offset = self._spool.append(block.batch.p)
+                    self._spool.append(block.stops)
+                    if annotation.significant:
+                        self._spool.append(block.starts)
+                    rows = block.stops.size
+                    self._kept.append(
+                        Kept(block.size, block.checksum, first_row, rows, offset, block.headers)
+                    )
+                    first_row += rows
+                yield block.batch
+
+    def annotate(
+        self, runtime: Runtime, annotation: Annotation, results: Results, first_row: int, top: bool
+    ) -> Iterator[Any]:
+        """The second pass. With `top`, the header and all above it are given too."""
+        layout, mark = self.layout, self._plan.values.mark.encode()
+        addition = layout.header_addition([name.encode() for name in annotation.names])
+
+        def annotate_block(item: tuple[Kept, Bytes]) -> Bytes:
+            kept, buffer = item
+            size, rows, spool = kept.size, kept.rows, self._spool
+            if crc32(buffer[:size]) != kept.checksum:
+                raise self.source.changed()
+            keys = results.keys(
+                spool.read(kept.offset, rows, np.float64), first_row + kept.first_row
+            )
+            stops = spool.read(kept.offset + 8 * rows, rows, np.int32)
+            headers = np.array(kept.headers, np.int32)
+            if annotation.significant:
+                starts = spool.read(kept.offset + 12 * rows, rows, np.int32)
+                rejected = results.rejected(keys)
+                marks = np.append(headers, stops[rejected])
+                buffer, marks = splice.drop_rows(buffer[:size], starts, stops, rejected, marks)
+                size, keys = buffer.size, keys[rejected]
+                headers, stops = marks[: headers.size], marks[headers.size :]
+            offsets, texts = results.text(keys, layout.sep, mark)
+            if not buffer.flags.writeable:
+                buffer = buffer.copy()
+            annotated = splice.insert(buffer, size, stops, offsets, texts)
+            if headers.size:
+                places = headers + offsets[np.searchsorted(stops, headers)]
+                names = np.frombuffer(addition * headers.size, np.uint8)
+                offsets = np.arange(headers.size + 1, dtype=np.int32) * len(addition)
+                annotated = splice.insert(annotated, annotated.size, places, offsets, names)
+            return annotated
+
+        def read_again(stream: TextStream) -> Iterator[tuple[Kept, Bytes]]:
+            for kept in self._kept:
+                buffer = np.empty(kept.size + kept.rows * LONGEST_CELLS, np.uint8)
+                if stream.readinto(buffer.data[: kept.size]) < kept.size:
+                    raise self.source.changed()
+                runtime.progress.advance(stream.advanced())
+                yield kept, buffer
+            if stream.read(1):
+                raise self.source.changed()
+
+        with self.source.text() as stream:
+            above = stream.read(layout.body)
+            if crc32(above) != self._top_checksum:
+                raise self.source.changed()
+            if top and layout.header:
+                yield above[: layout.header.stop] + addition + above[layout.header.stop :]
+            elif top:
+                yield above
+            yield from runtime.map(annotate_block, read_again(stream))

@@ -1,0 +1,172 @@
+"""From the text of a cell to a p-value."""
+
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from kfdr_cli.arrays import Bools, Bytes, Floats, Ints
+from kfdr_cli.tables import arrow
+from kfdr_cli.tables.records import cell_text
+
+NUMBER, MISSING, BOUND, INVALID = range(4)
+
+MISSING_WORDS = frozenset(("", "na", "nan", "-nan", "n/a", "#na", "#n/a", "null", "none", ".", "-"))
+RANGES = {
+    "p": (0.0, 1.0),
+    "neglog10": (0.0, math.inf),
+    "log10": (-math.inf, 0.0),
+    "ln": (-math.inf, 0.0),
+}
+_NUMBER = re.compile(
+    r"(?:(?P<bound>[<>])=?\s*)?"
+    r"(?P<number>[+-]?(?:(?P<digits>\d+[.,]?\d*|[.,]\d+)(?:[ed][+-]?\d+)?|inf(?:inity)?))",
+    re.IGNORECASE | re.ASCII,
+)
+_TYPOGRAPHIC = str.maketrans({"\u2212": "-", "\u2264": "<", "\u2265": ">", "\xa0": " "})
+_TO_PYTHON = str.maketrans(",dD", ".ee")
+
+
+def _match(text: str) -> re.Match[str] | None:
+    return _NUMBER.fullmatch(text.translate(_TYPOGRAPHIC))
+
+
+def is_missing(text: str) -> bool:
+    return text.lower() in MISSING_WORDS
+
+
+def number_in(text: str) -> float | None:
+    """The number in a cell, whichever its decimal mark, and be it exact or a bound."""
+    found = _match(text)
+    return float(found["number"].translate(_TO_PYTHON)) if found else None
+
+
+def is_value(text: str) -> bool:
+    """Whether a column of numbers could hold this."""
+    return is_missing(text) or _match(text) is not None
+
+
+def decimal_mark(cells: list[str]) -> str | None:
+    """The mark that most of these numbers use."""
+    numbers = [cell for cell in cells if _match(cell)]
+    commas, points = (sum(mark in number for number in numbers) for mark in ",.")
+    return "," if commas > points else "." if points else None
+
+
+def _byte_set(members: bytes) -> Bools:
+    return np.isin(np.arange(256), list(members))
+
+
+_DIGITS = _byte_set(b"0123456789")
+_OPENERS = {False: _byte_set(b"0123456789.,"), True: _byte_set(b"0123456789.,-")}
+
+
+@dataclass(frozen=True)
+class ValueReader:
+    scale: str
+    mark: str = "."
+
+    def _other_mark(self, text: str) -> bool:
+        # Among decimal commas 0.05 is still plain, but 1.234 on a log scale could be 1234.
+        return "," in text if self.mark == "." else "." in text and self.scale != "p"
+
+    def read_one(self, text: str) -> tuple[float, int]:
+        """The value, still on its scale, and its kind."""
+        if is_missing(text):
+            return math.nan, MISSING
+        found = _match(text)
+        if not found or self._other_mark(text):
+            return math.nan, INVALID
+        value = float(found["number"].translate(_TO_PYTHON))
+        low, high = RANGES[self.scale]
+        # -1e-400 becomes zero as a float, and is negative all the same.
+        below = low == 0 and math.copysign(1, value) < 0 and (found["digits"] or "").strip("0.,")
+        upper_bound = ">" if self.scale == "neglog10" else "<"
+        if below or not low <= value <= high or found["bound"] not in (None, upper_bound):
+            return math.nan, INVALID
+        return value, BOUND if found["bound"] else NUMBER
+
+    def problem(self, text: str) -> str:
+        """What is wrong with an invalid value, and what to do about it."""
+        skip = "pass --invalid missing to leave such rows untested"
+        found, value = _match(text), number_in(text)
+        if found is None or value is None:
+            return f"is not a number; correct it, or {skip}"
+        if self._other_mark(text):
+            other = "," if self.mark == "." else "."
+            return f"has another decimal mark than the rest; correct it, or pass --decimal {other}"
+        low, high = RANGES[self.scale]
+        if found["bound"] and low <= value <= high:
+            return "gives no upper bound on the p-value; write the exact value, or that of p = 1"
+        if self.scale == "p":
+            return f"is outside [0, 1]; check --column and --scale, or {skip}"
+        sign = "negative" if self.scale == "neglog10" else "positive"
+        return f"is {sign}, which no {self.scale} p-value is; check --scale, or {skip}"
+
+    def check(self, values: Floats) -> Bools:
+        """Which numbers are out of range."""
+        low, high = RANGES[self.scale]
+        return (values < low) | (values > high)
+
+    def read_many(self, data: Bytes, starts: Ints, stops: Ints) -> tuple[Floats, Bytes]:
+        """`read_one` for the cells between these positions."""
+        kinds = np.zeros(starts.size, np.uint8)
+        inner_starts, inner_stops = starts, stops
+        plain = self._look_plain(data, starts, stops)
+        if not plain.all():
+            inner_starts, inner_stops = _trimmed(data, starts, stops, np.flatnonzero(~plain))
+            plain = self._look_plain(data, inner_starts, inner_stops)
+        values = np.full(starts.size, np.nan)
+        rows = slice(None) if plain.all() else np.flatnonzero(plain)
+        numbers = self._convert(arrow.cut(data, inner_starts[rows], inner_stops[rows]))
+        if numbers is None:
+            plain[:] = False
+        else:
+            values[rows] = numbers
+            plain &= ~self.check(values)
+        others = np.flatnonzero(~plain)
+        if others.size:  # mostly NA, over and over
+            which, cells = arrow.distinct(arrow.cut(data, starts[others], stops[others]))
+            read = np.array([self.read_one(cell_text(cell)) for cell in cells])
+            values[others], kinds[others] = read[which, 0], read[which, 1]
+        return values, kinds
+
+    def _look_plain(self, data: Bytes, starts: Ints, stops: Ints) -> Bools:
+        opens = _OPENERS[RANGES[self.scale][0] < 0].take(data.take(starts, mode="clip"))
+        return opens & _DIGITS.take(data.take(stops - 1, mode="clip")) & (stops > starts)
+
+    def _convert(self, cells: arrow.Strings) -> Floats | None:
+        if self.mark == "," and len(cells):
+            offsets, text = arrow.parts(cells)
+            if self.scale != "p" and (text == ord(".")).any():
+                return None
+            cells = arrow.strings(offsets, text + (text == ord(",")) * np.uint8(2))
+        return arrow.to_floats(cells)
+
+    def to_p(self, values: Floats) -> Floats:
+        """P-values whose sign bits are clear, be they zero or NaN."""
+        with np.errstate(under="ignore"):
+            if self.scale == "ln":
+                values = np.exp(values)
+            elif self.scale != "p":  # unlike `power`, this gives exactly 0.01 for 2
+                values = np.float_power(10.0, -np.abs(values))
+        return np.abs(values)
+
+
+def _trimmed(data: Bytes, starts: Ints, stops: Ints, rows: Ints) -> tuple[Ints, Ints]:
+    """The cells in `rows` without the spaces around them, and then without one pair of quotes."""
+    starts, stops = starts.copy(), stops.copy()
+    for edge, inside, step in ((starts, 0, 1), (stops, -1, -1)):
+        padded = rows
+        for _ in range(32):
+            spaced = data.take(edge[padded] + inside, mode="clip") == ord(" ")
+            padded = padded[spaced & (starts[padded] < stops[padded])]
+            if not padded.size:
+                break
+            edge[padded] += step
+    rows = rows[stops[rows] - starts[rows] > 1]
+    rows = rows[(data[starts[rows]] == ord('"')) & (data[stops[rows] - 1] == ord('"'))]
+    starts[rows] += 1
+    stops[rows] -= 1
+    return starts, stops

@@ -1,0 +1,3 @@
+from kfdr_cli.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""The commands. They import their jobs only when run, so that help needs no NumPy."""

@@ -1,0 +1,26 @@
+import click
+
+from kfdr_cli.cli import options
+from kfdr_cli.cli.session import Session, session
+from kfdr_cli.stats.methods import Procedure
+from kfdr_cli.tables.options import Annotation, Inputs
+
+
+@click.command()
+@options.procedure
+@session(options.output, options.summary, options.threads)
+@options.annotation
+@options.inputs(
+    options.n_tests,
+    options.option("--by", metavar="COL", help="Make a family of each value of this column."),
+)
+def adjust(inputs: Inputs, procedure: Procedure, annotation: Annotation, session: Session) -> None:
+    """Mark the significant rows of a table.
+
+    The table comes back as it was, with two more columns: kfdr_padj, the adjusted p-value, and
+    kfdr_reject. Several files are one family of tests. With no FILE, standard input is read.
+    """
+    from kfdr_cli.jobs.adjust import adjust_tables
+
+    with session.running(inputs.paths) as runtime:
+        session.summarise(adjust_tables(inputs, procedure, annotation, session.main, runtime))

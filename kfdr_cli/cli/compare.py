@@ -1,0 +1,33 @@
+import click
+
+from kfdr_cli.cli import options
+from kfdr_cli.cli.session import Session, plot, reporting
+from kfdr_cli.stats.methods import COMPARED_METHODS, Grid
+from kfdr_cli.tables.options import Inputs
+
+
+@click.command()
+@options.grid(
+    options.methods(COMPARED_METHODS, "the paper's five, bh and by"),
+    options.ks(None, "1,3,5,8,10,15,20,30"),
+    options.alpha,
+    options.lam(),
+    options.n0,
+)
+@reporting(plot, options.threads)
+@options.inputs(options.n_tests)
+def compare(inputs: Inputs, grid: Grid, session: Session) -> None:
+    """Count the discoveries of each method at each k.
+
+    This is the paper's Table 1 for any table of p-values.
+    """
+    from kfdr_cli.display import views
+    from kfdr_cli.jobs.compare import compare
+
+    with session.running(inputs.paths) as runtime:
+        report = compare(inputs, grid, runtime)
+        if session.plot:
+            from kfdr_cli.display.figures.counts import compare_figure
+
+            session.draw(session.plot, compare_figure(report))
+        session.deliver(report, views.compare)

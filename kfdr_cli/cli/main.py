@@ -1,0 +1,74 @@
+"""The entry point: the one place where errors and signals become exit codes."""
+
+import os
+import signal
+from typing import Any
+
+import click
+
+from kfdr_cli import __version__
+from kfdr_cli.cli import adjust, compare
+from kfdr_cli.errors import KfdrError, UsageError, printable
+
+COMMANDS = (adjust.adjust, compare.compare)
+
+
+class Stopped(KeyboardInterrupt):
+    """A signal, raised like Ctrl-C so that half-written files are removed on the way out."""
+
+    def __init__(self, number: int) -> None:
+        super().__init__()
+        self.number = number
+
+
+class Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            ctx.exit(128 + signal.SIGPIPE)
+        except KeyboardInterrupt as stop:
+            number = stop.number if isinstance(stop, Stopped) else signal.SIGINT
+            message, code = f"interrupted by {signal.Signals(number).name}", 128 + number
+        except KfdrError as error:
+            message, code = str(error), 2 if isinstance(error, UsageError) else 1
+        except MemoryError:
+            message, code = "out of memory; ask for more, or for less work at once", 1
+        except OSError as error:
+            message, code = str(error), 1
+        click.echo(f"Error: {printable(message)}", err=True)
+        ctx.exit(code)
+
+
+@click.group(
+    cls=Commands, commands=COMMANDS, context_settings={"help_option_names": ["-h", "--help"]}
+)
+@click.version_option(__version__, message="kfdr %(version)s")
+def kfdr() -> None:
+    """Control the k-FDR of a table of p-values (Sarkar and Guo, 2009).
+
+    The k-FDR is the false discovery rate counted only when k or more discoveries are false.
+    With k = 1 it is the FDR, and the default method is that of Benjamini and Hochberg.
+
+    \b
+    Methods for the k-FDR:  sarkar-guo (proc1), sarkar-guo-adaptive (proc2),
+                            sarkar-guo-plugin, oracle, sarkar-kfdr, bh, by
+    Methods for the k-FWER: sarkar-kfwer, hochberg, holm, bonferroni, guo-romano
+    """
+
+
+def _stop(number: int, _frame: object) -> None:
+    raise Stopped(number)
+
+
+def main() -> None:
+    # The work is spread by --threads. BLAS's own pool would ignore that, and slows start-up.
+    for library in ("OPENBLAS", "MKL"):
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) == signal.SIG_DFL:  # nohup has SIGHUP ignored
+            signal.signal(number, _stop)
+    kfdr(prog_name="kfdr")

@@ -1,0 +1,237 @@
+"""Flags that are spelled the same in every command, and the objects they are gathered into."""
+
+import functools
+import inspect
+import os
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import click
+
+from kfdr_cli.cli import types
+from kfdr_cli.stats.methods import METHODS, Grid, Procedure
+from kfdr_cli.tables.options import SCALES, Annotation, Inputs, TableOptions
+
+Command = Callable[..., Any]
+Decorator = Callable[[Command], Command]
+
+
+def gather(name: str, build: Callable[..., Any], *flags: Decorator) -> Decorator:
+    """Adds the flags to a command, which gets one argument `name` that `build` makes of them."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def gathered(**values: Any) -> Any:
+            taken = [key for key in inspect.signature(build).parameters if key in values]
+            built = build(**{key: values.pop(key) for key in taken})
+            return command(**values, **{name: built})
+
+        for flag in reversed(flags):
+            gathered = flag(gathered)  # type: ignore[assignment]
+        return gathered
+
+    return decorate
+
+
+def option(*names: str, **settings: Any) -> Decorator:
+    """click's, with the default shown in the help."""
+    return click.option(*names, **{"show_default": "default" in settings, **settings})
+
+
+def was_given(name: str) -> bool:
+    source = click.get_current_context().get_parameter_source(name)
+    return source is click.core.ParameterSource.COMMANDLINE
+
+
+alpha = option(
+    "-a", "--alpha", type=types.Number("(0, 1)"), default=0.05, help="The level of the error rate."
+)
+n0 = option("--n0", type=types.Count(1), help="The number of true nulls, for the method oracle.")
+seed = option("--seed", type=types.Count(0), default=0, help="Of the random numbers.")
+n_tests = option(
+    "--n-tests",
+    type=types.Count(1),
+    help="The size of the whole family, if the table holds only part of it.",
+)
+output = option(
+    "-o",
+    "--output",
+    type=types.PATH,
+    metavar="FILE",
+    default="-",
+    show_default=False,
+    help="Write here, not to standard output. .gz, .bz2, .xz and .zst compress.",
+)
+summary = option(
+    "--summary",
+    "summary_path",
+    type=types.PATH,
+    metavar="FILE",
+    help="Write the summary: .json, .tsv, or NAME_mqc.json for MultiQC.",
+)
+
+
+def lam(default: float = 0.5, interval: str = "(0, 1)") -> Decorator:
+    return option(
+        "--lambda",
+        "lam",
+        type=types.Number(interval),
+        default=default,
+        help="P-values above this estimate the share of true nulls.",
+    )
+
+
+def ks(default: str | None, shown: str | bool = True) -> Decorator:
+    return option(
+        "-k",
+        "--k",
+        "ks",
+        type=types.Several(types.Count(1)),
+        default=default,
+        show_default=shown,
+        help="How many false discoveries it takes to count; a comma list.",
+    )
+
+
+def methods(default: Sequence[str], shown: str | bool = True) -> Decorator:
+    return option(
+        "-m",
+        "--method",
+        "methods",
+        type=types.Several(types.MethodName()),
+        default=",".join(default),
+        show_default=shown,
+        help="A comma list of methods (see kfdr --help), or all.",
+    )
+
+
+procedure = gather(
+    "procedure",
+    Procedure,
+    option(
+        "-m",
+        "--method",
+        type=types.MethodName(),
+        default="sarkar-guo",
+        help=f"One of {', '.join(METHODS)}.",
+    ),
+    option(
+        "-k",
+        "--k",
+        type=types.Count(1),
+        default=1,
+        help="How many false discoveries it takes to count. Choose it before seeing results.",
+    ),
+    alpha,
+    lam(),
+    n0,
+)
+
+
+def grid(*flags: Decorator) -> Decorator:
+    return gather("grid", Grid, *flags)
+
+
+def _inputs(
+    files: tuple[str, ...] | str | None,
+    n_tests: int | None = None,
+    column: str | None = None,
+    scale: str | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    header: bool | None = None,
+    skip: int = 0,
+    sheet: str | None = None,
+    where: tuple[tuple[str, str], ...] = (),
+    invalid: str = "error",
+    by: str | None = None,
+) -> Inputs:
+    if not files and (sys.stdin is None or sys.stdin.isatty()):
+        raise click.UsageError("Give a FILE, or pipe a table in.")
+    paths = (files,) if isinstance(files, str) else files or ("-",)
+    options = TableOptions(column, scale, sep, decimal, header, skip, sheet, where, invalid, by)
+    return Inputs(paths, options, n_tests)
+
+
+DIALECT_FLAGS = (
+    option(
+        "--sep",
+        type=types.Separator(),
+        help="tab, comma, semicolon, space or a character; detected if not given.",
+    ),
+    option(
+        "--decimal", type=click.Choice([".", ","]), help="The decimal mark; detected if not given."
+    ),
+    option(
+        "--skip",
+        type=types.Count(0),
+        default=0,
+        show_default=False,
+        help="Look for the table only below the first N lines.",
+    ),
+    option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+)
+TABLE_FLAGS = (
+    option(
+        "-c",
+        "--column",
+        metavar="NAME|NUMBER",
+        help="The p-value column; found by its name if not given. Numbers count from 1.",
+    ),
+    option(
+        "--scale",
+        type=click.Choice(SCALES),
+        help="What the column holds; read from its name if not given.",
+    ),
+    option(
+        "--where",
+        type=types.Condition(),
+        multiple=True,
+        help="Test only these rows. May be repeated.",
+    ),
+    option(
+        "--invalid",
+        type=click.Choice(["error", "missing"]),
+        default="error",
+        help="What a value that is no p-value means.",
+    ),
+    click.option(
+        "--header/--no-header",
+        default=None,
+        help="Whether there is a header; detected if not given.",
+    ),
+    *DIALECT_FLAGS,
+)
+
+
+def inputs(*flags: Decorator) -> Decorator:
+    files = click.argument("files", metavar="[FILE]...", nargs=-1, type=types.PATH)
+    return gather("inputs", _inputs, files, *TABLE_FLAGS, *flags)
+
+
+def one_input(metavar: str, flags: Sequence[Decorator] = ()) -> Decorator:
+    file = click.argument("files", metavar=metavar, required=False, type=types.PATH)
+    return gather("inputs", _inputs, file, *flags)
+
+
+annotation = gather(
+    "annotation",
+    Annotation,
+    option("--significant", is_flag=True, help="Write only the rejected rows."),
+    option("--prefix", type=types.Prefix(), default="kfdr", help="Of the two new columns' names."),
+)
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+threads = option(
+    "--threads",
+    type=types.Count(1),
+    default=usable_cores,
+    show_default="the cores this process may use",
+    help="How many cores to use.",
+)
+quiet = option("-q", "--quiet", is_flag=True, help="Print only errors on standard error.")

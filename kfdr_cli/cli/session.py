@@ -1,0 +1,128 @@
+"""What every command does around its job: check the outputs, show progress, deliver results."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from itertools import chain, islice
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from kfdr_cli.cli import options, types
+
+if TYPE_CHECKING:
+    from kfdr_cli.display.grids import View
+    from kfdr_cli.jobs.report import Report
+    from kfdr_cli.jobs.summary import Summary
+    from kfdr_cli.runtime import Runtime
+    from kfdr_cli.store.outputs import Output
+
+MOST_DRAWN_ROWS = 2000  # beyond this a terminal gets TSV, which needs no second look at the rows
+
+
+@dataclass
+class Session:
+    threads: int = 1
+    quiet: bool = False
+    output: str = "-"
+    style: str = "auto"
+    plot: str | None = None
+    summary_path: str | None = None
+
+    @contextmanager
+    def running(self, inputs: Sequence[str] = (), *more_outputs: str | None) -> Iterator["Runtime"]:
+        """Files appear, and what was left to be said is said, only if the block ends well."""
+        from kfdr_cli.display.progress import Bar
+        from kfdr_cli.runtime import Progress, Runtime
+        from kfdr_cli.store.outputs import open_outputs
+
+        self._afterwards: list[Callable[[], None]] = []
+        paths = [self.output, self.plot, self.summary_path, *more_outputs]
+        with open_outputs(paths, inputs) as self.outputs:
+            self._bar = Bar("Writing" if self.main.isatty() else None)
+            shown = sys.stderr.isatty() and not self.quiet
+            self._runtime = Runtime(self.threads, self._bar if shown else Progress())
+            try:
+                yield self._runtime
+            finally:
+                self._bar.close()
+        for say in [] if self.quiet else self._afterwards:
+            say()
+
+    @property
+    def main(self) -> "Output":
+        return self.outputs[self.output]
+
+    def write(self, path: str, chunks: Iterable[Any]) -> None:
+        from kfdr_cli.store.compression import write_chunks
+
+        self._bar.close()
+        write_chunks(self.outputs[path], chunks, self._runtime)
+
+    def note(self, text: str) -> None:
+        from kfdr_cli.display.messages import say
+
+        self._afterwards.append(lambda: say(text))
+
+    def summarise(self, summary: "Summary") -> None:
+        from kfdr_cli.display.messages import show_summary
+        from kfdr_cli.display.text import summary_file
+
+        if self.summary_path:
+            self.write(self.summary_path, summary_file(summary, self.summary_path))
+        self._afterwards.append(lambda: show_summary(summary))
+
+    def draw(self, path: str, figure: Any) -> None:
+        from kfdr_cli.display.figures.canvas import render
+
+        self.write(path, [render(figure, path)])
+
+    def deliver(
+        self, report: "Report", view: "Callable[[Report], list[View]] | None" = None
+    ) -> None:
+        from kfdr_cli.display import grids, text
+        from kfdr_cli.display.messages import warn
+        from kfdr_cli.store.compression import split_suffix
+
+        style = self.style
+        if style == "auto" and self.main.isatty():
+            rows = iter(report.rows)
+            first = list(islice(rows, MOST_DRAWN_ROWS + 1))
+            style = "table" if len(first) <= MOST_DRAWN_ROWS else "tsv"
+            report = replace(report, rows=chain(first, rows))
+        if style == "table":
+            views = (view or grids.plain)(replace(report, rows=list(report.rows)))
+            self.write(self.output, [grids.draw(views, self.main.isatty())])
+        else:
+            as_json = style == "json" or (
+                style == "auto" and split_suffix(self.output)[0].endswith(".json")
+            )
+            self.write(
+                self.output,
+                text.as_json(report) if as_json else text.as_tsv(report.columns, report.rows),
+            )
+            if report.caption:
+                self.note(report.caption)
+        self._afterwards.append(lambda: warn(report.notices))
+
+
+style = options.option(
+    "--format",
+    "style",
+    type=click.Choice(["auto", "table", "tsv", "json"]),
+    default="auto",
+    help="auto is a table on a terminal, and TSV elsewhere.",
+)
+plot = options.option(
+    "--plot", type=types.FigurePath(), help="Draw a figure too: .png, .svg or .pdf."
+)
+
+
+def session(*flags: options.Decorator) -> options.Decorator:
+    return options.gather("session", Session, *flags, options.quiet)
+
+
+def reporting(*flags: options.Decorator) -> options.Decorator:
+    """For a command whose result is a small table."""
+    return session(options.output, style, *flags)

@@ -1,0 +1,94 @@
+"""Results as TSV and JSON."""
+
+import json
+import math
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
+from typing import Any
+
+from kfdr_cli.jobs.report import Report
+from kfdr_cli.jobs.summary import Summary
+from kfdr_cli.store.compression import split_suffix
+from kfdr_cli.tables.records import quote_cell
+
+# These are compared with the data or read back in, so they are written with all their digits.
+EXACT = frozenset(("p_threshold", "pvalue", "alpha", "lambda", "threshold"))
+MULTIQC_SUFFIX = "_mqc.json"
+MULTIQC_COLUMNS: dict[str, dict[str, Any]] = {
+    "method": {"title": "Method"},
+    "k": {"title": "k", "format": "{:,.0f}", "scale": False},
+    "alpha": {"title": "Alpha", "format": "{:g}", "scale": False},
+    "n_tests": {"title": "Tests", "format": "{:,.0f}"},
+    "n_rejected": {"title": "Rejected", "format": "{:,.0f}"},
+    "expected_false": {"title": "Expected false", "format": "{:,.1f}"},
+    "bh_rejected": {"title": "Rejected by BH", "format": "{:,.0f}"},
+    "pi0": {"title": "pi0", "format": "{:.3f}"},
+    "warnings": {"title": "Warnings"},
+}
+
+
+def _cell(value: Any, exact: bool) -> str:
+    if isinstance(value, float):
+        if math.isnan(value):
+            return "NA"
+        if math.isinf(value):
+            return "Inf" if value > 0 else "-Inf"
+        return repr(float(value)).removesuffix(".0") if exact else f"{value:.10g}"
+    return "NA" if value is None else quote_cell(str(value), "\t")
+
+
+def _encoded(lines: Iterable[str]) -> Iterator[bytes]:
+    lines = iter(lines)
+    while text := "".join(islice(lines, 10_000)):
+        yield text.encode(errors="surrogateescape")
+
+
+def as_tsv(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterator[bytes]:
+    exact = [name in EXACT for name in columns]
+    return _encoded("\t".join(map(_cell, row, exact)) + "\n" for row in chain([columns], rows))
+
+
+def as_json(report: Report) -> Iterator[bytes]:
+    """A list with one object for each row."""
+    objects = (json.dumps(dict(zip(report.columns, row, strict=True))) for row in report.rows)
+    lines = (f"{',' if i else ''}\n  {text}" for i, text in enumerate(objects))
+    return _encoded(chain(["["], lines, ["\n]\n"]))
+
+
+def _flat(summary: Summary) -> list[dict[str, Any]]:
+    """One record for each family, with no lists in it."""
+    shared = summary | {
+        "inputs": ",".join(summary["inputs"]),
+        "warnings": ",".join(warning["code"] for warning in summary["warnings"]) or None,
+        "families": None,
+    }
+    return [
+        shared | {"families" if key == "family" else key: value for key, value in family.items()}
+        for family in summary["families"] or [{}]
+    ]
+
+
+def _multiqc(summary: Summary, sample: str) -> dict[str, Any]:
+    """MultiQC's custom content. Files with the same id become rows of one table."""
+    (record,) = _flat(summary | {"families": None})
+    return {
+        "id": "kfdr",
+        "section_name": "kfdr",
+        "description": "Discoveries under k-FDR or k-FWER control. Neither limits the first "
+        "k - 1 false discoveries; see Expected false.",
+        "plot_type": "table",
+        "pconfig": {"id": "kfdr_table", "title": "kfdr: discoveries"},
+        "headers": MULTIQC_COLUMNS,
+        "data": {sample: {key: record[key] for key in MULTIQC_COLUMNS if record[key] is not None}},
+        "kfdr_summary": summary,
+    }
+
+
+def summary_file(summary: Summary, path: str) -> Iterator[bytes]:
+    """In the format that the file's name asks for; JSON if it asks for none."""
+    if split_suffix(path)[0].endswith((".tsv", ".txt")):
+        return as_tsv(list(summary), [list(record.values()) for record in _flat(summary)])
+    if path.endswith(MULTIQC_SUFFIX):
+        summary = _multiqc(summary, os.path.basename(path).removesuffix(MULTIQC_SUFFIX))
+    return _encoded([json.dumps(summary, indent=2), "\n"])

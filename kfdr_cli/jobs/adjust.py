@@ -1,0 +1,45 @@
+"""The main job: a table goes in, and comes out with two more columns."""
+
+from kfdr_cli.errors import UsageError
+from kfdr_cli.jobs.collect import sort_values
+from kfdr_cli.jobs.groups import adjust_groups
+from kfdr_cli.jobs.results import CodedResults
+from kfdr_cli.jobs.summary import Summary, summarise
+from kfdr_cli.runtime import Runtime
+from kfdr_cli.stats.family import Family
+from kfdr_cli.stats.methods import Procedure
+from kfdr_cli.stats.steps import Steps
+from kfdr_cli.store.outputs import Output
+from kfdr_cli.tables.options import Annotation, Inputs
+from kfdr_cli.tables.reader import Reader
+
+
+def _adjust_family(
+    reader: Reader,
+    procedure: Procedure,
+    n_tests: int | None,
+    annotation: Annotation,
+    runtime: Runtime,
+) -> tuple[CodedResults, Summary]:
+    runs, reading = sort_values(reader, runtime, annotation)
+    family = Family(procedure, runs, n_tests)
+    steps = Steps(family.pieces())
+    summary = summarise(reading, procedure, family.counts(), n_tests)
+    return CodedResults(steps.codes, procedure.alpha, steps), summary
+
+
+def adjust_tables(
+    inputs: Inputs, procedure: Procedure, annotation: Annotation, output: Output, runtime: Runtime
+) -> Summary:
+    grouped = inputs.options.by is not None
+    if grouped and (inputs.n_tests is not None or procedure.n0 is not None):
+        raise UsageError("--n-tests and --n0 describe one family, so they do not go with --by")
+    reader = Reader(inputs.paths, inputs.options, runtime)
+    reader.require_content()
+    reader.check_output(output, annotation)
+    if grouped:
+        results, summary = adjust_groups(reader, procedure, annotation, runtime)
+    else:
+        results, summary = _adjust_family(reader, procedure, inputs.n_tests, annotation, runtime)
+    reader.write(output, annotation, results)
+    return summary

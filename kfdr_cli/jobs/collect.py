@@ -1,0 +1,67 @@
+"""The first pass, which every job on a table of p-values starts with."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from kfdr_cli.errors import Notice, counted
+from kfdr_cli.jobs.summary import Reading
+from kfdr_cli.runtime import Runtime
+from kfdr_cli.stats.family import family_size
+from kfdr_cli.store.runs import Runs, Sorter
+from kfdr_cli.tables.options import Annotation, Inputs
+from kfdr_cli.tables.reader import Reader
+
+
+def describe(reader: Reader, observed: int, largest: float) -> Reading:
+    columns = reader.tables[0].columns if reader.tables else None
+    sheets = dict.fromkeys(table.sheet for table in reader.tables if table.sheet)
+    return Reading(
+        list(reader.paths),
+        columns.name if columns else None,
+        columns.scale if columns else "p",
+        ", ".join(sheets) or None,
+        reader.tally,
+        observed,
+        largest,
+        reader.maybe_headed(),
+    )
+
+
+def sort_values(
+    reader: Reader,
+    runtime: Runtime,
+    annotation: Annotation | None = None,
+    digest: Callable[[Any], None] | None = None,
+) -> tuple[Runs, Reading]:
+    sorter = Sorter()
+    for batch in reader.scan(annotation, digest):
+        untested = np.isnan(batch.p)
+        sorter.add(batch.p[~untested] if untested.any() else batch.p)
+    runs = sorter.finish(runtime.progress)
+    return runs, describe(reader, runs.size, runs.largest())
+
+
+@dataclass(frozen=True)
+class Collected:
+    """A family that is read for its p-values alone."""
+
+    p: Runs
+    n: int
+    caption: str
+    notices: list[Notice]
+
+    def count_upto(self, t: float) -> int:
+        """R(t) of the paper. The tests that --n-tests adds have p = 1."""
+        return self.n if t >= 1 else self.p.count_upto(t)
+
+
+def collect(inputs: Inputs, runtime: Runtime) -> Collected:
+    reader = Reader(inputs.paths, inputs.options, runtime)
+    reader.require_content()
+    runs, reading = sort_values(reader, runtime)
+    n = family_size(runs.size, inputs.n_tests)
+    caption = f"{counted(n, 'test')} in {reading.describe()}"
+    return Collected(runs, n, caption, list(reading.notices(inputs.n_tests)))

@@ -1,0 +1,23 @@
+"""How many discoveries each method gives at each k."""
+
+from kfdr_cli.jobs.collect import collect
+from kfdr_cli.jobs.report import Report
+from kfdr_cli.jobs.summary import unproven
+from kfdr_cli.runtime import Runtime
+from kfdr_cli.stats.cuts import find_cuts
+from kfdr_cli.stats.family import counts_of
+from kfdr_cli.stats.methods import Grid
+from kfdr_cli.tables.options import Inputs
+
+COLUMNS = ("method", "k", "n_rejected", "p_threshold", "expected_false")
+
+
+def compare(inputs: Inputs, grid: Grid, runtime: Runtime) -> Report:
+    family = collect(inputs, runtime)
+    procedures = grid.procedures(family.n)
+    rows = []
+    for procedure, cut in zip(procedures, find_cuts(procedures, family.p, family.n), strict=True):
+        false = counts_of(cut).expected_false
+        rows.append((procedure.method.name, procedure.k, cut.count, cut.threshold, false))
+    caption = f"{family.caption}; alpha = {grid.alpha:g}"
+    return Report(COLUMNS, rows, caption, [*family.notices, *unproven(procedures)])

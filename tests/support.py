@@ -1,0 +1,69 @@
+"""What many tests share."""
+
+import csv
+import io
+import json
+import subprocess
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).resolve().parent.parent
+EXAMPLES = ROOT / "example_data"
+KFDR = [sys.executable, "-m", "kfdr_cli"]
+
+
+def records(text):
+    return list(csv.DictReader(io.StringIO(text), delimiter="\t"))
+
+
+def reference(name):
+    """Values that were computed independently of this project."""
+    return records((ROOT / "tests" / "reference" / name).read_text())
+
+
+def write(name, content):
+    path = Path(name)
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
+
+
+def load(name):
+    return json.loads(Path(name).read_text())
+
+
+def codes(summary):
+    return [warning["code"] for warning in summary["warnings"]]
+
+
+class Ran(NamedTuple):
+    code: int
+    out: bytes
+    err: str
+
+    @property
+    def text(self):
+        assert self.code == 0, self.err
+        return self.out.decode()
+
+    @property
+    def rows(self):
+        return records(self.text)
+
+    def column(self, name):
+        return [row[name] for row in self.rows]
+
+    def refused(self, code, *phrases):
+        assert (self.code, self.out) == (code, b""), self.err
+        assert "Traceback" not in self.err
+        for phrase in phrases:
+            assert phrase in self.err
+        return True
+
+
+def process(*args, **settings):
+    """Runs the command as a process of its own."""
+    if "stdin" not in settings:
+        settings.setdefault("input", b"")
+    done = subprocess.run([*KFDR, *map(str, args)], capture_output=True, timeout=120, **settings)
+    return Ran(done.returncode, done.stdout, done.stderr.decode())

@@ -50,3 +50,9 @@ def shared():
         stop = pytest.fail if os.environ.get("KFDR_REQUIRE_ALL") else pytest.skip
         stop("needs the outside files in ../shared")
     return folder
+
+
+@pytest.fixture
+def installed(monkeypatch):
+    """Puts this environment's `kfdr` and `python` first on the PATH."""
+    monkeypatch.setenv("PATH", os.path.dirname(sys.executable), prepend=os.pathsep)

@@ -9,7 +9,7 @@ from kfdr_cli.tables.options import Inputs
 @click.command()
 @options.grid(
     options.methods(COMPARED_METHODS, "the paper's five, bh and by"),
-    options.ks(None, "1,3,5,8,10,15,20,30"),
+    options.table_1_ks,
     options.alpha,
     options.lam(),
     options.n0,

@@ -7,10 +7,35 @@ from typing import Any
 import click
 
 from kfdr_cli import __version__
-from kfdr_cli.cli import adjust, compare
+from kfdr_cli.cli import (
+    adjust,
+    compare,
+    critical,
+    estimate,
+    hedenfalk,
+    mixture,
+    permute,
+    plot,
+    shard,
+    simulate,
+)
+from kfdr_cli.cli.examples import add_examples
+from kfdr_cli.cli.options import InOrder
 from kfdr_cli.errors import KfdrError, UsageError, printable
 
-COMMANDS = (adjust.adjust, compare.compare)
+COMMANDS = (
+    adjust.adjust,
+    compare.compare,
+    plot.plot,
+    estimate.estimate,
+    permute.permute,
+    permute.calibrate,
+    hedenfalk.hedenfalk,
+    critical.critical,
+    simulate.simulate,
+    mixture.mixture,
+    shard.shard,
+)
 
 
 class Stopped(KeyboardInterrupt):
@@ -21,10 +46,7 @@ class Stopped(KeyboardInterrupt):
         self.number = number
 
 
-class Commands(click.Group):
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(self.commands)
-
+class Commands(InOrder):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
@@ -58,6 +80,9 @@ def kfdr() -> None:
                             sarkar-guo-plugin, oracle, sarkar-kfdr, bh, by
     Methods for the k-FWER: sarkar-kfwer, hochberg, holm, bonferroni, guo-romano
     """
+
+
+add_examples(kfdr)
 
 
 def _stop(number: int, _frame: object) -> None:

@@ -4,7 +4,7 @@ import functools
 import inspect
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import click
@@ -44,6 +44,45 @@ def was_given(name: str) -> bool:
     return source is click.core.ParameterSource.COMMANDLINE
 
 
+def refuse_given(flag: str, *names: str) -> None:
+    """`flag` settles these, so to accept them would be to ignore them."""
+    for parameter in click.get_current_context().command.params:
+        if parameter.name in names and was_given(str(parameter.name)):
+            raise click.UsageError(f"{parameter.opts[-1]} does not go with {flag}.")
+
+
+class InOrder(click.Group):
+    """Lists its commands as they were given."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+def size(required: bool = False) -> Decorator:
+    return option("-n", "--n", type=types.Count(1), required=required, help="The number of tests.")
+
+
+effect = option(
+    "--effect",
+    type=types.Number(),
+    default=2.0,
+    help="The mean of a false null's statistic, in standard deviations.",
+)
+thresholds = option(
+    "-t",
+    "--threshold",
+    "thresholds",
+    type=types.Several(types.Number("(0, 1]")),
+    required=True,
+    help="The cut-off on the p-values; a comma list.",
+)
+permutations = option(
+    "--permutations",
+    type=types.Count(1, all_is_none=True),
+    metavar="N|all",
+    default=1000,
+    help="How many random relabellings, or all of them.",
+)
 alpha = option(
     "-a", "--alpha", type=types.Number("(0, 1)"), default=0.05, help="The level of the error rate."
 )
@@ -94,7 +133,10 @@ def ks(default: str | None, shown: str | bool = True) -> Decorator:
     )
 
 
-def methods(default: Sequence[str], shown: str | bool = True) -> Decorator:
+table_1_ks = ks(None, "those of Table 1")
+
+
+def methods(default: Iterable[str], shown: str | bool = True) -> Decorator:
     return option(
         "-m",
         "--method",

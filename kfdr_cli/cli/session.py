@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from kfdr_cli.cli import options, types
+from kfdr_cli.errors import Notice
 
 if TYPE_CHECKING:
     from kfdr_cli.display.grids import View
@@ -78,9 +79,18 @@ class Session:
 
         self.write(path, [render(figure, path)])
 
+    def warn(self, notices: Iterable[Notice]) -> None:
+        from kfdr_cli.display.messages import warn
+
+        self._afterwards.append(lambda: warn(notices))
+
     def deliver(
-        self, report: "Report", view: "Callable[[Report], list[View]] | None" = None
+        self,
+        report: "Report",
+        view: "Callable[[Report], list[View]] | None" = None,
+        conclusion: str = "",
     ) -> None:
+        """A view includes the report's caption and conclusion; TSV and JSON leave them to stderr."""
         from kfdr_cli.display import grids, text
         from kfdr_cli.display.messages import warn
         from kfdr_cli.store.compression import split_suffix
@@ -91,20 +101,25 @@ class Session:
             first = list(islice(rows, MOST_DRAWN_ROWS + 1))
             style = "table" if len(first) <= MOST_DRAWN_ROWS else "tsv"
             report = replace(report, rows=chain(first, rows))
+            if style == "tsv" and self.plot:
+                self.note(f"Drew {self.plot}. The table is too long to show; pass -o FILE for it.")
+                return
         if style == "table":
             views = (view or grids.plain)(replace(report, rows=list(report.rows)))
+            if conclusion and not self.quiet:  # which should be the last thing on the screen
+                self._bar.close()
+                warn(report.notices)
             self.write(self.output, [grids.draw(views, self.main.isatty())])
+            self.warn(() if conclusion else report.notices)
+            return
+        if style == "json" or (style == "auto" and split_suffix(self.output)[0].endswith(".json")):
+            self.write(self.output, text.as_json(report))
         else:
-            as_json = style == "json" or (
-                style == "auto" and split_suffix(self.output)[0].endswith(".json")
-            )
-            self.write(
-                self.output,
-                text.as_json(report) if as_json else text.as_tsv(report.columns, report.rows),
-            )
-            if report.caption:
-                self.note(report.caption)
-        self._afterwards.append(lambda: warn(report.notices))
+            self.write(self.output, text.as_tsv(report.columns, report.rows))
+        self.note(report.caption)
+        self.warn(report.notices)
+        if conclusion:
+            self.note(conclusion)
 
 
 style = options.option(

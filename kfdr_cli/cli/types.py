@@ -29,19 +29,19 @@ class Count(Kind):
     name = "N"
     MOST = 10**15  # floats hold every rank exactly up to here
 
-    def __init__(self, least: int, *words: str) -> None:
-        self.least, self.words = least, words
+    def __init__(self, least: int, all_is_none: bool = False) -> None:
+        self.least, self.all_is_none = least, all_is_none
 
-    def parse(self, text: str) -> int | str:
-        if text in self.words:
-            return text
+    def parse(self, text: str) -> int | None:
+        if self.all_is_none and text == "all":
+            return None
         try:
             number = Decimal(text)
             if self.least <= number <= self.MOST and number == int(number):
                 return int(number)
         except InvalidOperation:
             pass
-        others = "".join(f", or '{word}'" for word in self.words)
+        others = ", or 'all'" * self.all_is_none
         raise UsageError(f"{quoted(text)} is not a whole number from {self.least} to 1e15{others}")
 
 
@@ -131,6 +131,13 @@ class Condition(Kind):
         if not (column and equals) or value.startswith("=") or column[-1] in "!<>":
             raise UsageError(f"{quoted(text)} is not of the form COLUMN=VALUE, such as TEST=ADD")
         return column.strip(), value.strip()
+
+
+class Word(Kind):
+    name = "TEXT"
+
+    def parse(self, text: str) -> str:
+        return text
 
 
 class Prefix(Kind):

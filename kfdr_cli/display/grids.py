@@ -22,6 +22,11 @@ class View:
     keys: int = 1
     note: str = ""
 
+    def turned(self) -> "View":
+        """Rows for columns."""
+        header, *rows = zip(["", *self.header[1:]], *self.rows, strict=True)
+        return View(self.title, header, rows, 1, self.note)
+
 
 def short(value: Any) -> str:
     if isinstance(value, float):

@@ -1,6 +1,9 @@
 """How each command's report is laid out on a terminal."""
 
-from kfdr_cli.display.grids import View, by_method_and_k, short
+from decimal import ROUND_FLOOR, Context, Decimal
+
+from kfdr_cli.display.grids import Record, View, by_method_and_k, short
+from kfdr_cli.errors import counted
 from kfdr_cli.jobs.report import Report
 
 
@@ -15,3 +18,97 @@ def compare(report: Report) -> list[View]:
             "A guarantee holds only for a method and a k that were chosen before seeing this.",
         ),
     ]
+
+
+def hedenfalk(report: Report) -> list[View]:
+    """With a row for each k, so that five methods fit in 80 columns."""
+    records = report.records()
+    published = any(record["paper"] is not None for record in records)
+
+    def beside_paper(record: Record) -> str:
+        return f"{record['n_rejected']}" + (
+            "" if record["paper"] is None else f" ({record['paper']})"
+        )
+
+    why = (
+        "Ours, and the published count in brackets. They differ because the paper drew 1,000 "
+        "random permutations and gives no seed."
+    )
+    views = [by_method_and_k(records, f"Table 1: {report.caption}", beside_paper, why * published)]
+    if any(record["low"] != record["high"] for record in records):
+        compared = [record for record in records if record["paper"] is not None]
+        inside = sum(record["low"] <= record["paper"] <= record["high"] for record in compared)
+        note = f"{inside} of the {len(compared)} published counts lie in these ranges." * published
+        title = "The central 95% of the counts from other draws of as many permutations"
+        views.append(by_method_and_k(records, title, lambda r: f"{r['low']}-{r['high']}", note))
+    return [view.turned() for view in views]
+
+
+def _rounded_down(alpha: float | None) -> str:
+    """So that the value shown is safe to use."""
+    return "NA" if alpha is None else f"{Context(3, ROUND_FLOOR).plus(Decimal(repr(alpha))):g}"
+
+
+def verdict(report: Report, alpha: float) -> str:
+    """Whether each method's rate is shown to be too high, and the way out."""
+    records = report.records()
+    failed = [record for record in records if record["low"] > alpha]
+    unsure = [record for record in records if record["low"] <= alpha < record["null_rate"]]
+    caveat = "This tests only the case in which nothing is real."
+    if not failed:
+        if unsure:
+            return (
+                f"Verdict: unclear. {counted(len(unsure), 'rate')} came out above {alpha:g}, but "
+                f"within Monte-Carlo error; use more --permutations. {caveat}"
+            )
+        return f"Verdict: the guarantee survives here; no rate is above {alpha:g}. {caveat}"
+    failing: dict[str, list[str]] = {}
+    for record in failed:
+        failing.setdefault(record["method"], []).append(str(record["k"]))
+    where = " and ".join(f"{method} (k = {', '.join(ks)})" for method, ks in failing.items())
+    worst = max(failed, key=lambda record: record["null_rate"])
+    safe = " or ".join(f"-m {method}" for method in ("bh", "by") if method not in failing)
+    return (
+        f"Verdict: the guarantee fails on these data for {where}, with a rate of up to "
+        f"{worst['null_rate']:.2g} instead of {alpha:g}. Use {safe + ', or ' if safe else ''}the "
+        f"calibrated alpha ({_rounded_down(worst['calibrated_alpha'])} for {worst['method']} at "
+        f"k = {worst['k']}), which is valid only for the case in which nothing is real."
+    )
+
+
+def calibrate(report: Report, alpha: float) -> list[View]:
+    rows = [
+        [method, str(k), *(f"{rate:.4f}" for rate in rates), f"{mean:.2f}", _rounded_down(best)]
+        for method, k, *rates, mean, best in report.rows
+    ]
+    title = f"With the labels shuffled, how often are k or more rejected? {report.caption}"
+    return [
+        View(
+            title,
+            [name.replace("_", "\n") for name in report.columns],
+            rows,
+            2,
+            verdict(report, alpha),
+        )
+    ]
+
+
+def simulate(report: Report) -> list[View]:
+    """Settings that do not vary go into the title, and standard errors into a note."""
+    records = report.records()
+    fixed = [name for name in ("k", "n", "n1", "rho") if len({r[name] for r in records}) == 1]
+    keys = ["method", *(name for name in ("k", "n", "n1", "rho") if name not in fixed)]
+    rates = ("power", "kfdr", "kfwer", "fdr")
+    rows = [
+        [
+            *(short(record[key]) for key in keys),
+            *("NA" if record[rate] is None else f"{record[rate]:.4f}" for rate in rates),
+            "NA" if record["mean_rejected"] is None else f"{record['mean_rejected']:,.1f}",
+        ]
+        for record in records
+    ]
+    settings = ", ".join(f"{name} = {short(records[0][name])}" for name in fixed)
+    errors = ", ".join(f"{rate} {max(r[f'{rate}_se'] or 0 for r in records):.4f}" for rate in rates)
+    note = f"Largest standard errors: {errors}. --format tsv gives each one."
+    title = "; ".join(filter(None, (settings, report.caption)))
+    return [View(title, [*keys, *rates, "mean_rejected"], rows, len(keys), note)]

@@ -1,7 +1,7 @@
 """The main job: a table goes in, and comes out with two more columns."""
 
 from kfdr_cli.errors import UsageError
-from kfdr_cli.jobs.collect import sort_values
+from kfdr_cli.jobs.collect import open_reader, sort_values
 from kfdr_cli.jobs.groups import adjust_groups
 from kfdr_cli.jobs.results import CodedResults
 from kfdr_cli.jobs.summary import Summary, summarise
@@ -34,8 +34,7 @@ def adjust_tables(
     grouped = inputs.options.by is not None
     if grouped and (inputs.n_tests is not None or procedure.n0 is not None):
         raise UsageError("--n-tests and --n0 describe one family, so they do not go with --by")
-    reader = Reader(inputs.paths, inputs.options, runtime)
-    reader.require_content()
+    reader = open_reader(inputs, runtime)
     reader.check_output(output, annotation)
     if grouped:
         results, summary = adjust_groups(reader, procedure, annotation, runtime)

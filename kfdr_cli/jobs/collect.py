@@ -12,14 +12,20 @@ from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.family import family_size
 from kfdr_cli.store.runs import Runs, Sorter
 from kfdr_cli.tables.options import Annotation, Inputs
-from kfdr_cli.tables.reader import Reader
+from kfdr_cli.tables.reader import Reader, open_sources
+
+
+def open_reader(inputs: Inputs, runtime: Runtime) -> Reader:
+    reader = Reader(open_sources(inputs.paths), inputs.options, runtime)
+    reader.require_content()
+    return reader
 
 
 def describe(reader: Reader, observed: int, largest: float) -> Reading:
     columns = reader.tables[0].columns if reader.tables else None
     sheets = dict.fromkeys(table.sheet for table in reader.tables if table.sheet)
     return Reading(
-        list(reader.paths),
+        reader.paths,
         columns.name if columns else None,
         columns.scale if columns else "p",
         ", ".join(sheets) or None,
@@ -59,8 +65,7 @@ class Collected:
 
 
 def collect(inputs: Inputs, runtime: Runtime) -> Collected:
-    reader = Reader(inputs.paths, inputs.options, runtime)
-    reader.require_content()
+    reader = open_reader(inputs, runtime)
     runs, reading = sort_values(reader, runtime)
     n = family_size(runs.size, inputs.n_tests)
     caption = f"{counted(n, 'test')} in {reading.describe()}"

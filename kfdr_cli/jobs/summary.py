@@ -99,7 +99,7 @@ def unproven(procedures: Sequence[Procedure]) -> Iterator[Notice]:
         )
 
 
-def _notices_on_k(k: int, families: Sequence[Counts], grouped: bool) -> Iterator[Notice]:
+def notices_on_k(k: int, families: Sequence[Counts], grouped: bool) -> Iterator[Notice]:
     few = [counts.n_rejected for counts in families if 0 < counts.n_rejected < k]
     if few:
         what = f"In {counted(len(few), 'family', 'families')} the" if grouped else f"The {few[0]}"
@@ -125,7 +125,7 @@ def summarise(
     """`families` gives each family's name, rows and counts; `counts` are then their totals."""
     parts = [counts] if families is None else [part for _, _, part in families]
     notices = [
-        *_notices_on_k(procedure.k, parts, families is not None),
+        *notices_on_k(procedure.k, parts, families is not None),
         *reading.notices(n_tests),
         *unproven([procedure]),
     ]

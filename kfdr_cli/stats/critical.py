@@ -3,7 +3,7 @@
 import numpy as np
 
 from kfdr_cli.arrays import Floats, Ints
-from kfdr_cli.errors import DataError, UsageError
+from kfdr_cli.errors import UsageError
 from kfdr_cli.stats.levels import Rule
 from kfdr_cli.stats.methods import Procedure, check_whole
 
@@ -11,10 +11,7 @@ from kfdr_cli.stats.methods import Procedure, check_whole
 def planned_rule(procedure: Procedure, n: int, j: int | None) -> Rule:
     """The rule for a family that is described and not read."""
     check_whole("n", n, 1)
-    try:
-        procedure.check_size(n)
-    except DataError as error:
-        raise UsageError(str(error)) from None
+    procedure.check_size(n, UsageError)
     if j is not None:
         check_whole("j", j, 0)
         if j > n:

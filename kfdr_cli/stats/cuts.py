@@ -74,17 +74,22 @@ def find_cuts(procedures: Sequence[Procedure], p: Ranked, n: int) -> list[Cut]:
 class Families:
     """Many families of one size, a sorted row each: replicates, relabellings or fresh draws."""
 
-    def __init__(self, p: Floats) -> None:
+    def __init__(self, p: Floats, n: int | None = None) -> None:
+        """With `n`, the rows are the smallest of that many p-values, the rest being uniform."""
         self._p = p
-        self._n = p.shape[1]
-        self._ranks = np.arange(1, self._n + 1)
+        self._n = n or p.shape[1]
+        self._ranks = np.arange(1, p.shape[1] + 1)
         self._smallest = p.min(axis=0)
         self._j: dict[float, Ints] = {}
 
     def _rule(self, procedure: Procedure) -> Rule:
         lam = procedure.lam
         if lam not in self._j:
-            self._j[lam] = np.count_nonzero(self._p <= lam, axis=1, keepdims=True)
+            unseen, last = self._n - self._ranks.size, self._p[:, -1:]
+            below = np.rint(unseen * np.maximum(lam - last, 0) / (1 - np.minimum(last, lam)))
+            self._j[lam] = np.count_nonzero(self._p <= lam, axis=1, keepdims=True) + below.astype(
+                int
+            )
         return Rule(procedure, self._n, self._j[lam])
 
     def _levels(self, rule: Rule, limit: float, least: int) -> Floats:

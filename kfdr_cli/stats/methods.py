@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Literal
 
-from kfdr_cli.errors import DataError, UsageError, quoted
+from kfdr_cli.errors import DataError, KfdrError, UsageError, quoted
 
 INDEPENDENCE = "independence"
 SOME_POSITIVE = "independence or some positive dependence"
@@ -44,6 +44,7 @@ ALIASES = {"proc1": "sarkar-guo", "proc2": "sarkar-guo-adaptive"}
 # The rows and columns of the paper's Table 1.
 PAPER_METHODS = ("sarkar-guo", "sarkar-guo-adaptive", "sarkar-kfdr", "sarkar-kfwer", "hochberg")
 COMPARED_METHODS = (*PAPER_METHODS, "bh", "by")
+CALIBRATED_METHODS = ("sarkar-guo", "sarkar-guo-adaptive", "bh", "by")
 PAPER_KS = (1, 3, 5, 8, 10, 15, 20, 30)
 
 
@@ -89,16 +90,17 @@ class Procedure:
     def unproven(self) -> bool:
         return self.method.name == "sarkar-guo-plugin" and self.k > 1
 
-    def check_size(self, n: int) -> None:
+    def check_size(self, n: int, error: type[KfdrError] = DataError) -> None:
         """Refuse settings that make no sense for a family of n tests."""
-        check_k(self.k, n)
+        check_k(self.k, n, error)
         if self.n0 is not None and self.n0 > n > 0:
-            raise DataError(f"n0 = {self.n0} exceeds the number of tests, {n}; lower n0 (--n0)")
+            raise error(f"n0 = {self.n0} exceeds the number of tests, {n}; lower n0 (--n0)")
 
 
-def check_k(k: int, n: int) -> None:
+def check_k(k: int, n: int, error: type[KfdrError] = DataError) -> None:
+    """It is a UsageError where n is a setting too."""
     if k > n > 0:
-        raise DataError(f"k = {k} exceeds the number of tests, {n}; lower k (--k)")
+        raise error(f"k = {k} exceeds the number of tests, {n}; lower k (--k)")
 
 
 @dataclass(frozen=True)

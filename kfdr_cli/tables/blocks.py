@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kfdr_cli.arrays import Ints
-from kfdr_cli.errors import counted, quoted
+from kfdr_cli.errors import quoted
 from kfdr_cli.store.deflate import crc32
 from kfdr_cli.tables import arrow
 from kfdr_cli.tables.batch import Batch, Labels, make_batch
@@ -170,13 +170,8 @@ class _Parser:
 
     def _read_row(self, i: int, cells: list[str]) -> None:
         layout, columns = self.plan.layout, self.plan.columns
-        if len(cells) != layout.width or (layout.trailing and cells[-1]):
-            expected = layout.width - (len(cells) == layout.width)
-            raise LineFault(
-                i,
-                f": {counted(len(cells), 'field')} where the table has {expected}; check that the "
-                "file is whole and that separators inside text are quoted, or set --sep or --skip",
-            )
+        if misfit := layout.misfit(cells):
+            raise LineFault(i, f": {misfit}")
         text = cells[columns.p]
         value, kind = self.plan.values.read_one(text)
         tested = all(cells[column] in wanted for column, wanted in columns.where.items())

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+from kfdr_cli.errors import counted
 from kfdr_cli.tables.records import SPACES, Data, Record, UnclosedQuote, line_end, splitter
 from kfdr_cli.tables.values import is_missing, is_value, number_in
 
@@ -82,7 +83,7 @@ class Layout:
         size = len(first.cells)
         widths = range(size - 1, size + 3) if headed else (size,)
         rows: list[list[str]] = []
-        at = first.after if headed else line.start
+        at, repeats = first.after if headed else line.start, depth + 2 if headed else 0
         for _ in range(depth + 1000):
             stop, after = line_end(data, at)
             if at >= len(data) or len(rows) == depth:
@@ -92,7 +93,9 @@ class Layout:
                     cells, _, after = split.read(data, at, widths, lambda row: len(row) >= size)
                 except UnclosedQuote:
                     cells = []
-                if not headed or cells != first.cells:
+                if repeats and cells == first.cells:
+                    repeats -= 1
+                else:
                     rows.append(cells)
             at = after
         header = first._replace(cells=header_cells(first.cells, sep)) if headed else None
@@ -116,6 +119,16 @@ class Layout:
         """What to append to the header, so that these names stand above the rows' new cells."""
         size = self.unnamed + len(self.header.cells) if self.header else self.width
         return self.sep * (1 + self.width - size) + self.sep.join(names)
+
+    def misfit(self, cells: list[str]) -> str | None:
+        """What is wrong with a row's number of cells."""
+        if len(cells) == self.width and not (self.trailing and cells[-1]):
+            return None
+        expected = self.width - (len(cells) == self.width)
+        return (
+            f"{counted(len(cells), 'field')} where the table has {expected}; check that the "
+            "file is whole and that separators inside text are quoted, or set --sep or --skip"
+        )
 
     def column(self, index: int) -> list[str]:
         return [row[index] for row in self.rows if len(row) == self.width]

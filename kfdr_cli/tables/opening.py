@@ -100,9 +100,8 @@ def text_forms(
         yield None, source, options
 
 
-def open_table(path: str, options: TableOptions) -> Table:
+def open_table(source: Source, options: TableOptions) -> Table:
     """An input with nothing in it gives a table with no columns."""
-    source = Source(path)
     if source.format == "parquet" and options.sheet is None:
         from kfdr_cli.tables.parquet import ParquetTable
 

@@ -13,6 +13,7 @@ from kfdr_cli.store.spool import Spool
 from kfdr_cli.tables.batch import Batch, Results
 from kfdr_cli.tables.opening import Table, open_table
 from kfdr_cli.tables.options import Annotation, TableOptions
+from kfdr_cli.tables.sources import Source
 from kfdr_cli.tables.tally import Tally
 from kfdr_cli.tables.text import TextTable
 
@@ -27,19 +28,20 @@ def _form(table: Table) -> object:
     return table.schema.types
 
 
-def _refuse_repeats(paths: Sequence[str]) -> None:
+def open_sources(paths: Sequence[str]) -> list[Source]:
     seen = set()
     for path in paths:
         if (real := os.path.realpath(path)) in seen:
             raise UsageError(f"{path} is given twice, which would count its tests twice")
         seen.add(real)
+    return [Source(path) for path in paths]
 
 
 class Reader:
-    def __init__(self, paths: Sequence[str], options: TableOptions, runtime: Runtime) -> None:
-        _refuse_repeats(paths)
-        self.paths, self._options, self._runtime = paths, options, runtime
-        self._all = [open_table(path, options) for path in paths]
+    def __init__(self, sources: Sequence[Source], options: TableOptions, runtime: Runtime) -> None:
+        self.paths = [source.path for source in sources]
+        self._options, self._runtime = options, runtime
+        self._all = [open_table(source, options) for source in sources]
         self.tables = [table for table in self._all if table.columns.names]
         self.tally = Tally()
         self._rows: list[int] = []

@@ -85,6 +85,8 @@ class Splitter:
         self._loose = cell(b" *" + _DOUBLED + b'"' + rest + b"|" + bare)
 
     def _plain(self, line: Data) -> list[str]:
+        if self.sep != SPACES and line.isascii() and b'"' not in line:  # the same, but quicker
+            return [cell.strip() for cell in line.decode().split(self.sep.decode())]
         cells = re.findall(rb"[^ \t]+", line) if self.sep == SPACES else line.split(self.sep)
         return [cell_text(cell) for cell in cells]
 

@@ -36,6 +36,9 @@ class Sought:
     position: int | None = None
 
 
+NOTHING = Sought("(?!)", lambda name: False)
+
+
 @dataclass(frozen=True)
 class Candidate:
     layout: Layout
@@ -247,8 +250,10 @@ class Sniffer:
         named = self._search(sought.hint, lambda _, name: sought.named(name))
         if layout := self._settle(named):
             return layout
+        if first and forced:
+            return self._plainly(first, True)
         if first and (layout := self._headerless(first, sought.position)):
-            return self._plainly(first, True) if forced else layout
+            return layout
         unnamed = self._search(
             ".", lambda i, name: sought.position in (None, i) and not is_value(name)
         )

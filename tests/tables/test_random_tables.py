@@ -15,6 +15,7 @@ from kfdr_cli.store.outputs import open_outputs
 from kfdr_cli.tables import blocks
 from kfdr_cli.tables.options import Annotation, Inputs, TableOptions
 from kfdr_cli.tables.reader import Reader
+from kfdr_cli.tables.sources import Source
 from tests.support import write
 
 WORDS = ["g1", "NA", "007", "é", "it's", "x" * 70, "a#b", '5"']
@@ -100,7 +101,7 @@ def test_the_same_values_and_bytes_come_back(seed):
     rng = random.Random(seed)
     lines, sep, mark = random_table(rng)
     write("in", "".join(text + end for text, end, _ in lines))
-    batches = Reader(["in"], TableOptions(), Runtime(block_size=rng.randint(1, 9))).scan()
+    batches = Reader([Source("in")], TableOptions(), Runtime(block_size=rng.randint(1, 9))).scan()
     found = np.concatenate([batch.p for batch in batches])
     np.testing.assert_array_equal(found, [p for _, _, p in lines if isinstance(p, float)])
     significant = seed % 3 == 0

@@ -1,0 +1,31 @@
+import click
+
+from kfdr_cli.cli import options, types
+from kfdr_cli.cli.session import Session, reporting
+
+
+@click.command()
+@options.size(required=True)
+@options.option(
+    "--pi0", type=types.Number("[0, 1]"), required=True, help="The chance that a null is true."
+)
+@options.effect
+@options.thresholds
+@options.ks("1")
+@reporting()
+def mixture(
+    n: int,
+    pi0: float,
+    effect: float,
+    thresholds: tuple[float, ...],
+    ks: tuple[int, ...],
+    session: Session,
+) -> None:
+    """Compute the exact k-FDR of a planned study.
+
+    The study is N independent two-sided normal tests, cut at a fixed p-value (Section 2).
+    """
+    from kfdr_cli.jobs.mixture import plan_study
+
+    with session.running():
+        session.deliver(plan_study(n, pi0, effect, ks, thresholds))

@@ -1,0 +1,112 @@
+"""`permute` and `calibrate`, which read the same matrix with the same flags."""
+
+from typing import TYPE_CHECKING
+
+import click
+
+from kfdr_cli.cli import options, types
+from kfdr_cli.cli.session import Session, plot, reporting, session
+from kfdr_cli.jobs.settings import Pipeline
+from kfdr_cli.stats.methods import CALIBRATED_METHODS, Grid
+from kfdr_cli.tables.options import Inputs
+
+if TYPE_CHECKING:
+    from kfdr_cli.jobs.report import Report
+
+matrix = options.one_input("[MATRIX]", options.DIALECT_FLAGS)
+groups = options.option(
+    "--groups",
+    type=types.PATH,
+    metavar="FILE",
+    required=True,
+    help="The sample sheet: each sample's name and group.",
+)
+pipeline = options.gather(
+    "pipeline",
+    Pipeline,
+    options.option(
+        "--contrast",
+        type=types.Several(types.Word()),
+        metavar="A,B",
+        help="The two groups to compare, as A minus B.",
+    ),
+    options.option("--log2", is_flag=True, help="Take the logarithm of the values first."),
+    options.option(
+        "--max-value",
+        type=types.Number(),
+        help="Drop features with a value above this in the two groups.",
+    ),
+    options.option(
+        "--statistic",
+        type=click.Choice(["welch", "pooled"]),
+        default="welch",
+        help="The variance in t.",
+    ),
+    options.permutations,
+    options.seed,
+    options.option(
+        "--null",
+        type=click.Choice(["pooled", "per-feature"]),
+        default="pooled",
+        help="Whose statistics each t is compared with.",
+    ),
+)
+
+
+@click.command()
+@groups
+@pipeline
+@session(options.output, options.threads)
+@matrix
+def permute(inputs: Inputs, groups: str, pipeline: Pipeline, session: Session) -> None:
+    """Compute permutation t-test p-values from a matrix.
+
+    MATRIX has a row for each feature and a column for each sample. The result is TSV, ready for
+    kfdr adjust: the matrix's other columns, mean_diff, t and pvalue.
+    """
+    from kfdr_cli.jobs.permute import load, permute
+
+    session.style = "tsv"
+    with session.running([*inputs.paths, groups]) as runtime:
+        session.deliver(permute(load(inputs, groups, pipeline), runtime))
+
+
+def deliver_calibration(session: Session, report: "Report", alpha: float) -> None:
+    from kfdr_cli.display import views
+
+    if session.plot:
+        from kfdr_cli.display.figures.counts import calibrate_figure
+
+        session.draw(session.plot, calibrate_figure(report, alpha))
+    session.deliver(
+        report, lambda shown: views.calibrate(shown, alpha), views.verdict(report, alpha)
+    )
+
+
+@click.command()
+@groups
+@options.grid(
+    options.methods(CALIBRATED_METHODS, "proc1,proc2,bh,by"),
+    options.table_1_ks,
+    options.alpha,
+    options.lam(),
+    options.n0,
+)
+@pipeline
+@reporting(plot, options.threads)
+@matrix
+def calibrate(
+    inputs: Inputs, groups: str, pipeline: Pipeline, grid: Grid, session: Session
+) -> None:
+    """Check the guarantee against your data's correlation.
+
+    The samples are relabelled, so that nothing is real, and the whole pipeline of kfdr permute
+    is run on each relabelling. null_rate is the share that give k or more rejections.
+    """
+    from kfdr_cli.jobs.calibrate import calibrate
+    from kfdr_cli.jobs.permute import load
+
+    with session.running([*inputs.paths, groups]) as runtime:
+        deliver_calibration(
+            session, calibrate(load(inputs, groups, pipeline), grid, runtime), grid.alpha
+        )

@@ -1,0 +1,34 @@
+import click
+
+from kfdr_cli.cli import options, types
+from kfdr_cli.cli.session import Session, session
+from kfdr_cli.stats.methods import Procedure
+from kfdr_cli.tables.options import Inputs
+
+
+@click.command()
+@session(
+    options.option(
+        "-o",
+        "--output",
+        type=types.FigurePath(),
+        required=True,
+        help="The figure: .png, .svg or .pdf.",
+    ),
+    options.threads,
+)
+@options.procedure
+@options.inputs(options.n_tests)
+def plot(inputs: Inputs, procedure: Procedure, session: Session) -> None:
+    """Draw one sheet to check an analysis by eye.
+
+    It shows the histogram of the p-values, where the method cuts them, and how the number of
+    discoveries depends on k and on alpha.
+    """
+    from kfdr_cli.display.figures.diagnosis import diagnosis_figure
+    from kfdr_cli.jobs.diagnose import diagnose
+
+    with session.running(inputs.paths) as runtime:
+        found = diagnose(inputs, procedure, runtime)
+        session.draw(session.output, diagnosis_figure(found))
+        session.warn(found.notices)

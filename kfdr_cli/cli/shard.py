@@ -1,0 +1,69 @@
+import click
+
+from kfdr_cli.cli import options, types
+from kfdr_cli.cli.session import Session, session
+from kfdr_cli.stats.methods import Procedure
+from kfdr_cli.tables.options import Annotation, Inputs
+
+binary_output = options.option(
+    "-o",
+    "--output",
+    type=types.PATH,
+    metavar="FILE",
+    required=True,
+    help="The file to write; - is standard output.",
+)
+
+
+@click.command()
+@session(binary_output, options.threads)
+@options.one_input("[FILE]", options.TABLE_FLAGS)
+def scan(inputs: Inputs, session: Session) -> None:
+    """Save the sorted p-values of one shard.
+
+    A scan serves any method, k and alpha.
+    """
+    from kfdr_cli.jobs.shard import scan
+
+    with session.running(inputs.paths) as runtime:
+        session.note(scan(inputs, session.main, runtime))
+
+
+@click.command()
+@click.argument("scans", metavar="SCAN...", nargs=-1, required=True, type=types.PATH)
+@options.procedure
+@options.n_tests
+@session(binary_output, options.summary)
+def merge(
+    scans: tuple[str, ...], procedure: Procedure, n_tests: int | None, session: Session
+) -> None:
+    """Run the procedure over the scans of all shards."""
+    from kfdr_cli.jobs.shard import merge
+
+    with session.running(scans) as runtime:
+        session.summarise(merge(scans, procedure, n_tests, session.main, runtime))
+
+
+@click.command()
+@click.argument("family", type=types.PATH)
+@session(options.output, options.threads)
+@options.annotation
+@options.one_input("[FILE]")
+def apply(family: str, inputs: Inputs, annotation: Annotation, session: Session) -> None:
+    """Add the family's results to one shard.
+
+    The shard is known by its content, and is read as it was for its scan.
+    """
+    from kfdr_cli.jobs.shard import apply
+
+    with session.running([family, *inputs.paths]) as runtime:
+        session.note(apply(family, inputs.paths[0], annotation, session.main, runtime))
+
+
+@click.group(cls=options.InOrder, commands=(scan, merge, apply))
+def shard() -> None:
+    """Adjust one family spread over many files and machines.
+
+    Scan each shard, merge the scans once, and apply the result to each shard. The rows are byte
+    for byte those of one kfdr adjust over all the files.
+    """

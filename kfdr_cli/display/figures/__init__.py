@@ -1,0 +1,1 @@
+"""Figures, drawn with no display. Matplotlib is imported only through these modules."""

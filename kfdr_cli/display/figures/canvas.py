@@ -1,0 +1,97 @@
+"""What all figures share: their look, and how they become bytes."""
+
+import io
+import textwrap
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from kfdr_cli.errors import UsageError, printable
+from kfdr_cli.stats.methods import METHODS
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart. Markers and dashes differ too.
+BLUE, ORANGE, GREEN, RED, PINK, SKY, BLACK, GREY = (
+    "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000", "#777777",
+)  # fmt: skip
+_COLOURS = (BLUE, ORANGE, SKY, BLACK, GREEN, RED, PINK, GREY, SKY, GREEN, ORANGE, BLACK)
+_DASHES = ("-", "-", ":", "--", "-.", "--", "-.", "--", "-", ":", ":", ":")
+STYLES: dict[str, dict[str, Any]] = {
+    name: {"color": colour, "linestyle": dashes, "marker": marker, "markersize": 4, "label": name}
+    for name, colour, dashes, marker in zip(METHODS, _COLOURS, _DASHES, "osx*^vD<>P+X", strict=True)
+}
+MOST_PANELS = 12
+
+
+def panels(
+    count: int, title: str, columns: int = 2, height: float = 3.2
+) -> tuple[Figure, list[Axes]]:
+    columns = min(columns, count)
+    rows, width = -(-count // columns), 9.6 if columns > 1 else 7.2
+    figure = Figure(figsize=(width, height * rows + 1.2), layout="constrained")
+    # File and column names are text, even with dollar signs in them.
+    figure.suptitle(textwrap.fill(printable(title), int(width * 10)), parse_math=False, fontsize=11)
+    axes = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+    for panel in axes:
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.grid(color="#E8E8E8", linewidth=0.6)
+        panel.set_axisbelow(True)
+    return figure, axes
+
+
+def label(panel: Axes, x: str, y: str, title: str = "") -> None:
+    panel.set_xlabel(x)
+    panel.set_ylabel(y)
+    panel.set_title(title, fontsize=10, loc="left")
+
+
+def whole_ticks(axis: Any) -> None:
+    axis.set_major_locator(MaxNLocator(nbins=6, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter("{x:,.0f}")
+
+
+def mark_alpha(panel: Axes, alpha: float, upright: bool = False) -> None:
+    line = panel.axvline if upright else panel.axhline
+    line(alpha, color=BLACK, linewidth=0.8, linestyle=(0, (1, 2)), label=f"alpha = {alpha:g}")
+
+
+def shared_legend(figure: Figure, axes: Sequence[Axes]) -> None:
+    """Below the panels, where it covers nothing."""
+    entries = {
+        name: handle
+        for panel in axes
+        for handle, name in zip(*panel.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        columns = (
+            5
+            if figure.get_figwidth() > 8 and len(entries) < 6
+            else 4
+            if figure.get_figwidth() > 8
+            else 3
+        )
+        figure.legend(
+            entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
+        )
+
+
+def render(figure: Figure, path: str) -> bytes:
+    """With no date inside, so that two runs give the same bytes."""
+    kind = path.rpartition(".")[2].lower()
+    metadata = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
+    data = io.BytesIO()
+    with matplotlib.rc_context({"svg.hashsalt": "kfdr"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure.savefig(data, format=kind, dpi=120, metadata=metadata)
+    return data.getvalue()
+
+
+def check_panels(count: int, flags: str) -> None:
+    if count > MOST_PANELS:
+        raise UsageError(
+            f"the figure would have {count} panels; give {flags} fewer values, for {MOST_PANELS} at most"
+        )

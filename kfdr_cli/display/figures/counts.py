@@ -1,0 +1,72 @@
+"""The figures of `compare` and `calibrate`: something against k, a line for each method."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from kfdr_cli.display.figures.canvas import (
+    STYLES,
+    label,
+    mark_alpha,
+    panels,
+    shared_legend,
+    whole_ticks,
+)
+from kfdr_cli.jobs.report import Report
+
+
+def _by_method(report: Report) -> Iterator[tuple[dict[str, Any], dict[str, list[Any]]]]:
+    """Each method's style and its columns, in the order of k."""
+    records = sorted(report.records(), key=lambda record: record["k"])
+    for method in dict.fromkeys(record["method"] for record in records):
+        own = [record for record in records if record["method"] == method]
+        yield (
+            STYLES[method],
+            {name: [record[name] or 0 for record in own] for name in report.columns},
+        )
+
+
+def _against_k(report: Report, columns: Sequence[tuple[str, str]]) -> tuple[Figure, list[Axes]]:
+    figure, axes = panels(len(columns), report.caption, height=3.6)
+    for panel, (column, meaning) in zip(axes, columns, strict=True):
+        for style, values in _by_method(report):
+            panel.plot(values["k"], values[column], **style)
+        label(panel, "k", meaning)
+        whole_ticks(panel.xaxis)
+    return figure, axes
+
+
+def compare_figure(report: Report) -> Figure:
+    figure, axes = _against_k(
+        report, [("n_rejected", "discoveries"), ("expected_false", "expected false discoveries")]
+    )
+    for panel in axes:
+        panel.set_ylim(bottom=0)
+    shared_legend(figure, axes)
+    return figure
+
+
+def calibrate_figure(report: Report, alpha: float) -> Figure:
+    figure, axes = _against_k(
+        report,
+        [
+            ("null_rate", "share of relabellings with k or more rejected"),
+            ("mean_rejected", "mean number rejected"),
+        ],
+    )
+    for style, values in _by_method(report):
+        axes[0].fill_between(
+            values["k"],
+            values["low"],
+            values["high"],
+            color=style["color"],
+            alpha=0.15,
+            linewidth=0,
+        )
+    mark_alpha(axes[0], alpha)
+    for panel in axes:
+        panel.set_ylim(bottom=0)
+    shared_legend(figure, axes)
+    return figure

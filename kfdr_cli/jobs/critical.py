@@ -1,0 +1,63 @@
+"""Tables and curves of critical values."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kfdr_cli.arrays import Floats, Ints
+from kfdr_cli.jobs.report import Report
+from kfdr_cli.jobs.summary import unproven
+from kfdr_cli.stats.critical import critical_values, planned_rule
+from kfdr_cli.stats.levels import Rule
+from kfdr_cli.stats.methods import METHODS, Grid, Procedure
+
+FIGURE_1_PANELS = ((500, 8), (1000, 10), (2000, 15), (5000, 20))
+FIGURE_1_METHODS = ("sarkar-guo", "sarkar-kfwer", "hochberg")
+RANKS_AT_ONCE = 1 << 15
+
+
+class Curve(NamedTuple):
+    rule: Rule
+    ranks: Ints
+    values: Floats
+
+
+def planned_rules(n: int, grid: Grid, j: int | None) -> list[Rule]:
+    return [planned_rule(procedure, n, j) for procedure in grid.procedures(0)]
+
+
+def figure_1_rules(alpha: float) -> list[Rule]:
+    return [
+        Rule(Procedure(METHODS[name], k, alpha), n)
+        for n, k in FIGURE_1_PANELS
+        for name in FIGURE_1_METHODS
+    ]
+
+
+def spread_ranks(last: int) -> Ints:
+    """Enough ranks to draw a smooth line through, on a linear or a log axis."""
+    spaced = np.concatenate((np.geomspace(1, last, 600), np.linspace(1, last, 300)))
+    return np.unique(np.rint(spaced).astype(np.int64))
+
+
+def curve(rule: Rule, top: int | None = None) -> Curve:
+    ranks = spread_ranks(min(rule.n, top or rule.n))
+    return Curve(rule, ranks, critical_values(rule, ranks))
+
+
+def critical_table(rules: Sequence[Rule], top: int | None) -> Report:
+    """Its rows are made as they are written, so n may be as large as you can wait for."""
+
+    def rows() -> Iterator[tuple[Any, ...]]:
+        for rule in rules:
+            name, k, last = rule.procedure.method.name, rule.procedure.k, min(rule.n, top or rule.n)
+            for first in range(1, last + 1, RANKS_AT_ONCE):
+                ranks = np.arange(first, min(first + RANKS_AT_ONCE, last + 1))
+                pairs = zip(ranks.tolist(), critical_values(rule, ranks).tolist(), strict=True)
+                yield from ((name, k, rank, value, rule.n)[: len(columns)] for rank, value in pairs)
+
+    sizes = dict.fromkeys(f"{rule.n:,}" for rule in rules)
+    columns = ("method", "k", "rank", "critical_value", "n")[: 4 + (len(sizes) > 1)]
+    caption = f"Critical values for n = {'; '.join(sizes)} at alpha = {rules[0].procedure.alpha:g}"
+    return Report(columns, rows(), caption, list(unproven([rule.procedure for rule in rules])))

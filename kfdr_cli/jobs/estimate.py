@@ -1,0 +1,20 @@
+"""The estimated error rates of cut-offs that are already in use."""
+
+from collections.abc import Sequence
+
+from kfdr_cli.jobs.collect import collect
+from kfdr_cli.jobs.report import Report
+from kfdr_cli.runtime import Runtime
+from kfdr_cli.stats.estimates import Estimate, estimate
+from kfdr_cli.stats.methods import check_k
+from kfdr_cli.tables.options import Inputs
+
+
+def estimate_thresholds(
+    inputs: Inputs, ks: Sequence[int], thresholds: Sequence[float], lam: float, runtime: Runtime
+) -> Report:
+    family = collect(inputs, runtime)
+    check_k(max(ks), family.n)
+    j = family.count_upto(lam)
+    rows = [estimate(family.n, k, t, family.count_upto(t), lam, j) for k in ks for t in thresholds]
+    return Report(Estimate._fields, rows, f"{family.caption}; lambda = {lam:g}", family.notices)

@@ -1,0 +1,90 @@
+"""Section 6 and Table 1 of the paper: the permutation pipeline with the paper's choices."""
+
+from dataclasses import replace
+from importlib.resources import files
+
+import numpy as np
+
+from kfdr_cli.arrays import Floats
+from kfdr_cli.errors import Notice
+from kfdr_cli.jobs.hedenfalk_data import is_original, read_ratios
+from kfdr_cli.jobs.permute import Experiment, prepare
+from kfdr_cli.jobs.report import Report
+from kfdr_cli.jobs.settings import Pipeline
+from kfdr_cli.jobs.summary import unproven
+from kfdr_cli.runtime import Runtime
+from kfdr_cli.stats.cuts import Families
+from kfdr_cli.stats.methods import PAPER_KS, Grid
+from kfdr_cli.stats.permutation import fresh_draws
+
+COLUMNS = ("method", "k", "n_rejected", "paper", "low", "high")
+DRAWS = 1000
+STORED = files("kfdr_cli") / "data" / "hedenfalk_pvalues.tsv"
+
+# Table 1 as published, at alpha = 0.05 and lambda = 0.9. It is shown, and never computed with.
+PAPER_SETTINGS = (0.05, 0.9)
+PUBLISHED = {
+    "sarkar-guo": (74, 75, 81, 103, 124, 157, 173, 229),
+    "sarkar-guo-adaptive": (129, 129, 129, 135, 137, 162, 176, 229),
+    "sarkar-kfdr": (74, 33, 50, 73, 76, 94, 114, 145),
+    "sarkar-kfwer": (2, 19, 33, 56, 73, 87, 107, 138),
+    "hochberg": (2, 5, 8, 11, 17, 21, 24, 33),
+}
+
+
+def load(path: str, pipeline: Pipeline) -> Experiment:
+    experiment = prepare(*read_ratios(path), replace(pipeline, log2=True, max_value=20))
+    if not is_original(path):
+        message = f"{path} differs from the published file, so the paper's counts may not apply."
+        experiment.notices.append(Notice("other-data", message))
+    return experiment
+
+
+def gene_report(experiment: Experiment, results: Floats) -> Report:
+    """`row` counts the genes of the file from 1."""
+    rows = [
+        (i + 1, *experiment.matrix.annotations[i], t, p)
+        for i, (_, t, p) in zip(experiment.kept.tolist(), results.tolist(), strict=True)
+    ]
+    return Report(("row", "clone_id", "title", "t", "pvalue"), rows)
+
+
+def _table(
+    p: Floats, draws: Floats | None, grid: Grid, caption: str, notices: list[Notice]
+) -> Report:
+    ours = Families(np.sort(p[~np.isnan(p)])[None])
+    others = None if draws is None else Families(draws)
+    procedures = grid.procedures(int(np.count_nonzero(~np.isnan(p))))
+    rows = []
+    for procedure in procedures:
+        name, k = procedure.method.name, procedure.k
+        published = dict(zip(PAPER_KS, PUBLISHED.get(name, ()), strict=False))
+        paper = published.get(k) if (grid.alpha, grid.lam) == PAPER_SETTINGS else None
+        low = high = None
+        if others:
+            counts = others.rejections(procedure)
+            low = int(np.quantile(counts, 0.025, method="lower"))
+            high = int(np.quantile(counts, 0.975, method="higher"))
+        rows.append((name, k, int(ours.rejections(procedure)[0]), paper, low, high))
+    caption = f"{caption}; alpha = {grid.alpha:g}, lambda = {grid.lam:g}"
+    return Report(COLUMNS, rows, caption, [*notices, *unproven(procedures)])
+
+
+def table_from_matrix(
+    experiment: Experiment, results: Floats, grid: Grid, runtime: Runtime
+) -> Report:
+    p = results[:, 2]
+    if experiment.labellings.drawn:
+        draws = fresh_draws(experiment.test, experiment.labellings, DRAWS, runtime)
+    else:  # all assignments leave nothing to chance
+        draws = np.sort(p[experiment.tested])[None]
+    return _table(p, draws, grid, experiment.caption, experiment.notices)
+
+
+def table_from_stored(grid: Grid) -> Report:
+    p = np.loadtxt(STORED.read_text().splitlines(), skiprows=1, usecols=2)
+    message = (
+        "No matrix is at hand, so this started from the stored p-values of the default run. "
+        "To run the whole pipeline, pass --download or --data FILE."
+    )
+    return _table(p, None, grid, f"{p.size:,} genes", [Notice("stored-p-values", message)])

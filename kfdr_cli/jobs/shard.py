@@ -1,0 +1,142 @@
+"""The three stages of `adjust`, with files between them."""
+
+import hashlib
+from collections.abc import Sequence
+
+import numpy as np
+
+from kfdr_cli.errors import DataError, Notice, counted, listed
+from kfdr_cli.jobs.collect import sort_values
+from kfdr_cli.jobs.results import CodedResults
+from kfdr_cli.jobs.shard_files import FamilyFile, Shard, read_scan, write_family, write_scan
+from kfdr_cli.jobs.summary import Reading, Summary, summarise
+from kfdr_cli.runtime import Runtime
+from kfdr_cli.stats.family import Family
+from kfdr_cli.stats.methods import Procedure
+from kfdr_cli.stats.steps import Steps
+from kfdr_cli.store.container import FAMILY, SCAN, check_destination
+from kfdr_cli.store.outputs import Output
+from kfdr_cli.store.runs import Runs
+from kfdr_cli.tables.options import Annotation, Inputs, TableOptions
+from kfdr_cli.tables.reader import Reader
+from kfdr_cli.tables.sources import Source
+from kfdr_cli.tables.tally import Tally
+
+
+def _read_shard(
+    source: Source, options: TableOptions, runtime: Runtime, annotation: Annotation | None = None
+) -> tuple[Reader, Runs, Shard]:
+    reader, digest = Reader([source], options, runtime), hashlib.sha256()
+    runs, reading = sort_values(reader, runtime, annotation, digest.update)
+    return reader, runs, Shard(digest.hexdigest(), options, reading)
+
+
+def scan(inputs: Inputs, output: Output, runtime: Runtime) -> str:
+    check_destination(output, SCAN)
+    _, runs, shard = _read_shard(Source(inputs.paths[0]), inputs.options, runtime)
+    write_scan(output, shard, runs)
+    return f"{counted(runs.size, 'test')} in {shard.reading.describe()}"
+
+
+def _together(readings: Sequence[Reading]) -> Reading:
+    tally = Tally()
+    for reading in readings:
+        tally.add(reading.tally)
+    first = next((reading for reading in readings if reading.column), readings[0])
+    return Reading(
+        [path for reading in readings for path in reading.inputs],
+        first.column,
+        first.scale,
+        ", ".join(dict.fromkeys(reading.sheet for reading in readings if reading.sheet)) or None,
+        tally,
+        sum(reading.observed for reading in readings),
+        max(reading.largest for reading in readings),
+        [doubt for reading in readings for doubt in reading.doubts],
+    )
+
+
+def _differences(shards: Sequence[Shard]) -> list[Notice]:
+    ways = dict.fromkeys(
+        " ".join(
+            [shard.reading.column, shard.reading.scale, *sorted(map("=".join, shard.options.where))]
+        )
+        for shard in shards
+        if shard.reading.column
+    )
+    message = f"The scans differ in column, scale or --where: {listed(list(ways), 4)}."
+    return [Notice("mixed-scans", message)] * (len(ways) > 1)
+
+
+def merge(
+    paths: Sequence[str],
+    procedure: Procedure,
+    n_tests: int | None,
+    output: Output,
+    runtime: Runtime,
+) -> Summary:
+    check_destination(output, FAMILY)
+    shards, runs, seen = [], [], dict[str, str]()
+    runtime.progress.start("Checking", len(paths))
+    for path in paths:
+        shard, run = read_scan(Source(path))
+        # Shards with no tests are often alike, and counting one twice changes no result.
+        key = shard.sha256 if run.size else path
+        if key in seen:
+            raise DataError(
+                f"one shard is given twice, as {seen[key]} and as {path}, "
+                "which would count its tests twice; leave one out"
+            )
+        seen[key] = path
+        shards.append(shard)
+        runs.append(run)
+        runtime.progress.advance(1)
+    reading = _together([shard.reading for shard in shards])
+    family = Family(procedure, Runs(runs, runtime.progress), n_tests)
+
+    def summary() -> Summary:
+        found = summarise(reading, procedure, family.counts(), n_tests)
+        found["warnings"] += [notice._asdict() for notice in _differences(shards)]
+        return found
+
+    write_family(output, shards, family.pieces(), summary)
+    return summary()
+
+
+def _find_shard(
+    source: Source, family: FamilyFile, annotation: Annotation, runtime: Runtime
+) -> tuple[Reader, Runs]:
+    """Reads the file with the settings of each scan (as a rule, all alike) until it is known."""
+    cause = ""
+    for options in dict.fromkeys(shard.options for shard in family.shards):
+        try:
+            reader, runs, found = _read_shard(source, options, runtime, annotation)
+        except DataError as error:
+            cause = f" (reading it as the scans were read: {error})"
+            continue
+        if any((shard.sha256, shard.options) == (found.sha256, options) for shard in family.shards):
+            return reader, runs
+    raise DataError(
+        f"{source.label} is not part of the family in {family.label}, or has changed since its "
+        f"scan; scan it, and merge again{cause}"
+    )
+
+
+def apply(
+    family_path: str, path: str, annotation: Annotation, output: Output, runtime: Runtime
+) -> str:
+    family = FamilyFile(Source(family_path))
+    reader, runs = _find_shard(Source(path), family, annotation, runtime)
+    reader.check_output(output, annotation)
+    pieces, summary = family.pieces(), family.summary
+    if family.most_steps > runs.size:  # memory then follows the shard, not the family
+        own = np.concatenate([np.empty(0), *(chunk for _, chunk in runs.chunks())])
+        pieces = (piece.needed_for(own) for piece in pieces)
+    steps = Steps(pieces)
+    threshold, tests = summary["p_threshold"], counted(runs.size, "test")
+    rejected = 0 if threshold is None else runs.count_upto(threshold)
+    del runs
+    reader.write(output, annotation, CodedResults(steps.codes, summary["alpha"], steps))
+    return (
+        f"{rejected:,} of this shard's {tests} rejected; in the whole family, "
+        f"{summary['n_rejected']:,} of {summary['n_tests']:,}"
+    )

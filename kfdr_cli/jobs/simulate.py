@@ -1,0 +1,94 @@
+"""Simulation studies: the user's own, and those behind Figures 2 to 4."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from kfdr_cli.errors import UsageError
+from kfdr_cli.jobs.report import Report
+from kfdr_cli.jobs.summary import unproven
+from kfdr_cli.runtime import Runtime
+from kfdr_cli.stats.methods import METHODS, Method, Procedure, check_k
+from kfdr_cli.stats.simulation import RATES, Scenario, simulate
+
+COLUMNS = ("method", "k", "n", "n1", "rho", *RATES, *(f"{rate}_se" for rate in RATES))
+
+FIGURE_METHODS = {
+    2: ("sarkar-guo", "sarkar-kfwer", "hochberg"),
+    3: ("sarkar-guo", "sarkar-guo-adaptive", "sarkar-kfdr", "oracle"),
+    4: ("sarkar-guo", "sarkar-guo-adaptive", "oracle", "bh"),
+}
+POWER_PANELS = ((100, 3), (200, 5), (500, 8), (1000, 10))
+# The paper's text gives neither its grid of n1 nor its values of rho. These are ours.
+POWER_SHARES = range(5, 100, 10)  # n1, in percent of n
+FIGURE_4_N1 = range(0, 500, 50)
+FIGURE_4_RHO = (0.0, 0.05, 0.1, 0.2)
+
+
+@dataclass(frozen=True)
+class Study:
+    cells: Sequence[tuple[Scenario, Sequence[int]]]  # each scenario with its values of k
+    methods: Sequence[Method]
+    remark: str = ""
+
+
+def own_study(
+    n: int,
+    n1: Sequence[int],
+    effect: float,
+    rho: Sequence[float],
+    methods: Sequence[Method],
+    ks: Sequence[int],
+) -> Study:
+    check_k(max(ks), n, UsageError)
+    return Study(
+        [(Scenario(n, false, effect, shared), ks) for shared in rho for false in n1], methods
+    )
+
+
+def figure_study(number: int, effect: float) -> Study:
+    methods = [METHODS[name] for name in FIGURE_METHODS[number]]
+    if number == 4:
+        cells = [
+            (Scenario(500, n1, effect, rho), [8]) for rho in FIGURE_4_RHO for n1 in FIGURE_4_N1
+        ]
+        return Study(
+            cells, methods, "; the values of n1 and rho are ours, since the paper's text gives none"
+        )
+    cells = [
+        (Scenario(n, n * share // 100, effect), [k])
+        for n, k in POWER_PANELS
+        for share in POWER_SHARES
+    ]
+    return Study(cells, methods, "; the values of n1 are ours, since the paper's text gives none")
+
+
+def run_study(
+    study: Study, alpha: float, lam: float, replicates: int, seed: int, runtime: Runtime
+) -> Report:
+    runtime.progress.start(
+        "Simulating", replicates * sum(scenario.n for scenario, _ in study.cells)
+    )
+    rows = []
+    used: list[Procedure] = []
+    for scenario, ks in study.cells:
+        n0 = scenario.n - scenario.n1
+        wanted = [(method, k) for method in study.methods for k in ks]
+        # The oracle is told the true n0, and is not defined for k above it.
+        procedures = {
+            (method, k): Procedure(method, k, alpha, lam, n0 if method.name == "oracle" else None)
+            for method, k in wanted
+            if method.name != "oracle" or k <= n0
+        }
+        used += procedures.values()
+        means, errors = simulate(scenario, list(procedures.values()), replicates, seed, runtime)
+        found = dict(
+            zip(procedures, zip(means.tolist(), errors.tolist(), strict=True), strict=True)
+        )
+        for method, k in wanted:
+            rates: Any = found.get((method, k), ([None] * len(RATES),) * 2)
+            mean, error = ([each[0] if scenario.n1 else None, *each[1:]] for each in rates)
+            rows.append((method.name, k, scenario.n, scenario.n1, scenario.rho, *mean, *error))
+    effect = study.cells[0][0].effect
+    caption = f"{replicates:,} simulated replicates; effect = {effect:g}, alpha = {alpha:g}, lambda = {lam:g}{study.remark}"
+    return Report(COLUMNS, rows, caption, list(unproven(used)))

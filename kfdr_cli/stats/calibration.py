@@ -1,0 +1,50 @@
+"""How often a procedure rejects k or more when the labels are shuffled and nothing is real."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from kfdr_cli.arrays import Floats, Ints
+from kfdr_cli.stats.cuts import Families
+from kfdr_cli.stats.methods import Procedure
+from kfdr_cli.stats.rounding import FLOOR, code_before, decode, encode, last_rejected_code
+
+
+class Calibration(NamedTuple):
+    method: str
+    k: int
+    null_rate: float
+    low: float
+    high: float
+    mean_rejected: float
+    calibrated_alpha: float | None
+
+
+def outcomes(procedures: Sequence[Procedure], sorted_p: Floats) -> Ints:
+    """By procedure and labelling: the number rejected, and the code of the k-th adjusted value."""
+    families = Families(sorted_p)
+    return np.array(
+        [(families.rejections(p), encode(families.kth_adjusted(p))) for p in procedures]
+    )
+
+
+def _interval(hits: int, trials: int) -> tuple[float, float]:
+    """Clopper and Pearson's, at 95%."""
+    from scipy.special import betaincinv
+
+    low = betaincinv(hits, trials - hits + 1, 0.025) if hits else 0.0
+    high = betaincinv(hits + 1, trials - hits, 0.975) if hits < trials else 1.0
+    return float(low), float(high)
+
+
+def calibration(procedure: Procedure, rejected: Ints, kth_codes: Ints, exact: bool) -> Calibration:
+    trials = rejected.size
+    hits = int(np.count_nonzero(kth_codes <= last_rejected_code(procedure.alpha)))
+    low, high = (hits / trials,) * 2 if exact else _interval(hits, trials)
+    # One labelling too many gives k rejections from this alpha on, so stop just short of it.
+    allowed = np.count_nonzero(np.arange(1, trials + 1) / trials <= procedure.alpha)
+    too_far = int(np.sort(kth_codes)[allowed])
+    alpha = float(decode(np.array([code_before(too_far)]))[0]) if too_far > encode(FLOOR) else None
+    name, mean = procedure.method.name, float(rejected.mean())
+    return Calibration(name, procedure.k, hits / trials, low, high, mean, alpha)

@@ -1,0 +1,85 @@
+"""Power and error rates of the procedures on simulated normal statistics."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from kfdr_cli.arrays import Floats, Ints
+from kfdr_cli.errors import UsageError
+from kfdr_cli.runtime import Runtime
+from kfdr_cli.stats.cuts import Families
+from kfdr_cli.stats.methods import Procedure
+
+BATCH_VALUES = 1 << 18
+RATES = ("power", "kfdr", "kfwer", "fdr", "mean_rejected")
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """n statistics of variance 1 and common correlation rho. The first n1 have mean `effect`."""
+
+    n: int
+    n1: int
+    effect: float = 2.0
+    rho: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.n1 > self.n:
+            raise UsageError(f"--n1 {self.n1} exceeds --n {self.n}; lower it")
+        if 1 + (self.n - 1) * self.rho < 0:
+            least = -1 / (self.n - 1)
+            raise UsageError(
+                f"{self.n} tests cannot share a correlation below {least:.4g}; raise --rho"
+            )
+
+    def pvalues(self, z: Floats) -> Floats:
+        """Two-sided p-values, from independent standard normals with a row for each replicate."""
+        mean = z.mean(axis=1, keepdims=True)
+        x = np.sqrt(1 - self.rho) * (z - mean) + np.sqrt(1 + (self.n - 1) * self.rho) * mean
+        x[:, : self.n1] += self.effect
+        return 2 * ndtr(-np.abs(x))
+
+
+class Truth:
+    """Replicates whose first n1 p-values are known to be the false nulls."""
+
+    def __init__(self, p: Floats, n1: int) -> None:
+        order = np.argsort(p, axis=1)
+        self.families = Families(np.take_along_axis(p, order, axis=1))
+        self._n1 = n1
+        self._nulls_among_first = np.pad(np.cumsum(order >= n1, axis=1), ((0, 0), (1, 0)))
+
+    def score(self, R: Ints, k: int) -> Floats:
+        """Each of RATES for each replicate, if its R smallest p-values are rejected."""
+        V = self._nulls_among_first[np.arange(R.size), R]
+        share = V / np.maximum(R, 1)
+        return np.array([(R - V) / max(self._n1, 1), share * (V >= k), V >= k, share, R])
+
+
+def simulate(
+    scenario: Scenario,
+    procedures: Sequence[Procedure],
+    replicates: int,
+    seed: int,
+    runtime: Runtime,
+) -> tuple[Floats, Floats]:
+    """The means of RATES and their standard errors, a row for each procedure."""
+
+    def draws() -> Iterator[Floats]:
+        rng, rows = np.random.default_rng(seed), max(BATCH_VALUES // scenario.n, 1)
+        for start in range(0, replicates, rows):
+            yield rng.standard_normal((min(rows, replicates - start), scenario.n))
+            runtime.progress.advance(min(rows, replicates - start) * scenario.n)
+
+    def moments(z: Floats) -> Floats:
+        truth = Truth(scenario.pvalues(z), scenario.n1)
+        scores = (truth.score(truth.families.rejections(p), p.k) for p in procedures)
+        return np.array([(each.sum(axis=1), (each**2).sum(axis=1)) for each in scores])
+
+    totals = np.zeros((len(procedures), 2, len(RATES)))
+    for batch in runtime.map(moments, draws() if procedures else ()):
+        totals += batch
+    mean, square = totals[:, 0] / replicates, totals[:, 1] / replicates
+    return mean, np.sqrt(np.maximum(square - mean**2, 0) / (replicates - 1))

@@ -1,0 +1,101 @@
+"""A matrix of features by samples, with any other columns as its annotation."""
+
+import math
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from kfdr_cli.arrays import Floats
+from kfdr_cli.errors import DataError, listed, quoted
+from kfdr_cli.tables.opening import sought_by_names
+from kfdr_cli.tables.options import TableOptions
+from kfdr_cli.tables.rows import Rows, open_rows
+from kfdr_cli.tables.samples import Sample
+from kfdr_cli.tables.values import decimal_mark, is_missing, number_in
+
+
+@dataclass(frozen=True)
+class Matrix:
+    label: str
+    samples: list[str]
+    values: Floats  # a row for each feature; NaN where missing
+    lines: list[int]
+    annotation_names: list[str]
+    annotations: list[list[str]]
+    numeric_annotations: Sequence[str] = ()  # which may be samples that the sheet forgot
+
+
+def _numbers(cells: list[str], names: Sequence[str], mark: str, place: str) -> Floats:
+    if mark == "." and "_" not in "".join(cells):
+        with suppress(ValueError):
+            values = np.array(cells, np.float64)
+            if not np.isinf(values).any():
+                return values
+    values = np.full(len(cells), np.nan)
+    for i, cell in enumerate(cells):
+        if not is_missing(cell):
+            number = number_in(cell)
+            foreign = set(cell).intersection("<>\u2264\u2265" + ",.".replace(mark, ""))
+            if number is None or foreign or math.isinf(number):
+                raise DataError(
+                    f"{place}, column {quoted(names[i])}: {quoted(cell)} is not a finite number "
+                    f"with the decimal mark '{mark}'; correct it, or write NA"
+                )
+            values[i] = number
+    return values
+
+
+def build_matrix(
+    table: Rows,
+    rows: Iterable[tuple[int, list[str]]],
+    names: Sequence[str],
+    samples: Sequence[int],
+    annotation: Sequence[int],
+    mark: str | None = None,
+) -> Matrix:
+    """From these rows, the columns at these positions."""
+    layout, sample_names = table.layout, [names[i] for i in samples]
+    mark = mark or decimal_mark([cell for i in samples[:20] for cell in layout.column(i)]) or "."
+    values, lines, annotations = [], [], []
+    for line, cells in rows:
+        values.append(_numbers([cells[i] for i in samples], sample_names, mark, table.place(line)))
+        annotations.append([cells[i] for i in annotation])
+        lines.append(line)
+    if not values:
+        raise DataError(f"{table.source.label} has no rows; check the step that wrote it")
+    numeric = [names[i] for i in annotation if i and layout.has_number(i) and all(layout.fits(i))]
+    kept = [names[i] for i in annotation]
+    return Matrix(
+        table.source.label, sample_names, np.array(values), lines, kept, annotations, numeric
+    )
+
+
+def read_matrix(
+    path: str, options: TableOptions, sheet: Sequence[Sample], used: Sequence[str]
+) -> Matrix:
+    """The columns of the `used` samples, in that order. The sheet's other samples are left out."""
+    in_sheet = [sample.name for sample in sheet]
+    table = open_rows(path, options, sought_by_names(in_sheet))
+    names = table.layout.names[: table.layout.width - table.layout.trailing]
+    for sample in sheet:
+        if sample.name not in names:
+            others = [name for name in names if name and name not in in_sheet]
+            raise DataError(
+                f"{sample.place}: sample {quoted(sample.name)} is not a column of "
+                f"{table.source.label}; correct its name"
+                + (
+                    f". The columns that the sheet does not list are {listed(others)}"
+                    if others
+                    else ""
+                )
+            )
+        if names.count(sample.name) > 1:
+            raise DataError(
+                f"{table.place(table.layout.line.number)}: several columns are named "
+                f"{quoted(sample.name)}; give each sample a name of its own"
+            )
+    annotation = [i for i, name in enumerate(names) if name not in in_sheet]
+    samples = [names.index(name) for name in used]
+    return build_matrix(table, table, names, samples, annotation, options.decimal)

@@ -1,0 +1,52 @@
+"""The sample sheet: which group each sample belongs to."""
+
+from typing import NamedTuple
+
+from kfdr_cli.errors import DataError, quoted
+from kfdr_cli.tables.names import compact
+from kfdr_cli.tables.options import TableOptions
+from kfdr_cli.tables.rows import open_rows
+from kfdr_cli.tables.sniff import NOTHING
+
+SAMPLE_NAMES = ("sample", "sampleid", "samplename", "id", "name")
+GROUP_NAMES = ("group", "condition", "class", "treatment")
+
+
+class Sample(NamedTuple):
+    name: str
+    group: str | None
+    place: str  # file and line
+
+
+def _named(header: list[str], names: tuple[str, ...]) -> int | None:
+    compacted = [compact(cell) for cell in header]
+    return next((compacted.index(name) for name in names if name in compacted), None)
+
+
+def read_samples(path: str) -> list[Sample]:
+    """Two columns, sample and group; or, among more, those that a header calls so."""
+    table = open_rows(path, TableOptions(header=True), NOTHING)
+    line, first = table.layout.line.number, table.layout.names
+    rows = [(line, first), *table]
+    width = max(i + 1 for _, cells in rows for i, cell in enumerate(cells) if cell or not i)
+    group = _named(first, GROUP_NAMES)
+    if width < 2 or (width > 2 and group is None):
+        raise DataError(
+            f"{table.place(line)}: a sample sheet needs two columns, the sample's name and its "
+            "group; if it has more, give it a header that calls them sample and group"
+        )
+    sample = _named(first, SAMPLE_NAMES) or 0
+    group = int(sample == 0) if group is None else group
+    # A header's "group" has no other members. A first row whose group has some is a sample,
+    # even if its name is misspelled.
+    others = {cells[group] for _, cells in rows[1:]}
+    if first[group] not in others and (len(others) > 1 or _named(first, GROUP_NAMES) is not None):
+        rows = rows[1:]
+    samples: dict[str, Sample] = {}
+    for line, cells in rows:
+        name = cells[sample]
+        if name in samples:
+            raise DataError(f"{table.place(line)}: sample {quoted(name)} is listed twice; keep one")
+        label = None if cells[group] == "" or cells[group].upper() == "NA" else cells[group]
+        samples[name] = Sample(name, label, table.place(line))
+    return list(samples.values())

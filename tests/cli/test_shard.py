@@ -1,0 +1,141 @@
+import gzip
+import io
+import struct
+import zlib
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from kfdr_cli.stats.methods import METHODS
+from kfdr_cli.store import runs
+from tests.support import ROOT, codes, load, write
+
+HEADER = "#CHROM\tTEST\tLOG10_P\n"
+WHERE = ["--where", "TEST=ADD"]
+
+
+@pytest.fixture
+def shards(kfdr, monkeypatch):
+    """Scanned shards of unequal size: one with ties, one with only a header, two with nothing."""
+    monkeypatch.setattr(runs, "MERGE_SIZE", 200)
+    rng = np.random.default_rng(0)
+    names = []
+    for i, (size, digits) in enumerate([(900, 6), (0, 0), (40, 6), (300, 1)]):
+        values = (rng.exponential(0.43, size) * rng.choice([1, 8], size)).round(digits)
+        rows = [
+            f"{i}\t{rng.choice(['ADD', 'ADD', 'AGE'])}\t{v if v < 9 else 'NA'}\n" for v in values
+        ]
+        names.append(write(f"{i}.gz", gzip.compress((HEADER + "".join(rows)).encode())))
+    names += [write("void1", ""), write("void2", "")]
+    for name in names:
+        assert kfdr("shard", "scan", name, *WHERE, "-o", f"{name}.scan").code == 0
+    return names
+
+
+def merge(kfdr, names, *flags):
+    return kfdr("shard", "merge", *(f"{name}.scan" for name in names), "-o", "family", *flags)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_shards_give_the_bytes_of_one_run(kfdr, shards, method):
+    for settings in (["-k", 1], ["-k", 7, "-a", 0.2, "--lambda", 0.8, "--n-tests", 2000]):
+        flags = ["-m", method, *settings, *(["--n0", 500] if method == "oracle" else [])]
+        whole = kfdr("adjust", *shards, *WHERE, *flags, "--summary", "whole.json").text
+        assert merge(kfdr, shards, *flags, "--summary", "merged.json").code == 0
+        parts = [kfdr("shard", "apply", "family", name).text.partition("\n")[2] for name in shards]
+        assert "".join(parts) == whole.partition("\n")[2]
+        assert load("merged.json") == load("whole.json")
+
+
+def test_a_shard_is_known_by_content(kfdr, shards):
+    merge(kfdr, shards)
+    expected = kfdr("shard", "apply", "family", "0.gz", "--significant").text
+    content = gzip.decompress(Path("0.gz").read_bytes())
+    assert kfdr("shard", "apply", "family", "--significant", stdin=content).text == expected
+    for other in (content.replace(b"AGE", b"SEX", 1), content + b"cut", b"x,y\n1,2\n"):
+        ran = kfdr("shard", "apply", "family", write("0.gz", other), "-o", "out")
+        assert ran.refused(1, "0.gz is not part of the family", "has changed since its scan")
+        assert not Path("out").exists()
+
+
+def test_each_shard_is_read_as_its_scan_was(kfdr):
+    pq.write_table(pa.table({"p": [0.04]}), write("b", ""))
+    kfdr("shard", "scan", write("a", "x,y\n0.9,0.01\n"), "-c", "y", "-o", "a.scan")
+    kfdr("shard", "scan", "b", "-o", "b.scan")
+    merge(kfdr, "ab", "--summary", "s.json")
+    assert codes(load("s.json")) == ["mixed-scans"]
+    assert kfdr("shard", "apply", "family", "a").text.endswith("0.9,0.01,0.02,TRUE\n")
+    assert (
+        pq.read_table(io.BytesIO(kfdr("shard", "apply", "family", "b").out))["kfdr_padj"][0].as_py()
+        == 0.04
+    )
+
+
+def test_a_scan_given_twice(kfdr, shards):
+    write("copy.scan", Path("0.gz.scan").read_bytes())
+    for twice in (["0.gz", "0.gz"], ["0.gz", "2.gz", "copy"], ["void1", "void1"]):
+        assert merge(kfdr, twice).refused(1, "given twice")
+
+
+def newer(data):
+    changed = data[:8] + struct.pack("<Q", 2) + data[16:-4]
+    return changed + struct.pack("<I", zlib.crc32(changed))
+
+
+@pytest.mark.parametrize(
+    ("damage", "phrase"),
+    [
+        (lambda data: data[:-1], "cut short or corrupt"),
+        (lambda data: data[: len(data) // 2], "cut short or corrupt"),
+        (lambda data: b"", "cut short or corrupt"),
+        (lambda data: data[:50] + bytes([data[50] ^ 1]) + data[51:], "cut short or corrupt"),
+        (newer, "version 2, newer"),
+        (lambda data: HEADER.encode(), "is not a"),
+    ],
+)
+def test_bad_files(kfdr, shards, damage, phrase):
+    merge(kfdr, shards)
+    for name in ("family", "0.gz.scan"):
+        write(name, damage(Path(name).read_bytes()))
+    assert kfdr("shard", "apply", "family", "0.gz").refused(1, "family", phrase)
+    assert merge(kfdr, shards).refused(1, "0.gz.scan", phrase)
+
+
+def test_the_wrong_kind_of_file(kfdr, shards):
+    assert kfdr("shard", "apply", "0.gz.scan", "0.gz").refused(1, "is a scan file, not a family")
+    assert kfdr("shard", "scan", "0.gz", "-o", "x.gz").refused(2, "not compressed")
+
+
+@pytest.mark.parametrize(
+    "folder", sorted((ROOT / "tests" / "stored").iterdir()), ids=lambda path: path.name
+)
+def test_files_stored_by_every_format_version_still_open(kfdr, folder):
+    """Their tables hold the tested p-values 0.01, 0.04 and 0.9. Never write these files again."""
+    assert (
+        kfdr(
+            "shard",
+            "merge",
+            folder / "a.scan",
+            folder / "b.scan",
+            "-o",
+            "family",
+            "--summary",
+            "s.json",
+        ).code
+        == 0
+    )
+    stored = load(folder / "summary.json")
+    assert (load("s.json") | {"kfdr_version": stored["kfdr_version"]}).items() >= stored.items()
+    for family in ("family", folder / "family.kfdr"):
+        assert kfdr("shard", "apply", family, folder / "a.tsv").column("kfdr_padj") == [
+            "0.03",
+            "NA",
+            "0.9",
+        ]
+        assert kfdr("shard", "apply", family, folder / "b.tsv").column("kfdr_padj") == [
+            "0.06",
+            "NA",
+        ]

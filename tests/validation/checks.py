@@ -1,0 +1,161 @@
+"""`make validate`: the guarantees, checked by simulation.
+
+A cell fails if it is off by more than z standard errors, with z set so that a correct program
+fails a whole check once in a thousand runs. Each check is also given a rule that is wrong on
+purpose, and must fail it: that shows that it can.
+"""
+
+import sys
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from kfdr_cli.stats.estimates import estimate
+from kfdr_cli.stats.methods import METHODS, Procedure
+from kfdr_cli.stats.mixture import mixture
+from kfdr_cli.stats.simulation import RATES, Scenario, Truth
+
+ALPHA = 0.05
+FALSE_ALARM = 0.001
+ANY_DEPENDENCE = ("by", "holm", "bonferroni")
+
+
+@dataclass(frozen=True)
+class Size:
+    replicates: int
+    ns: tuple
+    ks: tuple
+    pi0s: tuple
+    effects: tuple
+
+
+FULL = Size(20_000, (20, 100, 500), (1, 2, 5, 15), (1.0, 0.9, 0.5, 0.2), (1.0, 3.0))
+QUICK = Size(4000, (40,), (1, 5), (1.0, 0.6), (2.5,))
+
+
+def excess(values, target):
+    """By how many standard errors the mean lies above the target."""
+    error = max(values.std(ddof=1), values.size**-0.5) / np.sqrt(values.size)
+    return (values.mean() - target) / error
+
+
+def independent(rng, shape):
+    return rng.standard_normal(shape)
+
+
+def positive(rng, shape, rho=0.5):
+    return np.sqrt(1 - rho) * rng.standard_normal(shape) + np.sqrt(rho) * rng.standard_normal(
+        (shape[0], 1)
+    )
+
+
+def blocks(rng, shape, rho=0.9, size=10):
+    shared = np.repeat(rng.standard_normal((shape[0], shape[1] // size)), size, axis=1)
+    return np.sqrt(1 - rho) * rng.standard_normal(shape) + np.sqrt(rho) * shared
+
+
+def negative(rng, shape, rho=-0.9):
+    first, noise = rng.standard_normal((2, shape[0], shape[1] // 2))
+    return np.stack((first, rho * first + np.sqrt(1 - rho**2) * noise), axis=2).reshape(shape)
+
+
+def error_rates(size, noise, methods, nominal=ALPHA):
+    """Each method's own error rate against ALPHA, when it is run at `nominal`."""
+    rng = np.random.default_rng(0)
+    for n, pi0, effect in product(size.ns, size.pi0s, size.effects):
+        if pi0 == 1 and effect != size.effects[0]:
+            continue
+        n0 = round(n * pi0)
+        z = noise(rng, (size.replicates, n))
+        if noise is independent:
+            p = Scenario(n, n - n0, effect).pvalues(z)
+        else:  # one-sided, so that the p-values keep the sign of the correlation
+            p = ndtr(-z - effect * (np.arange(n) < n - n0))
+        truth = Truth(p, n - n0)
+        for name, k in product(methods, size.ks):
+            if name == "oracle" and k > n0:
+                continue
+            procedure = Procedure(METHODS[name], k, ALPHA, n0=n0 if name == "oracle" else None)
+            if not procedure.unproven:
+                rejected = truth.families.rejections(replace(procedure, alpha=nominal))
+                rate = RATES.index("kfdr" if procedure.method.error_rate == "k-FDR" else "kfwer")
+                yield (
+                    f"{name} n={n} k={k} pi0={pi0} effect={effect}",
+                    excess(truth.score(rejected, k)[rate], ALPHA),
+                )
+
+
+def mixture_draws(size):
+    """The model of Section 2, cut at a fixed threshold: each replicate's p, and its V/R if V >= k."""
+    rng = np.random.default_rng(0)
+    for n, pi0, effect in product(size.ns, size.pi0s, size.effects):
+        null = rng.random((size.replicates, n)) < pi0
+        p = 2 * ndtr(-np.abs(rng.standard_normal(null.shape) + effect * ~null))
+        for k in size.ks:
+            t = min(k / n, 0.3)  # where k false rejections are neither sure nor rare
+            V, R = ((p <= t) & null).sum(axis=1), (p <= t).sum(axis=1)
+            yield (n, pi0, effect, k, t), p, V / np.maximum(R, 1) * (V >= k)
+
+
+def theorem_2_1(size, column="kfdr"):
+    for cell, _, kfdp in mixture_draws(size):
+        yield f"n, pi0, effect, k, t = {cell}", abs(excess(kfdp, getattr(mixture(*cell), column)))
+
+
+def theorem_3_1(size, shrink=1.0):
+    for cell, p, kfdp in mixture_draws(size):
+        n, _, _, k, t = cell
+        for lam in (0.0, 0.5):
+            counts = np.column_stack(((p <= t).sum(axis=1), (p <= lam).sum(axis=1)))
+            seen, which = np.unique(counts, axis=0, return_inverse=True)
+            estimates = np.array([estimate(n, k, t, r, lam, j).kfdr for r, j in seen.tolist()])
+            yield (
+                f"n, pi0, effect, k, t = {cell}, lambda = {lam}",
+                excess(kfdp - shrink * estimates[which.ravel()], 0),
+            )
+
+
+# Each check, and whether it should pass.
+CHECKS = {
+    "independence: every method with a proof": (
+        lambda s: error_rates(s, independent, METHODS),
+        True,
+    ),
+    "positive correlation": (lambda s: error_rates(s, positive, ("bh", *ANY_DEPENDENCE)), True),
+    "block correlation": (lambda s: error_rates(s, blocks, ANY_DEPENDENCE), True),
+    "negative correlation": (lambda s: error_rates(s, negative, ANY_DEPENDENCE), True),
+    "Theorem 2.1 agrees with simulation": (theorem_2_1, True),
+    "Theorem 3.1: (3.3) is conservative": (theorem_3_1, True),
+    "wrong: sarkar-guo run at 1.5 alpha": (
+        lambda s: error_rates(s, independent, ["sarkar-guo"], 1.5 * ALPHA),
+        False,
+    ),
+    "wrong: sarkar-guo under positive correlation": (
+        lambda s: error_rates(s, positive, ["sarkar-guo"]),
+        False,
+    ),
+    "wrong: the bound (2.8) taken as exact": (lambda s: theorem_2_1(s, "bound"), False),
+    "wrong: half of (3.3)": (lambda s: theorem_3_1(s, 0.5), False),
+}
+
+
+def run(name, size):
+    """Whether the check came out as it should, and a line that says how."""
+    check, should_pass = CHECKS[name]
+    cells = dict(check(size))
+    limit = -ndtri(FALSE_ALARM / len(cells) / 2)
+    worst = max(cells, key=cells.get)
+    failed = sum(not z <= limit for z in cells.values())
+    line = f"{name}: {failed} of {len(cells)} cells beyond z = {limit:.2f}; worst z = {cells[worst]:.2f} ({worst})"
+    return (failed == 0) == should_pass, line
+
+
+if __name__ == "__main__":
+    all_right = True
+    for name in CHECKS:
+        right, line = run(name, FULL)
+        print("PASS" if right else "FAIL", line, flush=True)
+        all_right &= right
+    sys.exit(not all_right)

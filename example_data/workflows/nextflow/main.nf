@@ -1,0 +1,29 @@
+// One family over many files:  nextflow run example_data/workflows/nextflow
+
+include { KFDR_SCAN  } from './modules/scan'
+include { KFDR_MERGE } from './modules/merge'
+include { KFDR_APPLY } from './modules/apply'
+
+workflow {
+    // The whole name is the id: chr1 and chr2 often differ only after the first dot.
+    shards = channel
+        .fromPath(params.shards, checkIfExists: true)
+        .map { table -> [[id: table.name.replaceAll(/(\.tsv)?(\.b?gz)?$/, '')], table] }
+
+    KFDR_SCAN(shards)
+
+    scans = KFDR_SCAN.out.scan
+        .map { _meta, scan -> scan }
+        .collect(sort: true)
+        .map { all -> [[id: 'family'], all] }
+    KFDR_MERGE(scans)
+
+    // `collect` made a value channel, so the one family file serves every shard.
+    KFDR_APPLY(shards, KFDR_MERGE.out.family)
+
+    channel
+        .topic('versions')
+        .map { name, tool, version -> "${name}: ${tool} ${version}".toString() }
+        .unique()
+        .collectFile(name: 'versions.txt', storeDir: params.outdir, newLine: true, sort: true)
+}

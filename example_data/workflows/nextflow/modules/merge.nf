@@ -1,0 +1,29 @@
+process KFDR_MERGE {
+    tag "${meta.id}"
+    label 'process_single'
+
+    input:
+    tuple val(meta), path(scans)
+
+    output:
+    tuple val(meta), path("*.kfdr"), emit: family
+    tuple val(meta), path("*.summary.json"), emit: summary
+    tuple val("${task.process}"), val('kfdr'), eval('kfdr --version | cut -d " " -f 2'), topic: versions, emit: versions_kfdr
+
+    when:
+    task.ext.when == null || task.ext.when
+
+    script:
+    def args = task.ext.args ?: ''
+    def prefix = task.ext.prefix ?: "${meta.id}"
+    """
+    kfdr shard merge ${scans} ${args} -o ${prefix}.kfdr --summary ${prefix}.summary.json
+    """
+
+    stub:
+    def prefix = task.ext.prefix ?: "${meta.id}"
+    """
+    touch ${prefix}.kfdr
+    echo "{}" > ${prefix}.summary.json
+    """
+}

@@ -1,0 +1,27 @@
+process KFDR_SCAN {
+    tag "${meta.id}"
+    label 'process_low'
+
+    input:
+    tuple val(meta), path(table)
+
+    output:
+    tuple val(meta), path("*.scan"), emit: scan
+    tuple val("${task.process}"), val('kfdr'), eval('kfdr --version | cut -d " " -f 2'), topic: versions, emit: versions_kfdr
+
+    when:
+    task.ext.when == null || task.ext.when
+
+    script:
+    def args = task.ext.args ?: ''
+    def prefix = task.ext.prefix ?: "${meta.id}"
+    """
+    kfdr shard scan ${table} ${args} --threads ${task.cpus} -o ${prefix}.scan
+    """
+
+    stub:
+    def prefix = task.ext.prefix ?: "${meta.id}"
+    """
+    touch ${prefix}.scan
+    """
+}

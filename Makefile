@@ -1,0 +1,48 @@
+# Each target first sets up what it needs in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+KFDR := $(BIN)/kfdr
+
+.PHONY: demo test lint validate bench figures examples hedenfalk-pvalues
+
+demo: .venv/.installed
+	$(KFDR) adjust example_data/simulated_deseq2.csv --k 8 -o .venv/demo.csv
+	@head -n 4 .venv/demo.csv
+
+test: .venv/.installed-test
+	$(BIN)/pytest -q -n auto --maxprocesses 8
+
+lint: .venv/.installed-ci
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+validate: .venv/.installed
+	$(BIN)/python -m tests.validation.checks
+
+# BENCH picks parts, as in: make bench BENCH="main gzip"
+bench: .venv/.installed-bench
+	$(BIN)/python -m tests.benchmarks.run $(BENCH)
+
+figures: .venv/.installed
+	$(KFDR) critical --figure 1 --plot docs/figures/figure1.png -o /dev/null
+	for n in 2 3 4; do $(KFDR) simulate --figure $$n --plot docs/figures/figure$$n.png -o /dev/null || exit; done
+	$(KFDR) plot example_data/hedenfalk_pvalues.tsv --k 8 -o docs/figures/plot.png
+
+examples: .venv/.installed
+	$(BIN)/python example_data/simulate.py example_data
+
+# The stored results of the default run. It needs the matrix: see docs/hedenfalk.md.
+hedenfalk-pvalues: .venv/.installed
+	$(KFDR) hedenfalk --pvalues .venv/genes.tsv -o /dev/null
+	cut -f 1,4,5 .venv/genes.tsv > kfdr_cli/data/hedenfalk_pvalues.tsv
+	cp kfdr_cli/data/hedenfalk_pvalues.tsv example_data/
+
+.venv/.installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+.venv/.installed-%: .venv/.installed
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	@touch $@

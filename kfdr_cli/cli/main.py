@@ -1,6 +1,5 @@
 """The entry point: the one place where errors and signals become exit codes."""
 
-import os
 import signal
 from typing import Any
 
@@ -21,6 +20,7 @@ from kfdr_cli.cli import (
 )
 from kfdr_cli.cli.examples import add_examples
 from kfdr_cli.cli.options import InOrder
+from kfdr_cli.cli.tuning import tune
 from kfdr_cli.errors import KfdrError, UsageError, printable
 
 COMMANDS = (
@@ -90,9 +90,7 @@ def _stop(number: int, _frame: object) -> None:
 
 
 def main() -> None:
-    # The work is spread by --threads. BLAS's own pool would ignore that, and slows start-up.
-    for library in ("OPENBLAS", "MKL"):
-        os.environ[f"{library}_NUM_THREADS"] = "1"
+    tune()
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) == signal.SIG_DFL:  # nohup has SIGHUP ignored
             signal.signal(number, _stop)

@@ -8,11 +8,12 @@ import numpy as np
 from kfdr_cli.arrays import Bools, Bytes, Floats, Ints
 from kfdr_cli.stats.rounding import Speller, decode, last_rejected_code
 from kfdr_cli.stats.steps import Steps
-from kfdr_cli.tables import arrow
+from kfdr_cli.tables.batch import Texts
 
 # Up to this many different values are spelled once. Beyond that the texts outgrow the cache,
 # and spelling each row's afresh is as quick as fetching it.
 MOST_KEPT_TEXTS = 1 << 20
+SLOT = 32  # bytes; the longest text has 25
 SPELLED_AT_ONCE = 1 << 15
 
 
@@ -29,7 +30,7 @@ class CodedResults:
     def __init__(self, codes: Ints, alpha: float, steps: Steps | None = None) -> None:
         self._codes, self._steps = codes, steps
         self._last_rejected = last_rejected_code(alpha)
-        self._texts: dict[tuple[bytes, bytes], arrow.Strings] = {}
+        self._texts: dict[tuple[bytes, bytes], Bytes] = {}
         self._lock = threading.Lock()
 
     def keys(self, p: Floats, first_row: int) -> Ints:
@@ -41,19 +42,24 @@ class CodedResults:
     def values(self, keys: Ints) -> Floats:
         return decode(self._codes.take(keys))
 
-    def _spell(self, codes: Ints, sep: bytes, mark: bytes) -> tuple[Ints, Bytes]:
-        offsets, texts = [np.zeros(1, np.int32)], [np.empty(0, np.uint8)]
-        for start in range(0, codes.size, SPELLED_AT_ONCE):
-            part = codes[start : start + SPELLED_AT_ONCE]
-            bounds, text = _speller(sep, mark).spell(part, self._last_rejected)
-            offsets.append(bounds[1:] + offsets[-1][-1])
-            texts.append(text)
-        return np.concatenate(offsets), np.concatenate(texts)
+    def _slots(self, sep: bytes, mark: bytes) -> Bytes:
+        """A row for each code: its text, and in the last byte its length. One fetch gets both."""
+        slots = np.zeros((self._codes.size, SLOT), np.uint8)
+        for start in range(0, len(slots), SPELLED_AT_ONCE):
+            part = slice(start, start + SPELLED_AT_ONCE)
+            offsets, text = _speller(sep, mark).spell(self._codes[part], self._last_rejected)
+            lengths = np.diff(offsets).astype(np.uint8)
+            slots[part][np.arange(SLOT, dtype=np.uint8) < lengths[:, None]] = text
+            slots[part, -1] = lengths
+        return slots
 
-    def text(self, keys: Ints, sep: bytes, mark: bytes) -> tuple[Ints, Bytes]:
+    def text(self, keys: Ints, sep: bytes, mark: bytes) -> Texts:
         if self._codes.size > MOST_KEPT_TEXTS:
-            return self._spell(self._codes.take(keys), sep, mark)
+            offsets, text = _speller(sep, mark).spell(self._codes.take(keys), self._last_rejected)
+            return Texts(text, offsets[:-1], offsets[1:])
         with self._lock:
             if (sep, mark) not in self._texts:
-                self._texts[sep, mark] = arrow.strings(*self._spell(self._codes, sep, mark))
-        return arrow.parts(arrow.take(self._texts[sep, mark], keys))
+                self._texts[sep, mark] = self._slots(sep, mark)
+        slots = self._texts[sep, mark].take(keys, axis=0)
+        starts = np.arange(0, slots.size, SLOT, dtype=np.int32)
+        return Texts(slots.ravel(), starts, starts + slots[:, -1])

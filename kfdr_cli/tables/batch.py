@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -46,6 +46,14 @@ def make_batch(columns: Columns, p: Floats, kinds: Bytes, labels: Mapping[int, L
     return Batch(p, tally, groups)
 
 
+class Texts(NamedTuple):
+    """Stretches of `data`, in order. There may be gaps between them."""
+
+    data: Bytes
+    starts: Ints
+    stops: Ints
+
+
 class Results(Protocol):
     """The two new cells of each row. A row's key is all that is needed to give them."""
 
@@ -55,5 +63,5 @@ class Results(Protocol):
 
     def values(self, keys: Ints) -> Floats: ...
 
-    def text(self, keys: Ints, sep: bytes, mark: bytes) -> tuple[Ints, Bytes]:
-        """Both cells, each after a separator, laid end to end; and their offsets."""
+    def text(self, keys: Ints, sep: bytes, mark: bytes) -> Texts:
+        """Both cells, each after a separator."""

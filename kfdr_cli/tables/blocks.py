@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kfdr_cli.arrays import Ints
+from kfdr_cli.arrays import Bools, Ints
 from kfdr_cli.errors import quoted
 from kfdr_cli.store.deflate import crc32
 from kfdr_cli.tables import arrow
@@ -82,7 +82,9 @@ class _Parser:
         self.labels = {column: self._read_labels(column) for column in plan.columns.labels}
         if kinds.any():
             self.is_row &= self.kinds != INVALID
-            self._doubt_empty(self._per_line((kinds == MISSING) & _blank(lines, starts, stops)))
+            missing = np.flatnonzero(kinds == MISSING)
+            empty = missing[_may_be_empty(lines, starts[missing], stops[missing])]
+            self._doubt(empty if isinstance(self._regular, slice) else self._regular[empty])
 
     def _per_line(self, per_regular: np.ndarray) -> np.ndarray:
         if isinstance(self._regular, slice):
@@ -96,8 +98,8 @@ class _Parser:
         which, texts = arrow.distinct(cells)
         return self._per_line(which.copy()), [cell_text(text) for text in texts]
 
-    def _doubt_empty(self, empty: np.ndarray) -> None:
-        if (rows := np.flatnonzero(empty)).size:
+    def _doubt(self, rows: Ints) -> None:
+        if rows.size:
             texts = arrow.cut(self.lines.bytes, self.lines.starts[rows], self.lines.stops[rows])
             self.is_row[rows[arrow.search(texts, _NO_ROW)]] = False
 
@@ -184,7 +186,7 @@ class _Parser:
             texts.append(cells[column])
 
 
-def _blank(lines: Lines, starts: Ints, stops: Ints) -> np.ndarray:
+def _may_be_empty(lines: Lines, starts: Ints, stops: Ints) -> Bools:
     """Cells that are empty, or may be so behind their quotes or spaces."""
     first = lines.bytes.take(starts, mode="clip")
     return (starts == stops) | (first == ord('"')) | (first == ord(" "))

@@ -12,13 +12,13 @@ from kfdr_cli.runtime import Runtime
 from kfdr_cli.store.deflate import crc32
 from kfdr_cli.store.spool import Spool
 from kfdr_cli.tables import splice
-from kfdr_cli.tables.batch import Batch, Results
+from kfdr_cli.tables.batch import Batch, Results, Texts
 from kfdr_cli.tables.blocks import Block, LineFault, Plan, read_block
 from kfdr_cli.tables.options import LONGEST_ROW, Annotation
 from kfdr_cli.tables.records import count_lines
 from kfdr_cli.tables.sources import Source, TextStream
 
-LONGEST_CELLS = 28  # bytes added to a row
+ROOM = 32  # bytes set aside for each row's new cells
 
 
 @dataclass(frozen=True)
@@ -143,20 +143,19 @@ class TextTable:
                 buffer, marks = splice.drop_rows(buffer[:size], starts, stops, rejected, marks)
                 size, keys = buffer.size, keys[rejected]
                 headers, stops = marks[: headers.size], marks[headers.size :]
-            offsets, texts = results.text(keys, layout.sep, mark)
-            if not buffer.flags.writeable:
-                buffer = buffer.copy()
-            annotated = splice.insert(buffer, size, stops, offsets, texts)
+            texts = results.text(keys, layout.sep, mark)
+            annotated = splice.insert(buffer, size, stops, texts)
             if headers.size:
-                places = headers + offsets[np.searchsorted(stops, headers)]
-                names = np.frombuffer(addition * headers.size, np.uint8)
-                offsets = np.arange(headers.size + 1, dtype=np.int32) * len(addition)
-                annotated = splice.insert(annotated, annotated.size, places, offsets, names)
+                added = np.append(0, np.cumsum(texts.stops - texts.starts))
+                places = headers + added[np.searchsorted(stops, headers)]
+                ends = np.arange(headers.size + 1) * len(addition)
+                names = Texts(np.frombuffer(addition * headers.size, np.uint8), ends[:-1], ends[1:])
+                annotated = splice.insert(annotated, annotated.size, places, names)
             return annotated
 
         def read_again(stream: TextStream) -> Iterator[tuple[Kept, Bytes]]:
             for kept in self._kept:
-                buffer = np.empty(kept.size + kept.rows * LONGEST_CELLS, np.uint8)
+                buffer = np.empty(kept.size + kept.rows * ROOM, np.uint8)
                 if stream.readinto(buffer.data[: kept.size]) < kept.size:
                     raise self.source.changed()
                 runtime.progress.advance(stream.advanced())

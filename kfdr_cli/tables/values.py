@@ -112,13 +112,15 @@ class ValueReader:
     def read_many(self, data: Bytes, starts: Ints, stops: Ints) -> tuple[Floats, Bytes]:
         """`read_one` for the cells between these positions."""
         kinds = np.zeros(starts.size, np.uint8)
-        inner_starts, inner_stops = starts, stops
         plain = self._look_plain(data, starts, stops)
-        if not plain.all():
-            inner_starts, inner_stops = _trimmed(data, starts, stops, np.flatnonzero(~plain))
-            plain = self._look_plain(data, inner_starts, inner_stops)
+        inner_starts, inner_stops, odd = starts, stops, np.flatnonzero(~plain)
+        if odd.size:
+            inner = _trimmed(data, starts[odd], stops[odd])
+            inner_starts, inner_stops = starts.copy(), stops.copy()
+            inner_starts[odd], inner_stops[odd] = inner
+            plain[odd] = self._look_plain(data, *inner)
         values = np.full(starts.size, np.nan)
-        rows = slice(None) if plain.all() else np.flatnonzero(plain)
+        rows = slice(None) if plain.all() else plain.copy()
         numbers = self._convert(arrow.cut(data, inner_starts[rows], inner_stops[rows]))
         if numbers is None:
             plain[:] = False
@@ -154,19 +156,14 @@ class ValueReader:
         return np.abs(values)
 
 
-def _trimmed(data: Bytes, starts: Ints, stops: Ints, rows: Ints) -> tuple[Ints, Ints]:
-    """The cells in `rows` without the spaces around them, and then without one pair of quotes."""
-    starts, stops = starts.copy(), stops.copy()
+def _trimmed(data: Bytes, starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
+    """Moves these cells' bounds past the spaces around them, and then past one pair of quotes."""
     for edge, inside, step in ((starts, 0, 1), (stops, -1, -1)):
-        padded = rows
         for _ in range(32):
-            spaced = data.take(edge[padded] + inside, mode="clip") == ord(" ")
-            padded = padded[spaced & (starts[padded] < stops[padded])]
-            if not padded.size:
+            padded = (data.take(edge + inside, mode="clip") == ord(" ")) & (starts < stops)
+            if not padded.any():
                 break
-            edge[padded] += step
-    rows = rows[stops[rows] - starts[rows] > 1]
-    rows = rows[(data[starts[rows]] == ord('"')) & (data[stops[rows] - 1] == ord('"'))]
-    starts[rows] += 1
-    stops[rows] -= 1
-    return starts, stops
+            edge += step * padded
+    first, last = data.take(starts, mode="clip"), data.take(stops - 1, mode="clip")
+    quoted = (first == ord('"')) & (last == ord('"')) & (stops - starts > 1)
+    return starts + quoted, stops - quoted

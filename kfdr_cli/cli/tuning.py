@@ -1,0 +1,40 @@
+"""Settings of the process that must be made before NumPy is imported."""
+
+import ctypes
+import gc
+import os
+import re
+from contextlib import suppress
+from importlib.util import find_spec
+
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
+# As NumPy names them before 2.4, and from then on. It ignores the names it does not know.
+AVX512 = "AVX512F AVX512CD AVX512_SKX AVX512_CLX AVX512_CNL X86_V4 AVX512_ICL AVX512_SPR"
+
+
+def _sorts_slowly_with_avx512() -> bool:
+    """On AMD's Zen 4, NumPy's AVX-512 sort takes four times as long as its AVX2 sort."""
+    with suppress(OSError), open("/proc/cpuinfo") as file:
+        if re.search(r"AuthenticAMD\ncpu family\s*: 25\n", file.read(200)):
+            # A NumPy built for this very machine may refuse to do without; PyPI's never does.
+            numpy = find_spec("numpy")
+            return os.path.isdir(os.path.dirname((numpy and numpy.origin) or "") + ".libs")
+    return False
+
+
+def _keep_freed_memory() -> None:
+    """glibc gives each block's memory back at once, and then pays to fault it in again."""
+    with suppress(OSError, AttributeError):
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(M_MMAP_THRESHOLD, 16 << 20)
+        mallopt(M_TRIM_THRESHOLD, 64 << 20)
+
+
+def tune() -> None:
+    # The work is spread by --threads. BLAS's own pool would ignore that, and slows start-up.
+    for library in ("OPENBLAS", "MKL"):
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    if "NPY_ENABLE_CPU_FEATURES" not in os.environ and _sorts_slowly_with_avx512():
+        os.environ.setdefault("NPY_DISABLE_CPU_FEATURES", AVX512)
+    _keep_freed_memory()
+    gc.set_threshold(50_000)  # imports make many objects and little garbage

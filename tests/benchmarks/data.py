@@ -1,0 +1,113 @@
+"""Writes the benchmark's inputs: python -m tests.benchmarks.data NAME PATH."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from scipy.special import ndtr
+from xopen import xopen
+
+from kfdr_cli.jobs.shard_files import Shard, write_scan
+from kfdr_cli.jobs.summary import Reading
+from kfdr_cli.store.outputs import open_outputs
+from kfdr_cli.store.runs import Sorter
+from kfdr_cli.tables.options import TableOptions
+from kfdr_cli.tables.tally import Tally
+
+CHUNK = 1_000_000
+WIDTHS = (4, 11, 13, 4, 4, 9, 11, 10, 13)  # of the space-aligned columns
+
+
+def statistics(rng, size, real):
+    return rng.standard_normal(size) + 3 * rng.standard_normal(size) * (rng.random(size) < real)
+
+
+def gwas(number, size, real, digits):
+    """Summary statistics of which a share `real` are real, and one in a thousand missing."""
+    rng = np.random.default_rng(number)
+    z, error = statistics(rng, size, real), rng.uniform(0.005, 0.09, size)
+    alleles = pl.Series(list("ACGT"))
+    frame = pl.DataFrame(
+        {
+            "CHR": np.full(size, number % 22 + 1),
+            "POS": np.sort(rng.integers(1, 240_000_000, size)),
+            "ID": "rs" + pl.Series(rng.integers(1, 999_999_999, size)).cast(pl.String),
+            "A1": alleles.gather(rng.integers(0, 4, size)),
+            "A2": alleles.gather(rng.integers(0, 4, size)),
+            "FREQ": rng.random(size).round(4),
+            "BETA": (z * error).round(6),
+            "SE": error.round(6),
+            "P": np.where(rng.random(size) < 0.001, np.nan, 2 * ndtr(-np.abs(z))),
+        }
+    )
+    p = pl.col("P").fill_nan(None).round_sig_figs(digits)
+    text = frame.select(p).write_csv(
+        float_scientific=True, float_precision=digits - 1, null_value="NA"
+    )
+    return frame.with_columns(pl.read_csv(text.encode(), null_values="NA")["P"])
+
+
+def table(path, rows, real=0.01, digits=6, style="tsv"):
+    with xopen(
+        path,
+        "wb",
+        compresslevel=6 if style == "gz" else None,
+        format="gz" if style == "gz" else None,
+    ) as file:
+        for number, start in enumerate(range(0, rows, CHUNK)):
+            frame = gwas(number, min(CHUNK, rows - start), real, digits)
+            settings = {"separator": "\t", "null_value": "NA", "include_header": not start}
+            if style == "csv":
+                settings |= {"separator": ",", "quote_style": "non_numeric"}
+            if style == "aligned":
+                pairs = list(zip(frame.columns, WIDTHS, strict=True))
+                cells = [
+                    " " + pl.col(n).cast(pl.String).fill_null("NA").str.pad_start(w)
+                    for n, w in pairs
+                ]
+                frame = frame.select(
+                    pl.concat_str(cells).alias("".join(" " + n.rjust(w) for n, w in pairs))
+                )
+            file.write(frame.write_csv(**settings).encode())
+
+
+def scans(path, total, count=100):
+    """Scan files with no tables behind them."""
+    Path(path).mkdir()
+    for number in range(count):
+        size, sorter = total // count, Sorter()
+        sorter.add(2 * ndtr(-np.abs(statistics(np.random.default_rng(number), size, 0.01))))
+        reading = Reading([f"{number}.tsv"], "P", "p", None, Tally(size), size, 1.0)
+        with open_outputs([f"{path}/{number}.scan"]) as outputs:
+            write_scan(
+                *outputs.values(), Shard(f"{number:064x}", TableOptions(), reading), sorter.finish()
+            )
+
+
+def matrix(path, features=20_000, samples=100):
+    Path(path).mkdir()
+    values = np.random.default_rng(0).normal(8, 1, (features, samples)).round(3)
+    names = [f"s{i}" for i in range(samples)]
+    pl.DataFrame(values, names).with_row_index("gene").write_csv(f"{path}/matrix.csv")
+    pl.DataFrame({"sample": names, "group": ["a", "b"] * (samples // 2)}).write_csv(
+        f"{path}/groups.csv"
+    )
+
+
+MAKERS = {
+    "main.tsv": lambda path: table(path, 10**7),
+    "main.tsv.gz": lambda path: table(path, 10**7, style="gz"),
+    "quoted.csv": lambda path: table(path, 10**7, style="csv"),
+    "aligned.txt": lambda path: table(path, 10**7, style="aligned"),
+    "dense.tsv": lambda path: table(path, 10**7, real=0.3),
+    "ties.tsv": lambda path: table(path, 10**7, digits=2),
+    "small.tsv": lambda path: table(path, 20_000),
+    "huge.tsv": lambda path: table(path, 10**8),
+    "scans-1e8": lambda path: scans(path, 10**8),
+    "scans-1e9": lambda path: scans(path, 10**9),
+    "matrix": matrix,
+}
+
+if __name__ == "__main__":
+    MAKERS[sys.argv[1]](sys.argv[2])

@@ -1,0 +1,187 @@
+"""`make bench`: whole processes, side by side, taking turns. Prints Markdown tables.
+
+Inputs are kept in .bench (or $KFDR_BENCH_DIR). Name parts to run only those.
+"""
+
+import compileall
+import json
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from kfdr_cli.stats.methods import METHODS
+
+HERE = Path(__file__).parent
+FOLDER = Path(os.environ.get("KFDR_BENCH_DIR", ".bench"))
+OUT = FOLDER / "out"
+KFDR = str(Path(sys.executable).with_name("kfdr"))
+ROUNDS = 3
+
+
+def data(name):
+    """Made by another process: a child's peak memory is never below its parent's."""
+    if not (FOLDER / name).exists():
+        clear()
+        subprocess.run(
+            [sys.executable, "-m", "tests.benchmarks.data", name, OUT / name], check=True
+        )
+        (OUT / name).rename(FOLDER / name)
+    return FOLDER / name
+
+
+def clear():
+    shutil.rmtree(OUT, ignore_errors=True)
+    OUT.mkdir(parents=True)
+    os.sync()
+
+
+def measure(command):
+    """Seconds, peak megabytes, and what it printed."""
+    clear()
+    start = time.perf_counter()
+    child = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
+    printed = child.stdout.read()
+    _, status, usage = os.wait4(child.pid, 0)
+    seconds = time.perf_counter() - start
+    if status:
+        sys.exit(f"failed: {command}")
+    return seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6, printed
+
+
+def race(title, commands, rounds=ROUNDS):
+    """The first command is the yardstick. Returns what each printed."""
+    results = {name: [] for name in commands}
+    for _ in range(rounds):
+        for name, command in commands.items():
+            results[name].append(measure(command))
+    medians = {name: statistics.median(run[0] for run in runs) for name, runs in results.items()}
+    print(f"\n| {title} | seconds | ratio | peak MB |\n|---|--:|--:|--:|")
+    for name, runs in results.items():
+        ratio = medians[name] / next(iter(medians.values()))
+        print(
+            f"| {name} | {medians[name]:.2f} | {ratio:.2f} | {max(run[1] for run in runs):,.0f} |",
+            flush=True,
+        )
+    return {name: runs[0][2] for name, runs in results.items()}
+
+
+def adjust(name, *flags):
+    return [KFDR, "adjust", data(name), "-q", "-o", OUT / name, "--k", "8", *flags]
+
+
+def against_peers(title, name, rounds=ROUNDS):
+    paths = [data(name), OUT / name]
+    peers = {
+        label: [sys.executable, HERE / "peers" / f"with_{label.split()[0].lower()}.py", *paths]
+        for label in ("Polars", "DuckDB", "pandas with statsmodels")
+    }
+    check = ["Rscript", "-e", "library(data.table)"]
+    if shutil.which("Rscript") and not subprocess.run(check, capture_output=True).returncode:
+        peers["R data.table"] = ["Rscript", HERE / "peers" / "with_data_table.R", *paths]
+    else:
+        print("\nR with data.table is absent, so it is skipped.")
+    printed = race(title, {"kfdr": adjust(name), **peers, "cp": ["cp", *paths]}, rounds)
+    ours = json.loads(measure(adjust(name, "--k", "1", "--summary", "-"))[2])["n_rejected"]
+    for label in peers:
+        if int(printed[label]) != ours:
+            sys.exit(f"{label} rejects {printed[label].strip()}, and kfdr at k = 1 rejects {ours}")
+
+
+def shapes():
+    race(
+        "10 million rows",
+        {
+            "`adjust`, TSV": adjust("main.tsv"),
+            "quoted CSV": adjust("quoted.csv"),
+            "space-aligned": adjust("aligned.txt"),
+            "30% real": adjust("dense.tsv"),
+            "two-digit p-values": adjust("ties.tsv"),
+            "`--threads 1`": adjust("main.tsv", "--threads", "1"),
+            "`compare`, 56 cells": [KFDR, "compare", data("main.tsv"), "-q"],
+            "`plot`": [KFDR, "plot", data("main.tsv"), "-q", "--k", "8", "-o", OUT / "plot.png"],
+        },
+        rounds=5,
+    )
+
+
+def methods():
+    n0 = {"oracle": ["--n0", "9900000"]}
+    race("method", {name: adjust("main.tsv", "-m", name, *n0.get(name, [])) for name in METHODS})
+
+
+def huge():
+    race(
+        "`adjust`", {"10 million rows": adjust("main.tsv"), "100 million rows": adjust("huge.tsv")}
+    )
+
+
+def merge():
+    def command(name):
+        return [
+            KFDR,
+            "shard",
+            "merge",
+            *data(name).iterdir(),
+            "-q",
+            "--k",
+            "8",
+            "-o",
+            OUT / "family",
+        ]
+
+    race(
+        "`shard merge`, 100 scans",
+        {f"{size} p-values": command(f"scans-{size}") for size in ("1e8", "1e9")},
+    )
+
+
+def permutations():
+    matrix = data("matrix")
+    flags = [
+        "--groups",
+        matrix / "groups.csv",
+        "--permutations",
+        "10000",
+        "-q",
+        "-o",
+        OUT / "p.tsv",
+    ]
+    race(
+        "`permute`",
+        {"20,000 x 100, 10,000 permutations": [KFDR, "permute", matrix / "matrix.csv", *flags]},
+    )
+    ratios = Path(os.environ.get("KFDR_HEDENFALK_DATA", "../shared/data/nejm_brca_release.txt"))
+    if not ratios.exists():
+        print("\nKFDR_HEDENFALK_DATA does not name the Hedenfalk matrix, so it is skipped.")
+        return
+    flags = ["--data", ratios, "--permutations", "all", "-q", "-o", OUT / "table", "--pvalues", "-"]
+    scipy = [sys.executable, HERE / "peers" / "permute_with_scipy.py", ratios]
+    ours, theirs = race(
+        "Hedenfalk, all 6,435 assignments", {"kfdr": [KFDR, "hedenfalk", *flags], "SciPy": scipy}
+    ).values()
+    if round(float(ours.splitlines()[1].split("\t")[-1]) * 6435 * 3170) != int(theirs):
+        sys.exit("SciPy's first p-value differs from ours")
+
+
+PARTS = {
+    "main": lambda: against_peers("10 million rows, TSV", "main.tsv"),
+    "gzip": lambda: against_peers("10 million rows, gzip in and out", "main.tsv.gz"),
+    "small": lambda: against_peers("20,000 rows", "small.tsv", rounds=15),
+    "shapes": shapes,
+    "methods": methods,
+    "huge": huge,
+    "merge": merge,
+    "permutations": permutations,
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(PARTS):
+        sys.exit(f"unknown parts {sorted(unknown)}; choose from {', '.join(PARTS)}")
+    compileall.compile_dir(HERE.parent.parent / "kfdr_cli", quiet=1)  # as pip does on install
+    for part in sys.argv[1:] or PARTS:
+        PARTS[part]()
+    shutil.rmtree(OUT)

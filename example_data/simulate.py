@@ -38,11 +38,15 @@ def gwas(folder: Path, rng: np.random.Generator, n: int = 600) -> None:
         places = np.cumsum(rng.integers(1000, 400_000, n))
         error = rng.uniform(0.02, 0.06, n)
         z = rng.normal(0, 1, n) + rng.normal(0, 3.5, n) * (rng.random(n) < 0.05)
-        rows = [
-            [chromosome, at, f"sim{chromosome}_{i + 1}", *rng.permutation(list("ACGT"))[:2], "ADD"]
-            + [5000, z[i] * error[i], error[i], 2 * ndtr(-abs(z[i]))]
-            for i, at in enumerate(places)
-        ]
+        rows: list[list[object]] = []
+        for i, at in enumerate(places):
+            variant = [
+                chromosome,
+                at,
+                f"sim{chromosome}_{i + 1}",
+                *rng.permutation(list("ACGT"))[:2],
+            ]
+            rows.append([*variant, "ADD", 5000, z[i] * error[i], error[i], 2 * ndtr(-abs(z[i]))])
         write(folder / f"simulated_gwas_chr{chromosome}.tsv", "\t", header, rows)
 
 

@@ -57,7 +57,7 @@ class Ran(NamedTuple):
         assert (self.code, self.out) == (code, b""), self.err
         assert "Traceback" not in self.err
         for phrase in phrases:
-            assert phrase in self.err
+            assert phrase in self.err, self.err
         return True
 
 

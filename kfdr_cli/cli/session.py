@@ -90,7 +90,7 @@ class Session:
         view: "Callable[[Report], list[View]] | None" = None,
         conclusion: str = "",
     ) -> None:
-        """A view includes the report's caption and conclusion; TSV and JSON leave them to stderr."""
+        """A view includes the report's caption and conclusion; else they go to stderr."""
         from kfdr_cli.display import grids, text
         from kfdr_cli.display.messages import warn
         from kfdr_cli.store.compression import split_suffix

@@ -69,7 +69,7 @@ def read_ratios(path: str) -> tuple[Matrix, dict[str, int]]:
     if len(top) < 3 or not set(GROUPS) <= set(top[1][3:]):
         raise DataError(
             f"{table.source.label} is not laid out like {FILE_NAME}: three header rows, the second "
-            "with BRCA1 and BRCA2, and three annotation columns. For other matrices, use kfdr permute"
+            "with BRCA1 and BRCA2, and three annotation columns. For others, use kfdr permute"
         )
     _, mutations, names = top
     members = defaultdict(list)

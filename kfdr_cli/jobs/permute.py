@@ -79,14 +79,16 @@ def prepare(matrix: Matrix, sizes: dict[str, int], pipeline: Pipeline) -> Experi
     tested = values.max(axis=1) > values.min(axis=1)  # false with a NaN
     if not tested.any():
         raise DataError(
-            f"{matrix.label}: no feature is left that is complete and varies; check the values and --max-value"
+            f"{matrix.label}: no feature is left that is complete and varies; "
+            "check the values and --max-value"
         )
     notices = []
     if untested := int(np.count_nonzero(~tested)):
         message = f"{counted(untested, 'feature')} with a missing value or no variance got NA."
         notices.append(Notice("untested-features", message))
     if matrix.numeric_annotations:
-        message = f"Not in the sample sheet, so kept as annotation: {listed(matrix.numeric_annotations, 6)}."
+        names = listed(matrix.numeric_annotations, 6)
+        message = f"Not in the sample sheet, so kept as annotation: {names}."
         notices.append(Notice("unlisted-columns", message))
     a, b = pipeline.contrast or (first, second)
     dropped = len(matrix.lines) - kept.size

@@ -90,5 +90,8 @@ def run_study(
             mean, error = ([each[0] if scenario.n1 else None, *each[1:]] for each in rates)
             rows.append((method.name, k, scenario.n, scenario.n1, scenario.rho, *mean, *error))
     effect = study.cells[0][0].effect
-    caption = f"{replicates:,} simulated replicates; effect = {effect:g}, alpha = {alpha:g}, lambda = {lam:g}{study.remark}"
+    caption = (
+        f"{replicates:,} simulated replicates; effect = {effect:g}, "
+        f"alpha = {alpha:g}, lambda = {lam:g}{study.remark}"
+    )
     return Report(COLUMNS, rows, caption, list(unproven(used)))

@@ -49,6 +49,14 @@ class Plan:
     numeric: list[int]  # the columns that hold numbers in the first rows
     lenient: bool  # an invalid value counts as missing
 
+    def could_be_row(self, cells: list[str]) -> bool:
+        return len(cells) == self.layout.width and is_value(cells[self.columns.p])
+
+    def read_record(self, data: Data, start: int, final: bool) -> Record:
+        layout = self.layout
+        widths = {layout.width, len(layout.header.cells) if layout.header else layout.width}
+        return splitter(layout.sep).read(data, start, widths, self.could_be_row, final)
+
 
 @dataclass(frozen=True)
 class Block:
@@ -103,9 +111,6 @@ class _Parser:
             texts = arrow.cut(self.lines.bytes, self.lines.starts[rows], self.lines.stops[rows])
             self.is_row[rows[arrow.search(texts, _NO_ROW)]] = False
 
-    def _could_be_row(self, cells: list[str]) -> bool:
-        return len(cells) == self.plan.layout.width and is_value(cells[self.plan.columns.p])
-
     def read_others(self) -> int:
         """Returns how many lines are done with."""
         lines, resume = self.lines, 0
@@ -131,16 +136,14 @@ class _Parser:
             raise LineFault(i, f": {too_long()}")
         if is_blank(text) or is_remark(text):
             return None
-        split = splitter(layout.sep)
-        widths = {layout.width, len(layout.header.cells) if layout.header else layout.width}
         if comment := is_comment(text):
             try:
-                alone = split.read(text, 0, widths)
+                alone = self.plan.read_record(text, 0, True)
             except UnclosedQuote:
                 return None
             record = Record(alone.cells, start + len(text), start + len(text))
         else:
-            record = split.read(self.data, start, widths, self._could_be_row, self.final)
+            record = self.plan.read_record(self.data, start, self.final)
         cells = record.cells
         if layout.header and header_cells(cells, layout.sep) == layout.header.cells:
             self.headers.append(record.stop)
@@ -158,7 +161,7 @@ class _Parser:
     def _is_hashed_row(self, text: Data, cells: list[str]) -> bool:
         """A whole row whose first cell starts with #, as an id may."""
         spaced = re.match(rb"\W*# ", text)
-        return not spaced and self._could_be_row(cells) and cells[self.plan.columns.p] != ""
+        return not spaced and self.plan.could_be_row(cells) and cells[self.plan.columns.p] != ""
 
     def _is_other_header(self, cells: list[str], comment: bool) -> bool:
         header = self.plan.layout.header
@@ -166,7 +169,7 @@ class _Parser:
             return False
         if not any(map(names_p, cells)) or any(number_in(cell) is not None for cell in cells):
             return False
-        if self._could_be_row(cells):  # a gene may be called p, and have no results
+        if self.plan.could_be_row(cells):  # a gene may be called p, and have no results
             return not all(is_value(cells[column]) for column in self.plan.numeric)
         return sum(map(bool, cells)) > 1
 
@@ -190,6 +193,18 @@ def _may_be_empty(lines: Lines, starts: Ints, stops: Ints) -> Bools:
     """Cells that are empty, or may be so behind their quotes or spaces."""
     first = lines.bytes.take(starts, mode="clip")
     return (starts == stops) | (first == ord('"')) | (first == ord(" "))
+
+
+def is_unfinished(plan: Plan, data: Data, final: bool) -> bool:
+    """Whether the record that begins the data goes on beyond it. Cheaper than `read_block`."""
+    try:
+        if b"\0" not in data:
+            plan.read_record(data, 0, final)
+    except NeedMore:
+        return True
+    except UnclosedQuote as fault:
+        raise LineFault(0, f": {fault}") from None
+    return False
 
 
 def read_block(plan: Plan, data: Data, final: bool) -> Block:

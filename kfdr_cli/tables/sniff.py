@@ -15,7 +15,7 @@ from itertools import islice
 from kfdr_cli.errors import DataError
 from kfdr_cli.tables.layout import Layout, Line, is_blank, is_comment, is_remark, lines_from
 from kfdr_cli.tables.options import LONGEST_PREAMBLE, LONGEST_ROW, MOST_COMMENTS, TableOptions
-from kfdr_cli.tables.records import BOM, SPACES, TAB, UnclosedQuote, splitter
+from kfdr_cli.tables.records import BOM, SPACES, TAB, UnclosedQuote, count_lines, splitter
 from kfdr_cli.tables.sources import Source
 from kfdr_cli.tables.values import is_missing, is_value, number_in
 
@@ -80,9 +80,10 @@ def _read_top(source: Source) -> tuple[bytes, bool]:
     """As many whole lines as the header may be looked for in, and whether that is all."""
     with source.text() as stream:
         top = stream.read(LONGEST_ROW + 1)
-    if b"\0" in top[:4096]:
+    if (zero := top.find(b"\0", 0, 4096)) >= 0:
         raise DataError(
-            f"{source.label} is a binary file, not a table; kfdr reads delimited text "
+            f"{source.label}, line {count_lines(top, 0, zero) + 1}: a zero byte, so this is a "
+            "binary file or a corrupt one; kfdr reads delimited text "
             "(plain, gzip, bzip2, xz or zstd), Excel workbooks and Parquet"
         )
     whole = len(top) <= LONGEST_ROW

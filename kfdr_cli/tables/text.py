@@ -13,11 +13,12 @@ from kfdr_cli.store.deflate import crc32
 from kfdr_cli.store.spool import Spool
 from kfdr_cli.tables import splice
 from kfdr_cli.tables.batch import Batch, Results, Texts
-from kfdr_cli.tables.blocks import Block, LineFault, Plan, read_block
+from kfdr_cli.tables.blocks import Block, LineFault, Plan, is_unfinished, read_block
 from kfdr_cli.tables.options import LONGEST_ROW, Annotation
 from kfdr_cli.tables.records import count_lines
 from kfdr_cli.tables.sources import Source, TextStream
 
+BYTES_PER_COLUMN = 1 << 19
 ROOM = 32  # bytes set aside for each row's new cells
 
 
@@ -68,27 +69,35 @@ class TextTable:
         self, stream: TextStream, runtime: Runtime, line: int
     ) -> Iterator[tuple[Block, Any]]:
         """Each block is parsed as if a row began there, and again if that proves wrong."""
+        plan = self._plan
 
         def attempt(
             item: tuple[bytearray, bool],
         ) -> tuple[bytearray, bool, Block | LineFault | None]:
             data, final = item
             try:
-                return data, final, read_block(self._plan, data, final) if data else None
+                return data, final, read_block(plan, data, final) if data else None
             except LineFault as fault:
                 return data, final, fault
 
+        # Memory goes with a block's rows, so narrow tables get smaller blocks.
+        size = min(runtime.block_size, BYTES_PER_COLUMN * max(self.layout.width, 1))
         unfinished = bytearray()
-        for data, final, block in runtime.map(attempt, _whole_lines(stream, runtime.block_size)):
-            if unfinished:
-                data, _, block = attempt((unfinished + data, final))
-            if isinstance(block, LineFault):
-                raise DataError(f"{self.source.label}, line {line + block.offset}{block}")
-            if block:
-                unfinished = data[block.size :]
-                line += block.lines
-                yield block, memoryview(data)[: block.size]
-            runtime.progress.advance(stream.advanced())
+        try:
+            for data, final, block in runtime.map(attempt, _whole_lines(stream, size)):
+                if unfinished:
+                    data = unfinished = unfinished + data
+                    waiting = is_unfinished(plan, data, final)
+                    block = None if waiting else read_block(plan, data, final)
+                if isinstance(block, LineFault):
+                    raise block
+                if block:
+                    unfinished = data[block.size :]
+                    line += block.lines
+                    yield block, memoryview(data)[: block.size]
+                runtime.progress.advance(stream.advanced())
+        except LineFault as fault:
+            raise DataError(f"{self.source.label}, line {line + fault.offset}{fault}") from None
 
     def scan(
         self,

@@ -88,7 +88,7 @@ def error_rates(size, noise, methods, nominal=ALPHA):
 
 
 def mixture_draws(size):
-    """The model of Section 2, cut at a fixed threshold: each replicate's p, and its V/R if V >= k."""
+    """The model of Section 2, at a fixed threshold: each replicate's p, and V/R if V >= k."""
     rng = np.random.default_rng(0)
     for n, pi0, effect in product(size.ns, size.pi0s, size.effects):
         null = rng.random((size.replicates, n)) < pi0
@@ -148,7 +148,8 @@ def run(name, size):
     limit = -ndtri(FALSE_ALARM / len(cells) / 2)
     worst = max(cells, key=cells.get)
     failed = sum(not z <= limit for z in cells.values())
-    line = f"{name}: {failed} of {len(cells)} cells beyond z = {limit:.2f}; worst z = {cells[worst]:.2f} ({worst})"
+    line = f"{name}: {failed} of {len(cells)} cells beyond z = {limit:.2f}; "
+    line += f"worst z = {cells[worst]:.2f} ({worst})"
     return (failed == 0) == should_pass, line
 
 

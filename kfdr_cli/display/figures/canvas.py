@@ -93,5 +93,5 @@ def render(figure: Figure, path: str) -> bytes:
 def check_panels(count: int, flags: str) -> None:
     if count > MOST_PANELS:
         raise UsageError(
-            f"the figure would have {count} panels; give {flags} fewer values, for {MOST_PANELS} at most"
+            f"{count} panels are more than the {MOST_PANELS} that fit; give {flags} fewer values"
         )

@@ -82,6 +82,10 @@ class Layout:
         first = split.read(data, line.start, ANY_WIDTH if headed else ())
         size = len(first.cells)
         widths = range(size - 1, size + 3) if headed else (size,)
+
+        def is_row(cells: list[str]) -> bool:
+            return len(cells) >= size and any(cell and is_value(cell) for cell in cells)
+
         rows: list[list[str]] = []
         at, repeats = first.after if headed else line.start, depth + 2 if headed else 0
         for _ in range(depth + 1000):
@@ -90,7 +94,7 @@ class Layout:
                 break
             if not is_blank(data[at:stop]) and not is_comment(data[at:stop]):
                 try:
-                    cells, _, after = split.read(data, at, widths, lambda row: len(row) >= size)
+                    cells, _, after = split.read(data, at, widths, is_row)
                 except UnclosedQuote:
                     cells = []
                 if repeats and cells == first.cells:

@@ -201,11 +201,8 @@ class Sniffer:
                         found = line
         return found
 
-    def _settle(self, found: list[Candidate]) -> Layout | None:
-        convincing = [one for one in found if one.convincing][-1:]
-        chosen = next(iter(convincing or [one for one in found if one.plausible]), None)
-        if chosen is None:
-            return None
+    def _settle(self, chosen: Candidate, found: list[Candidate]) -> Layout:
+        """Nothing that may be a row is passed over as part of the preamble."""
         # A header that is repeated further down starts the table where it first stands.
         chosen = next(one for one in found if one.layout.line.text == chosen.layout.line.text)
         if row := self._row_above(chosen):
@@ -249,8 +246,11 @@ class Sniffer:
                 self._headerless(first, sought.position) or self._plainly(first, False)
             )
         named = self._search(sought.hint, lambda _, name: sought.named(name))
-        if layout := self._settle(named):
-            return layout
+        likely = [one for one in named if one.convincing][-1:] or [
+            one for one in named if one.plausible
+        ]
+        if likely:
+            return self._settle(likely[0], named)
         if first and forced:
             return self._plainly(first, True)
         if first and (layout := self._headerless(first, sought.position)):
@@ -260,13 +260,12 @@ class Sniffer:
         )
         solid = [one for one in unnamed if one.convincing and len(one.layout.rows) > 1]
         if solid and (not named or not is_comment(solid[-1].layout.line.text)):
-            return self._settle(solid) if sought.position is not None else solid[-1].layout
+            return self._settle(solid[-1], unnamed)
         # What is left has no rows, or bad ones, which the scan will point out.
         named = [one for one in named if one.layout.width > 1 or not one.layout.rows] or named
         if named:
-            return max(
-                named, key=lambda one: (one.share, not is_comment(one.layout.line.text))
-            ).layout
+            best = max(named, key=lambda one: (one.share, not is_comment(one.layout.line.text)))
+            return self._settle(best, named)
         return first and self._plainly(first, True)
 
     def layout(self, sought: Sought) -> Layout:

@@ -13,6 +13,7 @@ CASES = {
     "quotes": (",", '"id","p"@\n"a,""x""","0.01"@\n"b\r\n\nc",0.04@\n'),
     "a line break in a name": (",", '"gene\nname",p@\na,0.01@\nb,0.04@\n'),
     "commas in a last cell of two lines": (",", 'p,note@\n0.01,"a\nb, c"@\n0.04,d@\n'),
+    "R's short header and cells of two lines": (" ", 'x p@\nr1 "a\nb" 0.01@\nr2 "c\nd" 0.04@\n'),
     "R's backslashes": (" ", '"d" "p"@\n"1" "a \\"x y\\" b" 0.01@\n"2" "c" 0.04@\n'),
     "spaces after commas": (",", 'id, p@\n"a, b" , 0.01 @\nc,  0.04@\n'),
     "stray quotes": ("\t", 'id\tp@\n"a\t0.01@\n5" b\'s"\t0.04@\n'),

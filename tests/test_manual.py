@@ -1,0 +1,90 @@
+"""The manual and the help say what the program does, and the layers keep their order."""
+
+import ast
+import re
+import subprocess
+
+import pytest
+
+from kfdr_cli.cli.examples import EXAMPLES as HELP_EXAMPLES
+from kfdr_cli.cli.main import kfdr as command
+from kfdr_cli.stats.methods import METHODS
+from tests.support import EXAMPLES, ROOT, load
+
+PAGES = [ROOT / "README.md", EXAMPLES / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MANUAL = "\n".join(page.read_text() for page in PAGES)
+SOURCES = sorted((ROOT / "kfdr_cli").rglob("*.py"))
+
+
+def blocks(text, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.S | re.M)
+
+
+@pytest.fixture
+def shell(installed, tmp_path):
+    (tmp_path / "example_data").symlink_to(EXAMPLES)
+
+    def run(script):
+        done = subprocess.run(["bash", "-eo", "pipefail", "-c", script], capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return done.stderr
+
+    return run
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p.read_text(), "(?:sh|python)")], ids=lambda p: p.name)
+def test_the_examples_run_and_print_what_is_shown(page, shell):
+    text = page.read_text()
+    said = "".join(shell(script) for script in blocks(text, "sh"))
+    assert all(shown in said for shown in blocks(text, "text")), said
+    for code in blocks(text, "python"):
+        exec(code, {})
+
+
+@pytest.mark.parametrize("script", sorted(set(HELP_EXAMPLES.values())))
+def test_the_examples_of_the_help_run(script, shell):
+    assert "Error" not in shell(script)
+
+
+def commands(group=command, path=()):
+    yield path, group
+    for name, child in getattr(group, "commands", {}).items():
+        yield from commands(child, (*path, name))
+
+
+@pytest.mark.parametrize(("path", "found"), commands(), ids=lambda value: getattr(value, "name", ""))
+def test_help_fits_and_ends_with_its_example(kfdr, path, found):
+    lines = kfdr(*path, "--help").text.splitlines()
+    assert lines[-1].strip() == HELP_EXAMPLES[found.name].splitlines()[-1].strip()
+    assert max(map(len, lines)) <= 80
+
+
+def test_nothing_is_left_out_of_the_manual(kfdr):
+    source = "".join(path.read_text() for path in SOURCES)
+    kfdr("adjust", "--summary", "s.json", stdin="0.1\n")
+    warnings = re.findall(r'Notice\(\s*"([a-z-]+)"', source)
+    assert len(warnings) > 10
+    assert [name for name in (*METHODS, *warnings, *load("s.json")) if f"`{name}`" not in MANUAL] == []
+    flags = {option.opts[-1] for _, found in commands() for option in found.params}
+    assert [flag for flag in flags if flag.startswith("--") and flag not in MANUAL] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_imports_point_one_way():
+    order = ["cli", "display", "jobs", "tables", "store", "stats"]
+    for path in SOURCES:
+        layer = path.relative_to(ROOT / "kfdr_cli").parts[0]
+        if layer in order:
+            barred = order[: order.index(layer)] + ["stats"] * (layer in ("tables", "store"))
+            for node in ast.walk(ast.parse(path.read_text())):
+                if isinstance(node, ast.ImportFrom):
+                    assert not node.module.startswith(tuple(f"kfdr_cli.{name}" for name in barred)), path

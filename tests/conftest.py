@@ -22,6 +22,7 @@ settings.load_profile("seeded")
 def private_folders(tmp_path, monkeypatch):
     """Each test works in a folder of its own, and sees no cached download."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path))
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / ".cache"))
     monkeypatch.setenv("MPLCONFIGDIR", str(ROOT / ".matplotlib_cache"))
     monkeypatch.delenv("KFDR_HEDENFALK_DATA", raising=False)

@@ -25,14 +25,18 @@ def shell(installed, tmp_path):
     (tmp_path / "example_data").symlink_to(EXAMPLES)
 
     def run(script):
-        done = subprocess.run(["bash", "-eo", "pipefail", "-c", script], capture_output=True, text=True)
+        done = subprocess.run(
+            ["bash", "-eo", "pipefail", "-c", script], capture_output=True, text=True
+        )
         assert done.returncode == 0, done.stderr
         return done.stderr
 
     return run
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p.read_text(), "(?:sh|python)")], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p.read_text(), "(?:sh|python)")], ids=lambda p: p.name
+)
 def test_the_examples_run_and_print_what_is_shown(page, shell):
     text = page.read_text()
     said = "".join(shell(script) for script in blocks(text, "sh"))
@@ -52,7 +56,9 @@ def commands(group=command, path=()):
         yield from commands(child, (*path, name))
 
 
-@pytest.mark.parametrize(("path", "found"), commands(), ids=lambda value: getattr(value, "name", ""))
+@pytest.mark.parametrize(
+    ("path", "found"), commands(), ids=lambda value: getattr(value, "name", "")
+)
 def test_help_fits_and_ends_with_its_example(kfdr, path, found):
     lines = kfdr(*path, "--help").text.splitlines()
     assert lines[-1].strip() == HELP_EXAMPLES[found.name].splitlines()[-1].strip()
@@ -64,7 +70,9 @@ def test_nothing_is_left_out_of_the_manual(kfdr):
     kfdr("adjust", "--summary", "s.json", stdin="0.1\n")
     warnings = re.findall(r'Notice\(\s*"([a-z-]+)"', source)
     assert len(warnings) > 10
-    assert [name for name in (*METHODS, *warnings, *load("s.json")) if f"`{name}`" not in MANUAL] == []
+    assert [
+        name for name in (*METHODS, *warnings, *load("s.json")) if f"`{name}`" not in MANUAL
+    ] == []
     flags = {option.opts[-1] for _, found in commands() for option in found.params}
     assert [flag for flag in flags if flag.startswith("--") and flag not in MANUAL] == []
 
@@ -87,4 +95,6 @@ def test_imports_point_one_way():
             barred = order[: order.index(layer)] + ["stats"] * (layer in ("tables", "store"))
             for node in ast.walk(ast.parse(path.read_text())):
                 if isinstance(node, ast.ImportFrom):
-                    assert not node.module.startswith(tuple(f"kfdr_cli.{name}" for name in barred)), path
+                    assert not node.module.startswith(
+                        tuple(f"kfdr_cli.{name}" for name in barred)
+                    ), path

@@ -15,7 +15,7 @@ EXAMPLES = {
     "compare": f"kfdr compare {_TABLE} --k 1,5,10",
     "plot": f"kfdr plot {_TABLE} --k 8 -o check.png",
     "estimate": f"kfdr estimate {_TABLE} -t 0.001,0.01 --k 5",
-    "permute": f"kfdr permute {_MATRIX} | kfdr adjust --k 5 --significant",
+    "permute": f"kfdr permute {_MATRIX} | kfdr adjust --k 5",
     "calibrate": f"kfdr calibrate {_MATRIX} --k 1,5,10",
     "hedenfalk": "kfdr hedenfalk --k 1,8,30",
     "critical": "kfdr critical --n 500 --k 8 -m sarkar-guo,hochberg --top 10",

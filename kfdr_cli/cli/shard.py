@@ -33,7 +33,7 @@ def scan(inputs: Inputs, session: Session) -> None:
 @click.argument("scans", metavar="SCAN...", nargs=-1, required=True, type=types.PATH)
 @options.procedure
 @options.n_tests
-@session(binary_output, options.summary)
+@session(binary_output, options.summary, options.threads)
 def merge(
     scans: tuple[str, ...], procedure: Procedure, n_tests: int | None, session: Session
 ) -> None:

@@ -201,10 +201,28 @@ class Sniffer:
                         found = line
         return found
 
+    def _starts_earlier(self, earlier: Candidate, chosen: Candidate) -> bool:
+        """Whether a doubtful header is the chosen one's first copy, or has rows of its own."""
+        layout = earlier.layout
+        if layout.line.text == chosen.layout.line.text:
+            return True
+        if layout.sep == SPACES or not layout.exact or layout.width == 1:
+            return False
+        own = Layout.read(
+            self._top[: chosen.layout.line.start], layout.line, layout.sep, True, SAMPLE
+        )
+        if (
+            not any(number_in(name) is not None for name in layout.names)
+            and own.width == layout.width
+        ):
+            numbers = [number_in(cell) for cell in own.column(earlier.column)]
+            filled = sum(map(bool, layout.names))
+            return sum(n is not None and 0 <= n <= 1 for n in numbers) > (filled < 3)
+        return False
+
     def _settle(self, chosen: Candidate, found: list[Candidate]) -> Layout:
         """Nothing that may be a row is passed over as part of the preamble."""
-        # A header that is repeated further down starts the table where it first stands.
-        chosen = next(one for one in found if one.layout.line.text == chosen.layout.line.text)
+        chosen = next(one for one in found if one is chosen or self._starts_earlier(one, chosen))
         if row := self._row_above(chosen):
             header = chosen.layout.line.number
             raise DataError(

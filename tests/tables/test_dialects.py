@@ -153,6 +153,7 @@ ROWS = "a,0.1,1\nb,0.2,1\nc,0.3,1\n"
         ("id\tp\na\t0.1\nb\t0.2\nc\t\t0.3\n", ["line 4", "3 fields"]),
         ("id,p\n" + "a,0.1,\n" * 400 + "b,0.2,0.3\n", ["line 402", "3 fields"]),
         (ROWS + "id,p,x\n" + ROWS, ["line 3", "header is below", "--skip 3"]),
+        ("term,df,p\nsex,1,0.01\n\ngene,p\na,0.1\nb,0.2\n", ["line 4", "a second table"]),
         ("id,x,p\na,1,0.1\nb,2,0.2\nterm,p,\nc,0.3,\n", ["line 4", "a second table"]),
         ("#id,x,p\na,1,0.1\nb,2,0.2\n#id,p,x\nc,0.3,1\n", ["line 4", "a second table"]),
         (

@@ -75,7 +75,7 @@ def hedenfalk(
         experiment = job.load(path, pipeline)
         results = experiment.results(runtime)
         if calibrate:
-            deliver_calibration(session, run_calibration(experiment, grid, runtime), grid.alpha)
+            deliver_calibration(session, *run_calibration(experiment, grid, runtime))
         else:
             session.deliver(
                 job.table_from_matrix(experiment, results, grid, runtime), views.hedenfalk

@@ -72,7 +72,7 @@ thresholds = option(
     "-t",
     "--threshold",
     "thresholds",
-    type=types.Several(types.Number("(0, 1]")),
+    type=types.Several(types.Number("[1e-300, 1]")),
     required=True,
     help="The cut-off on the p-values; a comma list.",
 )

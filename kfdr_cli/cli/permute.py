@@ -12,6 +12,7 @@ from kfdr_cli.tables.options import Inputs
 
 if TYPE_CHECKING:
     from kfdr_cli.jobs.report import Report
+    from kfdr_cli.stats.calibration import Verdict
 
 matrix = options.one_input("[MATRIX]", options.DIALECT_FLAGS)
 groups = options.option(
@@ -71,15 +72,15 @@ def permute(inputs: Inputs, groups: str, pipeline: Pipeline, session: Session) -
         session.deliver(permute(load(inputs, groups, pipeline), runtime))
 
 
-def deliver_calibration(session: Session, report: "Report", alpha: float) -> None:
+def deliver_calibration(session: Session, report: "Report", verdict: "Verdict") -> None:
     from kfdr_cli.display import views
 
     if session.plot:
         from kfdr_cli.display.figures.counts import calibrate_figure
 
-        session.draw(session.plot, calibrate_figure(report, alpha))
+        session.draw(session.plot, calibrate_figure(report, verdict.alpha))
     session.deliver(
-        report, lambda shown: views.calibrate(shown, alpha), views.verdict(report, alpha)
+        report, lambda shown: views.calibrate(shown, verdict), views.conclusion(verdict)
     )
 
 
@@ -107,6 +108,4 @@ def calibrate(
     from kfdr_cli.jobs.permute import load
 
     with session.running([*inputs.paths, groups]) as runtime:
-        deliver_calibration(
-            session, calibrate(load(inputs, groups, pipeline), grid, runtime), grid.alpha
-        )
+        deliver_calibration(session, *calibrate(load(inputs, groups, pipeline), grid, runtime))

@@ -10,7 +10,7 @@ from kfdr_cli.stats import methods
 CONDITIONS = {
     methods.INDEPENDENCE: "If the tests are independent",
     methods.KNOWN_N0: "If the tests are independent and n0 is the number of true nulls",
-    methods.SOME_POSITIVE: "If the tests are independent, or have certain kinds of positive dependence",
+    methods.SOME_POSITIVE: "If the tests are independent, or positively dependent in some ways",
     methods.PRDS: "If the tests are independent, or positively dependent (PRDS)",
     methods.NOTHING: "However the tests depend on each other",
 }

@@ -3,8 +3,8 @@
 from decimal import ROUND_FLOOR, Context, Decimal
 
 from kfdr_cli.display.grids import Record, View, by_method_and_k, short
-from kfdr_cli.errors import counted
 from kfdr_cli.jobs.report import Report
+from kfdr_cli.stats.calibration import Verdict
 
 
 def compare(report: Report) -> list[View]:
@@ -49,34 +49,43 @@ def _rounded_down(alpha: float | None) -> str:
     return "NA" if alpha is None else f"{Context(3, ROUND_FLOOR).plus(Decimal(repr(alpha))):g}"
 
 
-def verdict(report: Report, alpha: float) -> str:
-    """Whether each method's rate is shown to be too high, and the way out."""
-    records = report.records()
-    failed = [record for record in records if record["low"] > alpha]
-    unsure = [record for record in records if record["low"] <= alpha < record["null_rate"]]
-    caveat = "This tests only the case in which nothing is real."
-    if not failed:
-        if unsure:
-            return (
-                f"Verdict: unclear. {counted(len(unsure), 'rate')} came out above {alpha:g}, but "
-                f"within Monte-Carlo error; use more --permutations. {caveat}"
-            )
-        return f"Verdict: the guarantee survives here; no rate is above {alpha:g}. {caveat}"
+def conclusion(verdict: Verdict) -> str:
+    """Whether the rate is too high, and the way out."""
+    alpha, highest = verdict.alpha, verdict.highest_possible
+    if not verdict.too_high and highest > 2 * alpha:
+        return (
+            f"Verdict: unclear. No rate is clearly above {alpha:g}, but {verdict.splits:,} splits "
+            f"of the samples cannot exclude one of {highest:.2g}. That takes more "
+            "--permutations, and enough samples to split in as many ways."
+        )
+    if not verdict.too_high:
+        return (
+            f"Verdict: no sign of trouble. No rate is clearly above {alpha:g}, and none is likely "
+            f"to be above {highest:.2g}. This tests only the case in which nothing is real."
+        )
     failing: dict[str, list[str]] = {}
-    for record in failed:
-        failing.setdefault(record["method"], []).append(str(record["k"]))
+    for row in verdict.too_high:
+        failing.setdefault(row.method, []).append(str(row.k))
     where = " and ".join(f"{method} (k = {', '.join(ks)})" for method, ks in failing.items())
-    worst = max(failed, key=lambda record: record["null_rate"])
-    safe = " or ".join(f"-m {method}" for method in ("bh", "by") if method not in failing)
+    worst = max(verdict.too_high, key=lambda row: row.null_rate)
+    tried = {row.method for row in verdict.rows}
+    ways = [
+        f"-m {method}" + ("" if method in tried or method == "by" else " (check it here first)")
+        for method in ("bh", "by")
+        if method not in failing
+    ]
+    ways.append(
+        f"the calibrated alpha ({_rounded_down(worst.calibrated_alpha)} for {worst.method} at "
+        f"k = {worst.k}), which is valid only when nothing is real"
+    )
     return (
-        f"Verdict: the guarantee fails on these data for {where}, with a rate of up to "
-        f"{worst['null_rate']:.2g} instead of {alpha:g}. Use {safe + ', or ' if safe else ''}the "
-        f"calibrated alpha ({_rounded_down(worst['calibrated_alpha'])} for {worst['method']} at "
-        f"k = {worst['k']}), which is valid only for the case in which nothing is real."
+        f"Verdict: the rate is too high for {where}: up to {worst.null_rate:.2g} instead of "
+        f"{alpha:g}. Correlation does this, and so do many strong real differences. "
+        f"Use {', or '.join(ways)}."
     )
 
 
-def calibrate(report: Report, alpha: float) -> list[View]:
+def calibrate(report: Report, verdict: Verdict) -> list[View]:
     rows = [
         [method, str(k), *(f"{rate:.4f}" for rate in rates), f"{mean:.2f}", _rounded_down(best)]
         for method, k, *rates, mean, best in report.rows
@@ -88,7 +97,7 @@ def calibrate(report: Report, alpha: float) -> list[View]:
             [name.replace("_", "\n") for name in report.columns],
             rows,
             2,
-            verdict(report, alpha),
+            conclusion(verdict),
         )
     ]
 

@@ -10,7 +10,7 @@ from kfdr_cli.jobs.permute import Experiment
 from kfdr_cli.jobs.report import Report
 from kfdr_cli.jobs.summary import unproven
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.stats.calibration import Calibration, calibration, outcomes
+from kfdr_cli.stats.calibration import Calibration, Verdict, calibration, judge, outcomes
 from kfdr_cli.stats.methods import Grid
 from kfdr_cli.stats.permutation import BATCH_VALUES, Labellings, TwoGroups, bars
 from kfdr_cli.store.runs import Sorter
@@ -20,7 +20,10 @@ HELD_VALUES = 1 << 22  # statistics ranked against the null at once
 
 
 def _pooled_null(test: TwoGroups, labellings: Labellings, runtime: Runtime) -> Iterator[Floats]:
-    """Each labelling's p-values, as if it were the observed one. The null is sorted on disk."""
+    """Each labelling's p-values, as if it were the observed one. The null is sorted on disk.
+
+    A labelling is part of the null that it is ranked against, so nothing is added to its counts.
+    """
     sorter = Sorter()
     runtime.progress.start("Permuting", labellings.size)
     for null in runtime.map(test.squared_t, test.batches(labellings, runtime)):
@@ -39,7 +42,7 @@ def _pooled_null(test: TwoGroups, labellings: Labellings, runtime: Runtime) -> I
             reaching[order[done:end]] = ranked.size - below - chunk.searchsorted(wanted[done:end])
             done = end
         del wanted, order
-        yield labellings.pvalues(reaching, test.size).reshape(len(labels), -1)
+        yield reaching.reshape(len(labels), -1) / ranked.size
         runtime.progress.advance(len(labels))
 
 
@@ -62,7 +65,7 @@ def _own_null(test: TwoGroups, labellings: Labellings, runtime: Runtime) -> Iter
         parts = [
             spool.read(at + 4 * start * w, rows * w, np.int32).reshape(rows, w) for at, w in blocks
         ]
-        yield labellings.pvalues(np.hstack(parts), 1)
+        yield np.hstack(parts) / size
         runtime.progress.advance(rows)
 
 
@@ -73,7 +76,7 @@ def _sorted_batches(blocks: Iterable[Floats]) -> Iterator[Floats]:
             yield np.sort(block[start : start + rows], axis=1)
 
 
-def calibrate(experiment: Experiment, grid: Grid, runtime: Runtime) -> Report:
+def calibrate(experiment: Experiment, grid: Grid, runtime: Runtime) -> tuple[Report, Verdict]:
     test, labellings = experiment.test, experiment.labellings
     procedures = grid.procedures(test.size)
     null = (_pooled_null if experiment.pooled else _own_null)(test, labellings, runtime)
@@ -85,4 +88,5 @@ def calibrate(experiment: Experiment, grid: Grid, runtime: Runtime) -> Report:
         for procedure, (rejected, codes) in zip(procedures, found, strict=True)
     ]
     notices = [*experiment.notices, *unproven(procedures)]
-    return Report(Calibration._fields, rows, experiment.caption, notices)
+    report = Report(Calibration._fields, rows, experiment.caption, notices)
+    return report, judge(rows, grid.alpha, labellings.splits)

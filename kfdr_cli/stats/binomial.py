@@ -1,6 +1,7 @@
 """Binomial tails and coefficients that keep nine digits for n up to a billion."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from kfdr_cli.arrays import Floats
 
-# SciPy's betainc is off by up to 1e-8 when k is small and n is near 1e9. Up to this k the
-# tail is summed here, which also spares most runs the import of SciPy.
-LARGEST_SUMMED_K = 64
+# SciPy's betainc is off by up to 1e-8 when k is small and n is near 1e9, and underflows early
+# when n - k is small. Within this distance of either end the tail is summed here, which also
+# spares most runs the import of SciPy.
+SUMMED_WITHIN = 64
 
 _SMALL_STIRLING = np.array(
     [0.0]
@@ -39,14 +41,18 @@ def log_choose(n: ArrayLike, k: int, dtype: type = np.float64) -> NDArray[Any]:
     return np.where(rest > 0, value, 0)
 
 
-def power_times_choose(p: Floats, power: int, n: ArrayLike, k: int) -> Floats:
-    """p**power * C(n, k), through logarithms: either factor alone may be out of range."""
-    # The two logarithms grow with k and nearly cancel, so a large k needs the extra digits.
+def power_times_choose(
+    p: Floats, power: int, n: ArrayLike, k: int, with_failures: bool = False
+) -> Floats:
+    """p**power * C(n, k), perhaps times (1 - p)**(n - k). Any factor alone may be out of range."""
+    # The logarithms grow with k and nearly cancel, so a large k needs the extra digits.
     dtype = np.longdouble if power > 5000 else np.float64
+    wide: NDArray[Any] = p.astype(dtype, copy=False)
     with np.errstate(divide="ignore"):
-        log = power * np.log(p.astype(dtype, copy=False)) + log_choose(n, k, dtype)
-    product: Floats = np.exp(np.minimum(log, 600).astype(np.float64, copy=False))
-    return product
+        log = power * np.log(wide) + log_choose(n, k, dtype)
+    if with_failures:
+        log += np.subtract(n, k) * np.log1p(-wide)
+    return np.exp(np.minimum(log, 600).astype(np.float64, copy=False))
 
 
 def G(k: int, n: ArrayLike, u: ArrayLike) -> Floats:
@@ -58,41 +64,39 @@ def G(k: int, n: ArrayLike, u: ArrayLike) -> Floats:
     # By Chernoff's bound, 1 - G < exp(-40) from this mean upwards.
     certain = k + 40 + math.sqrt(1600 + 80 * k)
     open_ = (trials * chance < certain) & (chance < 1)
-    if open_.any():
-        trials = trials[open_] if np.ndim(n) else np.asarray(n, np.float64)
-        if k == 1:
-            tail[open_] = -np.expm1(trials * np.log1p(-chance[open_]))
-        elif k <= LARGEST_SUMMED_K:
-            tail[open_] = _summed_tail(k, trials, chance[open_])
-        else:
-            from scipy.special import betainc
+    summed = open_ if k <= SUMMED_WITHIN else open_ & (trials - k <= SUMMED_WITHIN)
+    if summed.any():
+        sizes = trials[summed] if np.ndim(n) else np.asarray(n, np.float64)
+        tail[summed] = _summed_tail(k, sizes, chance[summed])
+    if k > SUMMED_WITHIN and (rest := open_ & ~summed).any():
+        from scipy.special import betainc
 
-            tail[open_] = betainc(k, trials - k + 1, chance[open_])
+        tail[rest] = betainc(k, trials[rest] - k + 1, chance[rest])
     return tail
+
+
+def _series(term: Floats, ratio: Callable[[int], Floats]) -> Floats:
+    """The sum of the shrinking terms after this one, each `ratio(i)` times the one before."""
+    total, i = np.zeros_like(term), 0
+    while (term > total * 1e-17).any():
+        for _ in range(4):
+            term = term * ratio(i)
+            total += term
+            i += 1
+    return total
 
 
 def _summed_tail(k: int, n: Floats, u: Floats) -> Floats:
     """Sum outwards from P(X = k), on the side where the terms shrink."""
-    at_k = power_times_choose(u, k, n, k) * np.exp((n - k) * np.log1p(-u))
-    odds = u / (1 - u)
-    n = np.broadcast_to(n, u.shape)
-    upper = n * u < k
+    if k == 1:
+        return -np.expm1(n * np.log1p(-u))
+    at_k = power_times_choose(u, k, n, k, with_failures=True)
+    odds, rest = u / (1 - u), np.broadcast_to(n - k, u.shape)
+    up = n * u < k
     tail = np.empty(u.shape)
-
-    term, rest, ratio = at_k[upper], n[upper] - k, odds[upper]
-    total, i = term.copy(), 0
-    while (term > total * 1e-17).any():
-        term = term * ratio * ((rest - i) / (k + i + 1))
-        total += term
-        i += 1
-    tail[upper] = total
-
-    term, trials, ratio = at_k[~upper], n[~upper], odds[~upper]
-    total = np.zeros_like(term)
-    for i in range(k if term.size else 0, 0, -1):
-        term = term / ratio * (i / (trials - i + 1))
-        total += term
-    tail[~upper] = 1 - total
+    up_odds, up_rest, down_odds, down_rest = odds[up], rest[up], odds[~up], rest[~up]
+    tail[up] = at_k[up] + _series(at_k[up], lambda i: up_odds * (up_rest - i) / (k + i + 1))
+    tail[~up] = 1 - _series(at_k[~up], lambda i: (k - i) / (down_rest + i + 1) / down_odds)
     return tail
 
 

@@ -29,12 +29,12 @@ def outcomes(procedures: Sequence[Procedure], sorted_p: Floats) -> Ints:
     )
 
 
-def _interval(hits: int, trials: int) -> tuple[float, float]:
-    """Clopper and Pearson's, at 95%."""
+def _interval(hits: float, trials: int, tail: float = 0.025) -> tuple[float, float]:
+    """Clopper and Pearson's."""
     from scipy.special import betaincinv
 
-    low = betaincinv(hits, trials - hits + 1, 0.025) if hits else 0.0
-    high = betaincinv(hits + 1, trials - hits, 0.975) if hits < trials else 1.0
+    low = betaincinv(hits, trials - hits + 1, tail) if hits else 0.0
+    high = betaincinv(hits + 1, trials - hits, 1 - tail) if hits < trials else 1.0
     return float(low), float(high)
 
 
@@ -48,3 +48,23 @@ def calibration(procedure: Procedure, rejected: Ints, kth_codes: Ints, exact: bo
     alpha = float(decode(np.array([code_before(too_far)]))[0]) if too_far > encode(FLOOR) else None
     name, mean = procedure.method.name, float(rejected.mean())
     return Calibration(name, procedure.k, hits / trials, low, high, mean, alpha)
+
+
+class Verdict(NamedTuple):
+    alpha: float
+    splits: int  # the different ones that the rates can rest on
+    rows: Sequence[Calibration]
+    too_high: Sequence[Calibration]
+    highest_possible: float  # the largest rate that the evidence leaves open
+
+
+def judge(rows: Sequence[Calibration], alpha: float, splits: int) -> Verdict:
+    """Which rates are too high for chance to explain, allowing for the number of them.
+
+    Few samples can be split in few ways, however many permutations are drawn, and then the rates
+    of even independent tests scatter widely around alpha. So each split counts as one trial.
+    """
+    hits = [row.null_rate * splits for row in rows]
+    lows = [_interval(each, splits, 0.025 / len(rows))[0] for each in hits]
+    too_high = [row for row, low in zip(rows, lows, strict=True) if low > alpha]
+    return Verdict(alpha, splits, rows, too_high, _interval(max(hits), splits)[1])

@@ -29,7 +29,7 @@ def critical_values(rule: Rule, ranks: Ints) -> Floats:
     alpha, top = procedure.alpha, procedure.lam if procedure.method.adaptive else 1.0
     level_at_top = rule.level(np.full(ranks.size, top), ranks)
     # Most levels are proportional to p at most ranks, and then this is the answer.
-    values: Floats = np.minimum(alpha * top / level_at_top, top)
+    values: Floats = top * (alpha / np.maximum(level_at_top, alpha))
     missed = np.abs(rule.level(values, ranks) - alpha) > alpha * 1e-15
     rest = np.flatnonzero(missed & (level_at_top > alpha))
     # Floats sort as their bit patterns do, so halving those ends at the exact float.

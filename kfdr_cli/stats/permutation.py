@@ -40,6 +40,11 @@ class Labellings:
     def size(self) -> int:
         return self.drawn or self.possible
 
+    @property
+    def splits(self) -> int:
+        """At most this many differ in |t|: swapping two equal groups changes only its sign."""
+        return min(self.size, self.possible // (2 if self.n_a == self.n_b else 1))
+
     def batches(self, rows: int) -> Iterator[Floats]:
         """Rows of ones and zeros. The labellings do not depend on how many come at a time."""
         samples = self.n_a + self.n_b

@@ -155,7 +155,31 @@ def test_calibrate_gives_an_interval_and_a_verdict(kfdr):
     (row,) = ran.rows
     interval = binomtest(round(float(row["null_rate"]) * 400), 400).proportion_ci()
     assert (float(row["low"]), float(row["high"])) == pytest.approx(interval)
-    assert ran.err.splitlines()[-1].startswith("Verdict: the guarantee fails")
-    assert "-m bh or -m by" in ran.err
+    assert ran.err.splitlines()[-1].startswith("Verdict: the rate is too high")
+    assert "-m bh (check it here first), or -m by" in ran.err
     code, screen = on_terminal("calibrate", *EXAMPLE, "-m", "by", "--permutations", 200)
-    assert code == 0 and screen.split("\n\n")[-1].startswith("Verdict: the guarantee survives")
+    assert code == 0 and screen.split("\n\n")[-1].startswith("Verdict: no sign of trouble")
+    assert "Verdict: unclear" in kfdr("calibrate", *EXAMPLE, "-m", "by", "--permutations", 10).err
+
+
+def noise(seed, features, each):
+    x = np.random.default_rng(seed).normal(size=(features, 2 * each))
+    matrix = "".join("g\t" + "\t".join(map(str, row)) + "\n" for row in [range(2 * each), *x])
+    return {"matrix": matrix, "sheet": "".join(f"{i},{'AB'[i % 2]}\n" for i in range(2 * each))}
+
+
+@pytest.mark.parametrize("each", [3, 4, 5])
+def test_independent_noise_in_few_samples_is_rarely_called_too_high(permute, each):
+    runs = [
+        permute("--permutations", "all", command="calibrate", **noise(seed, 300, each))
+        for seed in range(10)
+    ]
+    assert all("Verdict" in ran.err for ran in runs)
+    assert sum("too high" in ran.err for ran in runs) <= 2
+
+
+def test_a_drawn_labelling_can_reach_the_smallest_p_value_that_permute_gives(permute):
+    """Each of 40 features is most extreme in one of 1,000 labellings, and there passes BH."""
+    flags = ["-m", "bh", "-k", 1, "--null", "per-feature"]
+    (row,) = permute(*flags, command="calibrate", **noise(0, 40, 12)).rows
+    assert 0.035 <= float(row["null_rate"]) <= 0.05

@@ -197,3 +197,24 @@ def test_the_flag_is_true_exactly_when_the_value_is_at_most_alpha(case, alpha):
         result = adjust(p, alpha=level, **settings)
         assert result.reject.tolist() == (result.padj <= level).tolist()
         assert result.summary["n_rejected"] == result.reject.sum()
+
+
+@pytest.mark.parametrize(
+    ("n", "k", "p"),
+    [
+        (1000, 963, 0.47),
+        (100, 65, 1.2e-5),
+        (100, 65, 0.7),
+        (200, 135, 0.004),
+        (10**6, 10**6 - 30, 0.9993),
+        (10**6, 10**6 - 60, 0.99995),
+    ],
+)
+def test_nine_digits_when_k_is_near_n(n, k, p):
+    found = adjust([p], method="guo-romano", k=k, n_tests=n).padj[0]
+    assert found == pytest.approx(float(slow.G(k, n, p)), rel=1e-9, abs=0)
+
+
+def test_no_critical_value_is_above_a_tiny_lambda():
+    found = critical_values(75, method="sarkar-guo-plugin", k=75, lam=5e-324, j=3)
+    assert set(found) == {5e-324}

@@ -82,4 +82,4 @@ def hedenfalk(
             )
         if pvalues:
             genes = job.gene_report(experiment, results)
-            session.write(pvalues, text.as_tsv(genes.columns, genes.rows))
+            session.write(pvalues, text.delimited(genes.columns, genes.rows, pvalues))

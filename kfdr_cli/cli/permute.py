@@ -67,7 +67,7 @@ def permute(inputs: Inputs, groups: str, pipeline: Pipeline, session: Session) -
     """
     from kfdr_cli.jobs.permute import load, permute
 
-    session.style = "tsv"
+    session.style = "rows"
     with session.running([*inputs.paths, groups]) as runtime:
         session.deliver(permute(load(inputs, groups, pipeline), runtime))
 

@@ -27,7 +27,7 @@ class Session:
     threads: int = 1
     quiet: bool = False
     output: str = "-"
-    style: str = "auto"
+    style: str | None = None  # of a report: a --format, or "rows" for auto but never drawn
     plot: str | None = None
     summary_path: str | None = None
 
@@ -36,8 +36,11 @@ class Session:
         """Files appear, and what was left to be said is said, only if the block ends well."""
         from kfdr_cli.display.progress import Bar
         from kfdr_cli.runtime import Progress, Runtime
+        from kfdr_cli.store.compression import check_text_name
         from kfdr_cli.store.outputs import open_outputs
 
+        if self.style:
+            check_text_name(self.output)
         self._afterwards: list[Callable[[], None]] = []
         paths = [self.output, self.plot, self.summary_path, *more_outputs]
         with open_outputs(paths, inputs) as self.outputs:
@@ -112,10 +115,11 @@ class Session:
             self.write(self.output, [grids.draw(views, self.main.isatty())])
             self.warn(() if conclusion else report.notices)
             return
-        if style == "json" or (style == "auto" and split_suffix(self.output)[0].endswith(".json")):
+        named = self.output if style in ("auto", "rows") else ""
+        if style == "json" or split_suffix(named)[0].endswith(".json"):
             self.write(self.output, text.as_json(report))
         else:
-            self.write(self.output, text.as_tsv(report.columns, report.rows))
+            self.write(self.output, text.delimited(report.columns, report.rows, named))
         self.note(report.caption)
         self.warn(report.notices)
         if conclusion:

@@ -4,7 +4,7 @@ import json
 import math
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, islice, repeat
 from typing import Any
 
 from kfdr_cli.jobs.report import Report
@@ -28,14 +28,14 @@ MULTIQC_COLUMNS: dict[str, dict[str, Any]] = {
 }
 
 
-def _cell(value: Any, exact: bool) -> str:
+def _cell(value: Any, exact: bool, sep: str) -> str:
     if isinstance(value, float):
         if math.isnan(value):
             return "NA"
         if math.isinf(value):
             return "Inf" if value > 0 else "-Inf"
         return repr(float(value)).removesuffix(".0") if exact else f"{value:.10g}"
-    return "NA" if value is None else quote_cell(str(value), "\t")
+    return "NA" if value is None else quote_cell(str(value), sep)
 
 
 def _encoded(lines: Iterable[str]) -> Iterator[bytes]:
@@ -44,9 +44,15 @@ def _encoded(lines: Iterable[str]) -> Iterator[bytes]:
         yield text.encode(errors="surrogateescape")
 
 
-def as_tsv(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterator[bytes]:
+def delimited(
+    columns: Sequence[str], rows: Iterable[Sequence[Any]], path: str = ""
+) -> Iterator[bytes]:
+    """TSV, unless it is for a file named .csv."""
+    sep = "," if split_suffix(path)[0].endswith(".csv") else "\t"
     exact = [name in EXACT for name in columns]
-    return _encoded("\t".join(map(_cell, row, exact)) + "\n" for row in chain([columns], rows))
+    return _encoded(
+        sep.join(map(_cell, row, exact, repeat(sep))) + "\n" for row in chain([columns], rows)
+    )
 
 
 def as_json(report: Report) -> Iterator[bytes]:
@@ -87,8 +93,8 @@ def _multiqc(summary: Summary, sample: str) -> dict[str, Any]:
 
 def summary_file(summary: Summary, path: str) -> Iterator[bytes]:
     """In the format that the file's name asks for; JSON if it asks for none."""
-    if split_suffix(path)[0].endswith((".tsv", ".txt")):
-        return as_tsv(list(summary), [list(record.values()) for record in _flat(summary)])
+    if split_suffix(path)[0].endswith((".tsv", ".txt", ".csv")):
+        return delimited(list(summary), [list(record.values()) for record in _flat(summary)], path)
     if path.endswith(MULTIQC_SUFFIX):
         summary = _multiqc(summary, os.path.basename(path).removesuffix(MULTIQC_SUFFIX))
     return _encoded([json.dumps(summary, indent=2), "\n"])

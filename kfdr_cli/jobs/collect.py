@@ -32,7 +32,7 @@ def describe(reader: Reader, observed: int, largest: float) -> Reading:
         reader.tally,
         observed,
         largest,
-        reader.maybe_headed(),
+        [notice for table in reader.tables for notice in table.notices],
     )
 
 

@@ -124,7 +124,11 @@ def load(inputs: Inputs, sheet_path: str, pipeline: Pipeline) -> Experiment:
     check_groups(groups, contrast, sheet_path)
     used = [name for group in contrast for name in sorted(groups[group])]
     matrix = read_matrix(inputs.paths[0], inputs.options, sheet, used)
-    return prepare(matrix, {group: len(groups[group]) for group in contrast}, pipeline)
+    experiment = prepare(matrix, {group: len(groups[group]) for group in contrast}, pipeline)
+    if ungrouped := [sample.name for sample in sheet if sample.group is None]:
+        message = f"Left out for want of a group: {listed(ungrouped, 6)}."
+        experiment.notices.append(Notice("ungrouped-samples", message))
+    return experiment
 
 
 def permute(experiment: Experiment, runtime: Runtime) -> Report:

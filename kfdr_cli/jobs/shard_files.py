@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from kfdr_cli import __version__
+from kfdr_cli.errors import Notice
 from kfdr_cli.jobs.summary import Reading, Summary
 from kfdr_cli.stats.steps import Piece
 from kfdr_cli.store.container import FAMILY, SCAN, Container, write_container
@@ -27,10 +28,11 @@ class Shard:
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> "Shard":
         options, reading = fields["options"], fields["reading"]
+        doubts = [Notice(*doubt) for doubt in reading["doubts"]]
         return cls(
             fields["sha256"],
             TableOptions(**options | {"where": tuple(map(tuple, options["where"]))}),
-            Reading(**reading | {"tally": Tally(**reading["tally"])}),
+            Reading(**reading | {"tally": Tally(**reading["tally"]), "doubts": doubts}),
         )
 
 

@@ -8,7 +8,7 @@ from kfdr_cli import __version__
 from kfdr_cli.errors import Notice, counted, listed, quoted
 from kfdr_cli.stats.family import Counts
 from kfdr_cli.stats.methods import Procedure
-from kfdr_cli.tables.names import is_adjusted
+from kfdr_cli.tables.names import is_adjusted, is_adjusted_within_test, is_quality_check
 from kfdr_cli.tables.tally import Tally
 
 SCHEMA_VERSION = 1
@@ -37,7 +37,7 @@ class Reading:
     tally: Tally
     observed: int  # p-values
     largest: float
-    doubts: list[str] = field(default_factory=list)  # inputs whose first value may be a header
+    doubts: list[Notice] = field(default_factory=list)  # on how an input was understood
 
     @property
     def missing(self) -> int:
@@ -49,7 +49,9 @@ class Reading:
     def notices(self, n_tests: int | None) -> Iterator[Notice]:
         tally = self.tally
         if not self.observed:
-            cause = "; --where left out every row" if 0 < tally.excluded == tally.rows else ""
+            cause = (
+                "; no row has the exact text of --where" if 0 < tally.excluded == tally.rows else ""
+            )
             yield Notice("no-tests", f"No usable p-value, so nothing was tested{cause}.")
         if n_tests is None and self.observed >= FILTERED_FROM and self.largest <= FILTERED_BELOW:
             yield Notice(
@@ -70,7 +72,13 @@ class Reading:
                 "bounded-values",
                 f"{counted(tally.bounded, 'value')} such as <0.001 had to be taken at the bound.",
             )
-        if self.column and is_adjusted(self.column):
+        if self.column and is_quality_check(self.column):
+            yield Notice(
+                "quality-column",
+                f"Column {quoted(self.column)} seems to test heterogeneity or Hardy-Weinberg "
+                "equilibrium; check that these are the p-values you mean.",
+            )
+        if self.column and is_adjusted(self.column) and not is_adjusted_within_test(self.column):
             yield Notice(
                 "adjusted-column",
                 f"Column {quoted(self.column)} seems to be adjusted already; "
@@ -82,12 +90,7 @@ class Reading:
                 f"{counted(tally.hashed, 'whole row')} starting with # counted as data. "
                 "To make a row a comment, start it with ##.",
             )
-        if self.doubts:
-            yield Notice(
-                "maybe-header",
-                f"The 0 on the first line of {listed(self.doubts)} counted as a p-value. "
-                "If it is a column name, as pandas writes one, pass --header.",
-            )
+        yield from self.doubts
 
 
 def unproven(procedures: Sequence[Procedure]) -> Iterator[Notice]:

@@ -4,6 +4,7 @@ import struct
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from kfdr_cli.errors import UsageError
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.store.deflate import codec, crc32
 from kfdr_cli.store.outputs import Output
@@ -24,6 +25,11 @@ def split_suffix(path: str) -> tuple[str, str | None]:
         if path.endswith(suffix):
             return path.removesuffix(suffix), name
     return path, None
+
+
+def check_text_name(path: str) -> None:
+    if split_suffix(path)[0].endswith((".parquet", ".pq", ".xlsx")):
+        raise UsageError(f"the output is text; name it .tsv or .csv, not {path}")
 
 
 def _evenly(chunks: Iterable[Any], size: int) -> Iterator[bytes]:

@@ -151,7 +151,7 @@ class _Parser:
             raise LineFault(
                 i,
                 ": a second table starts here, with other columns; "
-                "put each table in a file of its own",
+                "put each table in a file of its own, or check for a missing line end",
             )
         elif not comment or self._is_hashed_row(text, cells):
             self.hashed += comment

@@ -4,8 +4,16 @@ from collections.abc import Container, Sequence
 from dataclasses import dataclass
 
 from kfdr_cli.errors import DataError, counted, listed, quoted
-from kfdr_cli.tables.names import compact, is_adjusted, is_plain, is_raw_p, scale_of
-from kfdr_cli.tables.options import TableOptions
+from kfdr_cli.tables.names import (
+    compact,
+    is_adjusted,
+    is_adjusted_within_test,
+    is_plain,
+    is_raw_p,
+    scale_of,
+)
+from kfdr_cli.tables.options import SCALES, TableOptions
+from kfdr_cli.tables.values import is_value
 
 
 class NoColumn(DataError):
@@ -43,7 +51,9 @@ def position(column: str | None) -> int | None:
 
 def _known(names: Sequence[str]) -> str:
     named = [name for name in names if name]
-    return f"the columns are {listed(named, 30)}" if named else "the table has no header"
+    if 2 * sum(map(is_value, named)) >= len(named):
+        return "the table seems to have no header"
+    return f"the columns are {listed(named, 30)}"
 
 
 def find_column(names: Sequence[str], wanted: str, flag: str, place: str) -> int:
@@ -52,7 +62,9 @@ def find_column(names: Sequence[str], wanted: str, flag: str, place: str) -> int
         if 0 <= index < len(names):
             return index
         have = counted(len(names), "column")
-        raise NoColumn(f"{place}: {flag} asks for column {wanted}, but there are {have}, from 1")
+        raise NoColumn(
+            f"{place}: {flag} asks for column {wanted}, but the table has {have}, from 1"
+        )
     for form in (str, str.casefold, compact):
         found = [i for i, name in enumerate(names) if name and form(name) == form(wanted)]
         if len(found) == 1:
@@ -67,6 +79,7 @@ def find_column(names: Sequence[str], wanted: str, flag: str, place: str) -> int
 
 def _guess_p(names: Sequence[str], textual: Container[int], place: str) -> int:
     raw = [i for i, name in enumerate(names) if is_raw_p(name)]
+    raw += [i for i, name in enumerate(names) if raw and is_adjusted_within_test(name)]
     raw = [i for i in raw if i not in textual or is_plain(names[i])]
     found = [i for i in raw if is_plain(names[i])] or raw
     if len(found) == 1:
@@ -79,7 +92,7 @@ def _guess_p(names: Sequence[str], textual: Container[int], place: str) -> int:
     if len(names) == 1 and not is_adjusted(names[0]):
         return 0
     adjusted = [name for name in names if is_adjusted(name)]
-    aside = f" ({listed(adjusted)} is already adjusted)" if adjusted else ""
+    aside = f" (already adjusted: {listed(adjusted)})" if adjusted else ""
     raise NoColumn(
         f"{place}: no column of raw p-values found{aside}; {_known(names)}. "
         "Pick one with --column NAME or --column NUMBER"
@@ -98,7 +111,7 @@ def choose_columns(
     if scale is None:
         raise DataError(
             f"{place}: the name {quoted(names[p])} leaves open which logarithm the column holds; "
-            "pass --scale neglog10, log10, ln or p"
+            f"pass --scale with one of {', '.join(SCALES)}"
         )
     where: dict[int, set[str]] = {}
     for column, value in options.where:

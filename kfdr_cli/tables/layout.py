@@ -12,6 +12,7 @@ from kfdr_cli.tables.records import SPACES, Data, Record, UnclosedQuote, line_en
 from kfdr_cli.tables.values import is_missing, is_value, number_in
 
 ANY_WIDTH = range(1 << 62)
+_FIRST_CELL = re.compile(rb"\S+")
 _BLANK = re.compile(rb'[\s,;|"\x1a]*')
 # What spreadsheets and GWAS-SSF write in a cell. A row may start with one of these.
 _HASHED_VALUE = re.compile(rb"#(NA|N/A|NAME\?|(REF|VALUE|NUM|NULL|DIV/0)!)(?:[\t,;|]| +\S|$)", re.I)
@@ -75,6 +76,7 @@ class Layout:
     width: int = 1  # the cells of a row
     unnamed: int = 0  # those before the header's first name: R gives row names none
     trailing: bool = False  # rows end with a separator that the header lacks
+    overhang: bool = False  # between spaces, the first row starts left of the first name
 
     @classmethod
     def read(cls, data: Data, line: Line, sep: bytes, headed: bool, depth: int) -> "Layout":
@@ -103,7 +105,10 @@ class Layout:
                     rows.append(cells)
             at = after
         header = first._replace(cells=header_cells(first.cells, sep)) if headed else None
-        return cls(sep, line, header, rows, *_shape(header, rows, sep))
+        first_cell = _FIRST_CELL.match(data, first.after)
+        indent = len(line.text) - len(line.text.lstrip(b" "))
+        overhang = sep == SPACES and first_cell is not None and len(first_cell[0]) < indent
+        return cls(sep, line, header, rows, *_shape(header, rows, sep), overhang)
 
     @cached_property
     def names(self) -> list[str]:
@@ -131,7 +136,8 @@ class Layout:
         expected = self.width - (len(cells) == self.width)
         return (
             f"{counted(len(cells), 'field')} where the table has {expected}; check that the "
-            "file is whole and that separators inside text are quoted, or set --sep or --skip"
+            "file is whole, that separators inside text are quoted, and that any note or footer "
+            "starts with #; or set --sep or --skip"
         )
 
     def column(self, index: int) -> list[str]:

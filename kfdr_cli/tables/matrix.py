@@ -1,6 +1,7 @@
 """A matrix of features by samples, with any other columns as its annotation."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -47,6 +48,17 @@ def _numbers(cells: list[str], names: Sequence[str], mark: str, place: str) -> F
     return values
 
 
+def _decimal_mark(table: Rows, samples: Sequence[int]) -> str:
+    cells = [cell for i in samples[:20] for cell in table.layout.column(i)]
+    mark, commas = decimal_mark(cells) or ".", [cell for cell in cells if "," in cell]
+    if mark == "," and all(re.fullmatch(r"-?[1-9]\d{0,2}(,\d{3})+", cell) for cell in commas):
+        raise DataError(
+            f"{table.source.label}: the comma in {quoted(commas[0])} may mark thousands or "
+            "decimals; save the matrix without thousands separators, or pass --decimal ,"
+        )
+    return mark
+
+
 def build_matrix(
     table: Rows,
     rows: Iterable[tuple[int, list[str]]],
@@ -57,7 +69,7 @@ def build_matrix(
 ) -> Matrix:
     """From these rows, the columns at these positions."""
     layout, sample_names = table.layout, [names[i] for i in samples]
-    mark = mark or decimal_mark([cell for i in samples[:20] for cell in layout.column(i)]) or "."
+    mark = mark or _decimal_mark(table, samples)
     values, lines, annotations = [], [], []
     for line, cells in rows:
         values.append(_numbers([cells[i] for i in samples], sample_names, mark, table.place(line)))

@@ -7,9 +7,13 @@ from functools import lru_cache
 P_HINT = r"(?<![a-z])p|p(?![a-z0-9])|pval|log\d*p"
 
 _P = r"p(?:v|vals?|values?)?"
-_QUALIFIER = r"raw|nom|nominal|emp|perm|meta|het|unadj|(?:neg|minus|m|n)?(?:log10|log2|log|ln|lg)"
+_QUALIFIER = (
+    r"raw|nom|nominal|emp|perm|meta|het|unadj|(?:neg|minus|m|n|\d+)?(?:log10|log2|log|ln|lg)"
+)
 _P_WORD = re.compile(rf"(?:{_QUALIFIER})?{_P}|pval[a-z0-9]*|p(?:raw|nom|unadj|perm|meta)")
-_TAIL_AREA = re.compile(r"\b(?:pr|prob)\s*\(?\s*>", re.IGNORECASE)  # Pr(>Chisq), Prob > F
+_TAIL_AREA = re.compile(
+    r"\b(?:pr|prob)(?:\s*\(?\s*>|\.\.)", re.IGNORECASE
+)  # Pr(>F), and R's Pr..F.
 _ADJUSTED = re.compile(
     r"(?:p|pval|pvalue)?(?:adj[a-z]*|k?fdr[a-z]*|fwer?|bonf[a-z]*|holm|sidak|bh|corr?|corrected)"
     rf"(?:{_P})?|q(?:vals?|values?)|benjamini|hochberg"
@@ -42,7 +46,11 @@ def is_plain(name: str) -> bool:
 
 def is_adjusted(name: str) -> bool:
     words = _words(name)
-    return words in (["q"], ["q", "value"], ["q", "val"]) or any(map(_ADJUSTED.fullmatch, words))
+    return (
+        words in (["q"], ["q", "value"], ["q", "val"])
+        or any(map(_ADJUSTED.fullmatch, words))
+        or bool(re.search(r"\bB-[HY]\b|(?<![A-Za-z])BY$", name))
+    )
 
 
 @lru_cache(maxsize=4096)
@@ -56,17 +64,34 @@ def names_p(name: str) -> bool:
 
 
 def is_raw_p(name: str) -> bool:
-    return names_p(name) and not is_adjusted(name)
+    return names_p(name) and not is_adjusted(name) and not re.match(r"1\s*-\s*p", name.lower())
+
+
+def is_adjusted_within_test(name: str) -> bool:
+    """QTL mappers "adjust" a gene's best p-value by permutation. Across genes, that one is raw."""
+    words = set(_words(name))
+    return names_p(name) and "adj" in words and not words.isdisjoint(("beta", "emp", "perm"))
+
+
+def is_quality_check(name: str) -> bool:
+    """The p-value of a test for Hardy-Weinberg equilibrium or for heterogeneity."""
+    return any(re.fullmatch(rf"(hwe?|het|heterogeneity)({_P})?", word) for word in _words(name))
 
 
 def scale_of(name: str) -> str | None:
-    """None for a logarithm whose sign or base the name leaves open, or that has no --scale."""
-    found = _LOGARITHM.search(_CAMEL.sub(" ", name).lower())
-    if found is None or re.match(r"[\W_]*(rank|fc|fold|or\b)", found.string[found.end() :]):
+    """None for a logarithm whose sign, base or factor the name leaves open."""
+    name = _CAMEL.sub(" ", name).lower()
+    found = _LOGARITHM.search(name)
+    if found is None or re.match(r"[\W_]*(rank|fc|fold|or\b)", name[found.end() :]):
         return "p"
+    common = found["base"] == "10" or found["common"]
+    if factor := re.search(r"(?:^|[-\u2212(]|^x\.)\s*(\d+)\s*[*.x]?\s*$", name[: found.start()]):
+        return (
+            "phred"
+            if factor[1] == "10" and not found["natural"] and (common or not found["base"])
+            else None
+        )
     if found["natural"]:
-        return None if found["minus"] else "ln"
+        return "negln" if found["minus"] else "ln"
     # PLINK 2 and REGENIE write -log10 as LOG10_P and LOG10P, with no sign in the name.
-    if found["base"] == "10" or found["common"] or (found["minus"] and not found["base"]):
-        return "neglog10"
-    return None
+    return "neglog10" if common or (found["minus"] and not found["base"]) else None

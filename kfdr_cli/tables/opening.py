@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, TypeAlias
 
-from kfdr_cli.errors import DataError, listed, quoted
+from kfdr_cli.errors import DataError, Notice, listed, quoted
 from kfdr_cli.tables.blocks import Plan
 from kfdr_cli.tables.columns import Columns, NoColumn, choose_columns, position
 from kfdr_cli.tables.layout import Layout
@@ -29,8 +29,16 @@ def sought_by_names(names: list[str]) -> Sought:
 
 
 def _refuse_shifted_header(layout: Layout, columns: Columns, label: str) -> None:
-    """A spreadsheet pads R's short header at the wrong end, so each name is one column early."""
+    """R's short header can pass for a full one, whose names are then one column early.
+
+    A name may hold a space, as `print` writes it; or a spreadsheet pads it at the wrong end.
+    """
     last, p = layout.width - 1, columns.p
+    if layout.overhang and layout.exact:
+        raise DataError(
+            f"{label}, line {layout.line.number}: no name stands above the first column, so one of "
+            "the names probably has a space in it; pass --column NUMBER, counting a row's fields"
+        )
     if not (layout.exact and last and all(layout.names[:last]) and not layout.names[last]):
         return
     values = ValueReader(columns.scale, decimal_mark(layout.column(p + 1)) or ".")
@@ -100,29 +108,49 @@ def text_forms(
         yield None, source, options
 
 
+def _doubts(table: TextTable, other_sheets: list[str], options: TableOptions) -> Iterator[Notice]:
+    if other_sheets:
+        yield Notice(
+            "other-sheets",
+            f"Only {table.source.label} was read. There are p-values in {listed(other_sheets)} "
+            "too; pick a sheet with --sheet.",
+        )
+    if options.header is None and table.layout.line.text in (b"0", b",0", b"\t0"):
+        yield Notice(
+            "maybe-header",
+            f"The 0 on the first line of {table.source.label} counted as a p-value. "
+            "If it is a column name, as pandas writes one, pass --header.",
+        )
+
+
 def open_table(source: Source, options: TableOptions) -> Table:
     """An input with nothing in it gives a table with no columns."""
     if source.format == "parquet" and options.sheet is None:
         from kfdr_cli.tables.parquet import ParquetTable
 
         return ParquetTable(source, options)
-    ranked, refusals = [], {}
+    ranked: list[tuple[tuple[bool, bool], TextTable]] = []
+    refusals: dict[str, DataError] = {}
     for sheet, text, settings in text_forms(source, options):
         try:
             plan = _plan(text, settings)
-        except NoColumn as error:
+        except DataError as error:
+            if not isinstance(error, NoColumn) and not any(all(merit) for merit, _ in ranked):
+                raise
             refusals[str(sheet)] = error
             continue
-        table, columns = TextTable(text, plan, sheet), plan.columns
+        columns = plan.columns
         filled = columns.p in plan.numeric
         named = bool(columns.names) and (options.column is not None or is_raw_p(columns.name))
-        if filled and named:
-            return table
-        # A legend that speaks of p-values, one column of anything, or nothing: last resorts.
-        ranked.append(((filled, named and len(columns.names) > 1), table))
+        # Short of both are a legend that speaks of p-values, one column of anything, or nothing.
+        merit = filled, named and (filled or len(columns.names) > 1)
+        ranked.append((merit, TextTable(text, plan, sheet)))
     if ranked:
         merit, table = max(ranked, key=lambda pair: pair[0])
+        others = [str(other.sheet) for good, other in ranked if all(good) and other is not table]
+        others += [sheet for sheet, error in refusals.items() if not isinstance(error, NoColumn)]
         if any(merit) or not refusals:
+            table.notices = list(_doubts(table, others, options))
             return table
     if len(refusals) == 1:
         raise refusals.popitem()[1]

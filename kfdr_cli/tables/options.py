@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-SCALES = ("p", "neglog10", "log10", "ln")
+SCALES = ("p", "neglog10", "log10", "ln", "negln", "phred")
 
 LONGEST_ROW = 16 << 20  # bytes; also how far down the header is looked for
 LONGEST_PREAMBLE = 10_000  # lines above the header, comments and blank lines aside

@@ -51,6 +51,7 @@ def _is_numeric(kind: Any) -> bool:
 
 class ParquetTable:
     sheet = None
+    notices = ()
 
     def __init__(self, source: Source, options: TableOptions) -> None:
         self.source = source

@@ -7,7 +7,7 @@ from typing import Any
 
 from kfdr_cli.errors import DataError, UsageError, listed, quoted
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.store.compression import split_suffix, write_chunks
+from kfdr_cli.store.compression import check_text_name, split_suffix, write_chunks
 from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.spool import Spool
 from kfdr_cli.tables.batch import Batch, Results
@@ -17,7 +17,6 @@ from kfdr_cli.tables.sources import Source
 from kfdr_cli.tables.tally import Tally
 from kfdr_cli.tables.text import TextTable
 
-PARQUET_SUFFIXES = (".parquet", ".pq")
 TEXT_SUFFIXES = (".tsv", ".csv", ".txt")
 
 
@@ -40,7 +39,7 @@ def open_sources(paths: Sequence[str]) -> list[Source]:
 class Reader:
     def __init__(self, sources: Sequence[Source], options: TableOptions, runtime: Runtime) -> None:
         self.paths = [source.path for source in sources]
-        self._options, self._runtime = options, runtime
+        self._runtime = runtime
         self._all = [open_table(source, options) for source in sources]
         self.tables = [table for table in self._all if table.columns.names]
         self.tally = Tally()
@@ -67,15 +66,6 @@ class Reader:
                 "check the step that wrote it, and --skip"
             )
 
-    def maybe_headed(self) -> list[str]:
-        """The lists that start with 0, which is also what pandas calls an unnamed column."""
-        texts = [table for table in self.tables if isinstance(table, TextTable)]
-        return [
-            table.source.label
-            for table in texts
-            if self._options.header is None and table.layout.line.text in (b"0", b",0", b"\t0")
-        ]
-
     def check_output(self, output: Output, annotation: Annotation) -> None:
         if not self.tables:
             return
@@ -87,8 +77,7 @@ class Reader:
             )
         name, compression = split_suffix(output.path)
         if isinstance(first, TextTable):
-            if name.endswith((*PARQUET_SUFFIXES, ".xlsx")):
-                raise UsageError(f"the output is text; name it .tsv or .csv, not {output.path}")
+            check_text_name(output.path)
         elif compression or name.endswith((*TEXT_SUFFIXES, ".xlsx")) or output.isatty():
             raise UsageError("a Parquet table is written as Parquet; pass -o NAME.parquet")
 

@@ -17,10 +17,13 @@ from kfdr_cli.tables.layout import Layout, Line, is_blank, is_comment, is_remark
 from kfdr_cli.tables.options import LONGEST_PREAMBLE, LONGEST_ROW, MOST_COMMENTS, TableOptions
 from kfdr_cli.tables.records import BOM, SPACES, TAB, UnclosedQuote, count_lines, splitter
 from kfdr_cli.tables.sources import Source
-from kfdr_cli.tables.values import is_missing, is_value, number_in
+from kfdr_cli.tables.values import is_value, number_in, resembles_value
 
-SEPARATORS = (TAB, b";", b",", b"|", SPACES)  # the likelier first
+SEPARATORS = (TAB, b";", b",", SPACES, b"|")  # the likelier first
 _SEP_LINE = re.compile(rb'"?sep=(.)[\s,;"]*', re.IGNORECASE)  # Excel's
+_MARKUP = re.compile(
+    rb'(\xef\xbb\xbf)?\s*(\[?\s*\{\s*"|<(\?xml|!doctype|html|table))', re.IGNORECASE
+)
 GLANCE, SAMPLE = 12, 300  # rows read below each possible header, and below the chosen one
 MOST_DOUBTFUL = 20  # lines kept in mind in case no better header turns up
 
@@ -34,9 +37,10 @@ class Sought:
     hint: str  # a pattern found on every line that could name it
     named: Callable[[str], bool]
     position: int | None = None
+    single: bool = True  # whether a table of one column is of any use
 
 
-NOTHING = Sought("(?!)", lambda name: False)
+NOTHING = Sought("(?!)", lambda name: False, single=False)
 
 
 @dataclass(frozen=True)
@@ -70,13 +74,12 @@ class Candidate:
             self.share > 0.5,
             layout.header is None or len(layout.header.cells) > 1,
             all(0 <= number <= 1 for number in numbers),
-            layout.sep != SPACES,
+            layout.sep not in (SPACES, b"|"),
             layout.exact,
-            self.convincing,
         )
 
 
-def _read_top(source: Source) -> tuple[bytes, bool]:
+def _read_top(source: Source, options: TableOptions) -> tuple[bytes, bool]:
     """As many whole lines as the header may be looked for in, and whether that is all."""
     with source.text() as stream:
         top = stream.read(LONGEST_ROW + 1)
@@ -86,6 +89,8 @@ def _read_top(source: Source) -> tuple[bytes, bool]:
             "binary file or a corrupt one; kfdr reads delimited text "
             "(plain, gzip, bzip2, xz or zstd), Excel workbooks and Parquet"
         )
+    if _MARKUP.match(top) and not options.skip:
+        raise DataError(f"{source.label} holds JSON, HTML or XML; save the table as TSV or CSV")
     whole = len(top) <= LONGEST_ROW
     if not whole:
         top = top[: max(top.rfind(b"\n"), top.rfind(b"\r", 0, -1)) + 1]
@@ -100,7 +105,7 @@ def too_long() -> str:
 
 class Sniffer:
     def __init__(self, source: Source, options: TableOptions) -> None:
-        top, self._whole = _read_top(source)
+        top, self._whole = _read_top(source, options)
         self._top, self._options, self._label = top, options, source.label
         self._seps: Sequence[bytes] = SEPARATORS
         lines = islice(lines_from(top, len(BOM) * top.startswith(BOM), 1), options.skip, None)
@@ -156,7 +161,9 @@ class Sniffer:
                 layout = Layout.read(self._top, line, bare.sep, True, depth)
                 if not is_comment(line.text) or self._can_be_header(layout):
                     columns = [i for i, name in enumerate(layout.names) if name and wanted(i, name)]
-                    yield from (Candidate(layout, column) for column in columns[:50])
+                    found = [Candidate(layout, column) for column in columns[:50]]
+                    if found:
+                        yield max(found, key=lambda one: (one.convincing, one.share))
 
     @staticmethod
     def _can_be_header(comment: Layout) -> bool:
@@ -232,13 +239,13 @@ class Sniffer:
             )
         return chosen.layout
 
-    def _plainly(self, line: Line, headed: bool) -> Layout:
+    def _plainly(self, line: Line, headed: bool, single: bool) -> Layout:
         """The reading of a given line that splits it and the rows below it alike."""
 
         def merit(layout: Layout) -> tuple[bool, ...]:
             alike = sum(len(row) == layout.width for row in layout.rows)
             regular = 2 * alike >= len(layout.rows)
-            numbers = layout.width == 1 and regular and layout.has_number(0)
+            numbers = single and layout.width == 1 and all(layout.fits(0)) and layout.has_number(0)
             return numbers, layout.width > 1 and regular, layout.width > 1
 
         layout = max(self._readings(line, headed, GLANCE), key=merit, default=None)
@@ -253,7 +260,13 @@ class Sniffer:
             if index is not None and index < layout.width and layout.rows[0]:
                 cell = layout.rows[0][index]
                 numbers = any(number_in(other) is not None for other in layout.rows[0])
-                if is_value(cell) and (numbers or (cell and is_missing(cell))):
+                if (
+                    layout.width == 1
+                    and "," in cell
+                    and 2 * sum(layout.fits(0)) <= len(layout.rows)
+                ):
+                    continue  # the comma is a separator
+                if resembles_value(cell) and (cell or numbers):
                     return layout
         return None
 
@@ -261,7 +274,8 @@ class Sniffer:
         first, forced = self._first_content(), self._options.header
         if forced is False:
             return first and (
-                self._headerless(first, sought.position) or self._plainly(first, False)
+                self._headerless(first, sought.position)
+                or self._plainly(first, False, sought.single)
             )
         named = self._search(sought.hint, lambda _, name: sought.named(name))
         likely = [one for one in named if one.convincing][-1:] or [
@@ -270,7 +284,7 @@ class Sniffer:
         if likely:
             return self._settle(likely[0], named)
         if first and forced:
-            return self._plainly(first, True)
+            return self._plainly(first, True, sought.single)
         if first and (layout := self._headerless(first, sought.position)):
             return layout
         unnamed = self._search(
@@ -284,7 +298,7 @@ class Sniffer:
         if named:
             best = max(named, key=lambda one: (one.share, not is_comment(one.layout.line.text)))
             return self._settle(best, named)
-        return first and self._plainly(first, True)
+        return first and self._plainly(first, True, sought.single)
 
     def layout(self, sought: Sought) -> Layout:
         """It has no columns if there is nothing but blank lines and comments."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from kfdr_cli.arrays import Bytes
-from kfdr_cli.errors import DataError
+from kfdr_cli.errors import DataError, Notice
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.store.deflate import crc32
 from kfdr_cli.store.spool import Spool
@@ -60,6 +60,7 @@ class TextTable:
     def __init__(self, source: Source, plan: Plan, sheet: str | None = None) -> None:
         self.source, self.columns, self.sheet = source, plan.columns, sheet
         self.layout = plan.layout
+        self.notices: list[Notice] = []
         self._plan = plan
         self._top_checksum = 0
         self._kept: list[Kept] = []

@@ -13,11 +13,17 @@ from kfdr_cli.tables.records import cell_text
 NUMBER, MISSING, BOUND, INVALID = range(4)
 
 MISSING_WORDS = frozenset(("", "na", "nan", "-nan", "n/a", "#na", "#n/a", "null", "none", ".", "-"))
-RANGES = {
-    "p": (0.0, 1.0),
-    "neglog10": (0.0, math.inf),
-    "log10": (-math.inf, 0.0),
-    "ln": (-math.inf, 0.0),
+# p = base ** (value / divisor)
+LOGARITHMS = {
+    "neglog10": (10, -1),
+    "log10": (10, 1),
+    "ln": (math.e, 1),
+    "negln": (math.e, -1),
+    "phred": (10, -10),
+}
+RANGES = {"p": (0.0, 1.0)} | {
+    scale: (0.0, math.inf) if divisor < 0 else (-math.inf, 0.0)
+    for scale, (_, divisor) in LOGARITHMS.items()
 }
 _NUMBER = re.compile(
     r"(?:(?P<bound>[<>])=?\s*)?"
@@ -45,6 +51,13 @@ def number_in(text: str) -> float | None:
 def is_value(text: str) -> bool:
     """Whether a column of numbers could hold this."""
     return is_missing(text) or _match(text) is not None
+
+
+def resembles_value(text: str) -> bool:
+    """A value, or a spoiled one such as 0.001* or #VALUE!, which is no name for a column."""
+    return (
+        is_value(text) or re.match(r"[<>]?\s*-?(\d*[.,]\d|\d+[eE]-\d)|#.*[!?]$", text) is not None
+    )
 
 
 def decimal_mark(cells: list[str]) -> str | None:
@@ -82,7 +95,7 @@ class ValueReader:
         low, high = RANGES[self.scale]
         # -1e-400 becomes zero as a float, and is negative all the same.
         below = low == 0 and math.copysign(1, value) < 0 and (found["digits"] or "").strip("0.,")
-        upper_bound = ">" if self.scale == "neglog10" else "<"
+        upper_bound = ">" if high == math.inf else "<"
         if below or not low <= value <= high or found["bound"] not in (None, upper_bound):
             return math.nan, INVALID
         return value, BOUND if found["bound"] else NUMBER
@@ -101,7 +114,7 @@ class ValueReader:
             return "gives no upper bound on the p-value; write the exact value, or that of p = 1"
         if self.scale == "p":
             return f"is outside [0, 1]; check --column and --scale, or {skip}"
-        sign = "negative" if self.scale == "neglog10" else "positive"
+        sign = "negative" if low == 0 else "positive"
         return f"is {sign}, which no {self.scale} p-value is; check --scale, or {skip}"
 
     def check(self, values: Floats) -> Bools:
@@ -148,11 +161,16 @@ class ValueReader:
 
     def to_p(self, values: Floats) -> Floats:
         """P-values whose sign bits are clear, be they zero or NaN."""
-        with np.errstate(under="ignore"):
-            if self.scale == "ln":
-                values = np.exp(values)
-            elif self.scale != "p":  # unlike `power`, this gives exactly 0.01 for 2
-                values = np.float_power(10.0, -np.abs(values))
+        if self.scale in LOGARITHMS:
+            base, divisor = LOGARITHMS[self.scale]
+            with np.errstate(
+                under="ignore"
+            ):  # unlike `power`, float_power gives exactly 0.01 for 2
+                values = (
+                    np.float_power(10.0, values / divisor)
+                    if base == 10
+                    else np.exp(values / divisor)
+                )
         return np.abs(values)
 
 

@@ -94,6 +94,8 @@ PLINK = "TEST P\nADD 0.01\nAGE 0.001\nADD 0.9\n"
         (p_list("<0.001", 0.5), [], ["bounded-values"]),
         ("p,padj\n0.1,0.2\n", ["-c", "padj"], ["adjusted-column"]),
         ("id\tp\na\t0.5\n#b\t0.1\n", [], ["hash-rows"]),
+        ("id,P_HWE\na,0.5\n", [], ["quality-column"]),
+        ("id,adj_beta_pval\na,0.5\n", ["-c", 2], []),
         ("0\n0.5\n", [], ["maybe-header"]),
         ("0\n0.5\n", ["--header"], []),
     ],

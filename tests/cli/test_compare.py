@@ -43,3 +43,10 @@ def test_no_tests_is_no_error(kfdr):
 def test_refusals(kfdr):
     assert kfdr("compare", "-k", "1,13", stdin=TABLE).refused(1, "k = 13 exceeds")
     assert kfdr("compare", "--n0", 3, stdin=TABLE).refused(2, "oracle")
+
+
+def test_the_name_of_the_output_picks_its_format(kfdr, tmp_path):
+    for name, start in (("a.csv", "method,k,"), ("a.json", "[\n"), ("a.out", "method\tk\t")):
+        kfdr("compare", "-o", name, stdin=TABLE)
+        assert (tmp_path / name).read_text().startswith(start)
+    assert kfdr("compare", "-o", "a.xlsx", stdin=TABLE).refused(2, "the output is text")

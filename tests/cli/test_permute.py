@@ -72,6 +72,11 @@ def test_samples_are_matched_by_name(permute, sheet):
     )
 
 
+def test_numbers_as_names_and_a_sample_with_no_group(permute):
+    ran = permute(matrix="g,1,2,3,4,5\nx,1,2,4,7,9\n", sheet="1,0\n2,0\n3,1\n4,1\n5,\n")
+    assert ran.column("mean_diff") == ["-4"] and "for want of a group: '5'" in ran.err
+
+
 WIDE = "id\t" + "\t".join(f"s{i}" for i in range(24)) + "\ng\t" + "\t".join(map(str, range(24)))
 
 
@@ -90,6 +95,12 @@ WIDE = "id\t" + "\t".join(f"s{i}" for i in range(24)) + "\ng\t" + "\t".join(map(
         ([], {"matrix": MATRIX.replace("2.5", "inf")}, ["line 3", "finite"]),
         ([], {"matrix": MATRIX.replace("\t2.5", "")}, ["line 3", "7 fields"]),
         ([], {"matrix": MATRIX.replace("note", "pvalue")}, ["already has a column"]),
+        ([], {"matrix": MATRIX.replace("2.5", "1,100")}, ["'1,100'", "thousands", "--decimal"]),
+        (
+            [],
+            {"matrix": "id\tat\tn\tx/a1\ng\t1;5\t9\t1\nh\t7\t9\t1\ni\t8\t9\t1\n"},
+            ["'n', 'x/a1'"],
+        ),
         (["--log2"], {"matrix": MATRIX.replace("2.5", "0")}, ["line 3, column 'b2'", "--log2"]),
         (
             ["--permutations", "all"],

@@ -87,7 +87,10 @@ def test_the_first_sheet_with_p_values_becomes_tsv(kfdr):
         "Table S1\t\t\n\t\t\nid\tn\tP value\tkfdr_padj\tkfdr_reject\n007\t3\t<0.01\t0.02\tTRUE\n"
         '"a\tb"\tTRUE\t0.04\t0.04\tTRUE\n2020-09-02\t1.5\t\tNA\tNA\n'
     )
-    assert (load("s.json")["sheet"], codes(load("s.json"))) == ("Genes", ["bounded-values"])
+    assert (load("s.json")["sheet"], codes(load("s.json"))) == (
+        "Genes",
+        ["bounded-values", "other-sheets"],
+    )
 
 
 def test_a_sheet_is_picked_by_name_or_number(kfdr):

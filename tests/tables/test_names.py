@@ -5,11 +5,13 @@ import pytest
 from kfdr_cli.tables.names import P_HINT, is_raw_p, scale_of
 
 RAW = """
+Pr...t.. Pr..Chisq.
 P p_val pvals P.Value p-value PVALUE pValue Pr(>Chisq) Pr(>|t|) Prob>F P>|z| p_wald P_BOLT_LMM
 pval_nominal neg|p-value HetPVal rawP raw_p unadjusted.p p.value.NA frequentist_add_pvalue
 p_uncorrected logrank_p logistic_p LogRankP log2FC_pvalue lognormal.p GSEA_p pv
 """
 NOT_RAW = """
+1-p p.value.BY
 p.adjust p_val_adj adj.pvalue fdr.P padj adj.P.Val adjP pAdj pval_nominal_threshold pos ps pct.1
 BP SNP pLI pH TP53 p53 CpG q_value FDR PPEE exp_value snpvalue p_bonferroni P_BH kfdr_padj
 -log10(qvalue) logFC LOG(OR)_SE pvalue_rank svalue pcorr
@@ -25,7 +27,8 @@ def test_raw_p_values(name):
 
 
 @pytest.mark.parametrize(
-    "name", [*NOT_RAW.split(), "FWER p-val", "FDR adjusted p-value", "corr p-value"]
+    "name",
+    [*NOT_RAW.split(), "FWER p-val", "FDR adjusted p-value", "corr p-value", "-log(B-H p-value)"],
 )
 def test_lookalikes(name):
     assert not is_raw_p(name)
@@ -40,7 +43,10 @@ def test_lookalikes(name):
             "neglog10",
         ),
         ("LN_P lnP ln(p)", "ln"),
-        ("logP log_p Log(P-value) -ln(p) log2p -log2(p)", None),
+        ("-ln(p) neg_ln_p", "negln"),
+        ("-10lgP -10*log10(pvalue) X.10.log10.pvalue. -10logP", "phred"),
+        ("trait1_log10p chr10.log10p", "neglog10"),
+        ("logP log_p Log(P-value) -2logP -2*ln(p) log2p -log2(p)", None),
     ],
 )
 def test_scales(names, scale):

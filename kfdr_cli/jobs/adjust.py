@@ -25,7 +25,7 @@ def _adjust_family(
     family = Family(procedure, runs, n_tests)
     steps = Steps(family.pieces())
     summary = summarise(reading, procedure, family.counts(), n_tests)
-    return CodedResults(steps.codes, procedure.alpha, steps), summary
+    return CodedResults(steps.codes, procedure.alpha, runs.size, steps), summary
 
 
 def adjust_tables(

@@ -63,4 +63,4 @@ def adjust_groups(
     columns = reader.tables[0].columns
     by = columns.name_of(columns.by or 0)
     summary = summarise(reading, procedure, totals, None, families, by)
-    return CodedResults(codes, procedure.alpha), summary
+    return CodedResults(codes, procedure.alpha, p.size), summary

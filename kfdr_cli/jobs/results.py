@@ -10,9 +10,10 @@ from kfdr_cli.stats.rounding import Speller, decode, last_rejected_code
 from kfdr_cli.stats.steps import Steps
 from kfdr_cli.tables.batch import Texts
 
-# Up to this many different values are spelled once. Beyond that the texts outgrow the cache,
-# and spelling each row's afresh is as quick as fetching it.
-MOST_KEPT_TEXTS = 1 << 20
+# Each different value is spelled once if it serves a few rows and the texts are not too many
+# to keep. Otherwise each row's is spelled afresh.
+ROWS_PER_TEXT = 8
+MOST_KEPT_TEXTS = 1 << 23
 SLOT = 32  # bytes; the longest text has 25
 SPELLED_AT_ONCE = 1 << 15
 
@@ -27,9 +28,10 @@ def _speller(sep: bytes, mark: bytes) -> Speller:
 class CodedResults:
     """A row's key is a position in `codes`: that of its step or, with no steps, its own number."""
 
-    def __init__(self, codes: Ints, alpha: float, steps: Steps | None = None) -> None:
+    def __init__(self, codes: Ints, alpha: float, rows: int, steps: Steps | None = None) -> None:
         self._codes, self._steps = codes, steps
         self._last_rejected = last_rejected_code(alpha)
+        self._keeps_texts = codes.size <= min(rows // ROWS_PER_TEXT, MOST_KEPT_TEXTS)
         self._texts: dict[tuple[bytes, bytes], Bytes] = {}
         self._lock = threading.Lock()
 
@@ -54,7 +56,7 @@ class CodedResults:
         return slots
 
     def text(self, keys: Ints, sep: bytes, mark: bytes) -> Texts:
-        if self._codes.size > MOST_KEPT_TEXTS:
+        if not self._keeps_texts:
             offsets, text = _speller(sep, mark).spell(self._codes.take(keys), self._last_rejected)
             return Texts(text, offsets[:-1], offsets[1:])
         with self._lock:

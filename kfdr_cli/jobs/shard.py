@@ -134,8 +134,9 @@ def apply(
     steps = Steps(pieces)
     threshold, tests = summary["p_threshold"], counted(runs.size, "test")
     rejected = 0 if threshold is None else runs.count_upto(threshold)
+    results = CodedResults(steps.codes, summary["alpha"], runs.size, steps)
     del runs
-    reader.write(output, annotation, CodedResults(steps.codes, summary["alpha"], steps))
+    reader.write(output, annotation, results)
     return (
         f"{rejected:,} of this shard's {tests} rejected; in the whole family, "
         f"{summary['n_rejected']:,} of {summary['n_tests']:,}"

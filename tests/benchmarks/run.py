@@ -42,6 +42,9 @@ def clear():
 def measure(command):
     """Seconds, peak megabytes, and what it printed."""
     clear()
+    for part in command:  # every input starts in the page cache
+        if isinstance(part, Path) and part.is_file():
+            subprocess.run(["cat", part], stdout=subprocess.DEVNULL, check=True)
     start = time.perf_counter()
     child = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
     printed = child.stdout.read()
@@ -114,9 +117,9 @@ def methods():
 
 
 def huge():
-    race(
-        "`adjust`", {"10 million rows": adjust("main.tsv"), "100 million rows": adjust("huge.tsv")}
-    )
+    names = {"10 million rows": "main.tsv", "100 million rows": "huge.tsv"}
+    race("`adjust`", {rows: adjust(name) for rows, name in names.items()})
+    race("`cp`", {rows: ["cp", data(name), OUT / name] for rows, name in names.items()})
 
 
 def merge():

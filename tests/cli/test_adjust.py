@@ -187,7 +187,9 @@ def test_several_files_are_one_family_under_one_header(kfdr):
 
 
 def test_spelling_each_row_gives_the_bytes_of_spelling_each_step(kfdr, monkeypatch):
-    table = p_list("NA", *np.random.default_rng(0).random(500) ** 9)
+    table = p_list(
+        "NA", *np.tile(np.random.default_rng(0).random(500) ** 9, 2 * results.ROWS_PER_TEXT)
+    )
     expected = kfdr("adjust", "-k", 4, stdin=table).text
     monkeypatch.setattr(results, "MOST_KEPT_TEXTS", 0)
     assert kfdr("adjust", "-k", 4, stdin=table).text == expected

@@ -36,5 +36,7 @@ def tune() -> None:
         os.environ[f"{library}_NUM_THREADS"] = "1"
     if "NPY_ENABLE_CPU_FEATURES" not in os.environ and _sorts_slowly_with_avx512():
         os.environ.setdefault("NPY_DISABLE_CPU_FEATURES", AVX512)
+    # Buffers are streamed through, so huge pages save little, and a virtual machine pays for them.
+    os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
     _keep_freed_memory()
     gc.set_threshold(50_000)  # imports make many objects and little garbage

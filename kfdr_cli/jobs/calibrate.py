@@ -24,7 +24,7 @@ def _pooled_null(test: TwoGroups, labellings: Labellings, runtime: Runtime) -> I
 
     A labelling is part of the null that it is ranked against, so nothing is added to its counts.
     """
-    sorter = Sorter()
+    sorter = Sorter(runtime)
     runtime.progress.start("Permuting", labellings.size)
     for null in runtime.map(test.squared_t, test.batches(labellings, runtime)):
         sorter.add(null.ravel())

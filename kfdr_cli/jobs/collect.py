@@ -42,11 +42,11 @@ def sort_values(
     annotation: Annotation | None = None,
     digest: Callable[[Any], None] | None = None,
 ) -> tuple[Runs, Reading]:
-    sorter = Sorter()
+    sorter = Sorter(runtime)
     for batch in reader.scan(annotation, digest):
         untested = np.isnan(batch.p)
         sorter.add(batch.p[~untested] if untested.any() else batch.p)
-    runs = sorter.finish(runtime.progress)
+    runs = sorter.finish()
     return runs, describe(reader, runs.size, runs.largest())
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from kfdr_cli.arrays import Floats
-from kfdr_cli.runtime import Progress
+from kfdr_cli.runtime import Progress, Runtime
 from kfdr_cli.store.spool import Spool
 
 RUN_SIZE = 1 << 24  # values sorted in memory at once: 128 MB
@@ -28,6 +28,16 @@ class Run:
         """The negated values, which ascend where these descend."""
         size = self.size
         return Run(size, lambda start, stop: -self.read(size - stop, size - start)[::-1])
+
+
+def _sort(values: Floats, runtime: Runtime) -> None:
+    """In place: the lower and the upper half each on a thread."""
+    middle = values.size // 2
+    if runtime.threads == 1 or middle < MERGE_SIZE // 4:
+        values.sort()
+    else:
+        values.partition(middle)
+        list(runtime.map(np.ndarray.sort, (values[:middle], values[middle:])))
 
 
 def _spooled_run(spool: Spool, offset: int, size: int) -> Run:
@@ -95,9 +105,9 @@ class Runs:
             self.progress.advance(chunk.size)
 
     def merged(self) -> "Runs":
-        """The same values as one run, for those who read them many times."""
+        """The same values as one run, which reports no progress: it is read many times."""
         if len(self.runs) == 1:
-            return self
+            return Runs(self.runs)
         spool = Spool()
         for _, chunk in self.chunks():
             spool.append(chunk)
@@ -107,7 +117,8 @@ class Runs:
 class Sorter:
     """Takes values in any order, in bounded memory."""
 
-    def __init__(self) -> None:
+    def __init__(self, runtime: Runtime) -> None:
+        self._runtime = runtime
         self._buffer = np.empty(RUN_SIZE)  # its pages cost nothing until they are filled
         self._filled = 0
         self._spool = Spool(in_memory=0)
@@ -116,7 +127,7 @@ class Sorter:
     def add(self, values: Floats) -> None:
         while values.size:
             if self._filled == self._buffer.size:
-                self._buffer.sort()
+                _sort(self._buffer, self._runtime)
                 offset = self._spool.append(self._buffer)
                 self._runs.append(_spooled_run(self._spool, offset, self._filled))
                 self._filled = 0
@@ -125,12 +136,12 @@ class Sorter:
             self._filled += part.size
             values = values[part.size :]
 
-    def finish(self, progress: Progress | None = None) -> Runs:
+    def finish(self) -> Runs:
         last = self._buffer[: self._filled]
-        last.sort()
+        _sort(last, self._runtime)
         if self._runs:
             run = _spooled_run(self._spool, self._spool.append(last), last.size)
         else:
             run = Run(last.size, lambda start, stop: last[start:stop])
         self._buffer = np.empty(0)
-        return Runs([*self._runs, run], progress or Progress())
+        return Runs([*self._runs, run], self._runtime.progress)

@@ -67,14 +67,6 @@ def decimal_mark(cells: list[str]) -> str | None:
     return "," if commas > points else "." if points else None
 
 
-def _byte_set(members: bytes) -> Bools:
-    return np.isin(np.arange(256), list(members))
-
-
-_DIGITS = _byte_set(b"0123456789")
-_OPENERS = {False: _byte_set(b"0123456789.,"), True: _byte_set(b"0123456789.,-")}
-
-
 @dataclass(frozen=True)
 class ValueReader:
     scale: str
@@ -148,8 +140,12 @@ class ValueReader:
         return values, kinds
 
     def _look_plain(self, data: Bytes, starts: Ints, stops: Ints) -> Bools:
-        opens = _OPENERS[RANGES[self.scale][0] < 0].take(data.take(starts, mode="clip"))
-        return opens & _DIGITS.take(data.take(stops - 1, mode="clip")) & (stops > starts)
+        """Whether a cell begins and ends as a number of this scale's sign does."""
+        first, last = data.take(starts, mode="clip"), data.take(stops - 1, mode="clip")
+        opens = first - np.uint8(ord(",")) <= ord("9") - ord(",")  # , - . / and the digits
+        if RANGES[self.scale][0] == 0:
+            opens &= first != ord("-")
+        return opens & (last - np.uint8(ord("0")) < 10) & (stops > starts)
 
     def _convert(self, cells: arrow.Strings) -> Floats | None:
         if self.mark == "," and len(cells):

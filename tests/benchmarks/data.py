@@ -10,6 +10,7 @@ from xopen import xopen
 
 from kfdr_cli.jobs.shard_files import Shard, write_scan
 from kfdr_cli.jobs.summary import Reading
+from kfdr_cli.runtime import Runtime
 from kfdr_cli.store.outputs import open_outputs
 from kfdr_cli.store.runs import Sorter
 from kfdr_cli.tables.options import TableOptions
@@ -76,7 +77,7 @@ def scans(path, total, count=100):
     """Scan files with no tables behind them."""
     Path(path).mkdir()
     for number in range(count):
-        size, sorter = total // count, Sorter()
+        size, sorter = total // count, Sorter(Runtime())
         sorter.add(2 * ndtr(-np.abs(statistics(np.random.default_rng(number), size, 0.01))))
         reading = Reading([f"{number}.tsv"], "P", "p", None, Tally(size), size, 1.0)
         with open_outputs([f"{path}/{number}.scan"]) as outputs:

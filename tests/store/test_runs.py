@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from kfdr_cli import adjust
+from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.family import Family
 from kfdr_cli.stats.methods import METHODS, Procedure
 from kfdr_cli.stats.rounding import decode
@@ -16,7 +17,7 @@ def spilled(request, monkeypatch):
     monkeypatch.setattr(runs, "MERGE_SIZE", 300)
     p = (np.random.default_rng(1).random(5000) ** 4).round(request.param)
     p[:1500].sort()
-    sorter = runs.Sorter()
+    sorter = runs.Sorter(Runtime(threads=2))
     for part in np.array_split(p, 11):
         sorter.add(part)
     return p, sorter.finish()

@@ -57,7 +57,7 @@ def commands(group=command, path=()):
 
 
 @pytest.mark.parametrize(
-    ("path", "found"), commands(), ids=lambda value: getattr(value, "name", "")
+    ("path", "found"), list(commands()), ids=lambda value: getattr(value, "name", "")
 )
 def test_help_fits_and_ends_with_its_example(kfdr, path, found):
     lines = kfdr(*path, "--help").text.splitlines()

@@ -11,9 +11,9 @@ _QUALIFIER = (
     r"raw|nom|nominal|emp|perm|meta|het|unadj|(?:neg|minus|m|n|\d+)?(?:log10|log2|log|ln|lg)"
 )
 _P_WORD = re.compile(rf"(?:{_QUALIFIER})?{_P}|pval[a-z0-9]*|p(?:raw|nom|unadj|perm|meta)")
-_TAIL_AREA = re.compile(
-    r"\b(?:pr|prob)(?:\s*\(?\s*>|\.\.)", re.IGNORECASE
-)  # Pr(>F), and R's Pr..F.
+# Pr(>F), Prob > F, and what R makes of them: Pr..F.
+_TAIL_AREA = re.compile(r"\b(?:pr|prob)(?:\s*\(?\s*>|\.\.)", re.IGNORECASE)
+_NOT_P_ITSELF = re.compile(rf"^1\s*-\s*p|\b{_P}\s*[<\u2264]", re.IGNORECASE)  # 1-p, p<0.05
 _ADJUSTED = re.compile(
     r"(?:p|pval|pvalue)?(?:adj[a-z]*|k?fdr[a-z]*|fwer?|bonf[a-z]*|holm|sidak|bh|corr?|corrected)"
     rf"(?:{_P})?|q(?:vals?|values?)|benjamini|hochberg"
@@ -64,7 +64,7 @@ def names_p(name: str) -> bool:
 
 
 def is_raw_p(name: str) -> bool:
-    return names_p(name) and not is_adjusted(name) and not re.match(r"1\s*-\s*p", name.lower())
+    return names_p(name) and not is_adjusted(name) and not _NOT_P_ITSELF.search(name)
 
 
 def is_adjusted_within_test(name: str) -> bool:
@@ -84,13 +84,13 @@ def scale_of(name: str) -> str | None:
     found = _LOGARITHM.search(name)
     if found is None or re.match(r"[\W_]*(rank|fc|fold|or\b)", name[found.end() :]):
         return "p"
+    before, after = name[: found.start()], name[found.end() :]
+    if names_p(before) and re.search("[a-z]", after) and not names_p(after):
+        return None  # in "p-value (log10 intensity)" the logarithm is of something else
     common = found["base"] == "10" or found["common"]
-    if factor := re.search(r"(?:^|[-\u2212(]|^x\.)\s*(\d+)\s*[*.x]?\s*$", name[: found.start()]):
-        return (
-            "phred"
-            if factor[1] == "10" and not found["natural"] and (common or not found["base"])
-            else None
-        )
+    if factor := re.search(r"(?:^|[-\u2212(]|^x\.)\s*(\d+)\s*[*.x]?\s*$", before):
+        base_10 = not found["natural"] and (common or not found["base"])
+        return "phred" if factor[1] == "10" and base_10 else None
     if found["natural"]:
         return "negln" if found["minus"] else "ln"
     # PLINK 2 and REGENIE write -log10 as LOG10_P and LOG10P, with no sign in the name.

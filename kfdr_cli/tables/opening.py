@@ -23,9 +23,10 @@ Table: TypeAlias = "TextTable | ParquetTable"
 
 
 def sought_by_names(names: list[str]) -> Sought:
-    words = [max(re.findall("[A-Za-z0-9]", name), default=".") for name in names]
+    """A line that has one of the names, in any spelling, has at least one of these letters."""
+    letters = {max(re.findall("[A-Za-z0-9]", name), default=".") for name in names}
     compacted = {compact(name) or name for name in names}
-    return Sought("|".join(set(words)), lambda name: (compact(name) or name) in compacted)
+    return Sought("|".join(letters), lambda name: (compact(name) or name) in compacted)
 
 
 def _refuse_shifted_header(layout: Layout, columns: Columns, label: str) -> None:
@@ -81,11 +82,11 @@ def _plan(source: Source, options: TableOptions) -> Plan:
     numeric = [
         i for i in range(min(layout.width, 100)) if first.has_number(i) and all(first.fits(i))
     ]
-    numeric += [columns.p] * layout.has_number(columns.p)
+    numeric += [columns.p] * (bool(layout.column(columns.p)) and not layout.is_textual(columns.p))
     values = ValueReader(columns.scale, mark)
-    # A run may hold thousands of tables, so the sample rows are not kept.
+    # A run may hold thousands of tables, so only one sample row is kept.
     return Plan(
-        replace(layout, rows=[]),
+        replace(layout, rows=layout.rows[:1]),
         columns,
         values,
         numeric,
@@ -143,7 +144,7 @@ def open_table(source: Source, options: TableOptions) -> Table:
         filled = columns.p in plan.numeric
         named = bool(columns.names) and (options.column is not None or is_raw_p(columns.name))
         # Short of both are a legend that speaks of p-values, one column of anything, or nothing.
-        merit = filled, named and (filled or len(columns.names) > 1)
+        merit = named and (filled or len(columns.names) > 1), filled
         ranked.append((merit, TextTable(text, plan, sheet)))
     if ranked:
         merit, table = max(ranked, key=lambda pair: pair[0])

@@ -20,11 +20,28 @@ from kfdr_cli.tables.text import TextTable
 TEXT_SUFFIXES = (".tsv", ".csv", ".txt")
 
 
-def _form(table: Table) -> object:
-    """What inputs must share to go under one header."""
-    if isinstance(table, TextTable):
-        return table.layout.sep, table.layout.trailing
-    return table.schema.types
+def _check_alike(table: Table, first: Table) -> None:
+    """Whether two inputs can go under one header."""
+    ours, theirs = table.columns.names, first.columns.names
+    if isinstance(table, TextTable) and isinstance(first, TextTable):
+        a, b = table.layout, first.layout
+        alike = (a.sep, a.trailing) == (b.sep, b.trailing)
+        if a.header and b.header and not (a.rows and b.rows):  # only rows show R's row names
+            ours, theirs = tuple(a.header.cells), tuple(b.header.cells)
+    elif isinstance(table, TextTable) or isinstance(first, TextTable):
+        alike = False
+    else:
+        alike = table.schema.types == first.schema.types
+    if ours != theirs:
+        raise DataError(
+            f"{table.source.label} has the columns {listed(ours)}, but {first.source.label} has "
+            f"{listed(theirs)}; the files of one family need the same header"
+        )
+    if not alike or table.columns.name != first.columns.name:
+        raise DataError(
+            f"{table.source.label} differs from {first.source.label} in its format, "
+            "separator or column types; save the files of one family alike"
+        )
 
 
 def open_sources(paths: Sequence[str]) -> list[Source]:
@@ -44,19 +61,10 @@ class Reader:
         self.tables = [table for table in self._all if table.columns.names]
         self.tally = Tally()
         self._rows: list[int] = []
-        for table in self.tables[1:]:
-            first = self.tables[0]
-            if table.columns.names != first.columns.names:
-                raise DataError(
-                    f"{table.source.label} has the columns {listed(table.columns.names)}, but "
-                    f"{first.source.label} has {listed(first.columns.names)}; "
-                    "the files of one family need the same header"
-                )
-            if _form(table) != _form(first) or table.columns.p != first.columns.p:
-                raise DataError(
-                    f"{table.source.label} differs from {first.source.label} in its format, "
-                    "separator or column types; save the files of one family alike"
-                )
+        filled = (t for t in self.tables if not isinstance(t, TextTable) or t.layout.rows)
+        model = next(filled, None)
+        for table in self.tables:
+            _check_alike(table, model or self.tables[0])
 
     def require_content(self) -> None:
         """An empty input is most often the output of a step that failed."""

@@ -94,6 +94,12 @@ def against_peers(title, name, rounds=ROUNDS):
             sys.exit(f"{label} rejects {printed[label].strip()}, and kfdr at k = 1 rejects {ours}")
 
 
+def closest():
+    """The nearest rival again, with more turns: three are few on a noisy machine."""
+    polars = [sys.executable, HERE / "peers" / "with_polars.py", data("main.tsv"), OUT / "main.tsv"]
+    race("10 million rows, 11 turns", {"kfdr": adjust("main.tsv"), "Polars": polars}, rounds=11)
+
+
 def shapes():
     race(
         "10 million rows",
@@ -172,6 +178,7 @@ def permutations():
 
 PARTS = {
     "main": lambda: against_peers("10 million rows, TSV", "main.tsv"),
+    "closest": closest,
     "gzip": lambda: against_peers("10 million rows, gzip in and out", "main.tsv.gz"),
     "small": lambda: against_peers("20,000 rows", "small.tsv", rounds=15),
     "shapes": shapes,

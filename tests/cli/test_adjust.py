@@ -186,6 +186,18 @@ def test_several_files_are_one_family_under_one_header(kfdr):
     assert kfdr("adjust", "a", write("d", "id,p\nd,0.1\n")).refused(1, "separator")
 
 
+def test_a_file_with_no_rows_joins_files_with_row_names(kfdr):
+    files = [
+        write("none", "x\tp\n"),
+        write("a", "x\tp\nr1\t5\t0.01\n"),
+        write("b", "x\tp\n5\t0.1\n"),
+    ]
+    assert (
+        kfdr("adjust", *files[:2]).text == "x\tp\tkfdr_padj\tkfdr_reject\nr1\t5\t0.01\t0.01\tTRUE\n"
+    )
+    assert kfdr("adjust", *files).refused(1, "same header")
+
+
 def test_spelling_each_row_gives_the_bytes_of_spelling_each_step(kfdr, monkeypatch):
     table = p_list(
         "NA", *np.tile(np.random.default_rng(0).random(500) ** 9, 2 * results.ROWS_PER_TEXT)

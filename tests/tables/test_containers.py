@@ -100,6 +100,15 @@ def test_a_sheet_is_picked_by_name_or_number(kfdr):
     assert kfdr("adjust", "--sheet", "x", stdin=TABLE).refused(1, "not a workbook")
 
 
+def test_a_sheet_of_missing_p_values_is_not_passed_over(kfdr):
+    book = workbook(List=[[0.5], [0.6]], Genes=[["id", "p"], ["a", "NA"]], More=[["p"], [0.5]])
+    kfdr("adjust", "--summary", "s.json", stdin=book)
+    assert (load("s.json")["sheet"], codes(load("s.json"))) == (
+        "Genes",
+        ["no-tests", "other-sheets"],
+    )
+
+
 def test_bad_workbooks(kfdr):
     assert kfdr("adjust", stdin=BOOK[:-50]).refused(1, "cut short or corrupt")
     assert kfdr("adjust", stdin=workbook(A=[["p"], [0.1], [7]])).refused(1, "sheet 'A', line 3")

@@ -11,7 +11,7 @@ pval_nominal neg|p-value HetPVal rawP raw_p unadjusted.p p.value.NA frequentist_
 p_uncorrected logrank_p logistic_p LogRankP log2FC_pvalue lognormal.p GSEA_p pv
 """
 NOT_RAW = """
-1-p p.value.BY
+1-p p.value.BY p<0.05
 p.adjust p_val_adj adj.pvalue fdr.P padj adj.P.Val adjP pAdj pval_nominal_threshold pos ps pct.1
 BP SNP pLI pH TP53 p53 CpG q_value FDR PPEE exp_value snpvalue p_bonferroni P_BH kfdr_padj
 -log10(qvalue) logFC LOG(OR)_SE pvalue_rank svalue pcorr
@@ -46,7 +46,7 @@ def test_lookalikes(name):
         ("-ln(p) neg_ln_p", "negln"),
         ("-10lgP -10*log10(pvalue) X.10.log10.pvalue. -10logP", "phred"),
         ("trait1_log10p chr10.log10p", "neglog10"),
-        ("logP log_p Log(P-value) -2logP -2*ln(p) log2p -log2(p)", None),
+        ("logP log_p p(log10_dose) Log(P-value) -2logP -2*ln(p) log2p -log2(p)", None),
     ],
 )
 def test_scales(names, scale):

@@ -73,13 +73,14 @@ def hedenfalk(
             session.deliver(job.table_from_stored(grid), views.hedenfalk)
             return
         experiment = job.load(path, pipeline)
-        results = experiment.results(runtime)
         if calibrate:
             deliver_calibration(session, *run_calibration(experiment, grid, runtime))
-        else:
-            session.deliver(
-                job.table_from_matrix(experiment, results, grid, runtime), views.hedenfalk
-            )
+            if not pvalues:
+                return
+        results = experiment.results(runtime)
+        if not calibrate:
+            table = job.table_from_matrix(experiment, results, grid, runtime)
+            session.deliver(table, views.hedenfalk)
         if pvalues:
             genes = job.gene_report(experiment, results)
             session.write(pvalues, text.delimited(genes.columns, genes.rows, pvalues))

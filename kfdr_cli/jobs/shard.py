@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
@@ -93,6 +94,7 @@ def merge(
     reading = _together([shard.reading for shard in shards])
     family = Family(procedure, Runs(runs, runtime.progress), n_tests)
 
+    @cache
     def summary() -> Summary:
         found = summarise(reading, procedure, family.counts(), n_tests)
         found["warnings"] += [notice._asdict() for notice in _differences(shards)]

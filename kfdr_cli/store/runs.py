@@ -61,8 +61,7 @@ def _merge(runs: Sequence[Run]) -> Iterator[Floats]:
         cuts = [values.searchsorted(safe, "right") for values in held]
         chunk = np.concatenate([values[:cut] for values, cut in zip(held, cuts, strict=True)])
         held = [values[cut:] for values, cut in zip(held, cuts, strict=True)]
-        if len(runs) > 1:
-            chunk.sort()
+        chunk.sort()
         total -= chunk.size
         yield chunk
 

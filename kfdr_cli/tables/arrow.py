@@ -32,9 +32,8 @@ def parts(texts: Strings) -> tuple[Ints, Bytes]:
     return bounds, np.frombuffer(data or b"", np.uint8, bounds[-1])
 
 
-def take(texts: Strings, index: Ints) -> Strings:
-    kind = pa.int32() if index.itemsize == 4 else pa.int64()
-    positions = pa.Array.from_buffers(kind, index.size, [None, pa.py_buffer(index)])
+def take(texts: Strings, index: NDArray[np.int32]) -> Strings:
+    positions = pa.Array.from_buffers(pa.int32(), index.size, [None, pa.py_buffer(index)])
     return kernels.call_function("take", [texts, positions])
 
 

@@ -159,14 +159,10 @@ class ValueReader:
         """P-values whose sign bits are clear, be they zero or NaN."""
         if self.scale in LOGARITHMS:
             base, divisor = LOGARITHMS[self.scale]
-            with np.errstate(
-                under="ignore"
-            ):  # unlike `power`, float_power gives exactly 0.01 for 2
-                values = (
-                    np.float_power(10.0, values / divisor)
-                    if base == 10
-                    else np.exp(values / divisor)
-                )
+            with np.errstate(under="ignore"):
+                exponents = values / divisor
+                # Unlike `power`, float_power gives exactly 0.01 for -2.
+                values = np.float_power(10.0, exponents) if base == 10 else np.exp(exponents)
         return np.abs(values)
 
 

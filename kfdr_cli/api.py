@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from kfdr_cli.arrays import Floats
 from kfdr_cli.errors import DataError
-from kfdr_cli.jobs.summary import Reading, summarise
+from kfdr_cli.results.summary import Reading, summarise
 from kfdr_cli.stats import critical
 from kfdr_cli.stats.family import adjust_array
 from kfdr_cli.stats.methods import Procedure, check_whole, find_method
 from kfdr_cli.stats.rounding import decode, last_rejected_code
-from kfdr_cli.tables.tally import Tally
+from kfdr_cli.tables.streaming.tally import Tally
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from kfdr_cli.cli import options, types
 from kfdr_cli.cli.permute import deliver_calibration
 from kfdr_cli.cli.session import Session, plot, reporting
 from kfdr_cli.errors import DataError
-from kfdr_cli.jobs.settings import Pipeline
+from kfdr_cli.settings import Pipeline
 from kfdr_cli.stats.methods import CALIBRATED_METHODS, METHODS, PAPER_METHODS, Grid
 
 
@@ -52,8 +52,8 @@ def hedenfalk(
     """
     from kfdr_cli.display import text, views
     from kfdr_cli.jobs import hedenfalk as job
-    from kfdr_cli.jobs import hedenfalk_data
     from kfdr_cli.jobs.calibrate import calibrate as run_calibration
+    from kfdr_cli.tables.matrices import hedenfalk_data
 
     if download:
         options.refuse_given("--download", "data")

@@ -6,12 +6,12 @@ import click
 
 from kfdr_cli.cli import options, types
 from kfdr_cli.cli.session import Session, plot, reporting, session
-from kfdr_cli.jobs.settings import Pipeline
+from kfdr_cli.settings import Pipeline
 from kfdr_cli.stats.methods import CALIBRATED_METHODS, Grid
 from kfdr_cli.tables.options import Inputs
 
 if TYPE_CHECKING:
-    from kfdr_cli.jobs.report import Report
+    from kfdr_cli.results.result_table import Report
     from kfdr_cli.stats.calibration import Verdict
 
 matrix = options.one_input("[MATRIX]", options.DIALECT_FLAGS)

@@ -14,8 +14,8 @@ from kfdr_cli.errors import Notice
 
 if TYPE_CHECKING:
     from kfdr_cli.display.grids import View
-    from kfdr_cli.jobs.report import Report
-    from kfdr_cli.jobs.summary import Summary
+    from kfdr_cli.results.result_table import Report
+    from kfdr_cli.results.summary import Summary
     from kfdr_cli.runtime import Runtime
     from kfdr_cli.store.outputs import Output
 

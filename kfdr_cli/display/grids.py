@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from kfdr_cli.errors import printable
-from kfdr_cli.jobs.report import Report
+from kfdr_cli.results.result_table import Report
 
 Record = dict[str, Any]
 

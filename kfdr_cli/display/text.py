@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice, repeat
 from typing import Any
 
-from kfdr_cli.jobs.report import Report
-from kfdr_cli.jobs.summary import Summary
+from kfdr_cli.results.result_table import Report
+from kfdr_cli.results.summary import Summary
 from kfdr_cli.store.compression import split_suffix
-from kfdr_cli.tables.records import quote_cell
+from kfdr_cli.tables.shape.quoting import quote_cell
 
 # These are compared with the data or read back in, so they are written with all their digits.
 EXACT = frozenset(("p_threshold", "pvalue", "alpha", "lambda", "threshold"))

@@ -1,17 +1,17 @@
 """The main job: a table goes in, and comes out with two more columns."""
 
 from kfdr_cli.errors import UsageError
+from kfdr_cli.jobs.adjust_by import adjust_groups
 from kfdr_cli.jobs.collect import open_reader, sort_values
-from kfdr_cli.jobs.groups import adjust_groups
-from kfdr_cli.jobs.results import CodedResults
-from kfdr_cli.jobs.summary import Summary, summarise
+from kfdr_cli.results.adjusted_cells import CodedResults
+from kfdr_cli.results.summary import Summary, summarise
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.family import Family
 from kfdr_cli.stats.methods import Procedure
 from kfdr_cli.stats.steps import Steps
 from kfdr_cli.store.outputs import Output
 from kfdr_cli.tables.options import Annotation, Inputs
-from kfdr_cli.tables.reader import Reader
+from kfdr_cli.tables.streaming.reader import Reader
 
 
 def _adjust_family(

@@ -7,8 +7,8 @@ import numpy as np
 
 from kfdr_cli.arrays import Floats
 from kfdr_cli.jobs.permute import Experiment
-from kfdr_cli.jobs.report import Report
-from kfdr_cli.jobs.summary import unproven
+from kfdr_cli.results.result_table import Report
+from kfdr_cli.results.summary import unproven
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.calibration import Calibration, Verdict, calibration, judge, outcomes
 from kfdr_cli.stats.methods import Grid

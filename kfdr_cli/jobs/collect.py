@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from kfdr_cli.errors import Notice, counted
-from kfdr_cli.jobs.summary import Reading
+from kfdr_cli.results.summary import Reading
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.family import family_size
 from kfdr_cli.store.runs import Runs, Sorter
 from kfdr_cli.tables.options import Annotation, Inputs
-from kfdr_cli.tables.reader import Reader, open_sources
+from kfdr_cli.tables.streaming.reader import Reader, open_sources
 
 
 def open_reader(inputs: Inputs, runtime: Runtime) -> Reader:

@@ -1,8 +1,8 @@
 """How many discoveries each method gives at each k."""
 
 from kfdr_cli.jobs.collect import collect
-from kfdr_cli.jobs.report import Report
-from kfdr_cli.jobs.summary import unproven
+from kfdr_cli.results.result_table import Report
+from kfdr_cli.results.summary import unproven
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.cuts import find_cuts
 from kfdr_cli.stats.family import counts_of

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kfdr_cli.arrays import Floats, Ints
-from kfdr_cli.jobs.report import Report
-from kfdr_cli.jobs.summary import unproven
+from kfdr_cli.results.result_table import Report
+from kfdr_cli.results.summary import unproven
 from kfdr_cli.stats.critical import critical_values, planned_rule
 from kfdr_cli.stats.levels import Rule
 from kfdr_cli.stats.methods import METHODS, Grid, Procedure

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from kfdr_cli.jobs.collect import collect
-from kfdr_cli.jobs.report import Report
+from kfdr_cli.results.result_table import Report
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.estimates import Estimate, estimate
 from kfdr_cli.stats.methods import check_k

@@ -7,15 +7,15 @@ import numpy as np
 
 from kfdr_cli.arrays import Floats
 from kfdr_cli.errors import Notice
-from kfdr_cli.jobs.hedenfalk_data import is_original, read_ratios
 from kfdr_cli.jobs.permute import Experiment, prepare
-from kfdr_cli.jobs.report import Report
-from kfdr_cli.jobs.settings import Pipeline
-from kfdr_cli.jobs.summary import unproven
+from kfdr_cli.results.result_table import Report
+from kfdr_cli.results.summary import unproven
 from kfdr_cli.runtime import Runtime
+from kfdr_cli.settings import Pipeline
 from kfdr_cli.stats.cuts import Families
 from kfdr_cli.stats.methods import PAPER_KS, Grid
 from kfdr_cli.stats.permutation import fresh_draws
+from kfdr_cli.tables.matrices.hedenfalk_data import is_original, read_ratios
 
 COLUMNS = ("method", "k", "n_rejected", "paper", "low", "high")
 DRAWS = 1000

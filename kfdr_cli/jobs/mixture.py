@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from kfdr_cli.errors import UsageError
-from kfdr_cli.jobs.report import Report
+from kfdr_cli.results.result_table import Report
 from kfdr_cli.stats.methods import check_k
 from kfdr_cli.stats.mixture import Mixture, mixture
 

@@ -1,20 +1,19 @@
 """From a matrix and two groups of samples to permutation p-values."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from kfdr_cli.arrays import Bools, Floats, Ints
 from kfdr_cli.errors import DataError, Notice, counted, listed, quoted
-from kfdr_cli.jobs.report import Report
-from kfdr_cli.jobs.settings import Pipeline
+from kfdr_cli.results.result_table import Report
 from kfdr_cli.runtime import Runtime
+from kfdr_cli.settings import Pipeline
 from kfdr_cli.stats.permutation import Labellings, TwoGroups, permutation_pvalues
-from kfdr_cli.tables.matrix import Matrix, read_matrix
+from kfdr_cli.tables.matrices.matrix import Matrix, read_matrix
+from kfdr_cli.tables.matrices.sample_sheet import check_groups, read_samples
 from kfdr_cli.tables.options import Inputs
-from kfdr_cli.tables.samples import read_samples
 
 STATISTICS = {"welch": "Welch's t", "pooled": "pooled-variance t"}
 NEW_COLUMNS = ("mean_diff", "t", "pvalue")
@@ -42,18 +41,6 @@ class Experiment:
             [self.sign * self.test.mean_diff, self.sign * self.test.t, p]
         )
         return results + 0.0  # no negative zeros
-
-
-def check_groups(groups: dict[str, list[str]], contrast: Sequence[str], source: str) -> None:
-    for name in contrast:
-        if name not in groups:
-            raise DataError(
-                f"{source} has no group {quoted(name)}; its groups are {listed(list(groups))}"
-            )
-        if len(groups[name]) < 2:
-            raise DataError(
-                f"{source}: group {quoted(name)} has one sample, and a t-test needs two or more"
-            )
 
 
 def _preprocess(matrix: Matrix, pipeline: Pipeline) -> tuple[Ints, Floats]:

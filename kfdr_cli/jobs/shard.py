@@ -8,9 +8,9 @@ import numpy as np
 
 from kfdr_cli.errors import DataError, Notice, counted, listed
 from kfdr_cli.jobs.collect import sort_values
-from kfdr_cli.jobs.results import CodedResults
-from kfdr_cli.jobs.shard_files import FamilyFile, Shard, read_scan, write_family, write_scan
-from kfdr_cli.jobs.summary import Reading, Summary, summarise
+from kfdr_cli.results.adjusted_cells import CodedResults
+from kfdr_cli.results.shard_files import FamilyFile, Shard, read_scan, write_family, write_scan
+from kfdr_cli.results.summary import Reading, Summary, summarise
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.family import Family
 from kfdr_cli.stats.methods import Procedure
@@ -18,10 +18,10 @@ from kfdr_cli.stats.steps import Steps
 from kfdr_cli.store.container import FAMILY, SCAN, check_destination
 from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.runs import Runs
+from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import Annotation, Inputs, TableOptions
-from kfdr_cli.tables.reader import Reader
-from kfdr_cli.tables.sources import Source
-from kfdr_cli.tables.tally import Tally
+from kfdr_cli.tables.streaming.reader import Reader
+from kfdr_cli.tables.streaming.tally import Tally
 
 
 def _read_shard(

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from kfdr_cli.errors import UsageError
-from kfdr_cli.jobs.report import Report
-from kfdr_cli.jobs.summary import unproven
+from kfdr_cli.results.result_table import Report
+from kfdr_cli.results.summary import unproven
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.methods import METHODS, Method, Procedure, check_k
 from kfdr_cli.stats.simulation import RATES, Scenario, simulate

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.stats import false_discovery_control
 
-from kfdr_cli.jobs import results
+from kfdr_cli.results import adjusted_cells
 from tests.support import codes, load, process, records, reference, write
 
 KEYS = """schema_version kfdr_version inputs column scale method error_rate assumption k alpha
@@ -200,10 +200,10 @@ def test_a_file_with_no_rows_joins_files_with_row_names(kfdr):
 
 def test_spelling_each_row_gives_the_bytes_of_spelling_each_step(kfdr, monkeypatch):
     table = p_list(
-        "NA", *np.tile(np.random.default_rng(0).random(500) ** 9, 2 * results.ROWS_PER_TEXT)
+        "NA", *np.tile(np.random.default_rng(0).random(500) ** 9, 2 * adjusted_cells.ROWS_PER_TEXT)
     )
     expected = kfdr("adjust", "-k", 4, stdin=table).text
-    monkeypatch.setattr(results, "MOST_KEPT_TEXTS", 0)
+    monkeypatch.setattr(adjusted_cells, "MOST_KEPT_TEXTS", 0)
     assert kfdr("adjust", "-k", 4, stdin=table).text == expected
 
 

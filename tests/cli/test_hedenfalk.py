@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from scipy.stats import ttest_ind
 
-from kfdr_cli.jobs import hedenfalk, hedenfalk_data
+from kfdr_cli.jobs import hedenfalk
+from kfdr_cli.tables.matrices import hedenfalk_data
 from tests.support import EXAMPLES, records, reference, write
 from tests.terminal import on_terminal
 

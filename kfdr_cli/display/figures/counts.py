@@ -14,7 +14,7 @@ from kfdr_cli.display.figures.canvas import (
     shared_legend,
     whole_ticks,
 )
-from kfdr_cli.jobs.report import Report
+from kfdr_cli.results.result_table import Report
 
 
 def _by_method(report: Report) -> Iterator[tuple[dict[str, Any], dict[str, list[Any]]]]:

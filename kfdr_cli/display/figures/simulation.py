@@ -16,7 +16,7 @@ from kfdr_cli.display.figures.canvas import (
     shared_legend,
     whole_ticks,
 )
-from kfdr_cli.jobs.report import Report
+from kfdr_cli.results.result_table import Report
 
 Record = dict[str, Any]
 MEANINGS = {

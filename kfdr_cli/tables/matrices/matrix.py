@@ -10,11 +10,11 @@ import numpy as np
 
 from kfdr_cli.arrays import Floats
 from kfdr_cli.errors import DataError, listed, quoted
-from kfdr_cli.tables.opening import sought_by_names
+from kfdr_cli.tables.matrices.sample_sheet import Sample
+from kfdr_cli.tables.matrices.whole_table import Rows, open_rows
 from kfdr_cli.tables.options import TableOptions
-from kfdr_cli.tables.rows import Rows, open_rows
-from kfdr_cli.tables.samples import Sample
-from kfdr_cli.tables.values import decimal_mark, is_missing, number_in
+from kfdr_cli.tables.shape.values import decimal_mark, is_missing, number_in
+from kfdr_cli.tables.streaming.opening import sought_by_names
 
 
 @dataclass(frozen=True)

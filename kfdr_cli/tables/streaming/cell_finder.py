@@ -3,9 +3,9 @@
 import numpy as np
 
 from kfdr_cli.arrays import Bools, Ints
-from kfdr_cli.tables import bitmaps
-from kfdr_cli.tables.bitmaps import Bitmap, Ordinals, following, preceding, where_equal
-from kfdr_cli.tables.records import SPACES, Data
+from kfdr_cli.tables.shape.quoting import SPACES, Data
+from kfdr_cli.tables.streaming import bitmaps
+from kfdr_cli.tables.streaming.bitmaps import Bitmap, Ordinals, following, preceding, where_equal
 
 LF, CR, QUOTE = b'\n\r"'
 

@@ -10,12 +10,12 @@ from kfdr_cli.runtime import Runtime
 from kfdr_cli.store.compression import check_text_name, split_suffix, write_chunks
 from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.spool import Spool
-from kfdr_cli.tables.batch import Batch, Results
-from kfdr_cli.tables.opening import Table, open_table
+from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import Annotation, TableOptions
-from kfdr_cli.tables.sources import Source
-from kfdr_cli.tables.tally import Tally
-from kfdr_cli.tables.text import TextTable
+from kfdr_cli.tables.streaming.exchange import Batch, Results
+from kfdr_cli.tables.streaming.opening import Table, open_table
+from kfdr_cli.tables.streaming.tally import Tally
+from kfdr_cli.tables.streaming.text_table import TextTable
 
 TEXT_SUFFIXES = (".tsv", ".csv", ".txt")
 
@@ -114,7 +114,7 @@ class Reader:
         if isinstance(tables[0][0], TextTable):
             write_chunks(output, self._text(tables, annotation, results), runtime)
         else:
-            from kfdr_cli.tables.parquet import write_parquet
+            from kfdr_cli.tables.streaming.parquet_table import write_parquet
 
             batches = (
                 arrays

@@ -3,8 +3,8 @@
 import numpy as np
 
 from kfdr_cli.arrays import Bools, Bytes, Ints
-from kfdr_cli.tables import arrow
-from kfdr_cli.tables.batch import Texts
+from kfdr_cli.tables.streaming import arrow
+from kfdr_cli.tables.streaming.exchange import Texts
 
 
 def insert(buffer: Bytes, size: int, places: Ints, texts: Texts) -> Bytes:

@@ -8,8 +8,12 @@ from kfdr_cli import __version__
 from kfdr_cli.errors import Notice, counted, listed, quoted
 from kfdr_cli.stats.family import Counts
 from kfdr_cli.stats.methods import Procedure
-from kfdr_cli.tables.names import is_adjusted, is_adjusted_within_test, is_quality_check
-from kfdr_cli.tables.tally import Tally
+from kfdr_cli.tables.shape.column_names import (
+    is_adjusted,
+    is_adjusted_within_test,
+    is_quality_check,
+)
+from kfdr_cli.tables.streaming.tally import Tally
 
 SCHEMA_VERSION = 1
 Summary = dict[str, Any]

@@ -17,11 +17,11 @@ from kfdr_cli.errors import DataError, quoted
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.spool import Spool
-from kfdr_cli.tables.batch import Batch, Labels, Results, make_batch, selected_rows
-from kfdr_cli.tables.columns import choose_columns
+from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import Annotation, TableOptions
-from kfdr_cli.tables.sources import Source
-from kfdr_cli.tables.values import INVALID, ValueReader
+from kfdr_cli.tables.shape.columns import choose_columns
+from kfdr_cli.tables.shape.values import INVALID, ValueReader
+from kfdr_cli.tables.streaming.exchange import Batch, Labels, Results, make_batch, selected_rows
 
 BATCH_ROWS = 1 << 18
 

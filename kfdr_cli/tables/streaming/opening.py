@@ -6,18 +6,18 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, TypeAlias
 
 from kfdr_cli.errors import DataError, Notice, listed, quoted
-from kfdr_cli.tables.blocks import Plan
-from kfdr_cli.tables.columns import Columns, NoColumn, choose_columns, position
-from kfdr_cli.tables.layout import Layout
-from kfdr_cli.tables.names import P_HINT, compact, is_raw_p, names_p
+from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import TableOptions
-from kfdr_cli.tables.sniff import Sniffer, Sought
-from kfdr_cli.tables.sources import Source
-from kfdr_cli.tables.text import TextTable
-from kfdr_cli.tables.values import INVALID, ValueReader, decimal_mark
+from kfdr_cli.tables.shape.column_names import P_HINT, compact, is_raw_p, names_p
+from kfdr_cli.tables.shape.columns import Columns, NoColumn, choose_columns, position
+from kfdr_cli.tables.shape.header_search import Sniffer, Sought
+from kfdr_cli.tables.shape.layout import Layout
+from kfdr_cli.tables.shape.values import INVALID, ValueReader, decimal_mark
+from kfdr_cli.tables.streaming.block_parser import Plan
+from kfdr_cli.tables.streaming.text_table import TextTable
 
 if TYPE_CHECKING:
-    from kfdr_cli.tables.parquet import ParquetTable
+    from kfdr_cli.tables.streaming.parquet_table import ParquetTable
 
 Table: TypeAlias = "TextTable | ParquetTable"
 
@@ -99,7 +99,7 @@ def text_forms(
 ) -> Iterator[tuple[str | None, Source, TableOptions]]:
     """The source as text, with its sheet and the options for it; a workbook has several."""
     if source.format in ("zip", "xls"):
-        from kfdr_cli.tables.workbook import sheets
+        from kfdr_cli.tables.files.workbooks import sheets
 
         for name, text in sheets(source, options.sheet):
             yield name, text, replace(options, sep="\t")
@@ -127,7 +127,7 @@ def _doubts(table: TextTable, other_sheets: list[str], options: TableOptions) ->
 def open_table(source: Source, options: TableOptions) -> Table:
     """An input with nothing in it gives a table with no columns."""
     if source.format == "parquet" and options.sheet is None:
-        from kfdr_cli.tables.parquet import ParquetTable
+        from kfdr_cli.tables.streaming.parquet_table import ParquetTable
 
         return ParquetTable(source, options)
     ranked: list[tuple[tuple[bool, bool], TextTable]] = []

@@ -8,8 +8,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 from kfdr_cli.errors import counted
-from kfdr_cli.tables.records import SPACES, Data, Record, UnclosedQuote, line_end, splitter
-from kfdr_cli.tables.values import is_missing, is_value, number_in
+from kfdr_cli.tables.shape.quoting import SPACES, Data, Record, UnclosedQuote, line_end, splitter
+from kfdr_cli.tables.shape.values import is_missing, is_value, number_in
 
 ANY_WIDTH = range(1 << 62)
 _FIRST_CELL = re.compile(rb"\S+")

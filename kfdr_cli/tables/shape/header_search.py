@@ -13,11 +13,11 @@ from functools import cached_property
 from itertools import islice
 
 from kfdr_cli.errors import DataError
-from kfdr_cli.tables.layout import Layout, Line, is_blank, is_comment, is_remark, lines_from
+from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import LONGEST_PREAMBLE, LONGEST_ROW, MOST_COMMENTS, TableOptions
-from kfdr_cli.tables.records import BOM, SPACES, TAB, UnclosedQuote, count_lines, splitter
-from kfdr_cli.tables.sources import Source
-from kfdr_cli.tables.values import is_value, number_in, resembles_value
+from kfdr_cli.tables.shape.layout import Layout, Line, is_blank, is_comment, is_remark, lines_from
+from kfdr_cli.tables.shape.quoting import BOM, SPACES, TAB, UnclosedQuote, count_lines, splitter
+from kfdr_cli.tables.shape.values import is_value, number_in, resembles_value
 
 SEPARATORS = (TAB, b";", b",", SPACES, b"|")  # the likelier first
 _SEP_LINE = re.compile(rb'"?sep=(.)[\s,;"]*', re.IGNORECASE)  # Excel's

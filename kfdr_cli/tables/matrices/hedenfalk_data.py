@@ -7,11 +7,11 @@ from dataclasses import replace
 from itertools import islice
 
 from kfdr_cli.errors import DataError
-from kfdr_cli.jobs.permute import check_groups
-from kfdr_cli.tables.matrix import Matrix, build_matrix
+from kfdr_cli.tables.matrices.matrix import Matrix, build_matrix
+from kfdr_cli.tables.matrices.sample_sheet import check_groups
+from kfdr_cli.tables.matrices.whole_table import open_rows
 from kfdr_cli.tables.options import TableOptions
-from kfdr_cli.tables.rows import open_rows
-from kfdr_cli.tables.sniff import NOTHING
+from kfdr_cli.tables.shape.header_search import NOTHING
 
 FILE_NAME = "nejm_brca_release.txt"
 URL = (

@@ -9,14 +9,14 @@ import numpy as np
 
 from kfdr_cli import __version__
 from kfdr_cli.errors import Notice
-from kfdr_cli.jobs.summary import Reading, Summary
+from kfdr_cli.results.summary import Reading, Summary
 from kfdr_cli.stats.steps import Piece
 from kfdr_cli.store.container import FAMILY, SCAN, Container, write_container
 from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.runs import Run, Runs
+from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import TableOptions
-from kfdr_cli.tables.sources import Source
-from kfdr_cli.tables.tally import Tally
+from kfdr_cli.tables.streaming.tally import Tally
 
 
 @dataclass(frozen=True)

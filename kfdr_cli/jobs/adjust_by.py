@@ -4,14 +4,14 @@ import numpy as np
 
 from kfdr_cli.arrays import Floats, Ints
 from kfdr_cli.jobs.collect import describe
-from kfdr_cli.jobs.results import CodedResults
-from kfdr_cli.jobs.summary import Summary, summarise
+from kfdr_cli.results.adjusted_cells import CodedResults
+from kfdr_cli.results.summary import Summary, summarise
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.family import Counts, adjust_array
 from kfdr_cli.stats.methods import Procedure
 from kfdr_cli.stats.rounding import UNTESTED
 from kfdr_cli.tables.options import Annotation
-from kfdr_cli.tables.reader import Reader
+from kfdr_cli.tables.streaming.reader import Reader
 
 
 def _read_groups(reader: Reader, annotation: Annotation) -> tuple[Floats, Ints, list[str]]:

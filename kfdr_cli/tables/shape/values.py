@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from kfdr_cli.arrays import Bools, Bytes, Floats, Ints
-from kfdr_cli.tables import arrow
-from kfdr_cli.tables.records import cell_text
+from kfdr_cli.tables.shape.quoting import cell_text
+from kfdr_cli.tables.streaming import arrow
 
 NUMBER, MISSING, BOUND, INVALID = range(4)
 

@@ -8,14 +8,12 @@ import numpy as np
 from kfdr_cli.arrays import Bools, Ints
 from kfdr_cli.errors import quoted
 from kfdr_cli.store.deflate import crc32
-from kfdr_cli.tables import arrow
-from kfdr_cli.tables.batch import Batch, Labels, make_batch
-from kfdr_cli.tables.columns import Columns
-from kfdr_cli.tables.layout import Layout, header_cells, is_blank, is_comment, is_remark
-from kfdr_cli.tables.lines import Lines
-from kfdr_cli.tables.names import names_p
 from kfdr_cli.tables.options import LONGEST_ROW
-from kfdr_cli.tables.records import (
+from kfdr_cli.tables.shape.column_names import names_p
+from kfdr_cli.tables.shape.columns import Columns
+from kfdr_cli.tables.shape.header_search import too_long
+from kfdr_cli.tables.shape.layout import Layout, header_cells, is_blank, is_comment, is_remark
+from kfdr_cli.tables.shape.quoting import (
     Data,
     NeedMore,
     Record,
@@ -24,8 +22,10 @@ from kfdr_cli.tables.records import (
     count_lines,
     splitter,
 )
-from kfdr_cli.tables.sniff import too_long
-from kfdr_cli.tables.values import INVALID, MISSING, ValueReader, is_value, number_in
+from kfdr_cli.tables.shape.values import INVALID, MISSING, ValueReader, is_value, number_in
+from kfdr_cli.tables.streaming import arrow
+from kfdr_cli.tables.streaming.cell_finder import Lines
+from kfdr_cli.tables.streaming.exchange import Batch, Labels, make_batch
 
 # A line whose p-value cell is empty may be bare separators, or the header of a second table.
 _NO_ROW = r'^[\s,;|"]*$|(^|[\t,;|])[ "]*p[-_. ]?(val(ue)?s?)?[ "]*($|[\t,;|])'

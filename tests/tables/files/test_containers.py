@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 from xopen import xopen
 
-from kfdr_cli.tables import parquet
+from kfdr_cli.tables.streaming import parquet_table
 from tests.support import codes, load, write
 
 TABLE = b"id\tp\n" + b"".join(b"g%d\t%r\n" % (i, (i + 1) / 9001) for i in range(9000))
@@ -125,7 +125,7 @@ def test_bad_workbooks(kfdr):
     "p", [[0.01, None, 0.9, 0.04, np.nan], ["0.01", None, "0.9", "<0.04", "NA"]]
 )
 def test_parquet_stays_parquet(kfdr, monkeypatch, p):
-    monkeypatch.setattr(parquet, "BATCH_ROWS", 2)
+    monkeypatch.setattr(parquet_table, "BATCH_ROWS", 2)
     table = pa.table({"id": [[1], [2], [], None, [5]], "g": list("aabaa"), "pval": p})
     pq.write_table(table, "in.parquet", row_group_size=3)
     assert kfdr("adjust", "in.parquet", "--where", "g=a", "-o", "out.parquet").code == 0

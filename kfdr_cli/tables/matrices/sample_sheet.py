@@ -1,12 +1,13 @@
 """The sample sheet: which group each sample belongs to."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from kfdr_cli.errors import DataError, quoted
-from kfdr_cli.tables.names import compact
+from kfdr_cli.errors import DataError, listed, quoted
+from kfdr_cli.tables.matrices.whole_table import open_rows
 from kfdr_cli.tables.options import TableOptions
-from kfdr_cli.tables.rows import open_rows
-from kfdr_cli.tables.sniff import NOTHING
+from kfdr_cli.tables.shape.column_names import compact
+from kfdr_cli.tables.shape.header_search import NOTHING
 
 SAMPLE_NAMES = ("sample", "sampleid", "samplename", "id", "name")
 GROUP_NAMES = ("group", "condition", "class", "treatment")
@@ -50,3 +51,15 @@ def read_samples(path: str) -> list[Sample]:
         label = None if cells[group] == "" or cells[group].upper() == "NA" else cells[group]
         samples[name] = Sample(name, label, table.place(line))
     return list(samples.values())
+
+
+def check_groups(groups: dict[str, list[str]], contrast: Sequence[str], source: str) -> None:
+    for name in contrast:
+        if name not in groups:
+            raise DataError(
+                f"{source} has no group {quoted(name)}; its groups are {listed(list(groups))}"
+            )
+        if len(groups[name]) < 2:
+            raise DataError(
+                f"{source}: group {quoted(name)} has one sample, and a t-test needs two or more"
+            )

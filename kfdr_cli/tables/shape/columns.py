@@ -4,7 +4,8 @@ from collections.abc import Container, Sequence
 from dataclasses import dataclass
 
 from kfdr_cli.errors import DataError, counted, listed, quoted
-from kfdr_cli.tables.names import (
+from kfdr_cli.tables.options import SCALES, TableOptions
+from kfdr_cli.tables.shape.column_names import (
     compact,
     is_adjusted,
     is_adjusted_within_test,
@@ -12,8 +13,7 @@ from kfdr_cli.tables.names import (
     is_raw_p,
     scale_of,
 )
-from kfdr_cli.tables.options import SCALES, TableOptions
-from kfdr_cli.tables.values import is_value
+from kfdr_cli.tables.shape.values import is_value
 
 
 class NoColumn(DataError):

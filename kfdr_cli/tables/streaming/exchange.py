@@ -7,9 +7,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from kfdr_cli.arrays import Bools, Bytes, Floats, Ints
-from kfdr_cli.tables.columns import Columns
-from kfdr_cli.tables.tally import MOST_TEST_NAMES, Tally
-from kfdr_cli.tables.values import BOUND
+from kfdr_cli.tables.shape.columns import Columns
+from kfdr_cli.tables.shape.values import BOUND
+from kfdr_cli.tables.streaming.tally import MOST_TEST_NAMES, Tally
 
 Labels = tuple[Ints, list[str]]  # texts, and for each row which of them it holds
 

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from kfdr_cli.tables.names import P_HINT, is_raw_p, scale_of
+from kfdr_cli.tables.shape.column_names import P_HINT, is_raw_p, scale_of
 
 RAW = """
 Pr...t.. Pr..Chisq.

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from kfdr_cli.errors import DataError
-from kfdr_cli.tables.layout import Layout, is_blank, is_comment, is_remark
-from kfdr_cli.tables.opening import text_forms
+from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import TableOptions
-from kfdr_cli.tables.records import UnclosedQuote, count_lines, line_end, splitter
-from kfdr_cli.tables.sniff import Sniffer, Sought
-from kfdr_cli.tables.sources import Source
-from kfdr_cli.tables.values import is_value
+from kfdr_cli.tables.shape.header_search import Sniffer, Sought
+from kfdr_cli.tables.shape.layout import Layout, is_blank, is_comment, is_remark
+from kfdr_cli.tables.shape.quoting import UnclosedQuote, count_lines, line_end, splitter
+from kfdr_cli.tables.shape.values import is_value
+from kfdr_cli.tables.streaming.opening import text_forms
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def open_rows(path: str, options: TableOptions, sought: Sought) -> Rows:
     """Of a workbook, the first sheet with a sought column; or else the first that is not empty."""
     source = Source(path)
     if source.format == "parquet":
-        from kfdr_cli.tables.parquet import as_text
+        from kfdr_cli.tables.streaming.parquet_table import as_text
 
         source = as_text(source)
     found = []

@@ -11,12 +11,12 @@ from kfdr_cli.errors import DataError, Notice
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.store.deflate import crc32
 from kfdr_cli.store.spool import Spool
-from kfdr_cli.tables import splice
-from kfdr_cli.tables.batch import Batch, Results, Texts
-from kfdr_cli.tables.blocks import Block, LineFault, Plan, is_unfinished, read_block
+from kfdr_cli.tables.files.sources import Source, TextStream
 from kfdr_cli.tables.options import LONGEST_ROW, Annotation
-from kfdr_cli.tables.records import count_lines
-from kfdr_cli.tables.sources import Source, TextStream
+from kfdr_cli.tables.shape.quoting import count_lines
+from kfdr_cli.tables.streaming import splice
+from kfdr_cli.tables.streaming.block_parser import Block, LineFault, Plan, is_unfinished, read_block
+from kfdr_cli.tables.streaming.exchange import Batch, Results, Texts
 
 BYTES_PER_COLUMN = 1 << 19
 ROOM = 32  # bytes set aside for each row's new cells

@@ -8,7 +8,7 @@ import numpy as np
 from kfdr_cli.arrays import Bools, Bytes, Floats, Ints
 from kfdr_cli.stats.rounding import Speller, decode, last_rejected_code
 from kfdr_cli.stats.steps import Steps
-from kfdr_cli.tables.batch import Texts
+from kfdr_cli.tables.streaming.exchange import Texts
 
 # Each different value is spelled once if it serves a few rows and the texts are not too many
 # to keep. Otherwise each row's is spelled afresh.

@@ -12,10 +12,10 @@ from kfdr_cli.jobs.adjust import adjust_tables
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.methods import METHODS, Procedure
 from kfdr_cli.store.outputs import open_outputs
-from kfdr_cli.tables import blocks
+from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import Annotation, Inputs, TableOptions
-from kfdr_cli.tables.reader import Reader
-from kfdr_cli.tables.sources import Source
+from kfdr_cli.tables.streaming import block_parser
+from kfdr_cli.tables.streaming.reader import Reader
 from tests.support import write
 
 WORDS = ["g1", "NA", "007", "é", "it's", "x" * 70, "a#b", '5"']
@@ -110,7 +110,7 @@ def test_the_same_values_and_bytes_come_back(seed):
     assert run(rng.randint(2, 200), 3, significant) == whole
 
 
-class NoRegularLines(blocks.Lines):
+class NoRegularLines(block_parser.Lines):
     def __init__(self, *args):
         super().__init__(*args)
         self.regular[:] = False
@@ -128,5 +128,5 @@ def test_a_damaged_table_gets_one_answer_from_every_way_of_reading_it(seed, monk
     write("in", bytes(data))
     whole = run(1 << 20)
     assert run(rng.randint(1, 100), 2) == whole
-    monkeypatch.setattr(blocks, "Lines", NoRegularLines)
+    monkeypatch.setattr(block_parser, "Lines", NoRegularLines)
     assert run(1 << 20) == whole

@@ -47,7 +47,9 @@ def _checked(p: Any, is_series: bool) -> Floats:
         raise DataError(f"p must hold numbers, with NaN for a missing one: {error}") from None
     if values.ndim != 1:
         raise DataError(f"p must have one dimension, not {values.ndim}; flatten it")
-    for position in np.flatnonzero((values < 0) | (values > 1))[:1]:
+    outside = (values < 0) | (values > 1)
+    if outside.any():
+        position = outside.argmax()
         raise DataError(
             f"the p-value at position {position}, {values[position]}, is outside [0, 1]"
         )

@@ -60,7 +60,7 @@ def adjust_groups(
         runtime.progress.advance(1)
     totals = _totals([counts for _, _, counts in families])
     reading = describe(reader, totals.n_tests, float(np.fmax.reduce(p, initial=0.0)))
-    columns = reader.tables[0].columns
+    columns = reader.tables_with_columns[0].columns
     by = columns.name_of(columns.by or 0)
     summary = summarise(reading, procedure, totals, None, families, by)
     return CodedResults(codes, procedure.alpha, p.size), summary

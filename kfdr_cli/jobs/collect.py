@@ -22,8 +22,8 @@ def open_reader(inputs: Inputs, runtime: Runtime) -> Reader:
 
 
 def describe(reader: Reader, observed: int, largest: float) -> Reading:
-    columns = reader.tables[0].columns if reader.tables else None
-    sheets = dict.fromkeys(table.sheet for table in reader.tables if table.sheet)
+    columns = reader.tables_with_columns[0].columns if reader.tables_with_columns else None
+    sheets = dict.fromkeys(table.sheet for table in reader.tables_with_columns if table.sheet)
     return Reading(
         reader.paths,
         columns.name if columns else None,
@@ -32,7 +32,7 @@ def describe(reader: Reader, observed: int, largest: float) -> Reading:
         reader.tally,
         observed,
         largest,
-        [notice for table in reader.tables for notice in table.notices],
+        [notice for table in reader.tables_with_columns for notice in table.notices],
     )
 
 

@@ -48,7 +48,8 @@ def _preprocess(matrix: Matrix, pipeline: Pipeline) -> tuple[Ints, Floats]:
     kept = np.flatnonzero(~too_high.any(axis=1))
     values = matrix.values[kept]
     if pipeline.log2:
-        for row, column in np.argwhere(values <= 0)[:1]:
+        if (values <= 0).any():
+            row, column = np.argwhere(values <= 0)[0]
             raise DataError(
                 f"{matrix.label}, line {matrix.lines[kept[row]]}, column "
                 f"{quoted(matrix.samples[column])}: {values[row, column]:g} has no logarithm; "
@@ -69,7 +70,7 @@ def prepare(matrix: Matrix, sizes: dict[str, int], pipeline: Pipeline) -> Experi
             f"{matrix.label}: no feature is left that is complete and varies; "
             "check the values and --max-value"
         )
-    notices = []
+    notices = list(matrix.warnings)
     if untested := int(np.count_nonzero(~tested)):
         message = f"{counted(untested, 'feature')} with a missing value or no variance got NA."
         notices.append(Notice("untested-features", message))
@@ -96,7 +97,7 @@ def prepare(matrix: Matrix, sizes: dict[str, int], pipeline: Pipeline) -> Experi
 
 
 def load(inputs: Inputs, sheet_path: str, pipeline: Pipeline) -> Experiment:
-    sheet = read_samples(sheet_path)
+    sheet, sheet_warnings = read_samples(sheet_path)
     groups = defaultdict(list)
     for sample in sheet:
         if sample.group is not None:
@@ -112,6 +113,7 @@ def load(inputs: Inputs, sheet_path: str, pipeline: Pipeline) -> Experiment:
     used = [name for group in contrast for name in sorted(groups[group])]
     matrix = read_matrix(inputs.paths[0], inputs.options, sheet, used)
     experiment = prepare(matrix, {group: len(groups[group]) for group in contrast}, pipeline)
+    experiment.notices.extend(sheet_warnings)
     if ungrouped := [sample.name for sample in sheet if sample.group is None]:
         message = f"Left out for want of a group: {listed(ungrouped, 6)}."
         experiment.notices.append(Notice("ungrouped-samples", message))
@@ -120,8 +122,8 @@ def load(inputs: Inputs, sheet_path: str, pipeline: Pipeline) -> Experiment:
 
 def permute(experiment: Experiment, runtime: Runtime) -> Report:
     matrix = experiment.matrix
-    for name in sorted(set(NEW_COLUMNS).intersection(matrix.annotation_names)):
-        raise DataError(f"{matrix.label} already has a column {quoted(name)}; rename it")
+    if taken := [name for name in NEW_COLUMNS if name in matrix.annotation_names]:
+        raise DataError(f"{matrix.label} already has a column {quoted(taken[0])}; rename it")
     results = experiment.results(runtime).tolist()
     rows = ([*matrix.annotations[i], *new] for i, new in zip(experiment.kept, results, strict=True))
     return Report(

@@ -13,6 +13,8 @@ from kfdr_cli.tables.shape.column_names import (
     is_adjusted_within_test,
     is_quality_check,
 )
+from kfdr_cli.tables.shape.line_kinds import hash_rows_warning
+from kfdr_cli.tables.shape.producers import main_test
 from kfdr_cli.tables.streaming.tally import Tally
 
 SCHEMA_VERSION = 1
@@ -20,7 +22,6 @@ Summary = dict[str, Any]
 
 # Ten true nulls all lie at or below 0.2 once in ten million times.
 FILTERED_FROM, FILTERED_BELOW = 10, 0.2
-PLINK_TESTS = ("ADD", "DOM", "REC", "HET", "TREND", "ALLELIC", "GENO")
 
 
 def describe_source(inputs: list[str], sheet: str | None, column: str | None, scale: str) -> str:
@@ -64,12 +65,12 @@ class Reading:
                 "rows. Then no guarantee holds: use the full table, or pass --n-tests with the "
                 "number of all tests.",
             )
-        main = next((name for name in PLINK_TESTS if name in tally.test_names), None)
-        if main and len(tally.test_names) > 1:
+        if len(tally.test_names) > 1 and (main := main_test(tally.test_names)):
+            column, test = main
             yield Notice(
                 "mixed-tests",
-                f"The TEST column mixes {listed(tally.test_names, 6)} in one family. "
-                f"To leave out the covariates, pass --where TEST={main}.",
+                f"The {column} column mixes {listed(tally.test_names, 6)} in one family. "
+                f"To leave out the covariates, pass --where {column}={test}.",
             )
         if tally.bounded:
             yield Notice(
@@ -89,11 +90,7 @@ class Reading:
                 "the procedures need raw p-values.",
             )
         if tally.hashed:
-            yield Notice(
-                "hash-rows",
-                f"{counted(tally.hashed, 'whole row')} starting with # counted as data. "
-                "To make a row a comment, start it with ##.",
-            )
+            yield hash_rows_warning(tally.hashed)
         yield from self.doubts
 
 

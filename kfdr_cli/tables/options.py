@@ -5,6 +5,7 @@ from dataclasses import dataclass
 SCALES = ("p", "neglog10", "log10", "ln", "negln", "phred")
 
 LONGEST_ROW = 16 << 20  # bytes; also how far down the header is looked for
+TOO_LONG = f"the line is longer than {LONGEST_ROW >> 20} MiB; check that this file is a table"
 LONGEST_PREAMBLE = 10_000  # lines above the header, comments and blank lines aside
 MOST_COMMENTS = 200_000  # those, above the header
 LARGEST_WORKBOOK = 1 << 30  # bytes, unpacked

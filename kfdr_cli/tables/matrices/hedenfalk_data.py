@@ -9,9 +9,9 @@ from itertools import islice
 from kfdr_cli.errors import DataError
 from kfdr_cli.tables.matrices.matrix import Matrix, build_matrix
 from kfdr_cli.tables.matrices.sample_sheet import check_groups
-from kfdr_cli.tables.matrices.whole_table import open_rows
+from kfdr_cli.tables.matrices.whole_table import open_whole_table
 from kfdr_cli.tables.options import TableOptions
-from kfdr_cli.tables.shape.header_search import NOTHING
+from kfdr_cli.tables.shape.header import ANY_COLUMN
 
 FILE_NAME = "nejm_brca_release.txt"
 URL = (
@@ -63,8 +63,8 @@ def locate(given: str | None) -> str | None:
 
 def read_ratios(path: str) -> tuple[Matrix, dict[str, int]]:
     """The BRCA1 and then the BRCA2 samples, with clone ids and titles; and the groups' sizes."""
-    table = open_rows(path, TableOptions(header=False), NOTHING)
-    rows = iter(table)
+    table = open_whole_table(path, TableOptions(header=False), ANY_COLUMN)
+    rows = table.rows()
     top = [cells for _, cells in islice(rows, 3)]
     if len(top) < 3 or not set(GROUPS) <= set(top[1][3:]):
         raise DataError(

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from kfdr_cli.arrays import Floats
-from kfdr_cli.errors import DataError, listed, quoted
+from kfdr_cli.errors import DataError, Notice, listed, quoted
 from kfdr_cli.tables.matrices.sample_sheet import Sample
-from kfdr_cli.tables.matrices.whole_table import Rows, open_rows
+from kfdr_cli.tables.matrices.whole_table import WholeTable, open_whole_table
 from kfdr_cli.tables.options import TableOptions
+from kfdr_cli.tables.shape.header import WantedColumn
 from kfdr_cli.tables.shape.values import decimal_mark, is_missing, number_in
-from kfdr_cli.tables.streaming.opening import sought_by_names
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,7 @@ class Matrix:
     annotation_names: list[str]
     annotations: list[list[str]]
     numeric_annotations: Sequence[str] = ()  # which may be samples that the sheet forgot
+    warnings: Sequence[Notice] = ()
 
 
 def _numbers(cells: list[str], names: Sequence[str], mark: str, place: str) -> Floats:
@@ -48,7 +49,7 @@ def _numbers(cells: list[str], names: Sequence[str], mark: str, place: str) -> F
     return values
 
 
-def _decimal_mark(table: Rows, samples: Sequence[int]) -> str:
+def _decimal_mark(table: WholeTable, samples: Sequence[int]) -> str:
     cells = [cell for i in samples[:20] for cell in table.layout.column(i)]
     mark, commas = decimal_mark(cells) or ".", [cell for cell in cells if "," in cell]
     if mark == "," and all(re.fullmatch(r"-?[1-9]\d{0,2}(,\d{3})+", cell) for cell in commas):
@@ -60,7 +61,7 @@ def _decimal_mark(table: Rows, samples: Sequence[int]) -> str:
 
 
 def build_matrix(
-    table: Rows,
+    table: WholeTable,
     rows: Iterable[tuple[int, list[str]]],
     names: Sequence[str],
     samples: Sequence[int],
@@ -80,7 +81,14 @@ def build_matrix(
     numeric = [names[i] for i in annotation if i and layout.has_number(i) and all(layout.fits(i))]
     kept = [names[i] for i in annotation]
     return Matrix(
-        table.source.label, sample_names, np.array(values), lines, kept, annotations, numeric
+        table.source.label,
+        sample_names,
+        np.array(values),
+        lines,
+        kept,
+        annotations,
+        numeric,
+        table.warnings(),
     )
 
 
@@ -89,7 +97,7 @@ def read_matrix(
 ) -> Matrix:
     """The columns of the `used` samples, in that order. The sheet's other samples are left out."""
     in_sheet = [sample.name for sample in sheet]
-    table = open_rows(path, options, sought_by_names(in_sheet))
+    table = open_whole_table(path, options, WantedColumn.named(in_sheet))
     names = table.layout.names[: table.layout.width - table.layout.trailing]
     for sample in sheet:
         if sample.name not in names:
@@ -110,4 +118,4 @@ def read_matrix(
             )
     annotation = [i for i, name in enumerate(names) if name not in in_sheet]
     samples = [names.index(name) for name in used]
-    return build_matrix(table, table, names, samples, annotation, options.decimal)
+    return build_matrix(table, table.rows(samples[0]), names, samples, annotation, options.decimal)

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from kfdr_cli.errors import DataError, listed, quoted
-from kfdr_cli.tables.matrices.whole_table import open_rows
+from kfdr_cli.errors import DataError, Notice, listed, quoted
+from kfdr_cli.tables.matrices.whole_table import open_whole_table
 from kfdr_cli.tables.options import TableOptions
 from kfdr_cli.tables.shape.column_names import compact
-from kfdr_cli.tables.shape.header_search import NOTHING
+from kfdr_cli.tables.shape.header import ANY_COLUMN
 
 SAMPLE_NAMES = ("sample", "sampleid", "samplename", "id", "name")
 GROUP_NAMES = ("group", "condition", "class", "treatment")
@@ -24,11 +24,11 @@ def _named(header: list[str], names: tuple[str, ...]) -> int | None:
     return next((compacted.index(name) for name in names if name in compacted), None)
 
 
-def read_samples(path: str) -> list[Sample]:
+def read_samples(path: str) -> tuple[list[Sample], list[Notice]]:
     """Two columns, sample and group; or, among more, those that a header calls so."""
-    table = open_rows(path, TableOptions(header=True), NOTHING)
+    table = open_whole_table(path, TableOptions(header=True), ANY_COLUMN)
     line, first = table.layout.line.number, table.layout.names
-    rows = [(line, first), *table]
+    rows = [(line, first), *table.rows()]
     width = max(i + 1 for _, cells in rows for i, cell in enumerate(cells) if cell or not i)
     group = _named(first, GROUP_NAMES)
     if width < 2 or (width > 2 and group is None):
@@ -50,7 +50,7 @@ def read_samples(path: str) -> list[Sample]:
             raise DataError(f"{table.place(line)}: sample {quoted(name)} is listed twice; keep one")
         label = None if cells[group] == "" or cells[group].upper() == "NA" else cells[group]
         samples[name] = Sample(name, label, table.place(line))
-    return list(samples.values())
+    return list(samples.values()), table.warnings()
 
 
 def check_groups(groups: dict[str, list[str]], contrast: Sequence[str], source: str) -> None:

@@ -3,63 +3,57 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from kfdr_cli.errors import DataError
+from kfdr_cli.errors import DataError, Notice
+from kfdr_cli.tables.files.formats import text_forms
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import TableOptions
-from kfdr_cli.tables.shape.header_search import Sniffer, Sought
-from kfdr_cli.tables.shape.layout import Layout, is_blank, is_comment, is_remark
-from kfdr_cli.tables.shape.quoting import UnclosedQuote, count_lines, line_end, splitter
-from kfdr_cli.tables.shape.values import is_value
-from kfdr_cli.tables.streaming.opening import text_forms
+from kfdr_cli.tables.shape.header import WantedColumn, find_layout
+from kfdr_cli.tables.shape.layout import Layout
+from kfdr_cli.tables.shape.line_kinds import LineKind, hash_rows_warning
+from kfdr_cli.tables.shape.quoting import UnclosedQuote, count_lines
 
 
-@dataclass(frozen=True)
-class Rows:
+@dataclass
+class WholeTable:
     source: Source
     layout: Layout
+    hash_rows: int = 0  # among those read so far
 
     def place(self, line: int) -> str:
         return f"{self.source.label}, line {line}"
 
-    def _is_row(self, cells: list[str]) -> bool:
-        return len(cells) == self.layout.width
+    def warnings(self) -> list[Notice]:
+        return [hash_rows_warning(self.hash_rows)] if self.hash_rows else []
 
-    def __iter__(self) -> Iterator[tuple[int, list[str]]]:
+    def rows(self, number_column: int = -1) -> Iterator[tuple[int, list[str]]]:
         """Each row's line number and cells."""
         with self.source.text() as stream:
             data = stream.read()
-        layout, split = self.layout, splitter(self.layout.sep)
+        layout, rule = self.layout, self.layout.row_rule(number_column)
         at, line = layout.body, 1 + count_lines(data, 0, layout.body)
         while at < len(data):
-            stop, after = line_end(data, at)
-            text, comment = data[at:stop], is_comment(data[at:stop])
-            if not (is_blank(text) or is_remark(text) or (comment and b'"' in text)):
-                try:
-                    cells, _, after = split.read(data, at, (layout.width,), self._is_row)
-                except UnclosedQuote as fault:
-                    raise DataError(f"{self.place(line)}: {fault}") from None
-                # An id may start with #, and then numbers follow it.
-                if not comment or (self._is_row(cells) and cells[-1] and is_value(cells[-1])):
-                    if misfit := layout.misfit(cells):
-                        raise DataError(f"{self.place(line)}: {misfit}")
-                    yield line, cells
-            line += 1 if after <= stop + 2 else count_lines(data, at, after)
+            try:
+                kind, (cells, _, after) = rule.read_line(data, at)
+            except UnclosedQuote as fault:
+                raise DataError(f"{self.place(line)}: {fault}") from None
+            if kind in (LineKind.ROW, LineKind.HASH_ROW):
+                if misfit := layout.misfit(cells):
+                    raise DataError(f"{self.place(line)}: {misfit}")
+                self.hash_rows += kind is LineKind.HASH_ROW
+                yield line, cells
+            line += count_lines(data, at, after)
             at = after
 
 
-def open_rows(path: str, options: TableOptions, sought: Sought) -> Rows:
-    """Of a workbook, the first sheet with a sought column; or else the first that is not empty."""
-    source = Source(path)
-    if source.format == "parquet":
-        from kfdr_cli.tables.streaming.parquet_table import as_text
-
-        source = as_text(source)
-    found = []
-    for _, text, settings in text_forms(source, options):
-        layout = Sniffer(text, settings).layout(sought)
-        if any(map(sought.named, layout.names)):
-            return Rows(text, layout)
-        found += [Rows(text, layout)] * bool(layout.width)
-    if not found:
+def open_whole_table(path: str, options: TableOptions, wanted: WantedColumn) -> WholeTable:
+    """Of a workbook, the first sheet with a wanted column; or else the first that is not empty."""
+    source, not_empty = Source(path), []
+    for text in text_forms(source, options):
+        layout = find_layout(text.source, text.options, wanted)
+        if any(map(wanted.has_name, layout.names)):
+            return WholeTable(text.source, layout)
+        if layout.width:
+            not_empty.append(WholeTable(text.source, layout))
+    if not not_empty:
         raise DataError(f"{source.label} holds no table; check the step that wrote it")
-    return found[0]
+    return not_empty[0]

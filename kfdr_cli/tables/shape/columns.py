@@ -1,7 +1,7 @@
 """Choosing columns: the p-value column by its name, and any column that the user names."""
 
 from collections.abc import Container, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from kfdr_cli.errors import DataError, counted, listed, quoted
 from kfdr_cli.tables.options import SCALES, TableOptions
@@ -13,6 +13,7 @@ from kfdr_cli.tables.shape.column_names import (
     is_raw_p,
     scale_of,
 )
+from kfdr_cli.tables.shape.producers import producer_of
 from kfdr_cli.tables.shape.values import is_value
 
 
@@ -24,12 +25,13 @@ class NoColumn(DataError):
 class Columns:
     """The columns that a run reads, by position from 0."""
 
-    names: tuple[str, ...]
-    p: int
-    scale: str
-    where: dict[int, set[str]]  # a row is tested if each of these holds one of its values
-    by: int | None
-    test: int | None  # PLINK's TEST
+    names: tuple[str, ...] = ()
+    p: int = 0
+    scale: str = "p"
+    # A row is tested if each of these columns holds one of its values.
+    where: dict[int, set[str]] = field(default_factory=dict)
+    by: int | None = None
+    test: int | None = None  # the producer's test column, unless a flag deals with it
 
     @property
     def name(self) -> str:
@@ -117,5 +119,6 @@ def choose_columns(
     for column, value in options.where:
         where.setdefault(find_column(names, column, "--where", place), set()).add(value)
     by = None if options.by is None else find_column(names, options.by, "--by", place)
-    test = names.index("TEST") if "TEST" in names else None
+    test_column = producer_of(names).test_column
+    test = names.index(test_column) if test_column else None
     return Columns(tuple(names), p, scale, where, by, None if test in (by, *where) else test)

@@ -8,14 +8,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 from kfdr_cli.errors import counted
+from kfdr_cli.tables.shape.line_kinds import RowRule, is_blank, is_comment
 from kfdr_cli.tables.shape.quoting import SPACES, Data, Record, UnclosedQuote, line_end, splitter
 from kfdr_cli.tables.shape.values import is_missing, is_value, number_in
 
 ANY_WIDTH = range(1 << 62)
 _FIRST_CELL = re.compile(rb"\S+")
-_BLANK = re.compile(rb'[\s,;|"\x1a]*')
-# What spreadsheets and GWAS-SSF write in a cell. A row may start with one of these.
-_HASHED_VALUE = re.compile(rb"#(NA|N/A|NAME\?|(REF|VALUE|NUM|NULL|DIV/0)!)(?:[\t,;|]| +\S|$)", re.I)
 
 
 class Line(NamedTuple):
@@ -29,20 +27,6 @@ def lines_from(data: Data, start: int, number: int) -> Iterator[Line]:
         stop, after = line_end(data, start)
         yield Line(number, start, data[start:stop])
         start, number = after, number + 1
-
-
-def is_blank(text: Data) -> bool:
-    """Empty, or nothing but separators."""
-    return _BLANK.fullmatch(text) is not None
-
-
-def is_comment(text: Data) -> bool:
-    return text.lstrip(b"\xef\xbb\xbf ").startswith(b"#") and not _HASHED_VALUE.match(text)
-
-
-def is_remark(text: Data) -> bool:
-    """A comment that is neither a header nor a row, whatever its shape."""
-    return text.startswith((b"##", b"#!"))
 
 
 def header_cells(cells: list[str], sep: bytes) -> list[str]:
@@ -139,6 +123,10 @@ class Layout:
             "file is whole, that separators inside text are quoted, and that any note or footer "
             "starts with #; or set --sep or --skip"
         )
+
+    def row_rule(self, number_column: int) -> RowRule:
+        widths = {self.width, len(self.header.cells) if self.header else self.width}
+        return RowRule(self.sep, self.width, widths, number_column)
 
     def column(self, index: int) -> list[str]:
         return [row[index] for row in self.rows if len(row) == self.width]

@@ -1,6 +1,7 @@
 """Splitting one record into cells: the rules of quoting, a line at a time.
 
-`lines` does the same for whole blocks of well-formed rows. Whatever it is unsure of comes here.
+`streaming/cell_finder` does the same for whole blocks of well-formed rows. Whatever it is unsure
+of comes here.
 """
 
 import re
@@ -42,7 +43,8 @@ def line_end(data: Data, start: int) -> tuple[int, int]:
 
 
 def count_lines(data: Data, start: int, stop: int) -> int:
-    return sum(1 for _ in _LINE_END.finditer(data, start, stop))
+    feeds, returns = data.count(b"\n", start, stop), data.count(b"\r", start, stop)
+    return feeds + returns - (returns and data.count(b"\r\n", start, stop))
 
 
 def cell_text(cell: Data) -> str:

@@ -6,9 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kfdr_cli.arrays import Bools, Bytes, Floats, Ints
-from kfdr_cli.tables.shape.quoting import cell_text
-from kfdr_cli.tables.streaming import arrow
+from kfdr_cli.arrays import Bools, Floats
 
 NUMBER, MISSING, BOUND, INVALID = range(4)
 
@@ -109,51 +107,9 @@ class ValueReader:
         sign = "negative" if low == 0 else "positive"
         return f"is {sign}, which no {self.scale} p-value is; check --scale, or {skip}"
 
-    def check(self, values: Floats) -> Bools:
-        """Which numbers are out of range."""
+    def out_of_range(self, values: Floats) -> Bools:
         low, high = RANGES[self.scale]
         return (values < low) | (values > high)
-
-    def read_many(self, data: Bytes, starts: Ints, stops: Ints) -> tuple[Floats, Bytes]:
-        """`read_one` for the cells between these positions."""
-        kinds = np.zeros(starts.size, np.uint8)
-        plain = self._look_plain(data, starts, stops)
-        inner_starts, inner_stops, odd = starts, stops, np.flatnonzero(~plain)
-        if odd.size:
-            inner = _trimmed(data, starts[odd], stops[odd])
-            inner_starts, inner_stops = starts.copy(), stops.copy()
-            inner_starts[odd], inner_stops[odd] = inner
-            plain[odd] = self._look_plain(data, *inner)
-        values = np.full(starts.size, np.nan)
-        rows = slice(None) if plain.all() else plain.copy()
-        numbers = self._convert(arrow.cut(data, inner_starts[rows], inner_stops[rows]))
-        if numbers is None:
-            plain[:] = False
-        else:
-            values[rows] = numbers
-            plain &= ~self.check(values)
-        others = np.flatnonzero(~plain)
-        if others.size:  # mostly NA, over and over
-            which, cells = arrow.distinct(arrow.cut(data, starts[others], stops[others]))
-            read = np.array([self.read_one(cell_text(cell)) for cell in cells])
-            values[others], kinds[others] = read[which, 0], read[which, 1]
-        return values, kinds
-
-    def _look_plain(self, data: Bytes, starts: Ints, stops: Ints) -> Bools:
-        """Whether a cell begins and ends as a number of this scale's sign does."""
-        first, last = data.take(starts, mode="clip"), data.take(stops - 1, mode="clip")
-        opens = first - np.uint8(ord(",")) <= ord("9") - ord(",")  # , - . / and the digits
-        if RANGES[self.scale][0] == 0:
-            opens &= first != ord("-")
-        return opens & (last - np.uint8(ord("0")) < 10) & (stops > starts)
-
-    def _convert(self, cells: arrow.Strings) -> Floats | None:
-        if self.mark == "," and len(cells):
-            offsets, text = arrow.parts(cells)
-            if self.scale != "p" and (text == ord(".")).any():
-                return None
-            cells = arrow.strings(offsets, text + (text == ord(",")) * np.uint8(2))
-        return arrow.to_floats(cells)
 
     def to_p(self, values: Floats) -> Floats:
         """P-values whose sign bits are clear, be they zero or NaN."""
@@ -164,16 +120,3 @@ class ValueReader:
                 # Unlike `power`, float_power gives exactly 0.01 for -2.
                 values = np.float_power(10.0, exponents) if base == 10 else np.exp(exponents)
         return np.abs(values)
-
-
-def _trimmed(data: Bytes, starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
-    """Moves these cells' bounds past the spaces around them, and then past one pair of quotes."""
-    for edge, inside, step in ((starts, 0, 1), (stops, -1, -1)):
-        for _ in range(32):
-            padded = (data.take(edge + inside, mode="clip") == ord(" ")) & (starts < stops)
-            if not padded.any():
-                break
-            edge += step * padded
-    first, last = data.take(starts, mode="clip"), data.take(stops - 1, mode="clip")
-    quoted = (first == ord('"')) & (last == ord('"')) & (stops - starts > 1)
-    return starts + quoted, stops - quoted

@@ -1,6 +1,5 @@
 """Reading the p-values out of one block of whole lines."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,11 +7,11 @@ import numpy as np
 from kfdr_cli.arrays import Bools, Ints
 from kfdr_cli.errors import quoted
 from kfdr_cli.store.deflate import crc32
-from kfdr_cli.tables.options import LONGEST_ROW
+from kfdr_cli.tables.options import LONGEST_ROW, TOO_LONG
 from kfdr_cli.tables.shape.column_names import names_p
-from kfdr_cli.tables.shape.columns import Columns
-from kfdr_cli.tables.shape.header_search import too_long
-from kfdr_cli.tables.shape.layout import Layout, header_cells, is_blank, is_comment, is_remark
+from kfdr_cli.tables.shape.layout import header_cells
+from kfdr_cli.tables.shape.line_kinds import LineKind
+from kfdr_cli.tables.shape.plan import Plan
 from kfdr_cli.tables.shape.quoting import (
     Data,
     NeedMore,
@@ -20,10 +19,10 @@ from kfdr_cli.tables.shape.quoting import (
     UnclosedQuote,
     cell_text,
     count_lines,
-    splitter,
 )
-from kfdr_cli.tables.shape.values import INVALID, MISSING, ValueReader, is_value, number_in
+from kfdr_cli.tables.shape.values import INVALID, MISSING, is_value, number_in
 from kfdr_cli.tables.streaming import arrow
+from kfdr_cli.tables.streaming.bulk_values import read_values
 from kfdr_cli.tables.streaming.cell_finder import Lines
 from kfdr_cli.tables.streaming.exchange import Batch, Labels, make_batch
 
@@ -37,25 +36,6 @@ class LineFault(Exception):
     def __init__(self, offset: int, message: str) -> None:
         super().__init__(message)
         self.offset = offset
-
-
-@dataclass(frozen=True)
-class Plan:
-    """How the rows of one table are read."""
-
-    layout: Layout
-    columns: Columns
-    values: ValueReader
-    numeric: list[int]  # the columns that hold numbers in the first rows
-    lenient: bool  # an invalid value counts as missing
-
-    def could_be_row(self, cells: list[str]) -> bool:
-        return len(cells) == self.layout.width and is_value(cells[self.columns.p])
-
-    def read_record(self, data: Data, start: int, final: bool) -> Record:
-        layout = self.layout
-        widths = {layout.width, len(layout.header.cells) if layout.header else layout.width}
-        return splitter(layout.sep).read(data, start, widths, self.could_be_row, final)
 
 
 @dataclass(frozen=True)
@@ -85,14 +65,16 @@ class _Parser:
             self.is_row &= lines.stops - lines.starts <= LONGEST_ROW
         self._regular = slice(None) if self.is_row.all() else np.flatnonzero(self.is_row)
         starts, stops = lines.cells(plan.columns.p, self._regular)
-        values, kinds = plan.values.read_many(lines.bytes, starts, stops)
+        values, kinds = read_values(plan.values, lines.bytes, starts, stops)
         self.values, self.kinds = self._per_line(values), self._per_line(kinds)
         self.labels = {column: self._read_labels(column) for column in plan.columns.labels}
         if kinds.any():
             self.is_row &= self.kinds != INVALID
             missing = np.flatnonzero(kinds == MISSING)
             empty = missing[_may_be_empty(lines, starts[missing], stops[missing])]
-            self._doubt(empty if isinstance(self._regular, slice) else self._regular[empty])
+            self._set_aside_non_rows(
+                empty if isinstance(self._regular, slice) else self._regular[empty]
+            )
 
     def _per_line(self, per_regular: np.ndarray) -> np.ndarray:
         if isinstance(self._regular, slice):
@@ -106,7 +88,7 @@ class _Parser:
         which, texts = arrow.distinct(cells)
         return self._per_line(which.copy()), [cell_text(text) for text in texts]
 
-    def _doubt(self, rows: Ints) -> None:
+    def _set_aside_non_rows(self, rows: Ints) -> None:
         if rows.size:
             texts = arrow.cut(self.lines.bytes, self.lines.starts[rows], self.lines.stops[rows])
             self.is_row[rows[arrow.search(texts, _NO_ROW)]] = False
@@ -123,45 +105,32 @@ class _Parser:
                 return int(i)
             except UnclosedQuote as fault:
                 raise LineFault(i, f": {fault}") from None
-            if record and record.stop > lines.stops[i]:
+            if record.stop > lines.stops[i]:
                 resume = int(np.searchsorted(lines.starts, record.after))
                 self.is_row[i + 1 : resume] = False
                 lines.stops[i] = record.stop
         return self.is_row.size
 
-    def _read_line(self, i: int) -> Record | None:
+    def _read_line(self, i: int) -> Record:
         layout, start = self.plan.layout, int(self.lines.starts[i])
-        text = self.data[start : self.lines.stops[i]]
-        if len(text) > LONGEST_ROW:
-            raise LineFault(i, f": {too_long()}")
-        if is_blank(text) or is_remark(text):
-            return None
-        if comment := is_comment(text):
-            try:
-                alone = self.plan.read_record(text, 0, True)
-            except UnclosedQuote:
-                return None
-            record = Record(alone.cells, start + len(text), start + len(text))
-        else:
-            record = self.plan.read_record(self.data, start, self.final)
+        if self.lines.stops[i] - start > LONGEST_ROW:
+            raise LineFault(i, f": {TOO_LONG}")
+        kind, record = self.plan.rows.read_line(self.data, start, self.final)
         cells = record.cells
+        if kind is LineKind.NOTHING:
+            return record
         if layout.header and header_cells(cells, layout.sep) == layout.header.cells:
             self.headers.append(record.stop)
-        elif self._is_other_header(cells, comment):
+        elif self._is_other_header(cells, comment=kind is not LineKind.ROW):
             raise LineFault(
                 i,
                 ": a second table starts here, with other columns; "
                 "put each table in a file of its own, or check for a missing line end",
             )
-        elif not comment or self._is_hashed_row(text, cells):
-            self.hashed += comment
+        elif kind is not LineKind.COMMENT:
+            self.hashed += kind is LineKind.HASH_ROW
             self._read_row(i, cells)
         return record
-
-    def _is_hashed_row(self, text: Data, cells: list[str]) -> bool:
-        """A whole row whose first cell starts with #, as an id may."""
-        spaced = re.match(rb"\W*# ", text)
-        return not spaced and self.plan.could_be_row(cells) and cells[self.plan.columns.p] != ""
 
     def _is_other_header(self, cells: list[str], comment: bool) -> bool:
         header = self.plan.layout.header
@@ -169,7 +138,7 @@ class _Parser:
             return False
         if not any(map(names_p, cells)) or any(number_in(cell) is not None for cell in cells):
             return False
-        if self.plan.could_be_row(cells):  # a gene may be called p, and have no results
+        if self.plan.rows.could_be_row(cells):  # a gene may be called p, and have no results
             return not all(is_value(cells[column]) for column in self.plan.numeric)
         return sum(map(bool, cells)) > 1
 
@@ -199,7 +168,7 @@ def is_unfinished(plan: Plan, data: Data, final: bool) -> bool:
     """Whether the record that begins the data goes on beyond it. Cheaper than `read_block`."""
     try:
         if b"\0" not in data:
-            plan.read_record(data, 0, final)
+            plan.rows.read_record(data, 0, final)
     except NeedMore:
         return True
     except UnclosedQuote as fault:

@@ -1,15 +1,12 @@
 """A Parquet table, streamed in batches, and written back as Parquet."""
 
-import io
 import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.csv
 import pyarrow.parquet as pq
 
 from kfdr_cli.arrays import Bytes, Floats
@@ -17,6 +14,7 @@ from kfdr_cli.errors import DataError, quoted
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.spool import Spool
+from kfdr_cli.tables.files.parquet import open_parquet
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import Annotation, TableOptions
 from kfdr_cli.tables.shape.columns import choose_columns
@@ -24,25 +22,6 @@ from kfdr_cli.tables.shape.values import INVALID, ValueReader
 from kfdr_cli.tables.streaming.exchange import Batch, Labels, Results, make_batch, selected_rows
 
 BATCH_ROWS = 1 << 18
-
-
-@contextmanager
-def _opened(source: Source) -> Iterator[Any]:
-    with source.raw() as file:
-        try:
-            yield pq.ParquetFile(
-                file, buffer_size=1 << 20, pre_buffer=False, page_checksum_verification=True
-            )
-        except (pa.ArrowException, OSError, UnicodeError) as error:
-            raise source.damaged("Parquet", str(error).strip()) from None
-
-
-def as_text(source: Source) -> Source:
-    """The table as CSV, for readers that hold all of it anyway."""
-    text = io.BytesIO()
-    with _opened(source) as file:
-        pyarrow.csv.write_csv(file.read(), text)
-    return source.converted([text.getvalue()], source.label)
 
 
 def _is_numeric(kind: Any) -> bool:
@@ -55,7 +34,7 @@ class ParquetTable:
 
     def __init__(self, source: Source, options: TableOptions) -> None:
         self.source = source
-        with _opened(source) as file:
+        with open_parquet(source) as file:
             self.schema = file.schema_arrow
             self._rows = max(file.metadata.num_rows, 1)
         textual = [i for i, kind in enumerate(self.schema.types) if not _is_numeric(kind)]
@@ -77,7 +56,7 @@ class ParquetTable:
             only, picked = range(len(names)), None
         else:
             picked = [names[i] for i in only]
-        with _opened(self.source) as file:
+        with open_parquet(self.source) as file:
             for batch in file.iter_batches(
                 BATCH_ROWS, columns=picked, use_threads=runtime.threads > 1
             ):
@@ -101,7 +80,7 @@ class ParquetTable:
     def _read_values(self, column: Any) -> tuple[Floats, Bytes]:
         if _is_numeric(column.type):
             values = pc.cast(column, pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-            invalid = self._values.check(values)
+            invalid = self._values.out_of_range(values)
             return np.where(invalid, np.nan, values), invalid * np.uint8(INVALID)
         which, texts = self._labels(column, self.columns.p)
         read = np.array([self._values.read_one(text) for text in texts]).reshape(-1, 2)

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from itertools import accumulate
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from kfdr_cli.errors import DataError, UsageError, listed, quoted
 from kfdr_cli.runtime import Runtime
@@ -12,12 +12,26 @@ from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.spool import Spool
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import Annotation, TableOptions
+from kfdr_cli.tables.shape.sheets import choose_sheet
 from kfdr_cli.tables.streaming.exchange import Batch, Results
-from kfdr_cli.tables.streaming.opening import Table, open_table
 from kfdr_cli.tables.streaming.tally import Tally
 from kfdr_cli.tables.streaming.text_table import TextTable
 
+if TYPE_CHECKING:
+    from kfdr_cli.tables.streaming.parquet_table import ParquetTable
+
+Table: TypeAlias = "TextTable | ParquetTable"
 TEXT_SUFFIXES = (".tsv", ".csv", ".txt")
+
+
+def open_table(source: Source, options: TableOptions) -> Table:
+    """An input with nothing in it gives a table with no columns."""
+    if source.format == "parquet" and options.sheet is None:
+        from kfdr_cli.tables.streaming.parquet_table import ParquetTable
+
+        return ParquetTable(source, options)
+    (text, plan), notices = choose_sheet(source, options)
+    return TextTable(text.source, plan, text.sheet, notices)
 
 
 def _check_alike(table: Table, first: Table) -> None:
@@ -57,30 +71,32 @@ class Reader:
     def __init__(self, sources: Sequence[Source], options: TableOptions, runtime: Runtime) -> None:
         self.paths = [source.path for source in sources]
         self._runtime = runtime
-        self._all = [open_table(source, options) for source in sources]
-        self.tables = [table for table in self._all if table.columns.names]
+        self._all_tables = [open_table(source, options) for source in sources]
+        self.tables_with_columns = [table for table in self._all_tables if table.columns.names]
         self.tally = Tally()
         self._rows: list[int] = []
-        filled = (t for t in self.tables if not isinstance(t, TextTable) or t.layout.rows)
+        filled = (
+            t for t in self.tables_with_columns if not isinstance(t, TextTable) or t.layout.rows
+        )
         model = next(filled, None)
-        for table in self.tables:
-            _check_alike(table, model or self.tables[0])
+        for table in self.tables_with_columns:
+            _check_alike(table, model or self.tables_with_columns[0])
 
     def require_content(self) -> None:
         """An empty input is most often the output of a step that failed."""
-        if not self.tables:
+        if not self.tables_with_columns:
             raise DataError(
-                f"{self._all[0].source.label} holds no table, not even a header; "
+                f"{self._all_tables[0].source.label} holds no table, not even a header; "
                 "check the step that wrote it, and --skip"
             )
 
     def check_output(self, output: Output, annotation: Annotation) -> None:
-        if not self.tables:
+        if not self.tables_with_columns:
             return
-        first = self.tables[0]
-        for name in set(annotation.names).intersection(first.columns.names):
+        first = self.tables_with_columns[0]
+        if taken := [name for name in annotation.names if name in first.columns.names]:
             raise DataError(
-                f"{first.source.label} already has a column {quoted(name)}; "
+                f"{first.source.label} already has a column {quoted(taken[0])}; "
                 "give the new columns other names with --prefix"
             )
         name, compression = split_suffix(output.path)
@@ -90,7 +106,7 @@ class Reader:
             raise UsageError("a Parquet table is written as Parquet; pass -o NAME.parquet")
 
     def _start(self, stage: str) -> None:
-        self._runtime.progress.start(stage, sum(table.source.size for table in self._all))
+        self._runtime.progress.start(stage, sum(table.source.size for table in self._all_tables))
 
     def scan(
         self, annotation: Annotation | None = None, digest: Callable[[Any], None] | None = None
@@ -98,7 +114,7 @@ class Reader:
         """The first pass. Give the annotation if a second is to follow."""
         keep = None if annotation is None else (Spool(), annotation)
         self._start("Reading")
-        for table in self._all:
+        for table in self._all_tables:
             before = self.tally.rows
             for batch in table.scan(self._runtime, keep, digest):
                 self.tally.add(batch.tally)
@@ -110,7 +126,9 @@ class Reader:
         """The second pass."""
         self._start("Writing")
         runtime, firsts = self._runtime, accumulate(self._rows, initial=0)
-        tables: list[tuple[Any, int]] = list(zip(self.tables or self._all, firsts, strict=False))
+        tables: list[tuple[Any, int]] = list(
+            zip(self.tables_with_columns or self._all_tables, firsts, strict=False)
+        )
         if isinstance(tables[0][0], TextTable):
             write_chunks(output, self._text(tables, annotation, results), runtime)
         else:

@@ -11,7 +11,7 @@ class Tally:
     excluded: int = 0  # by --where
     bounded: int = 0
     hashed: int = 0  # rows that start with #, and might have been meant as comments
-    test_names: list[str] = field(default_factory=list)  # in PLINK's TEST column
+    test_names: list[str] = field(default_factory=list)  # in the producer's test column
 
     def add(self, other: "Tally") -> None:
         self.rows += other.rows

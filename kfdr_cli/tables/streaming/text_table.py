@@ -13,9 +13,10 @@ from kfdr_cli.store.deflate import crc32
 from kfdr_cli.store.spool import Spool
 from kfdr_cli.tables.files.sources import Source, TextStream
 from kfdr_cli.tables.options import LONGEST_ROW, Annotation
+from kfdr_cli.tables.shape.plan import Plan
 from kfdr_cli.tables.shape.quoting import count_lines
 from kfdr_cli.tables.streaming import splice
-from kfdr_cli.tables.streaming.block_parser import Block, LineFault, Plan, is_unfinished, read_block
+from kfdr_cli.tables.streaming.block_parser import Block, LineFault, is_unfinished, read_block
 from kfdr_cli.tables.streaming.exchange import Batch, Results, Texts
 
 BYTES_PER_COLUMN = 1 << 19
@@ -57,10 +58,12 @@ def _whole_lines(stream: TextStream, size: int) -> Iterator[tuple[bytearray, boo
 
 
 class TextTable:
-    def __init__(self, source: Source, plan: Plan, sheet: str | None = None) -> None:
+    def __init__(
+        self, source: Source, plan: Plan, sheet: str | None, notices: list[Notice]
+    ) -> None:
         self.source, self.columns, self.sheet = source, plan.columns, sheet
         self.layout = plan.layout
-        self.notices: list[Notice] = []
+        self.notices = notices
         self._plan = plan
         self._top_checksum = 0
         self._kept: list[Kept] = []

@@ -1,0 +1,31 @@
+"""Opening a Parquet file."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet as pq
+
+from kfdr_cli.tables.files.sources import Source
+
+
+@contextmanager
+def open_parquet(source: Source) -> Iterator[Any]:
+    with source.raw() as file:
+        try:
+            yield pq.ParquetFile(
+                file, buffer_size=1 << 20, pre_buffer=False, page_checksum_verification=True
+            )
+        except (pa.ArrowException, OSError, UnicodeError) as error:
+            raise source.damaged("Parquet", str(error).strip()) from None
+
+
+def as_text(source: Source) -> Source:
+    """The table as CSV, for readers that hold all of it anyway."""
+    text = io.BytesIO()
+    with open_parquet(source) as file:
+        pyarrow.csv.write_csv(file.read(), text)
+    return source.converted([text.getvalue()], source.label)

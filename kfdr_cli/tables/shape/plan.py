@@ -1,0 +1,99 @@
+"""All that is decided about a text table before its rows are read."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from kfdr_cli.errors import DataError, quoted
+from kfdr_cli.tables.files.sources import Source
+from kfdr_cli.tables.options import TableOptions
+from kfdr_cli.tables.shape.column_names import P_HINT, is_raw_p, names_p
+from kfdr_cli.tables.shape.columns import Columns, choose_columns, position
+from kfdr_cli.tables.shape.header import WantedColumn, find_layout
+from kfdr_cli.tables.shape.layout import Layout
+from kfdr_cli.tables.shape.line_kinds import RowRule
+from kfdr_cli.tables.shape.values import INVALID, ValueReader, decimal_mark
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How the rows of one table are read."""
+
+    layout: Layout
+    columns: Columns
+    values: ValueReader
+    numeric: list[int]  # the columns that hold numbers in the first rows
+    lenient: bool  # an invalid value counts as missing
+
+    @cached_property
+    def rows(self) -> RowRule:
+        return self.layout.row_rule(self.columns.p)
+
+
+def _refuse_shifted_header(layout: Layout, columns: Columns, label: str) -> None:
+    """R's short header can pass for a full one, whose names are then one column early.
+
+    A name may hold a space, as `print` writes it; or a spreadsheet pads it at the wrong end.
+    """
+    last, p = layout.width - 1, columns.p
+    if layout.overhang and layout.exact:
+        raise DataError(
+            f"{label}, line {layout.line.number}: no name stands above the first column, so one of "
+            "the names probably has a space in it; pass --column NUMBER, counting a row's fields"
+        )
+    if not (layout.exact and last and all(layout.names[:last]) and not layout.names[last]):
+        return
+    values = ValueReader(columns.scale, decimal_mark(layout.column(p + 1)) or ".")
+    if (
+        layout.has_number(last)
+        and layout.has_number(p + 1)
+        and layout.is_textual(0)
+        and all(values.read_one(cell)[1] != INVALID for cell in layout.column(p + 1))
+    ):
+        raise DataError(
+            f"{label}, line {layout.line.number}: the last column has no name, so the names may "
+            f"all stand one column too far left; pass --column {p + 2} if they do, "
+            f"or --column {p + 1} if {quoted(columns.name)} is in its place"
+        )
+
+
+def _decimal_mark(layout: Layout, column: int) -> str:
+    """That of the column; failing that, of the other columns, or what the separator suggests."""
+    if mark := decimal_mark(layout.column(column)):
+        return mark
+    if layout.sep == b",":
+        return "."
+    elsewhere = decimal_mark([cell for row in layout.rows for cell in row])
+    return elsewhere or ("," if layout.sep == b";" else ".")
+
+
+def _numeric_columns(layout: Layout, p: int) -> list[int]:
+    # The first two rows only: a second table may follow soon after.
+    first = replace(layout, rows=layout.rows[:2])
+    numeric = [
+        i for i in range(min(layout.width, 100)) if first.has_number(i) and all(first.fits(i))
+    ]
+    if layout.column(p) and not layout.is_textual(p):
+        numeric.append(p)
+    return numeric
+
+
+def make_plan(source: Source, options: TableOptions) -> Plan:
+    by_number = position(options.column)
+    wanted = WantedColumn(P_HINT, names_p, by_number)
+    if options.column is not None and by_number is None:
+        wanted = WantedColumn.named([options.column])
+    layout = find_layout(source, options, wanted)
+    if not layout.width:
+        return Plan(layout, Columns(), ValueReader("p"), [], False)
+    textual = [i for i, name in enumerate(layout.names) if is_raw_p(name) and layout.is_textual(i)]
+    place = f"{source.label}, line {layout.line.number}"
+    columns = choose_columns(layout.names, textual, options, place)
+    if by_number is None:
+        _refuse_shifted_header(layout, columns, source.label)
+    return Plan(
+        replace(layout, rows=layout.rows[:1]),  # a run may hold thousands of tables
+        columns,
+        ValueReader(columns.scale, options.decimal or _decimal_mark(layout, columns.p)),
+        _numeric_columns(layout, columns.p),
+        lenient=options.invalid == "missing",
+    )

@@ -5,7 +5,8 @@ The names in ``__all__`` are the public API. Every module below this one is inte
 
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from kfdr_cli.version import __version__
+
 __all__ = ["Adjustment", "__version__", "adjust", "critical_values"]
 
 if TYPE_CHECKING:

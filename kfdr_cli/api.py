@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from kfdr_cli.arrays import Floats
 from kfdr_cli.errors import DataError
-from kfdr_cli.results.summary import Reading, summarise
+from kfdr_cli.results.reading import Reading
+from kfdr_cli.results.summary import summarise
 from kfdr_cli.stats import critical
 from kfdr_cli.stats.family import adjust_array
 from kfdr_cli.stats.methods import Procedure, check_whole, find_method

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -46,3 +46,14 @@ class Runtime:
                 yield pending.popleft().result()
         finally:
             pool.shutdown(cancel_futures=True)
+
+    def stage(self, name: str, total: float) -> Callable[..., Iterator[Any]]:
+        """`map` for one stage of the work, whose batches have lengths that add up to `total`."""
+
+        def counted(batches: Iterable[Any]) -> Iterator[Any]:
+            self.progress.start(name, total)
+            for batch in batches:
+                yield batch
+                self.progress.advance(len(batch))
+
+        return lambda function, batches: self.map(function, counted(batches))

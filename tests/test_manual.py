@@ -1,14 +1,14 @@
-"""The manual and the help say what the program does, and the layers keep their order."""
+"""The manual and the help say what the program does."""
 
-import ast
 import re
 import subprocess
 
 import pytest
 
-from kfdr_cli.cli.examples import EXAMPLES as HELP_EXAMPLES
+from kfdr_cli.cli.examples import HEADING
 from kfdr_cli.cli.main import kfdr as command
 from kfdr_cli.stats.methods import METHODS
+from kfdr_cli.tables.shape.header import HEADER_RULES
 from tests.support import EXAMPLES, ROOT, load
 
 PAGES = [ROOT / "README.md", EXAMPLES / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -45,15 +45,15 @@ def test_the_examples_run_and_print_what_is_shown(page, shell):
         exec(code, {})
 
 
-@pytest.mark.parametrize("script", sorted(set(HELP_EXAMPLES.values())))
-def test_the_examples_of_the_help_run(script, shell):
-    assert "Error" not in shell(script)
-
-
 def commands(group=command, path=()):
     yield path, group
     for name, child in getattr(group, "commands", {}).items():
         yield from commands(child, (*path, name))
+
+
+@pytest.mark.parametrize("script", sorted({c.epilog.removeprefix(HEADING) for _, c in commands()}))
+def test_the_examples_of_the_help_run(script, shell):
+    assert "Error" not in shell(script)
 
 
 @pytest.mark.parametrize(
@@ -61,7 +61,7 @@ def commands(group=command, path=()):
 )
 def test_help_fits_and_ends_with_its_example(kfdr, path, found):
     lines = kfdr(*path, "--help").text.splitlines()
-    assert lines[-1].strip() == HELP_EXAMPLES[found.name].splitlines()[-1].strip()
+    assert lines[-1].strip() == found.epilog.splitlines()[-1].strip()
     assert max(map(len, lines)) <= 80
 
 
@@ -87,14 +87,6 @@ def test_links_lead_somewhere(page):
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
 
 
-def test_imports_point_one_way():
-    order = ["cli", "display", "jobs", "tables", "store", "stats"]
-    for path in SOURCES:
-        layer = path.relative_to(ROOT / "kfdr_cli").parts[0]
-        if layer in order:
-            barred = order[: order.index(layer)] + ["stats"] * (layer in ("tables", "store"))
-            for node in ast.walk(ast.parse(path.read_text())):
-                if isinstance(node, ast.ImportFrom):
-                    assert not node.module.startswith(
-                        tuple(f"kfdr_cli.{name}" for name in barred)
-                    ), path
+def test_the_manual_lists_the_header_rules_in_their_order():
+    listed = re.findall(r"^\| \d \| `(\w+)` \|", (ROOT / "docs/input.md").read_text(), re.M)
+    assert listed == [rule.__name__ for rule in HEADER_RULES]

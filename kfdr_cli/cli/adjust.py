@@ -1,12 +1,13 @@
 import click
 
 from kfdr_cli.cli import options
+from kfdr_cli.cli.examples import TABLE, example
 from kfdr_cli.cli.session import Session, session
 from kfdr_cli.stats.methods import Procedure
 from kfdr_cli.tables.options import Annotation, Inputs
 
 
-@click.command()
+@click.command(epilog=example(f"kfdr adjust {TABLE} --k 8 -o annotated.csv"))
 @options.procedure
 @session(options.output, options.summary, options.threads)
 @options.annotation

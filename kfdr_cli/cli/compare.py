@@ -1,12 +1,13 @@
 import click
 
 from kfdr_cli.cli import options
+from kfdr_cli.cli.examples import TABLE, example
 from kfdr_cli.cli.session import Session, plot, reporting
 from kfdr_cli.stats.methods import COMPARED_METHODS, Grid
 from kfdr_cli.tables.options import Inputs
 
 
-@click.command()
+@click.command(epilog=example(f"kfdr compare {TABLE} --k 1,5,10"))
 @options.grid(
     options.methods(COMPARED_METHODS, "the paper's five, bh and by"),
     options.table_1_ks,
@@ -25,9 +26,9 @@ def compare(inputs: Inputs, grid: Grid, session: Session) -> None:
     from kfdr_cli.jobs.compare import compare
 
     with session.running(inputs.paths) as runtime:
-        report = compare(inputs, grid, runtime)
+        result = compare(inputs, grid, runtime)
         if session.plot:
             from kfdr_cli.display.figures.counts import compare_figure
 
-            session.draw(session.plot, compare_figure(report))
-        session.deliver(report, views.compare)
+            session.draw(session.plot, compare_figure(result))
+        session.deliver(result, views.compare)

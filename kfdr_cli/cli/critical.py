@@ -1,11 +1,12 @@
 import click
 
 from kfdr_cli.cli import options, types
+from kfdr_cli.cli.examples import example
 from kfdr_cli.cli.session import Session, plot, reporting
 from kfdr_cli.stats.methods import Grid
 
 
-@click.command()
+@click.command(epilog=example("kfdr critical --n 500 --k 8 -m sarkar-guo,hochberg --top 10"))
 @options.size()
 @options.grid(
     options.methods(["sarkar-guo"]), options.ks("1"), options.alpha, options.lam(), options.n0
@@ -34,12 +35,12 @@ def critical(
     else:
         rules = job.planned_rules(n, grid, j)
     with session.running():
-        report = job.critical_table(rules, top)
+        result = job.critical_table(rules, top)
         if session.plot:
             from kfdr_cli.display.figures.critical import critical_figure
 
             session.draw(
                 session.plot,
-                critical_figure([job.curve(rule, top) for rule in rules], report.caption),
+                critical_figure([job.curve(rule, top) for rule in rules], result.caption),
             )
-        session.deliver(report)
+        session.deliver(result)

@@ -1,11 +1,12 @@
 import click
 
 from kfdr_cli.cli import options
+from kfdr_cli.cli.examples import TABLE, example
 from kfdr_cli.cli.session import Session, reporting
 from kfdr_cli.tables.options import Inputs
 
 
-@click.command()
+@click.command(epilog=example(f"kfdr estimate {TABLE} -t 0.001,0.01 --k 5"))
 @options.thresholds
 @options.ks("1")
 @options.lam(interval="[0, 1)")

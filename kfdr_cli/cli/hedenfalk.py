@@ -3,6 +3,7 @@ from dataclasses import replace
 import click
 
 from kfdr_cli.cli import options, types
+from kfdr_cli.cli.examples import example
 from kfdr_cli.cli.permute import deliver_calibration
 from kfdr_cli.cli.session import Session, plot, reporting
 from kfdr_cli.errors import DataError
@@ -10,7 +11,7 @@ from kfdr_cli.settings import Pipeline
 from kfdr_cli.stats.methods import CALIBRATED_METHODS, METHODS, PAPER_METHODS, Grid
 
 
-@click.command()
+@click.command(epilog=example("kfdr hedenfalk --k 1,8,30"))
 @options.option(
     "--data",
     type=types.PATH,
@@ -82,5 +83,5 @@ def hedenfalk(
             table = job.table_from_matrix(experiment, results, grid, runtime)
             session.deliver(table, views.hedenfalk)
         if pvalues:
-            genes = job.gene_report(experiment, results)
+            genes = job.gene_table(experiment, results)
             session.write(pvalues, text.delimited(genes.columns, genes.rows, pvalues))

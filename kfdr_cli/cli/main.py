@@ -5,7 +5,6 @@ from typing import Any
 
 import click
 
-from kfdr_cli import __version__
 from kfdr_cli.cli import (
     adjust,
     compare,
@@ -18,10 +17,10 @@ from kfdr_cli.cli import (
     shard,
     simulate,
 )
-from kfdr_cli.cli.examples import add_examples
 from kfdr_cli.cli.options import InOrder
 from kfdr_cli.cli.tuning import tune
 from kfdr_cli.errors import KfdrError, UsageError, printable
+from kfdr_cli.version import __version__
 
 COMMANDS = (
     adjust.adjust,
@@ -66,7 +65,10 @@ class Commands(InOrder):
 
 
 @click.group(
-    cls=Commands, commands=COMMANDS, context_settings={"help_option_names": ["-h", "--help"]}
+    cls=Commands,
+    commands=COMMANDS,
+    epilog=adjust.adjust.epilog,
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, message="kfdr %(version)s")
 def kfdr() -> None:
@@ -80,9 +82,6 @@ def kfdr() -> None:
                             sarkar-guo-plugin, oracle, sarkar-kfdr, bh, by
     Methods for the k-FWER: sarkar-kfwer, hochberg, holm, bonferroni, guo-romano
     """
-
-
-add_examples(kfdr)
 
 
 def _stop(number: int, _frame: object) -> None:

@@ -1,10 +1,11 @@
 import click
 
 from kfdr_cli.cli import options, types
+from kfdr_cli.cli.examples import example
 from kfdr_cli.cli.session import Session, reporting
 
 
-@click.command()
+@click.command(epilog=example("kfdr mixture --n 500 --pi0 0.9 --effect 2 --threshold 0.01 --k 1,8"))
 @options.size(required=True)
 @options.option(
     "--pi0", type=types.Number("[0, 1]"), required=True, help="The chance that a null is true."

@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING
 import click
 
 from kfdr_cli.cli import options, types
+from kfdr_cli.cli.examples import MATRIX, example
 from kfdr_cli.cli.session import Session, plot, reporting, session
 from kfdr_cli.settings import Pipeline
 from kfdr_cli.stats.methods import CALIBRATED_METHODS, Grid
 from kfdr_cli.tables.options import Inputs
 
 if TYPE_CHECKING:
-    from kfdr_cli.results.result_table import Report
+    from kfdr_cli.results.result_table import ResultTable
     from kfdr_cli.stats.calibration import Verdict
 
 matrix = options.one_input("[MATRIX]", options.DIALECT_FLAGS)
@@ -54,7 +55,7 @@ pipeline = options.gather(
 )
 
 
-@click.command()
+@click.command(epilog=example(f"kfdr permute {MATRIX} | kfdr adjust --k 5"))
 @groups
 @pipeline
 @session(options.output, options.threads)
@@ -72,19 +73,19 @@ def permute(inputs: Inputs, groups: str, pipeline: Pipeline, session: Session) -
         session.deliver(permute(load(inputs, groups, pipeline), runtime))
 
 
-def deliver_calibration(session: Session, report: "Report", verdict: "Verdict") -> None:
+def deliver_calibration(session: Session, result: "ResultTable", verdict: "Verdict") -> None:
     from kfdr_cli.display import views
 
     if session.plot:
         from kfdr_cli.display.figures.counts import calibrate_figure
 
-        session.draw(session.plot, calibrate_figure(report, verdict.alpha))
+        session.draw(session.plot, calibrate_figure(result, verdict.alpha))
     session.deliver(
-        report, lambda shown: views.calibrate(shown, verdict), views.conclusion(verdict)
+        result, lambda shown: views.calibrate(shown, verdict), views.conclusion(verdict)
     )
 
 
-@click.command()
+@click.command(epilog=example(f"kfdr calibrate {MATRIX} --k 1,5,10"))
 @groups
 @options.grid(
     options.methods(CALIBRATED_METHODS, "proc1,proc2,bh,by"),

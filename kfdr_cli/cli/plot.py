@@ -1,12 +1,13 @@
 import click
 
 from kfdr_cli.cli import options, types
+from kfdr_cli.cli.examples import TABLE, example
 from kfdr_cli.cli.session import Session, session
 from kfdr_cli.stats.methods import Procedure
 from kfdr_cli.tables.options import Inputs
 
 
-@click.command()
+@click.command(epilog=example(f"kfdr plot {TABLE} --k 8 -o check.png"))
 @session(
     options.option(
         "-o",

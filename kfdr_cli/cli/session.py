@@ -14,7 +14,7 @@ from kfdr_cli.errors import Notice
 
 if TYPE_CHECKING:
     from kfdr_cli.display.grids import View
-    from kfdr_cli.results.result_table import Report
+    from kfdr_cli.results.result_table import ResultTable
     from kfdr_cli.results.summary import Summary
     from kfdr_cli.runtime import Runtime
     from kfdr_cli.store.outputs import Output
@@ -27,7 +27,7 @@ class Session:
     threads: int = 1
     quiet: bool = False
     output: str = "-"
-    style: str | None = None  # of a report: a --format, or "rows" for auto but never drawn
+    style: str | None = None  # of a result: a --format, or "rows" for auto but never drawn
     plot: str | None = None
     summary_path: str | None = None
 
@@ -89,8 +89,8 @@ class Session:
 
     def deliver(
         self,
-        report: "Report",
-        view: "Callable[[Report], list[View]] | None" = None,
+        result: "ResultTable",
+        view: "Callable[[ResultTable], list[View]] | None" = None,
         conclusion: str = "",
     ) -> None:
         """A view includes the report's caption and conclusion; else they go to stderr."""
@@ -100,28 +100,28 @@ class Session:
 
         style = self.style
         if style == "auto" and self.main.isatty():
-            rows = iter(report.rows)
+            rows = iter(result.rows)
             first = list(islice(rows, MOST_DRAWN_ROWS + 1))
             style = "table" if len(first) <= MOST_DRAWN_ROWS else "tsv"
-            report = replace(report, rows=chain(first, rows))
+            result = replace(result, rows=chain(first, rows))
             if style == "tsv" and self.plot:
                 self.note(f"Drew {self.plot}. The table is too long to show; pass -o FILE for it.")
                 return
         if style == "table":
-            views = (view or grids.plain)(replace(report, rows=list(report.rows)))
+            views = (view or grids.plain)(replace(result, rows=list(result.rows)))
             if conclusion and not self.quiet:  # which should be the last thing on the screen
                 self._bar.close()
-                warn(report.notices)
+                warn(result.notices)
             self.write(self.output, [grids.draw(views, self.main.isatty())])
-            self.warn(() if conclusion else report.notices)
+            self.warn(() if conclusion else result.notices)
             return
         named = self.output if style in ("auto", "rows") else ""
         if style == "json" or split_suffix(named)[0].endswith(".json"):
-            self.write(self.output, text.as_json(report))
+            self.write(self.output, text.as_json(result))
         else:
-            self.write(self.output, text.delimited(report.columns, report.rows, named))
-        self.note(report.caption)
-        self.warn(report.notices)
+            self.write(self.output, text.delimited(result.columns, result.rows, named))
+        self.note(result.caption)
+        self.warn(result.notices)
         if conclusion:
             self.note(conclusion)
 

@@ -1,9 +1,14 @@
 import click
 
 from kfdr_cli.cli import options, types
+from kfdr_cli.cli.examples import example
 from kfdr_cli.cli.session import Session, session
 from kfdr_cli.stats.methods import Procedure
 from kfdr_cli.tables.options import Annotation, Inputs
+
+SCAN = "kfdr shard scan example_data/simulated_gwas_chr1.tsv -o chr1.scan"
+MERGE = "kfdr shard merge *.scan --k 10 -o family.kfdr"
+APPLY = "kfdr shard apply family.kfdr example_data/simulated_gwas_chr1.tsv -o chr1.tsv"
 
 binary_output = options.option(
     "-o",
@@ -15,7 +20,7 @@ binary_output = options.option(
 )
 
 
-@click.command()
+@click.command(epilog=example(SCAN))
 @session(binary_output, options.threads)
 @options.one_input("[FILE]", options.TABLE_FLAGS)
 def scan(inputs: Inputs, session: Session) -> None:
@@ -29,7 +34,7 @@ def scan(inputs: Inputs, session: Session) -> None:
         session.note(scan(inputs, session.main, runtime))
 
 
-@click.command()
+@click.command(epilog=example(SCAN, MERGE))
 @click.argument("scans", metavar="SCAN...", nargs=-1, required=True, type=types.PATH)
 @options.procedure
 @options.n_tests
@@ -44,7 +49,7 @@ def merge(
         session.summarise(merge(scans, procedure, n_tests, session.main, runtime))
 
 
-@click.command()
+@click.command(epilog=example(SCAN, MERGE, APPLY))
 @click.argument("family", type=types.PATH)
 @session(options.output, options.threads)
 @options.annotation
@@ -60,7 +65,7 @@ def apply(family: str, inputs: Inputs, annotation: Annotation, session: Session)
         session.note(apply(family, inputs.paths[0], annotation, session.main, runtime))
 
 
-@click.group(cls=options.InOrder, commands=(scan, merge, apply))
+@click.group(cls=options.InOrder, commands=(scan, merge, apply), epilog=apply.epilog)
 def shard() -> None:
     """Adjust one family spread over many files and machines.
 

@@ -3,11 +3,12 @@ from typing import Any
 import click
 
 from kfdr_cli.cli import options, types
+from kfdr_cli.cli.examples import example
 from kfdr_cli.cli.session import Session, plot, reporting
 from kfdr_cli.stats.methods import METHODS
 
 
-@click.command()
+@click.command(epilog=example("kfdr simulate --n 500 --n1 50 --k 8 --rho 0,0.2 -m proc1,proc2,bh"))
 @options.size()
 @options.option(
     "--n1", type=types.Several(types.Count(0)), help="How many nulls are false; a comma list."
@@ -54,11 +55,11 @@ def simulate(
     else:
         study = job.own_study(**design)
     with session.running() as runtime:
-        report = job.run_study(study, alpha, lam, replicates, seed, runtime)
+        result = job.run_study(study, alpha, lam, replicates, seed, runtime)
         if session.plot:
             from kfdr_cli.display.figures.simulation import simulation_figure
 
             session.draw(
-                session.plot, simulation_figure(report, alpha, int(figure) if figure else None)
+                session.plot, simulation_figure(result, alpha, int(figure) if figure else None)
             )
-        session.deliver(report, views.simulate)
+        session.deliver(result, views.simulate)

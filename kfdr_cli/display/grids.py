@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from kfdr_cli.errors import printable
-from kfdr_cli.results.result_table import Report
+from kfdr_cli.results.result_table import ResultTable
 
 Record = dict[str, Any]
 
@@ -34,9 +34,9 @@ def short(value: Any) -> str:
     return "NA" if value is None else f"{value:,}" if isinstance(value, int) else str(value)
 
 
-def plain(report: Report) -> list[View]:
-    rows = [[short(value) for value in row] for row in report.rows]
-    return [View(report.caption, report.columns, rows, keys=2)]
+def plain(result: ResultTable) -> list[View]:
+    rows = [[short(value) for value in row] for row in result.rows]
+    return [View(result.caption, result.columns, rows, keys=2)]
 
 
 def by_method_and_k(

@@ -4,7 +4,8 @@ import sys
 from collections.abc import Iterable
 
 from kfdr_cli.errors import Notice, counted, printable, quoted
-from kfdr_cli.results.summary import Summary, describe_source
+from kfdr_cli.results.reading import describe_source
+from kfdr_cli.results.summary import Summary
 from kfdr_cli.stats import methods
 
 CONDITIONS = {

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice, repeat
 from typing import Any
 
-from kfdr_cli.results.result_table import Report
+from kfdr_cli.results.result_table import ResultTable
 from kfdr_cli.results.summary import Summary
 from kfdr_cli.store.compression import split_suffix
-from kfdr_cli.tables.shape.quoting import quote_cell
+from kfdr_cli.tables.files.formats import quote_cell
 
 # These are compared with the data or read back in, so they are written with all their digits.
 EXACT = frozenset(("p_threshold", "pvalue", "alpha", "lambda", "threshold"))
@@ -55,9 +55,9 @@ def delimited(
     )
 
 
-def as_json(report: Report) -> Iterator[bytes]:
+def as_json(result: ResultTable) -> Iterator[bytes]:
     """A list with one object for each row."""
-    objects = (json.dumps(dict(zip(report.columns, row, strict=True))) for row in report.rows)
+    objects = (json.dumps(dict(zip(result.columns, row, strict=True))) for row in result.rows)
     lines = (f"{',' if i else ''}\n  {text}" for i, text in enumerate(objects))
     return _encoded(chain(["["], lines, ["\n]\n"]))
 

@@ -1,16 +1,16 @@
-"""How each command's report is laid out on a terminal."""
+"""How each command's result is laid out on a terminal."""
 
 from decimal import ROUND_FLOOR, Context, Decimal
 
 from kfdr_cli.display.grids import Record, View, by_method_and_k, short
-from kfdr_cli.results.result_table import Report
+from kfdr_cli.results.result_table import ResultTable
 from kfdr_cli.stats.calibration import Verdict
 
 
-def compare(report: Report) -> list[View]:
-    records = report.records()
+def compare(result: ResultTable) -> list[View]:
+    records = result.records()
     return [
-        by_method_and_k(records, f"Rejected of {report.caption}", lambda r: short(r["n_rejected"])),
+        by_method_and_k(records, f"Rejected of {result.caption}", lambda r: short(r["n_rejected"])),
         by_method_and_k(
             records,
             "Expected false among them",
@@ -20,9 +20,9 @@ def compare(report: Report) -> list[View]:
     ]
 
 
-def hedenfalk(report: Report) -> list[View]:
+def hedenfalk(result: ResultTable) -> list[View]:
     """With a row for each k, so that five methods fit in 80 columns."""
-    records = report.records()
+    records = result.records()
     published = any(record["paper"] is not None for record in records)
 
     def beside_paper(record: Record) -> str:
@@ -34,7 +34,7 @@ def hedenfalk(report: Report) -> list[View]:
         "Ours, and the published count in brackets. They differ because the paper drew 1,000 "
         "random permutations and gives no seed."
     )
-    views = [by_method_and_k(records, f"Table 1: {report.caption}", beside_paper, why * published)]
+    views = [by_method_and_k(records, f"Table 1: {result.caption}", beside_paper, why * published)]
     if any(record["low"] != record["high"] for record in records):
         compared = [record for record in records if record["paper"] is not None]
         inside = sum(record["low"] <= record["paper"] <= record["high"] for record in compared)
@@ -85,16 +85,16 @@ def conclusion(verdict: Verdict) -> str:
     )
 
 
-def calibrate(report: Report, verdict: Verdict) -> list[View]:
+def calibrate(result: ResultTable, verdict: Verdict) -> list[View]:
     rows = [
         [method, str(k), *(f"{rate:.4f}" for rate in rates), f"{mean:.2f}", _rounded_down(best)]
-        for method, k, *rates, mean, best in report.rows
+        for method, k, *rates, mean, best in result.rows
     ]
-    title = f"With the labels shuffled, how often are k or more rejected? {report.caption}"
+    title = f"With the labels shuffled, how often are k or more rejected? {result.caption}"
     return [
         View(
             title,
-            [name.replace("_", "\n") for name in report.columns],
+            [name.replace("_", "\n") for name in result.columns],
             rows,
             2,
             conclusion(verdict),
@@ -102,9 +102,9 @@ def calibrate(report: Report, verdict: Verdict) -> list[View]:
     ]
 
 
-def simulate(report: Report) -> list[View]:
+def simulate(result: ResultTable) -> list[View]:
     """Settings that do not vary go into the title, and standard errors into a note."""
-    records = report.records()
+    records = result.records()
     fixed = [name for name in ("k", "n", "n1", "rho") if len({r[name] for r in records}) == 1]
     keys = ["method", *(name for name in ("k", "n", "n1", "rho") if name not in fixed)]
     rates = ("power", "kfdr", "kfwer", "fdr")
@@ -119,5 +119,5 @@ def simulate(report: Report) -> list[View]:
     settings = ", ".join(f"{name} = {short(records[0][name])}" for name in fixed)
     errors = ", ".join(f"{rate} {max(r[f'{rate}_se'] or 0 for r in records):.4f}" for rate in rates)
     note = f"Largest standard errors: {errors}. --format tsv gives each one."
-    title = "; ".join(filter(None, (settings, report.caption)))
+    title = "; ".join(filter(None, (settings, result.caption)))
     return [View(title, [*keys, *rates, "mean_rejected"], rows, len(keys), note)]

@@ -3,7 +3,7 @@
 from kfdr_cli.errors import UsageError
 from kfdr_cli.jobs.adjust_by import adjust_groups
 from kfdr_cli.jobs.collect import open_reader, sort_values
-from kfdr_cli.results.adjusted_cells import CodedResults
+from kfdr_cli.results.adjusted_cells import AdjustedCells
 from kfdr_cli.results.summary import Summary, summarise
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.family import Family
@@ -20,12 +20,12 @@ def _adjust_family(
     n_tests: int | None,
     annotation: Annotation,
     runtime: Runtime,
-) -> tuple[CodedResults, Summary]:
+) -> tuple[AdjustedCells, Summary]:
     runs, reading = sort_values(reader, runtime, annotation)
     family = Family(procedure, runs, n_tests)
     steps = Steps(family.pieces())
     summary = summarise(reading, procedure, family.counts(), n_tests)
-    return CodedResults(steps.codes, procedure.alpha, runs.size, steps), summary
+    return AdjustedCells(steps.codes, procedure.alpha, runs.size, steps), summary
 
 
 def adjust_tables(

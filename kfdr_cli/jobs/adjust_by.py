@@ -4,7 +4,7 @@ import numpy as np
 
 from kfdr_cli.arrays import Floats, Ints
 from kfdr_cli.jobs.collect import describe
-from kfdr_cli.results.adjusted_cells import CodedResults
+from kfdr_cli.results.adjusted_cells import AdjustedCells
 from kfdr_cli.results.summary import Summary, summarise
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.family import Counts, adjust_array
@@ -43,7 +43,7 @@ def _totals(parts: list[Counts]) -> Counts:
 
 def adjust_groups(
     reader: Reader, procedure: Procedure, annotation: Annotation, runtime: Runtime
-) -> tuple[CodedResults, Summary]:
+) -> tuple[AdjustedCells, Summary]:
     p, groups, names = _read_groups(reader, annotation)
     order = np.argsort(groups, kind="stable")
     bounds = np.cumsum(np.bincount(groups + 1, minlength=len(names) + 1))
@@ -63,4 +63,4 @@ def adjust_groups(
     columns = reader.tables_with_columns[0].columns
     by = columns.name_of(columns.by or 0)
     summary = summarise(reading, procedure, totals, None, families, by)
-    return CodedResults(codes, procedure.alpha, p.size), summary
+    return AdjustedCells(codes, procedure.alpha, p.size), summary

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from kfdr_cli.errors import Notice, counted
-from kfdr_cli.results.summary import Reading
+from kfdr_cli.results.reading import Reading
+from kfdr_cli.results.warnings import on_reading
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.family import family_size
 from kfdr_cli.store.runs import Runs, Sorter
@@ -69,4 +70,4 @@ def collect(inputs: Inputs, runtime: Runtime) -> Collected:
     runs, reading = sort_values(reader, runtime)
     n = family_size(runs.size, inputs.n_tests)
     caption = f"{counted(n, 'test')} in {reading.describe()}"
-    return Collected(runs, n, caption, list(reading.notices(inputs.n_tests)))
+    return Collected(runs, n, caption, list(on_reading(reading, inputs.n_tests)))

@@ -1,8 +1,8 @@
 """How many discoveries each method gives at each k."""
 
 from kfdr_cli.jobs.collect import collect
-from kfdr_cli.results.result_table import Report
-from kfdr_cli.results.summary import unproven
+from kfdr_cli.results.result_table import ResultTable
+from kfdr_cli.results.warnings import unproven
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.cuts import find_cuts
 from kfdr_cli.stats.family import counts_of
@@ -12,7 +12,7 @@ from kfdr_cli.tables.options import Inputs
 COLUMNS = ("method", "k", "n_rejected", "p_threshold", "expected_false")
 
 
-def compare(inputs: Inputs, grid: Grid, runtime: Runtime) -> Report:
+def compare(inputs: Inputs, grid: Grid, runtime: Runtime) -> ResultTable:
     family = collect(inputs, runtime)
     procedures = grid.procedures(family.n)
     rows = []
@@ -20,4 +20,4 @@ def compare(inputs: Inputs, grid: Grid, runtime: Runtime) -> Report:
         false = counts_of(cut).expected_false
         rows.append((procedure.method.name, procedure.k, cut.count, cut.threshold, false))
     caption = f"{family.caption}; alpha = {grid.alpha:g}"
-    return Report(COLUMNS, rows, caption, [*family.notices, *unproven(procedures)])
+    return ResultTable(COLUMNS, rows, caption, [*family.notices, *unproven(procedures)])

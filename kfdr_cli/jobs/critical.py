@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kfdr_cli.arrays import Floats, Ints
-from kfdr_cli.results.result_table import Report
-from kfdr_cli.results.summary import unproven
+from kfdr_cli.results.result_table import ResultTable
+from kfdr_cli.results.warnings import unproven
 from kfdr_cli.stats.critical import critical_values, planned_rule
 from kfdr_cli.stats.levels import Rule
 from kfdr_cli.stats.methods import METHODS, Grid, Procedure
@@ -46,7 +46,7 @@ def curve(rule: Rule, top: int | None = None) -> Curve:
     return Curve(rule, ranks, critical_values(rule, ranks))
 
 
-def critical_table(rules: Sequence[Rule], top: int | None) -> Report:
+def critical_table(rules: Sequence[Rule], top: int | None) -> ResultTable:
     """Its rows are made as they are written, so n may be as large as you can wait for."""
 
     def rows() -> Iterator[tuple[Any, ...]]:
@@ -60,4 +60,4 @@ def critical_table(rules: Sequence[Rule], top: int | None) -> Report:
     sizes = dict.fromkeys(f"{rule.n:,}" for rule in rules)
     columns = ("method", "k", "rank", "critical_value", "n")[: 4 + (len(sizes) > 1)]
     caption = f"Critical values for n = {'; '.join(sizes)} at alpha = {rules[0].procedure.alpha:g}"
-    return Report(columns, rows(), caption, list(unproven([rule.procedure for rule in rules])))
+    return ResultTable(columns, rows(), caption, list(unproven([rule.procedure for rule in rules])))

@@ -8,7 +8,7 @@ from kfdr_cli.arrays import Floats, Ints
 from kfdr_cli.errors import DataError, Notice
 from kfdr_cli.jobs.collect import collect
 from kfdr_cli.jobs.critical import Curve, curve, spread_ranks
-from kfdr_cli.results.summary import notices_on_k, unproven
+from kfdr_cli.results.warnings import on_k, unproven
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.cuts import Cut, find_cuts
 from kfdr_cli.stats.family import Counts, counts_of
@@ -88,5 +88,5 @@ def diagnose(inputs: Inputs, procedure: Procedure, runtime: Runtime) -> Diagnosi
         alphas,
         _counts(alpha_cuts),
         _counts(bh_cuts),
-        [*notices_on_k(procedure.k, [counts], False), *family.notices, *unproven([procedure])],
+        [*on_k(procedure.k, [counts], False), *family.notices, *unproven([procedure])],
     )

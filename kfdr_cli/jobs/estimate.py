@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from kfdr_cli.jobs.collect import collect
-from kfdr_cli.results.result_table import Report
+from kfdr_cli.results.result_table import ResultTable
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.estimates import Estimate, estimate
 from kfdr_cli.stats.methods import check_k
@@ -12,9 +12,11 @@ from kfdr_cli.tables.options import Inputs
 
 def estimate_thresholds(
     inputs: Inputs, ks: Sequence[int], thresholds: Sequence[float], lam: float, runtime: Runtime
-) -> Report:
+) -> ResultTable:
     family = collect(inputs, runtime)
     check_k(max(ks), family.n)
     j = family.count_upto(lam)
     rows = [estimate(family.n, k, t, family.count_upto(t), lam, j) for k in ks for t in thresholds]
-    return Report(Estimate._fields, rows, f"{family.caption}; lambda = {lam:g}", family.notices)
+    return ResultTable(
+        Estimate._fields, rows, f"{family.caption}; lambda = {lam:g}", family.notices
+    )

@@ -8,17 +8,17 @@ import numpy as np
 from kfdr_cli.arrays import Floats
 from kfdr_cli.errors import Notice
 from kfdr_cli.jobs.permute import Experiment, prepare
-from kfdr_cli.results.result_table import Report
-from kfdr_cli.results.summary import unproven
+from kfdr_cli.results.result_table import ResultTable
+from kfdr_cli.results.warnings import unproven
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.settings import Pipeline
 from kfdr_cli.stats.cuts import Families
 from kfdr_cli.stats.methods import PAPER_KS, Grid
-from kfdr_cli.stats.permutation import fresh_draws
+from kfdr_cli.stats.permutation import fresh_runs
 from kfdr_cli.tables.matrices.hedenfalk_data import is_original, read_ratios
 
 COLUMNS = ("method", "k", "n_rejected", "paper", "low", "high")
-DRAWS = 1000
+OTHER_RUNS = 1000
 STORED = files("kfdr_cli") / "data" / "hedenfalk_pvalues.tsv"
 
 # Table 1 as published, at alpha = 0.05 and lambda = 0.9. It is shown, and never computed with.
@@ -40,20 +40,20 @@ def load(path: str, pipeline: Pipeline) -> Experiment:
     return experiment
 
 
-def gene_report(experiment: Experiment, results: Floats) -> Report:
+def gene_table(experiment: Experiment, results: Floats) -> ResultTable:
     """`row` counts the genes of the file from 1."""
     rows = [
         (i + 1, *experiment.matrix.annotations[i], t, p)
         for i, (_, t, p) in zip(experiment.kept.tolist(), results.tolist(), strict=True)
     ]
-    return Report(("row", "clone_id", "title", "t", "pvalue"), rows)
+    return ResultTable(("row", "clone_id", "title", "t", "pvalue"), rows)
 
 
 def _table(
-    p: Floats, draws: Floats | None, grid: Grid, caption: str, notices: list[Notice]
-) -> Report:
+    p: Floats, runs: Floats | None, grid: Grid, caption: str, notices: list[Notice]
+) -> ResultTable:
     ours = Families(np.sort(p[~np.isnan(p)])[None])
-    others = None if draws is None else Families(draws)
+    others = None if runs is None else Families(runs)
     procedures = grid.procedures(int(np.count_nonzero(~np.isnan(p))))
     rows = []
     for procedure in procedures:
@@ -67,21 +67,22 @@ def _table(
             high = int(np.quantile(counts, 0.975, method="higher"))
         rows.append((name, k, int(ours.rejections(procedure)[0]), paper, low, high))
     caption = f"{caption}; alpha = {grid.alpha:g}, lambda = {grid.lam:g}"
-    return Report(COLUMNS, rows, caption, [*notices, *unproven(procedures)])
+    return ResultTable(COLUMNS, rows, caption, [*notices, *unproven(procedures)])
 
 
 def table_from_matrix(
     experiment: Experiment, results: Floats, grid: Grid, runtime: Runtime
-) -> Report:
+) -> ResultTable:
     p = results[:, 2]
     if experiment.labellings.drawn:
-        draws = fresh_draws(experiment.test, experiment.labellings, DRAWS, runtime)
+        each = runtime.stage("Drawing again", experiment.labellings.pool().size)
+        runs = fresh_runs(experiment.test, experiment.labellings, OTHER_RUNS, each)
     else:  # all assignments leave nothing to chance
-        draws = np.sort(p[experiment.tested])[None]
-    return _table(p, draws, grid, experiment.caption, experiment.notices)
+        runs = np.sort(p[experiment.tested])[None]
+    return _table(p, runs, grid, experiment.caption, experiment.notices)
 
 
-def table_from_stored(grid: Grid) -> Report:
+def table_from_stored(grid: Grid) -> ResultTable:
     p = np.loadtxt(STORED.read_text().splitlines(), skiprows=1, usecols=2)
     message = (
         "No matrix is at hand, so this started from the stored p-values of the default run. "

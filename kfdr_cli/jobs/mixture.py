@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 
 from kfdr_cli.errors import UsageError
-from kfdr_cli.results.result_table import Report
+from kfdr_cli.results.result_table import ResultTable
 from kfdr_cli.stats.methods import check_k
 from kfdr_cli.stats.mixture import Mixture, mixture
 
 
 def plan_study(
     n: int, pi0: float, effect: float, ks: Sequence[int], thresholds: Sequence[float]
-) -> Report:
+) -> ResultTable:
     check_k(max(ks), n, UsageError)
     rows = [mixture(n, pi0, effect, k, t) for k in ks for t in thresholds]
     caption = f"{n:,} independent two-sided normal tests; pi0 = {pi0:g}, effect = {effect:g}"
-    return Report(Mixture._fields, rows, caption)
+    return ResultTable(Mixture._fields, rows, caption)

@@ -7,7 +7,7 @@ import numpy as np
 
 from kfdr_cli.arrays import Bools, Floats, Ints
 from kfdr_cli.errors import DataError, Notice, counted, listed, quoted
-from kfdr_cli.results.result_table import Report
+from kfdr_cli.results.result_table import ResultTable
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.settings import Pipeline
 from kfdr_cli.stats.permutation import Labellings, TwoGroups, permutation_pvalues
@@ -35,7 +35,8 @@ class Experiment:
 
     def results(self, runtime: Runtime) -> Floats:
         """NEW_COLUMNS for each kept row."""
-        p = permutation_pvalues(self.test, self.labellings, self.pooled, runtime)
+        each = runtime.stage("Permuting", self.labellings.size)
+        p = permutation_pvalues(self.test, self.labellings, self.pooled, each)
         results = np.full((self.kept.size, 3), np.nan)
         results[self.tested] = np.transpose(
             [self.sign * self.test.mean_diff, self.sign * self.test.t, p]
@@ -120,12 +121,12 @@ def load(inputs: Inputs, sheet_path: str, pipeline: Pipeline) -> Experiment:
     return experiment
 
 
-def permute(experiment: Experiment, runtime: Runtime) -> Report:
+def permute(experiment: Experiment, runtime: Runtime) -> ResultTable:
     matrix = experiment.matrix
     if taken := [name for name in NEW_COLUMNS if name in matrix.annotation_names]:
         raise DataError(f"{matrix.label} already has a column {quoted(taken[0])}; rename it")
     results = experiment.results(runtime).tolist()
     rows = ([*matrix.annotations[i], *new] for i, new in zip(experiment.kept, results, strict=True))
-    return Report(
+    return ResultTable(
         [*matrix.annotation_names, *NEW_COLUMNS], rows, experiment.caption, experiment.notices
     )

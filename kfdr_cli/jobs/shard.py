@@ -8,9 +8,10 @@ import numpy as np
 
 from kfdr_cli.errors import DataError, Notice, counted, listed
 from kfdr_cli.jobs.collect import sort_values
-from kfdr_cli.results.adjusted_cells import CodedResults
+from kfdr_cli.results.adjusted_cells import AdjustedCells
+from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.shard_files import FamilyFile, Shard, read_scan, write_family, write_scan
-from kfdr_cli.results.summary import Reading, Summary, summarise
+from kfdr_cli.results.summary import Summary, summarise
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.family import Family
 from kfdr_cli.stats.methods import Procedure
@@ -52,7 +53,7 @@ def _together(readings: Sequence[Reading]) -> Reading:
         tally,
         sum(reading.observed for reading in readings),
         max(reading.largest for reading in readings),
-        [doubt for reading in readings for doubt in reading.doubts],
+        [warning for reading in readings for warning in reading.input_warnings],
     )
 
 
@@ -136,7 +137,7 @@ def apply(
     steps = Steps(pieces)
     threshold, tests = summary["p_threshold"], counted(runs.size, "test")
     rejected = 0 if threshold is None else runs.count_upto(threshold)
-    results = CodedResults(steps.codes, summary["alpha"], runs.size, steps)
+    results = AdjustedCells(steps.codes, summary["alpha"], runs.size, steps)
     del runs
     reader.write(output, annotation, results)
     return (

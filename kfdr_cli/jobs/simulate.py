@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from kfdr_cli.errors import UsageError
-from kfdr_cli.results.result_table import Report
-from kfdr_cli.results.summary import unproven
+from kfdr_cli.results.result_table import ResultTable
+from kfdr_cli.results.warnings import unproven
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.methods import METHODS, Method, Procedure, check_k
 from kfdr_cli.stats.simulation import RATES, Scenario, simulate
@@ -65,13 +65,11 @@ def figure_study(number: int, effect: float) -> Study:
 
 def run_study(
     study: Study, alpha: float, lam: float, replicates: int, seed: int, runtime: Runtime
-) -> Report:
-    runtime.progress.start(
-        "Simulating", replicates * sum(scenario.n for scenario, _ in study.cells)
-    )
+) -> ResultTable:
     rows = []
     used: list[Procedure] = []
-    for scenario, ks in study.cells:
+    for number, (scenario, ks) in enumerate(study.cells, 1):
+        stage = runtime.stage(f"Simulating {number} of {len(study.cells)}", replicates)
         n0 = scenario.n - scenario.n1
         wanted = [(method, k) for method in study.methods for k in ks]
         # The oracle is told the true n0, and is not defined for k above it.
@@ -81,7 +79,7 @@ def run_study(
             if method.name != "oracle" or k <= n0
         }
         used += procedures.values()
-        means, errors = simulate(scenario, list(procedures.values()), replicates, seed, runtime)
+        means, errors = simulate(scenario, list(procedures.values()), replicates, seed, stage)
         found = dict(
             zip(procedures, zip(means.tolist(), errors.tolist(), strict=True), strict=True)
         )
@@ -94,4 +92,4 @@ def run_study(
         f"{replicates:,} simulated replicates; effect = {effect:g}, "
         f"alpha = {alpha:g}, lambda = {lam:g}{study.remark}"
     )
-    return Report(COLUMNS, rows, caption, list(unproven(used)))
+    return ResultTable(COLUMNS, rows, caption, list(unproven(used)))

@@ -25,7 +25,7 @@ def _speller(sep: bytes, mark: bytes) -> Speller:
     return Speller(sep + quote, mark, (flags[0], flags[1], flags[2]))
 
 
-class CodedResults:
+class AdjustedCells:
     """A row's key is a position in `codes`: that of its step or, with no steps, its own number."""
 
     def __init__(self, codes: Ints, alpha: float, rows: int, steps: Steps | None = None) -> None:

@@ -8,7 +8,7 @@ from kfdr_cli.errors import Notice
 
 
 @dataclass(frozen=True)
-class Report:
+class ResultTable:
     columns: Sequence[str]
     rows: Iterable[Sequence[Any]]  # None is NA
     caption: str = ""  # what was computed from what

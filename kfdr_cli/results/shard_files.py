@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from kfdr_cli import __version__
 from kfdr_cli.errors import Notice
-from kfdr_cli.results.summary import Reading, Summary
+from kfdr_cli.results.reading import Reading
+from kfdr_cli.results.summary import Summary
 from kfdr_cli.stats.steps import Piece
 from kfdr_cli.store.container import FAMILY, SCAN, Container, write_container
 from kfdr_cli.store.outputs import Output
@@ -17,6 +17,7 @@ from kfdr_cli.store.runs import Run, Runs
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import TableOptions
 from kfdr_cli.tables.streaming.tally import Tally
+from kfdr_cli.version import __version__
 
 
 @dataclass(frozen=True)
@@ -28,12 +29,18 @@ class Shard:
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> "Shard":
         options, reading = fields["options"], fields["reading"]
-        doubts = [Notice(*doubt) for doubt in reading["doubts"]]
+        reading = dict(reading, tally=Tally(**reading["tally"]))
+        reading["input_warnings"] = [Notice(*warning) for warning in reading.pop("doubts")]
         return cls(
             fields["sha256"],
             TableOptions(**options | {"where": tuple(map(tuple, options["where"]))}),
-            Reading(**reading | {"tally": Tally(**reading["tally"]), "doubts": doubts}),
+            Reading(**reading),
         )
+
+    def to_json(self) -> dict[str, Any]:
+        fields = asdict(self)
+        fields["reading"]["doubts"] = fields["reading"].pop("input_warnings")
+        return fields
 
 
 @contextmanager
@@ -46,7 +53,7 @@ def _understood(container: Container) -> Iterator[None]:
 
 def write_scan(output: Output, shard: Shard, runs: Runs) -> None:
     values = (chunk for _, chunk in runs.chunks())
-    write_container(output, SCAN, values, lambda: {"kfdr_version": __version__, **asdict(shard)})
+    write_container(output, SCAN, values, lambda: {"kfdr_version": __version__, **shard.to_json()})
 
 
 def read_scan(source: Source) -> tuple[Shard, Run]:
@@ -65,7 +72,10 @@ def write_family(
     """`summary` is called once the pieces are written."""
     arrays = (part for p in pieces for part in (np.array([p.codes.size]), p.starts, p.codes))
     write_container(
-        output, FAMILY, arrays, lambda: {"summary": summary(), "shards": list(map(asdict, shards))}
+        output,
+        FAMILY,
+        arrays,
+        lambda: {"summary": summary(), "shards": [shard.to_json() for shard in shards]},
     )
 
 

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations, islice
 
 import numpy as np
 
 from kfdr_cli.arrays import Floats, Ints
 from kfdr_cli.errors import DataError
-from kfdr_cli.runtime import Runtime
+from kfdr_cli.stats.batches import Map
 
 MOST_ASSIGNMENTS = 1_000_000  # for "all"
 BATCH_VALUES = 1 << 18  # statistics computed at once
@@ -58,6 +58,13 @@ class Labellings:
             labels = np.zeros((count, samples))
             np.put_along_axis(labels, chosen, 1.0, axis=1)
             yield labels
+
+    def pool(self) -> "Labellings":
+        """Every assignment; or, where there are too many, a large sample that stands in."""
+        stand_in = 20_000
+        return replace(
+            self, drawn=stand_in if self.possible > stand_in else None, seed=self.seed + 1
+        )
 
     def pvalues(self, counts: Ints | Floats, per_labelling: int) -> Floats:
         """A sample counts the observed statistic too, so that no p-value is 0."""
@@ -118,60 +125,52 @@ class TwoGroups:
             sum_a /= within_a
         return sum_a
 
-    def batches(self, labellings: Labellings, runtime: Runtime) -> Iterator[Floats]:
-        for labels in labellings.batches(max(BATCH_VALUES // max(self.size, 100), 4)):
-            yield labels
-            runtime.progress.advance(len(labels))
+    def batches(self, labellings: Labellings) -> Iterator[Floats]:
+        return labellings.batches(max(BATCH_VALUES // max(self.size, 100), 4))
 
 
-def bars(squared_t: Floats) -> Floats:
+def tie_thresholds(squared_t: Floats) -> Floats:
     """What a squared statistic must be to count as reaching these."""
     return np.maximum(np.sqrt(squared_t) * (1 - TOLERANCE) - TOLERANCE, 0.0) ** 2
 
 
 def permutation_pvalues(
-    test: TwoGroups, labellings: Labellings, pooled: bool, runtime: Runtime
+    test: TwoGroups, labellings: Labellings, pooled: bool, each: Map = map
 ) -> Floats:
     """The share of null statistics that reach each feature's: of all features, or of its own."""
-    bar = bars(test.observed)
-    order = np.argsort(bar) if pooled else np.arange(bar.size)
-    ascending = bar[order]
+    thresholds = tie_thresholds(test.observed)
+    order = np.argsort(thresholds) if pooled else np.arange(thresholds.size)
+    ascending = thresholds[order]
 
     def count(labels: Floats) -> Ints:
         null = test.squared_t(labels)
         if not pooled:
-            return np.count_nonzero(null >= bar, axis=0)
+            return np.count_nonzero(null >= thresholds, axis=0)
         null = null.ravel()
         null.sort()
         return null.size - null.searchsorted(ascending)
 
-    runtime.progress.start("Permuting", labellings.size)
-    counts = np.zeros(bar.size, np.int64)
-    counts[order] = sum(runtime.map(count, test.batches(labellings, runtime)))
+    counts = np.zeros(thresholds.size, np.int64)
+    counts[order] = sum(each(count, test.batches(labellings)))
     return labellings.pvalues(counts, test.size if pooled else 1)
 
 
-def fresh_draws(test: TwoGroups, like: Labellings, draws: int, runtime: Runtime) -> Floats:
-    """The sorted pooled p-values of many other draws like this one, a row for each.
+def fresh_runs(test: TwoGroups, like: Labellings, runs: int, each: Map = map) -> Floats:
+    """The sorted pooled p-values of many other runs like this one, a row for each.
 
-    Every assignment's counts are found once, and a draw is a weighted sum of them. Where there
-    are too many assignments, a large sample of them stands in.
+    Every assignment's counts are found once, and a run is a weighted sum of them.
     """
-    stand_in = 20_000
-    pool = Labellings(
-        like.n_a, like.n_b, stand_in if like.possible > stand_in else None, like.seed + 1
-    )
+    pool = like.pool()
     rng = np.random.default_rng([like.seed, 1])
-    weights = rng.multinomial(like.size, np.full(pool.size, 1 / pool.size), draws)
-    ascending = np.sort(bars(test.observed))
+    weights = rng.multinomial(like.size, np.full(pool.size, 1 / pool.size), runs)
+    ascending = np.sort(tie_thresholds(test.observed))
 
     def count(labels: Floats) -> Floats:
         null = np.sort(test.squared_t(labels), axis=1)
         return test.size - np.array([row.searchsorted(ascending) for row in null], np.float64)
 
-    runtime.progress.start("Drawing again", pool.size)
-    totals, done = np.zeros((draws, test.size)), 0
-    for counts in runtime.map(count, test.batches(pool, runtime)):
+    totals, done = np.zeros((runs, test.size)), 0
+    for counts in each(count, test.batches(pool)):
         totals += weights[:, done : done + len(counts)].astype(np.float64) @ counts
         done += len(counts)
     return like.pvalues(totals[:, ::-1], test.size)

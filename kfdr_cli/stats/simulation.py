@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from kfdr_cli.arrays import Floats, Ints
 from kfdr_cli.errors import UsageError
-from kfdr_cli.runtime import Runtime
+from kfdr_cli.stats.batches import Map
 from kfdr_cli.stats.cuts import Families
 from kfdr_cli.stats.methods import Procedure
 
@@ -63,7 +63,7 @@ def simulate(
     procedures: Sequence[Procedure],
     replicates: int,
     seed: int,
-    runtime: Runtime,
+    each: Map = map,
 ) -> tuple[Floats, Floats]:
     """The means of RATES and their standard errors, a row for each procedure."""
 
@@ -71,15 +71,14 @@ def simulate(
         rng, rows = np.random.default_rng(seed), max(BATCH_VALUES // scenario.n, 1)
         for start in range(0, replicates, rows):
             yield rng.standard_normal((min(rows, replicates - start), scenario.n))
-            runtime.progress.advance(min(rows, replicates - start) * scenario.n)
 
     def moments(z: Floats) -> Floats:
         truth = Truth(scenario.pvalues(z), scenario.n1)
         scores = (truth.score(truth.families.rejections(p), p.k) for p in procedures)
-        return np.array([(each.sum(axis=1), (each**2).sum(axis=1)) for each in scores])
+        return np.array([(score.sum(axis=1), (score**2).sum(axis=1)) for score in scores])
 
     totals = np.zeros((len(procedures), 2, len(RATES)))
-    for batch in runtime.map(moments, draws() if procedures else ()):
+    for batch in each(moments, draws() if procedures else ()):
         totals += batch
     mean, square = totals[:, 0] / replicates, totals[:, 1] / replicates
     return mean, np.sqrt(np.maximum(square - mean**2, 0) / (replicates - 1))

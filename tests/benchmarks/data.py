@@ -8,8 +8,8 @@ import polars as pl
 from scipy.special import ndtr
 from xopen import xopen
 
+from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.shard_files import Shard, write_scan
-from kfdr_cli.results.summary import Reading
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.store.outputs import open_outputs
 from kfdr_cli.store.runs import Sorter

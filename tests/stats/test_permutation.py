@@ -7,7 +7,7 @@ from scipy.stats import ttest_ind
 
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats import permutation
-from kfdr_cli.stats.permutation import Labellings, TwoGroups, fresh_draws, permutation_pvalues
+from kfdr_cli.stats.permutation import Labellings, TwoGroups, fresh_runs, permutation_pvalues
 
 
 def exact_squared_t(row, chosen, statistic):
@@ -46,9 +46,7 @@ def test_p_values_are_those_of_exact_enumeration(kind, statistic, n_a, n_b):
     )
     test = TwoGroups(x, n_a, statistic)
     np.testing.assert_allclose(test.t**2, null[:, 0].astype(float), rtol=1e-11, atol=1e-25)
-    own, pooled = (
-        permutation_pvalues(test, Labellings(n_a, n_b), pool, Runtime()) for pool in (False, True)
-    )
+    own, pooled = (permutation_pvalues(test, Labellings(n_a, n_b), pool) for pool in (False, True))
     assert own.tolist() == [np.mean(row >= row[0]) for row in null]
     assert pooled.tolist() == [np.mean(null >= row[0]) for row in null]
 
@@ -65,15 +63,14 @@ def test_t_is_scipys(statistic, mean):
 @pytest.mark.parametrize("pooled", [True, False])
 def test_a_seed_gives_the_same_p_values_for_any_batch_and_threads(monkeypatch, pooled):
     test = TwoGroups(np.random.default_rng(0).normal(size=(300, 23)).round(1), 10)
-    expected = permutation_pvalues(test, Labellings(10, 13, 200, 7), pooled, Runtime())
+    expected = permutation_pvalues(test, Labellings(10, 13, 200, 7), pooled)
     monkeypatch.setattr(permutation, "BATCH_VALUES", 2000)
     assert (
-        permutation_pvalues(test, Labellings(10, 13, 200, 7), pooled, Runtime(3)).tolist()
+        permutation_pvalues(test, Labellings(10, 13, 200, 7), pooled, Runtime(3).map).tolist()
         == expected.tolist()
     )
     assert (
-        permutation_pvalues(test, Labellings(10, 13, 200, 8), pooled, Runtime()).tolist()
-        != expected.tolist()
+        permutation_pvalues(test, Labellings(10, 13, 200, 8), pooled).tolist() != expected.tolist()
     )
 
 
@@ -81,21 +78,14 @@ def test_a_sample_counts_the_observed_statistic_once_more():
     test = TwoGroups(
         np.array([[0.0] * 20 + [9.0] * 20]) + np.random.default_rng(0).random((3, 40)), 20
     )
-    assert (
-        permutation_pvalues(test, Labellings(20, 20, 99), False, Runtime()).tolist()
-        == [1 / 100] * 3
-    )
-    assert (
-        permutation_pvalues(test, Labellings(20, 20, 99), True, Runtime()).tolist() == [1 / 298] * 3
-    )
+    assert permutation_pvalues(test, Labellings(20, 20, 99), False).tolist() == [1 / 100] * 3
+    assert permutation_pvalues(test, Labellings(20, 20, 99), True).tolist() == [1 / 298] * 3
 
 
-def test_fresh_draws_vary_as_real_reruns_do():
+def test_fresh_runs_vary_as_real_reruns_do():
     test = TwoGroups(np.random.default_rng(0).normal(size=(20, 9)), 4)
-    reruns = np.sort(
-        [permutation_pvalues(test, Labellings(4, 5, 50, s), True, Runtime()) for s in range(600)]
-    )
-    draws = fresh_draws(test, Labellings(4, 5, 50), 600, Runtime())
+    reruns = np.sort([permutation_pvalues(test, Labellings(4, 5, 50, s), True) for s in range(600)])
+    draws = fresh_runs(test, Labellings(4, 5, 50), 600)
     spread = reruns.std(axis=0)
     assert (np.abs(draws.mean(axis=0) - reruns.mean(axis=0)) < 4 * spread * np.sqrt(2 / 600)).all()
     np.testing.assert_allclose(draws.std(axis=0), spread, rtol=4 / np.sqrt(600))

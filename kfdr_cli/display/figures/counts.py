@@ -14,33 +14,35 @@ from kfdr_cli.display.figures.canvas import (
     shared_legend,
     whole_ticks,
 )
-from kfdr_cli.results.result_table import Report
+from kfdr_cli.results.result_table import ResultTable
 
 
-def _by_method(report: Report) -> Iterator[tuple[dict[str, Any], dict[str, list[Any]]]]:
+def _by_method(result: ResultTable) -> Iterator[tuple[dict[str, Any], dict[str, list[Any]]]]:
     """Each method's style and its columns, in the order of k."""
-    records = sorted(report.records(), key=lambda record: record["k"])
+    records = sorted(result.records(), key=lambda record: record["k"])
     for method in dict.fromkeys(record["method"] for record in records):
         own = [record for record in records if record["method"] == method]
         yield (
             STYLES[method],
-            {name: [record[name] or 0 for record in own] for name in report.columns},
+            {name: [record[name] or 0 for record in own] for name in result.columns},
         )
 
 
-def _against_k(report: Report, columns: Sequence[tuple[str, str]]) -> tuple[Figure, list[Axes]]:
-    figure, axes = panels(len(columns), report.caption, height=3.6)
+def _against_k(
+    result: ResultTable, columns: Sequence[tuple[str, str]]
+) -> tuple[Figure, list[Axes]]:
+    figure, axes = panels(len(columns), result.caption, height=3.6)
     for panel, (column, meaning) in zip(axes, columns, strict=True):
-        for style, values in _by_method(report):
+        for style, values in _by_method(result):
             panel.plot(values["k"], values[column], **style)
         label(panel, "k", meaning)
         whole_ticks(panel.xaxis)
     return figure, axes
 
 
-def compare_figure(report: Report) -> Figure:
+def compare_figure(result: ResultTable) -> Figure:
     figure, axes = _against_k(
-        report, [("n_rejected", "discoveries"), ("expected_false", "expected false discoveries")]
+        result, [("n_rejected", "discoveries"), ("expected_false", "expected false discoveries")]
     )
     for panel in axes:
         panel.set_ylim(bottom=0)
@@ -48,15 +50,15 @@ def compare_figure(report: Report) -> Figure:
     return figure
 
 
-def calibrate_figure(report: Report, alpha: float) -> Figure:
+def calibrate_figure(result: ResultTable, alpha: float) -> Figure:
     figure, axes = _against_k(
-        report,
+        result,
         [
             ("null_rate", "share of relabellings with k or more rejected"),
             ("mean_rejected", "mean number rejected"),
         ],
     )
-    for style, values in _by_method(report):
+    for style, values in _by_method(result):
         axes[0].fill_between(
             values["k"],
             values["low"],

@@ -16,7 +16,7 @@ from kfdr_cli.display.figures.canvas import (
     shared_legend,
     whole_ticks,
 )
-from kfdr_cli.results.result_table import Report
+from kfdr_cli.results.result_table import ResultTable
 
 Record = dict[str, Any]
 MEANINGS = {
@@ -62,8 +62,8 @@ def _draw(panel: Axes, records: Sequence[Record], x: str | None, rate: str, titl
         label(panel, MEANINGS[rate], "method", title)
 
 
-def simulation_figure(report: Report, alpha: float, number: int | None) -> Figure:
-    records = report.records()
+def simulation_figure(result: ResultTable, alpha: float, number: int | None) -> Figure:
+    records = result.records()
     x = next((name for name in ("n1", "rho", "k") if len({r[name] for r in records}) > 1), None)
     rates = (
         ["kfdr"]
@@ -80,7 +80,7 @@ def simulation_figure(report: Report, alpha: float, number: int | None) -> Figur
         titled.setdefault(title, []).append(record)
     cells = [(title, rate) for title in titled for rate in rates]
     check_panels(len(cells), "--k or --rho")
-    figure, axes = panels(len(cells), f"{report.caption}; shown with 2 standard errors")
+    figure, axes = panels(len(cells), f"{result.caption}; shown with 2 standard errors")
     for panel, (title, rate) in zip(axes, cells, strict=True):
         _draw(panel, titled[title], x, rate, title)
         if rate == "kfdr":

@@ -15,6 +15,13 @@ class TextForm(NamedTuple):
     sheet: str | None = None
 
 
+def quote_cell(text: str, sep: str) -> str:
+    """A cell as delimited text holds it."""
+    if text.startswith('"') or any(special in text for special in (sep, "\n", "\r")):
+        return '"' + text.replace('"', '""') + '"'
+    return text
+
+
 def text_forms(source: Source, options: TableOptions) -> Iterator[TextForm]:
     """One text for most files, and one for each sheet of a workbook."""
     if source.format in ("zip", "xls"):

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from typing import IO, Any
 
 from kfdr_cli.errors import DataError, listed, quoted
+from kfdr_cli.tables.files.formats import quote_cell
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import LARGEST_WORKBOOK, MOST_SHEET_CELLS
-from kfdr_cli.tables.shape.quoting import quote_cell
 
 _CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Z]+)(\d+)["'][^<>]*(?<!/)>""")
 _ERROR = b' t="e"'

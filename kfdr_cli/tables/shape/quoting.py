@@ -59,13 +59,6 @@ def cell_text(cell: Data) -> str:
     return text
 
 
-def quote_cell(text: str, sep: str) -> str:
-    """The reverse of `cell_text`, for cells that this program writes."""
-    if text.startswith('"') or any(special in text for special in (sep, "\n", "\r")):
-        return '"' + text.replace('"', '""') + '"'
-    return text
-
-
 class Splitter:
     def __init__(self, sep: bytes) -> None:
         self.sep = sep

@@ -1,4 +1,8 @@
-"""Sets of byte positions as one bit each, so that one operation covers 64 bytes of text."""
+"""Sets of byte positions as one bit each, so that one operation covers 64 bytes of text.
+
+Each docstring gives the plain NumPy that the function equals, for a bitmap held as an array
+`mask` of booleans. A test holds each to it.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +19,7 @@ _BIT_OF_BYTE = np.argsort(~np.arange(256)[:, None] >> np.arange(8) & 1, kind="st
 
 
 def where_equal(data: Bytes, byte: int) -> Bitmap:
-    """With room for at least one position past the end."""
+    """`data == byte`, with room for at least one position past the end."""
     words = np.zeros(data.size // 64 + 1, "<u8")
     packed = np.packbits(data == byte, bitorder="little")
     words.view(np.uint8)[: packed.size] = packed
@@ -23,15 +27,17 @@ def where_equal(data: Bytes, byte: int) -> Bitmap:
 
 
 def toggle(words: Bitmap, positions: Ints) -> None:
+    """`mask[positions] ^= True`"""
     np.bitwise_xor.at(words, positions >> 6, _ONE << (positions & 63).astype(np.uint64))
 
 
 def contains(words: Bitmap, positions: Ints) -> NDArray[np.uint64]:
+    """`mask[positions]`, as ones and zeros."""
     return words.take(positions >> 6) >> (positions & 63).astype(np.uint64) & _ONE
 
 
 def following(words: Bitmap, first: bool = False) -> Bitmap:
-    """The positions just after these; and position 0, if `first`."""
+    """`np.append(first, mask[:-1])`: the positions just after these."""
     moved = words << _ONE
     moved[1:] |= words[:-1] >> np.uint64(63)
     moved[0] |= np.uint64(first)
@@ -39,13 +45,14 @@ def following(words: Bitmap, first: bool = False) -> Bitmap:
 
 
 def preceding(words: Bitmap) -> Bitmap:
+    """`np.append(mask[1:], False)`: the positions just before these."""
     moved = words >> _ONE
     moved[:-1] |= words[1:] << np.uint64(63)
     return moved
 
 
 def odd_so_far(words: Bitmap) -> Bitmap:
-    """The positions that have an odd number of these at or before them."""
+    """`np.cumsum(mask) % 2 == 1`: of quotes, that is the bytes inside them."""
     odd = words.copy()
     for shift in (1, 2, 4, 8, 16, 32):
         odd ^= odd << np.uint64(shift)
@@ -54,6 +61,7 @@ def odd_so_far(words: Bitmap) -> Bitmap:
 
 
 def positions(words: Bitmap) -> Ints:
+    """`np.flatnonzero(mask)`"""
     octets = words.view(np.uint8)
     used = np.flatnonzero(octets != 0)
     held = octets.take(used)
@@ -71,14 +79,14 @@ class Ordinals:
         np.cumsum(np.bitwise_count(words), dtype=np.int64, out=self._before[1:])
 
     def count_through(self, limits: Ints) -> Ints:
-        """How many positions are at or before each limit."""
+        """`np.cumsum(mask)[limits]`: how many positions are at or before each limit."""
         word = limits >> 6
         kept = self._words.take(word) << (~limits & 63).view(np.uint64)
         counts: Ints = self._before.take(word) + np.bitwise_count(kept)
         return counts
 
     def select(self, ordinals: Ints, not_before: Ints) -> Ints:
-        """The positions with these ordinals, each known to be at or after `not_before`."""
+        """`np.flatnonzero(mask)[ordinals]`, each known to be at or after `not_before`."""
         through = self._before[1:]
         word = not_before >> 6
         word += through.take(word) <= ordinals

@@ -54,7 +54,7 @@ class Texts(NamedTuple):
     stops: Ints
 
 
-class Results(Protocol):
+class NewCells(Protocol):
     """The two new cells of each row. A row's key is all that is needed to give them."""
 
     def keys(self, p: Floats, first_row: int) -> Ints: ...

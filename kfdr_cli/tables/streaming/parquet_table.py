@@ -19,7 +19,7 @@ from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import Annotation, TableOptions
 from kfdr_cli.tables.shape.columns import choose_columns
 from kfdr_cli.tables.shape.values import INVALID, ValueReader
-from kfdr_cli.tables.streaming.exchange import Batch, Labels, Results, make_batch, selected_rows
+from kfdr_cli.tables.streaming.exchange import Batch, Labels, NewCells, make_batch, selected_rows
 
 BATCH_ROWS = 1 << 18
 
@@ -117,7 +117,7 @@ class ParquetTable:
             yield batch
 
     def annotate(
-        self, runtime: Runtime, annotation: Annotation, results: Results, first_row: int
+        self, runtime: Runtime, annotation: Annotation, results: NewCells, first_row: int
     ) -> Iterator[list[Any]]:
         done = 0
         for arrays in self._batches(runtime, None):

@@ -13,7 +13,7 @@ from kfdr_cli.store.spool import Spool
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import Annotation, TableOptions
 from kfdr_cli.tables.shape.sheets import choose_sheet
-from kfdr_cli.tables.streaming.exchange import Batch, Results
+from kfdr_cli.tables.streaming.exchange import Batch, NewCells
 from kfdr_cli.tables.streaming.tally import Tally
 from kfdr_cli.tables.streaming.text_table import TextTable
 
@@ -122,7 +122,7 @@ class Reader:
             if table.columns.names:
                 self._rows.append(self.tally.rows - before)
 
-    def write(self, output: Output, annotation: Annotation, results: Results) -> None:
+    def write(self, output: Output, annotation: Annotation, results: NewCells) -> None:
         """The second pass."""
         self._start("Writing")
         runtime, firsts = self._runtime, accumulate(self._rows, initial=0)
@@ -142,7 +142,7 @@ class Reader:
             write_parquet(output, tables[0][0].schema, annotation, batches)
 
     def _text(
-        self, tables: list[tuple[TextTable, int]], annotation: Annotation, results: Results
+        self, tables: list[tuple[TextTable, int]], annotation: Annotation, results: NewCells
     ) -> Iterator[Any]:
         last = ord("\n")
         for i, (table, first_row) in enumerate(tables):

@@ -17,7 +17,7 @@ from kfdr_cli.tables.shape.plan import Plan
 from kfdr_cli.tables.shape.quoting import count_lines
 from kfdr_cli.tables.streaming import splice
 from kfdr_cli.tables.streaming.block_parser import Block, LineFault, is_unfinished, read_block
-from kfdr_cli.tables.streaming.exchange import Batch, Results, Texts
+from kfdr_cli.tables.streaming.exchange import Batch, NewCells, Texts
 
 BYTES_PER_COLUMN = 1 << 19
 ROOM = 32  # bytes set aside for each row's new cells
@@ -133,7 +133,7 @@ class TextTable:
                 yield block.batch
 
     def annotate(
-        self, runtime: Runtime, annotation: Annotation, results: Results, first_row: int, top: bool
+        self, runtime: Runtime, annotation: Annotation, results: NewCells, first_row: int, top: bool
     ) -> Iterator[Any]:
         """The second pass. With `top`, the header and all above it are given too."""
         layout, mark = self.layout, self._plan.values.mark.encode()

@@ -1,0 +1,34 @@
+"""What the first pass over a family's tables found."""
+
+from dataclasses import dataclass, field
+
+from kfdr_cli.errors import Notice, counted, quoted
+from kfdr_cli.tables.streaming.tally import Tally
+
+
+def describe_source(inputs: list[str], sheet: str | None, column: str | None, scale: str) -> str:
+    files = ["standard input" if path == "-" else path for path in inputs]
+    source = files[0] if len(files) == 1 else counted(len(files), "file")
+    source += f", sheet {quoted(sheet)}" if sheet else ""
+    return f"{source}, column {quoted(column or '')} (scale {scale})"
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What was read, from where."""
+
+    inputs: list[str]
+    column: str | None
+    scale: str
+    sheet: str | None
+    tally: Tally
+    observed: int  # p-values
+    largest: float
+    input_warnings: list[Notice] = field(default_factory=list)  # on how an input was understood
+
+    @property
+    def missing(self) -> int:
+        return self.tally.rows - self.tally.excluded - self.observed
+
+    def describe(self) -> str:
+        return describe_source(self.inputs, self.sheet, self.column, self.scale)

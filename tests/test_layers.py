@@ -1,0 +1,42 @@
+"""Imports point one way: down this list."""
+
+import ast
+
+import pytest
+
+from tests.support import ROOT
+
+LAYERS = [
+    "__main__", "__init__", "cli", "api", "display", "jobs", "results",
+    "tables.matrices", "tables.streaming", "tables.shape", "tables.files", "tables",
+    "store", "runtime", "stats", "settings", "errors", "arrays", "version",
+]  # fmt: skip
+APART = [("cli", "api"), ("tables", "stats"), ("store", "stats")]
+PACKAGE = ROOT / "kfdr_cli"
+
+
+def layer(module):
+    """A name that is no module, such as `adjust`, is found in the package's top."""
+    return next((name for name in LAYERS if f"{module}.".startswith(f"{name}.")), "__init__")
+
+
+def imported(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            assert node.level == 0
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+@pytest.mark.parametrize(
+    "module", sorted(str(p.relative_to(PACKAGE)) for p in PACKAGE.rglob("*.py"))
+)
+def test_imports_point_one_way(module):
+    own = layer(module.removesuffix(".py").replace("/", "."))
+    assert own != "__init__" or module == "__init__.py", "give the new folder a place in LAYERS"
+    for name in imported(PACKAGE / module):
+        if name.split(".")[0] == "kfdr_cli":
+            other = layer(name.removeprefix("kfdr_cli."))
+            assert LAYERS.index(other) >= LAYERS.index(own), name
+            assert (own.split(".")[0], other) not in APART, name

@@ -5,9 +5,12 @@ from pathlib import Path
 
 import numpy as np
 from scipy.special import ndtr
-from scipy.stats import false_discovery_control
+from scipy.stats import false_discovery_control, ttest_ind
 
 SEED = 2009
+DESEQ2_HEADER = [
+    f'"{name}"' for name in ("", "baseMean", "log2FoldChange", "lfcSE", "stat", "pvalue", "padj")
+]
 
 
 def write(path: Path, sep: str, header: list[str], rows: list[list[object]]) -> None:
@@ -25,10 +28,9 @@ def deseq2(folder: Path, rng: np.random.Generator, n: int = 2000) -> None:
     p = 2 * ndtr(-np.abs(change / error))
     padj = np.full(n, np.nan)
     padj[mean > 0] = false_discovery_control(p[mean > 0])
-    names = ["", "baseMean", "log2FoldChange", "lfcSE", "stat", "pvalue", "padj"]
     columns = np.transpose([mean, change, error, change / error, p, padj])
     rows = [[f'"SIMGENE{i + 1:04d}"', *row] for i, row in enumerate(columns)]
-    write(folder / "simulated_deseq2.csv", ",", [f'"{name}"' for name in names], rows)
+    write(folder / "simulated_deseq2.csv", ",", DESEQ2_HEADER, rows)
 
 
 def gwas(folder: Path, rng: np.random.Generator, n: int = 600) -> None:
@@ -64,6 +66,29 @@ def matrix(folder: Path, rng: np.random.Generator, n: int = 800, each: int = 7) 
     write(folder / "simulated_samples.tsv", "\t", ["sample", "group"], sheet)
 
 
+def counts(folder: Path, rng: np.random.Generator, n: int = 3000, each: int = 12) -> None:
+    """Reads of genes in 30 co-expressed modules, 300 of them changed; and t-tests on them."""
+    samples = [f"{group}{i + 1:02d}" for group in ("control", "treated") for i in range(each)]
+    modules = rng.normal(0, 1, (30, 2 * each))[rng.integers(0, 30, n)] * rng.uniform(0, 0.4, (n, 1))
+    level = rng.normal(5.5, 1.3, (n, 1)) + modules + rng.normal(0, 0.25, (n, 2 * each))
+    changed = rng.choice(n, 300, replace=False)
+    level[changed, each:] += rng.choice([-1, 1], (300, 1)) * rng.uniform(0.15, 0.6, (300, 1))
+    depth = rng.lognormal(0, 0.25, 2 * each)
+    reads = rng.poisson(np.exp(level) * depth)
+    genes = [f"SIMGENE{i + 1:04d}" for i in range(n)]
+    rows = [[gene, *row] for gene, row in zip(genes, reads, strict=True)]
+    write(folder / "simulated_counts.tsv", "\t", ["gene", *samples], rows)
+    sheet = [[sample, sample[:-2]] for sample in samples]
+    write(folder / "simulated_counts_samples.tsv", "\t", ["sample", "group"], sheet)
+
+    logs = np.log2(reads / depth + 1)
+    change = logs[:, each:].mean(axis=1) - logs[:, :each].mean(axis=1)
+    t, p = ttest_ind(logs[:, each:], logs[:, :each], axis=1)
+    columns = [(reads / depth).mean(axis=1), change, change / t, t, p, false_discovery_control(p)]
+    rows = [[f'"{gene}"', *row] for gene, row in zip(genes, np.transpose(columns), strict=True)]
+    write(folder / "simulated_counts_results.csv", ",", DESEQ2_HEADER, rows)
+
+
 if __name__ == "__main__":
-    for number, make in enumerate((deseq2, gwas, matrix)):
+    for number, make in enumerate((deseq2, gwas, matrix, counts)):
         make(Path(sys.argv[1]), np.random.default_rng([SEED, number]))

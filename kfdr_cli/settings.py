@@ -22,3 +22,25 @@ class Pipeline:
             raise UsageError(
                 "--contrast takes two different groups, as in --contrast treated,control"
             )
+
+
+@dataclass(frozen=True)
+class DrawSource:
+    """Where the draws for a table of p-values come from, if from anywhere."""
+
+    matrix: str | None = None
+    groups: str | None = None
+    id_column: str | None = None
+    draws: int = 2000
+    seed: int = 0
+    permuted: tuple[str, ...] = ()  # a file for each draw
+
+    def __bool__(self) -> bool:
+        return self.matrix is not None or bool(self.permuted)
+
+    @property
+    def paths(self) -> list[str]:
+        return [path for path in (self.matrix, self.groups, *self.permuted) if path is not None]
+
+
+NO_DRAWS = DrawSource()

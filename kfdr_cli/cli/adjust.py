@@ -1,8 +1,9 @@
 import click
 
-from kfdr_cli.cli import options
+from kfdr_cli.cli import draw_options, options
 from kfdr_cli.cli.examples import TABLE, example
 from kfdr_cli.cli.session import Session, session
+from kfdr_cli.settings import DrawSource
 from kfdr_cli.stats.methods import Procedure
 from kfdr_cli.tables.options import Annotation, Inputs
 
@@ -11,11 +12,18 @@ from kfdr_cli.tables.options import Annotation, Inputs
 @options.procedure
 @session(options.output, options.summary, options.threads)
 @options.annotation
+@draw_options.source
 @options.inputs(
     options.n_tests,
     options.option("--by", metavar="COL", help="Make a family of each value of this column."),
 )
-def adjust(inputs: Inputs, procedure: Procedure, annotation: Annotation, session: Session) -> None:
+def adjust(
+    inputs: Inputs,
+    procedure: Procedure,
+    annotation: Annotation,
+    source: DrawSource,
+    session: Session,
+) -> None:
     """Mark the significant rows of a table.
 
     The table comes back as it was, with two more columns: kfdr_padj, the adjusted p-value, and
@@ -23,5 +31,8 @@ def adjust(inputs: Inputs, procedure: Procedure, annotation: Annotation, session
     """
     from kfdr_cli.jobs.adjust import adjust_tables
 
-    with session.running(inputs.paths) as runtime:
-        session.summarise(adjust_tables(inputs, procedure, annotation, session.main, runtime))
+    procedure = draw_options.procedure_for(procedure, source, inputs)
+    with session.running([*inputs.paths, *source.paths]) as runtime:
+        session.summarise(
+            adjust_tables(inputs, procedure, annotation, session.main, runtime, source)
+        )

@@ -1,8 +1,9 @@
 import click
 
-from kfdr_cli.cli import options
+from kfdr_cli.cli import draw_options, options
 from kfdr_cli.cli.examples import TABLE, example
 from kfdr_cli.cli.session import Session, plot, reporting
+from kfdr_cli.settings import DrawSource
 from kfdr_cli.stats.methods import COMPARED_METHODS, Grid
 from kfdr_cli.tables.options import Inputs
 
@@ -16,8 +17,9 @@ from kfdr_cli.tables.options import Inputs
     options.n0,
 )
 @reporting(plot, options.threads)
+@draw_options.source
 @options.inputs(options.n_tests)
-def compare(inputs: Inputs, grid: Grid, session: Session) -> None:
+def compare(inputs: Inputs, grid: Grid, source: DrawSource, session: Session) -> None:
     """Count the discoveries of each method at each k.
 
     This is the paper's Table 1 for any table of p-values.
@@ -25,8 +27,9 @@ def compare(inputs: Inputs, grid: Grid, session: Session) -> None:
     from kfdr_cli.display import views
     from kfdr_cli.jobs.compare import compare
 
-    with session.running(inputs.paths) as runtime:
-        result = compare(inputs, grid, runtime)
+    grid = draw_options.grid_for(grid, source, inputs)
+    with session.running([*inputs.paths, *source.paths]) as runtime:
+        result = compare(inputs, grid, source, runtime)
         if session.plot:
             from kfdr_cli.display.figures.counts import compare_figure
 

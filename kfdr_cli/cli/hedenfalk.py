@@ -6,7 +6,7 @@ from kfdr_cli.cli import options, types
 from kfdr_cli.cli.examples import example
 from kfdr_cli.cli.permute import deliver_calibration
 from kfdr_cli.cli.session import Session, plot, reporting
-from kfdr_cli.errors import DataError
+from kfdr_cli.errors import DataError, UsageError
 from kfdr_cli.settings import Pipeline
 from kfdr_cli.stats.methods import CALIBRATED_METHODS, METHODS, PAPER_METHODS, Grid
 
@@ -66,6 +66,11 @@ def hedenfalk(
     with session.running([path] if path else [], pvalues) as runtime:
         path = hedenfalk_data.download() if download else path
         if path is None:
+            if grid.draws_depth():
+                raise UsageError(
+                    "this method needs draws: pass --download or --data FILE for the matrix. For "
+                    "other data, use kfdr permute, or kfdr adjust with --matrix or --permuted"
+                )
             if pvalues or calibrate or pipeline != Pipeline():
                 raise DataError(
                     "--permutations, --seed, --pvalues and --calibrate need the matrix, which is "
@@ -78,9 +83,9 @@ def hedenfalk(
             deliver_calibration(session, *run_calibration(experiment, grid, runtime))
             if not pvalues:
                 return
-        results = experiment.results(runtime)
+        results, draws = experiment.results(runtime, 0 if calibrate else grid.draws_depth())
         if not calibrate:
-            table = job.table_from_matrix(experiment, results, grid, runtime)
+            table = job.table_from_matrix(experiment, results, draws, grid, runtime)
             session.deliver(table, views.hedenfalk)
         if pvalues:
             genes = job.gene_table(experiment, results)

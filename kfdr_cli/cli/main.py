@@ -81,6 +81,7 @@ def kfdr() -> None:
     Methods for the k-FDR:  sarkar-guo (proc1), sarkar-guo-adaptive (proc2),
                             sarkar-guo-plugin, oracle, sarkar-kfdr, bh, by
     Methods for the k-FWER: sarkar-kfwer, hochberg, holm, bonferroni, guo-romano
+    Methods that use draws: sarkar-guo-resampled (resampled), westfall-young
     """
 
 

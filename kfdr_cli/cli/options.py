@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from kfdr_cli.cli import types
-from kfdr_cli.stats.methods import METHODS, Grid, Procedure
+from kfdr_cli.stats.methods import Grid, Procedure
 from kfdr_cli.tables.options import SCALES, Annotation, Inputs, TableOptions
 
 Command = Callable[..., Any]
@@ -156,7 +156,8 @@ procedure = gather(
         "--method",
         type=types.MethodName(),
         default="sarkar-guo",
-        help=f"One of {', '.join(METHODS)}.",
+        show_default="sarkar-guo; with draws, resampled",
+        help="See kfdr --help for the methods.",
     ),
     option(
         "-k",

@@ -1,5 +1,6 @@
 """`permute` and `calibrate`, which read the same matrix with the same flags."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import click
@@ -8,12 +9,14 @@ from kfdr_cli.cli import options, types
 from kfdr_cli.cli.examples import MATRIX, example
 from kfdr_cli.cli.session import Session, plot, reporting, session
 from kfdr_cli.settings import Pipeline
-from kfdr_cli.stats.methods import CALIBRATED_METHODS, Grid
-from kfdr_cli.tables.options import Inputs
+from kfdr_cli.stats.methods import CALIBRATED_METHODS, RESAMPLED, Grid, Procedure
+from kfdr_cli.tables.options import Annotation, Inputs
 
 if TYPE_CHECKING:
     from kfdr_cli.results.result_table import ResultTable
     from kfdr_cli.stats.calibration import Verdict
+
+ADJUSTING_FLAGS = ("method", "k", "alpha", "lam", "significant", "prefix", "summary_path")
 
 matrix = options.one_input("[MATRIX]", options.DIALECT_FLAGS)
 groups = options.option(
@@ -55,22 +58,41 @@ pipeline = options.gather(
 )
 
 
-@click.command(epilog=example(f"kfdr permute {MATRIX} | kfdr adjust --k 5"))
+@click.command(epilog=example(f"kfdr permute {MATRIX} --k 5 --significant"))
 @groups
 @pipeline
-@session(options.output, options.threads)
+@options.procedure
+@options.annotation
+@session(options.output, options.summary, options.threads)
 @matrix
-def permute(inputs: Inputs, groups: str, pipeline: Pipeline, session: Session) -> None:
+def permute(
+    inputs: Inputs,
+    groups: str,
+    pipeline: Pipeline,
+    procedure: Procedure,
+    annotation: Annotation,
+    session: Session,
+) -> None:
     """Compute permutation t-test p-values from a matrix.
 
-    MATRIX has a row for each feature and a column for each sample. The result is TSV, ready for
-    kfdr adjust: the matrix's other columns, mean_diff, t and pvalue.
+    MATRIX has a row for each feature and a column for each sample. The result is TSV: the
+    matrix's other columns, mean_diff, t and pvalue. With --k or another flag of kfdr adjust, it
+    has kfdr_padj and kfdr_reject too, and the permutations serve as the draws.
     """
-    from kfdr_cli.jobs.permute import load, permute
+    from kfdr_cli.jobs import permute as job
 
+    adjusting = any(map(options.was_given, ADJUSTING_FLAGS))
+    if not options.was_given("method"):
+        procedure = replace(procedure, method=RESAMPLED)
     session.style = "rows"
     with session.running([*inputs.paths, groups]) as runtime:
-        session.deliver(permute(load(inputs, groups, pipeline), runtime))
+        experiment = job.load(inputs, groups, pipeline)
+        if adjusting:
+            result, summary = job.permute_and_adjust(experiment, procedure, annotation, runtime)
+            session.deliver(result)
+            session.summarise(summary)
+        else:
+            session.deliver(job.permute(experiment, runtime))
 
 
 def deliver_calibration(session: Session, result: "ResultTable", verdict: "Verdict") -> None:

@@ -1,8 +1,9 @@
 import click
 
-from kfdr_cli.cli import options, types
+from kfdr_cli.cli import draw_options, options, types
 from kfdr_cli.cli.examples import TABLE, example
 from kfdr_cli.cli.session import Session, session
+from kfdr_cli.settings import DrawSource
 from kfdr_cli.stats.methods import Procedure
 from kfdr_cli.tables.options import Inputs
 
@@ -19,8 +20,9 @@ from kfdr_cli.tables.options import Inputs
     options.threads,
 )
 @options.procedure
+@draw_options.source
 @options.inputs(options.n_tests)
-def plot(inputs: Inputs, procedure: Procedure, session: Session) -> None:
+def plot(inputs: Inputs, procedure: Procedure, source: DrawSource, session: Session) -> None:
     """Draw one sheet to check an analysis by eye.
 
     It shows the histogram of the p-values, where the method cuts them, and how the number of
@@ -29,7 +31,8 @@ def plot(inputs: Inputs, procedure: Procedure, session: Session) -> None:
     from kfdr_cli.display.figures.diagnosis import diagnosis_figure
     from kfdr_cli.jobs.diagnose import diagnose
 
-    with session.running(inputs.paths) as runtime:
-        found = diagnose(inputs, procedure, runtime)
+    procedure = draw_options.procedure_for(procedure, source, inputs)
+    with session.running([*inputs.paths, *source.paths]) as runtime:
+        found = diagnose(inputs, procedure, source, runtime)
         session.draw(session.output, diagnosis_figure(found))
         session.warn(found.notices)

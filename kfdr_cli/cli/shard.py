@@ -3,7 +3,7 @@ import click
 from kfdr_cli.cli import options, types
 from kfdr_cli.cli.examples import example
 from kfdr_cli.cli.session import Session, session
-from kfdr_cli.stats.methods import Procedure
+from kfdr_cli.stats.methods import Procedure, check_needs_no_draws
 from kfdr_cli.tables.options import Annotation, Inputs
 
 SCAN = "kfdr shard scan example_data/simulated_gwas_chr1.tsv -o chr1.scan"
@@ -45,6 +45,7 @@ def merge(
     """Run the procedure over the scans of all shards."""
     from kfdr_cli.jobs.shard import merge
 
+    check_needs_no_draws([procedure.method])
     with session.running(scans) as runtime:
         session.summarise(merge(scans, procedure, n_tests, session.main, runtime))
 

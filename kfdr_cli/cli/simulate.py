@@ -5,7 +5,7 @@ import click
 from kfdr_cli.cli import options, types
 from kfdr_cli.cli.examples import example
 from kfdr_cli.cli.session import Session, plot, reporting
-from kfdr_cli.stats.methods import METHODS
+from kfdr_cli.stats.methods import WITHOUT_DRAWS
 
 
 @click.command(epilog=example("kfdr simulate --n 500 --n1 50 --k 8 --rho 0,0.2 -m proc1,proc2,bh"))
@@ -20,7 +20,7 @@ from kfdr_cli.stats.methods import METHODS
     default="0",
     help="The correlation of every pair of tests; a comma list.",
 )
-@options.methods(METHODS, "all twelve")
+@options.methods(WITHOUT_DRAWS, "all that need no draws")
 @options.ks("1")
 @options.alpha
 @options.lam()

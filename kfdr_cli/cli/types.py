@@ -8,7 +8,7 @@ import click
 from click.shell_completion import CompletionItem
 
 from kfdr_cli.errors import UsageError, quoted
-from kfdr_cli.stats.methods import ALIASES, METHODS, find_method
+from kfdr_cli.stats.methods import ALIASES, ALL, METHODS, find_method
 
 
 class Kind(click.ParamType):  # type: ignore[type-arg,unused-ignore]
@@ -90,7 +90,7 @@ class Several(Kind):
 
     def parse(self, text: str) -> tuple[Any, ...]:
         if isinstance(self.item, MethodName) and text == "all":
-            return tuple(method for method in METHODS.values() if method.name != "oracle")
+            return ALL
         return tuple(dict.fromkeys(self.item.parse(part.strip()) for part in text.split(",")))
 
     def shell_complete(

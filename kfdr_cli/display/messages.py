@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from kfdr_cli.errors import Notice, counted, printable, quoted
 from kfdr_cli.results.reading import describe_source
+from kfdr_cli.results.resampling import SOURCES, describe_matrix
 from kfdr_cli.results.summary import Summary
 from kfdr_cli.stats import methods
 
@@ -14,7 +15,12 @@ CONDITIONS = {
     methods.SOME_POSITIVE: "If the tests are independent, or positively dependent in some ways",
     methods.PRDS: "If the tests are independent, or positively dependent (PRDS)",
     methods.NOTHING: "However the tests depend on each other",
+    methods.EXCHANGEABLE: "Proven for any correlation: if the null features are exchangeable "
+    "between the groups",
+    methods.LIKE_THE_DRAWS: "Shown by simulation, not proven: if the null tests are correlated as "
+    "the draws are",
 }
+ASSUME_INDEPENDENCE = (methods.INDEPENDENCE, methods.KNOWN_N0)
 
 
 def say(*parts: str | tuple[str, str], indent: int = 0) -> None:
@@ -80,9 +86,15 @@ def show_summary(summary: Summary) -> None:
         ),
         ("Plain BH rejects", f"{summary['bh_rejected']:,}", ""),
     ]
+    if summary["draws"]:
+        lines.append(("Draws", f"{summary['draws']:,}", SOURCES[summary["draws_from"]]))
     width = max(len(value) for _, value, _ in lines)
     for label, value, note in lines:
         style = "bold green" if label == "Rejected" else "bold"
         say(f"{label:<18}", (f"{value:>{width}}", style), (note and f"  ({note})", "dim"), indent=2)
+    if summary["matrix"]:
+        say(("Matrix: ", "bold"), describe_matrix(summary["matrix"]))
     say((f"Guarantee ({summary['error_rate']}): ", "bold"), guarantee(summary))
     warn(Notice(**warning) for warning in summary["warnings"])
+    if summary["k"] > 1 and summary["assumption"] in ASSUME_INDEPENDENCE:
+        say("Correlated tests break this guarantee: see kfdr adjust --matrix, or use -m bh.")

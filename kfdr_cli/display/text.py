@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice, repeat
 from typing import Any
 
+from kfdr_cli.results.resampling import describe_matrix
 from kfdr_cli.results.result_table import ResultTable
 from kfdr_cli.results.summary import Summary
 from kfdr_cli.store.compression import split_suffix
@@ -29,6 +30,8 @@ MULTIQC_COLUMNS: dict[str, dict[str, Any]] = {
 
 
 def _cell(value: Any, exact: bool, sep: str) -> str:
+    if isinstance(value, bool):
+        return "TRUE" if value else "FALSE"
     if isinstance(value, float):
         if math.isnan(value):
             return "NA"
@@ -68,6 +71,7 @@ def _flat(summary: Summary) -> list[dict[str, Any]]:
         "inputs": ",".join(summary["inputs"]),
         "warnings": ",".join(warning["code"] for warning in summary["warnings"]) or None,
         "families": None,
+        "matrix": summary["matrix"] and describe_matrix(summary["matrix"]),
     }
     return [
         shared | {"families" if key == "family" else key: value for key, value in family.items()}

@@ -5,6 +5,7 @@ from decimal import ROUND_FLOOR, Context, Decimal
 from kfdr_cli.display.grids import Record, View, by_method_and_k, short
 from kfdr_cli.results.result_table import ResultTable
 from kfdr_cli.stats.calibration import Verdict
+from kfdr_cli.stats.methods import RESAMPLED
 
 
 def compare(result: ResultTable) -> list[View]:
@@ -36,6 +37,7 @@ def hedenfalk(result: ResultTable) -> list[View]:
     )
     views = [by_method_and_k(records, f"Table 1: {result.caption}", beside_paper, why * published)]
     if any(record["low"] != record["high"] for record in records):
+        records = [record for record in records if record["low"] is not None]
         compared = [record for record in records if record["paper"] is not None]
         inside = sum(record["low"] <= record["paper"] <= record["high"] for record in compared)
         note = f"{inside} of the {len(compared)} published counts lie in these ranges." * published
@@ -70,8 +72,8 @@ def conclusion(verdict: Verdict) -> str:
     worst = max(verdict.too_high, key=lambda row: row.null_rate)
     tried = {row.method for row in verdict.rows}
     ways = [
-        f"-m {method}" + ("" if method in tried or method == "by" else " (check it here first)")
-        for method in ("bh", "by")
+        f"-m {name}" + ("" if method in tried or method == "by" else " (check it here first)")
+        for name, method in (("resampled", RESAMPLED.name), ("bh", "bh"), ("by", "by"))
         if method not in failing
     ]
     ways.append(
@@ -81,7 +83,7 @@ def conclusion(verdict: Verdict) -> str:
     return (
         f"Verdict: the rate is too high for {where}: up to {worst.null_rate:.2g} instead of "
         f"{alpha:g}. Correlation does this, and so do many strong real differences. "
-        f"Use {', or '.join(ways)}."
+        f"Use {', or '.join(ways)}. kfdr permute has -m resampled, as has kfdr adjust --matrix."
     )
 
 

@@ -1,75 +1,89 @@
 """Does the guarantee survive the correlation in a matrix? Relabel it, and count."""
 
-from collections.abc import Iterable, Iterator
-from functools import partial
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 
-from kfdr_cli.arrays import Floats
+from kfdr_cli.arrays import Floats, Ints
 from kfdr_cli.jobs.permute import Experiment
 from kfdr_cli.results.result_table import ResultTable
 from kfdr_cli.results.warnings import unproven
 from kfdr_cli.runtime import Runtime
+from kfdr_cli.stats import null_ranks
 from kfdr_cli.stats.calibration import Calibration, Verdict, calibration, judge, outcomes
 from kfdr_cli.stats.methods import Grid
-from kfdr_cli.stats.null_ranks import reaching_in_own_column, reaching_in_pool
-from kfdr_cli.stats.permutation import BATCH_VALUES, Labellings, TwoGroups
+from kfdr_cli.stats.permutation import Labellings, TwoGroups
 from kfdr_cli.store.runs import Sorter
 from kfdr_cli.store.spool import Spool
 
-HELD_VALUES = 1 << 22  # statistics ranked against the null at once
 
-
-def _pooled_null(test: TwoGroups, labellings: Labellings, runtime: Runtime) -> Iterator[Floats]:
+class PooledNull:
     """Each labelling's p-values, as if it were the observed one. The null is sorted on disk."""
-    sorter = Sorter(runtime)
-    each = runtime.stage("Permuting", labellings.size)
-    for null in each(test.squared_t, test.batches(labellings)):
-        sorter.add(null.ravel())
-    ranked = sorter.finish().merged()
-    del sorter
 
-    runtime.progress.start("Calibrating", labellings.size)
-    for labels in labellings.batches(max(HELD_VALUES // test.size, 1)):
-        yield reaching_in_pool(ranked, test.squared_t(labels)) / ranked.size
-        runtime.progress.advance(len(labels))
+    def __init__(self, test: TwoGroups, labellings: Labellings, runtime: Runtime) -> None:
+        self._test, self._labellings = test, labellings
+        sorter = Sorter(runtime, runs_held=2)  # the null is read many times, so keep more in memory
+        each = runtime.stage("Permuting", labellings.size)
+        for null in each(test.squared_t, test.batches(labellings)):
+            sorter.add(null.ravel())
+        self._ranked = sorter.finish().merged()
+        self.total = self._ranked.size
+
+    def batches(self, rows: int) -> Iterable[Any]:
+        return self._labellings.batches(rows)
+
+    def sorted_p(self, labels: Floats) -> Floats:
+        squared_t = np.vstack(
+            [self._test.squared_t(labels[at : at + 64]) for at in range(0, len(labels), 64)]
+        )
+        return np.sort(null_ranks.reaching_in_pool(self._ranked, squared_t), axis=1) / self.total
 
 
-def _own_null(test: TwoGroups, labellings: Labellings, runtime: Runtime) -> Iterator[Floats]:
+class OwnNull:
     """The same for the per-feature null: ranked a few features at a time, and turned on disk."""
-    spool, blocks, size = Spool(), [], labellings.size
-    width = max(HELD_VALUES // size, 1)
-    runtime.progress.start("Permuting", test.size)
-    for start in range(0, test.size, width):
-        features = slice(start, start + width)
-        null = np.vstack([test.squared_t(labels, features) for labels in labellings.batches(4096)])
-        blocks.append((spool.append(reaching_in_own_column(null).astype(np.int32)), null.shape[1]))
-        runtime.progress.advance(null.shape[1])
 
-    runtime.progress.start("Calibrating", size)
-    height = max(HELD_VALUES // test.size, 1)
-    for start in range(0, size, height):
-        rows = min(height, size - start)
+    def __init__(self, test: TwoGroups, labellings: Labellings, runtime: Runtime) -> None:
+        def rank(features: range) -> Ints:
+            null = null_ranks.own_null(test, labellings, features)
+            return null_ranks.reaching_in_own_column(null).astype(np.int32)
+
+        self.total, self._spool = labellings.size, Spool()
+        ranked = runtime.stage("Permuting", test.size)(
+            rank, null_ranks.feature_blocks(test, labellings)
+        )
+        self._blocks = [(self._spool.append(block), block.shape[1]) for block in ranked]
+
+    def batches(self, rows: int) -> Iterable[Any]:
+        return (range(at, min(at + rows, self.total)) for at in range(0, self.total, rows))
+
+    def sorted_p(self, rows: range) -> Floats:
         parts = [
-            spool.read(at + 4 * start * w, rows * w, np.int32).reshape(rows, w) for at, w in blocks
+            self._spool.read(at + 4 * rows.start * width, len(rows) * width, np.int32).reshape(
+                -1, width
+            )
+            for at, width in self._blocks
         ]
-        yield np.hstack(parts) / size
-        runtime.progress.advance(rows)
-
-
-def _sorted_batches(blocks: Iterable[Floats]) -> Iterator[Floats]:
-    for block in blocks:
-        rows = max(BATCH_VALUES // block.shape[1], 1)
-        for start in range(0, len(block), rows):
-            yield np.sort(block[start : start + rows], axis=1)
+        return np.sort(np.hstack(parts), axis=1) / self.total
 
 
 def calibrate(experiment: Experiment, grid: Grid, runtime: Runtime) -> tuple[ResultTable, Verdict]:
     test, labellings = experiment.test, experiment.labellings
-    procedures = grid.procedures(test.size)
-    null = (_pooled_null if experiment.pooled else _own_null)(test, labellings, runtime)
+    grid.procedures(test.size)  # a k that is too large is refused before the long work
+    null = (PooledNull if experiment.pooled else OwnNull)(test, labellings, runtime)
+
+    def over_labellings(stage: str, work: Callable[[Floats], Any]) -> Iterable[Any]:
+        batches = null.batches(max(null_ranks.HELD_VALUES // test.size, 1))
+        each = runtime.stage(stage, labellings.size)
+        return each(lambda batch: work(null.sorted_p(batch)), batches)
+
+    draws = None
+    if depth := grid.draws_depth():
+        families = over_labellings("Drawing", lambda p: p)
+        draws = null_ranks.draws_from_families(families, null.total, experiment.pooled, depth)
+    procedures = grid.procedures(test.size, draws)
     found = np.concatenate(
-        list(runtime.map(partial(outcomes, procedures), _sorted_batches(null))), axis=2
+        list(over_labellings("Calibrating", lambda p: outcomes(procedures, p))), axis=2
     )
     rows = [
         calibration(procedure, rejected, codes, exact=not labellings.drawn)

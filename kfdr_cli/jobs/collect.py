@@ -7,9 +7,13 @@ from typing import Any
 import numpy as np
 
 from kfdr_cli.errors import Notice, counted
+from kfdr_cli.jobs.draw_from_tables import draw_from_tables
 from kfdr_cli.results.reading import Reading
+from kfdr_cli.results.resampling import Resampling
 from kfdr_cli.results.warnings import on_reading
 from kfdr_cli.runtime import Runtime
+from kfdr_cli.settings import NO_DRAWS, DrawSource
+from kfdr_cli.stats.draws import Draws
 from kfdr_cli.stats.family import family_size
 from kfdr_cli.store.runs import Runs, Sorter
 from kfdr_cli.tables.options import Annotation, Inputs
@@ -51,6 +55,26 @@ def sort_values(
     return runs, describe(reader, runs.size, runs.largest())
 
 
+def resample(
+    reader: Reader, p: Runs, source: DrawSource, depth: int, runtime: Runtime
+) -> Resampling:
+    """The draws for a family that has been read. `depth` is 0 if no method needs them."""
+    if not source:
+        return Resampling()
+    if not depth:
+        flag = "--permuted" if source.permuted else "--matrix"
+        message = f"{flag} was not used: only -m resampled and -m westfall-young work with draws."
+        return Resampling(warnings=[Notice("unused-draws", message)])
+    if not p.size:  # nothing to test, and so nothing to draw
+        return Resampling(Draws(np.empty((0, depth)), np.zeros_like))
+    if source.permuted:
+        return draw_from_tables(reader, source.permuted, min(depth, p.size), runtime)
+    from kfdr_cli.jobs.draw_from_matrix import draw_from_matrix  # it imports SciPy
+
+    values = np.concatenate([chunk for _, chunk in p.chunks()])
+    return draw_from_matrix(reader, values, source, depth, runtime)
+
+
 @dataclass(frozen=True)
 class Collected:
     """A family that is read for its p-values alone."""
@@ -59,15 +83,20 @@ class Collected:
     n: int
     caption: str
     notices: list[Notice]
+    draws: Draws | None
 
     def count_upto(self, t: float) -> int:
         """R(t) of the paper. The tests that --n-tests adds have p = 1."""
         return self.n if t >= 1 else self.p.count_upto(t)
 
 
-def collect(inputs: Inputs, runtime: Runtime) -> Collected:
+def collect(
+    inputs: Inputs, runtime: Runtime, source: DrawSource = NO_DRAWS, depth: int = 0
+) -> Collected:
     reader = open_reader(inputs, runtime)
     runs, reading = sort_values(reader, runtime)
     n = family_size(runs.size, inputs.n_tests)
-    caption = f"{counted(n, 'test')} in {reading.describe()}"
-    return Collected(runs, n, caption, list(on_reading(reading, inputs.n_tests)))
+    drawn = resample(reader, runs, source, depth, runtime)
+    caption = f"{counted(n, 'test')} in {reading.describe()}{drawn.caption()}"
+    notices = [*on_reading(reading, inputs.n_tests), *drawn.warnings]
+    return Collected(runs, n, caption, notices, drawn.draws)

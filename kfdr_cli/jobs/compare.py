@@ -4,6 +4,7 @@ from kfdr_cli.jobs.collect import collect
 from kfdr_cli.results.result_table import ResultTable
 from kfdr_cli.results.warnings import unproven
 from kfdr_cli.runtime import Runtime
+from kfdr_cli.settings import DrawSource
 from kfdr_cli.stats.cuts import find_cuts
 from kfdr_cli.stats.family import counts_of
 from kfdr_cli.stats.methods import Grid
@@ -12,9 +13,9 @@ from kfdr_cli.tables.options import Inputs
 COLUMNS = ("method", "k", "n_rejected", "p_threshold", "expected_false")
 
 
-def compare(inputs: Inputs, grid: Grid, runtime: Runtime) -> ResultTable:
-    family = collect(inputs, runtime)
-    procedures = grid.procedures(family.n)
+def compare(inputs: Inputs, grid: Grid, source: DrawSource, runtime: Runtime) -> ResultTable:
+    family = collect(inputs, runtime, source, grid.draws_depth())
+    procedures = grid.procedures(family.n, family.draws)
     rows = []
     for procedure, cut in zip(procedures, find_cuts(procedures, family.p, family.n), strict=True):
         false = counts_of(cut).expected_false

@@ -10,6 +10,7 @@ from kfdr_cli.jobs.collect import collect
 from kfdr_cli.jobs.critical import Curve, curve, spread_ranks
 from kfdr_cli.results.warnings import on_k, unproven
 from kfdr_cli.runtime import Runtime
+from kfdr_cli.settings import DrawSource
 from kfdr_cli.stats.cuts import Cut, find_cuts
 from kfdr_cli.stats.family import Counts, counts_of
 from kfdr_cli.stats.methods import METHODS, Procedure
@@ -51,12 +52,16 @@ def _counts(cuts: list[Cut]) -> list[int]:
     return [cut.count for cut in cuts]
 
 
-def diagnose(inputs: Inputs, procedure: Procedure, runtime: Runtime) -> Diagnosis:
-    family = collect(inputs, runtime)
+def diagnose(
+    inputs: Inputs, procedure: Procedure, source: DrawSource, runtime: Runtime
+) -> Diagnosis:
+    most_k = max(30, 2 * procedure.k)
+    family = collect(inputs, runtime, source, most_k if procedure.method.needs_draws else 0)
+    procedure = replace(procedure, draws=family.draws)
     if not family.p.size:
         raise DataError(f"nothing to draw: {family.caption}; check --column and --where")
     procedure.check_size(family.n)
-    most_k = min(max(30, 2 * procedure.k), procedure.n0 or family.n)
+    most_k = min(most_k, procedure.n0 or family.n)
     ks = sorted({procedure.k, *np.linspace(1, most_k, 30).round().astype(int).tolist()})
     span = np.geomspace(min(0.001, procedure.alpha), max(0.25, procedure.alpha), 25)
     alphas = sorted({procedure.alpha, *span.tolist()})

@@ -13,6 +13,7 @@ from kfdr_cli.results.warnings import unproven
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.settings import Pipeline
 from kfdr_cli.stats.cuts import Families
+from kfdr_cli.stats.draws import Draws
 from kfdr_cli.stats.methods import PAPER_KS, Grid
 from kfdr_cli.stats.permutation import fresh_runs
 from kfdr_cli.tables.matrices.hedenfalk_data import is_original, read_ratios
@@ -50,18 +51,24 @@ def gene_table(experiment: Experiment, results: Floats) -> ResultTable:
 
 
 def _table(
-    p: Floats, runs: Floats | None, grid: Grid, caption: str, notices: list[Notice]
+    p: Floats,
+    runs: Floats | None,
+    draws: Draws | None,
+    grid: Grid,
+    caption: str,
+    notices: list[Notice],
 ) -> ResultTable:
     ours = Families(np.sort(p[~np.isnan(p)])[None])
     others = None if runs is None else Families(runs)
-    procedures = grid.procedures(int(np.count_nonzero(~np.isnan(p))))
+    procedures = grid.procedures(int(np.count_nonzero(~np.isnan(p))), draws)
     rows = []
     for procedure in procedures:
         name, k = procedure.method.name, procedure.k
         published = dict(zip(PAPER_KS, PUBLISHED.get(name, ()), strict=False))
         paper = published.get(k) if (grid.alpha, grid.lam) == PAPER_SETTINGS else None
         low = high = None
-        if others:
+        # Other runs have their own draws, which are not made.
+        if others and not (procedure.method.needs_draws and draws and draws.observed is None):
             counts = others.rejections(procedure)
             low = int(np.quantile(counts, 0.025, method="lower"))
             high = int(np.quantile(counts, 0.975, method="higher"))
@@ -71,7 +78,7 @@ def _table(
 
 
 def table_from_matrix(
-    experiment: Experiment, results: Floats, grid: Grid, runtime: Runtime
+    experiment: Experiment, results: Floats, draws: Draws | None, grid: Grid, runtime: Runtime
 ) -> ResultTable:
     p = results[:, 2]
     if experiment.labellings.drawn:
@@ -79,7 +86,7 @@ def table_from_matrix(
         runs = fresh_runs(experiment.test, experiment.labellings, OTHER_RUNS, each)
     else:  # all assignments leave nothing to chance
         runs = np.sort(p[experiment.tested])[None]
-    return _table(p, runs, grid, experiment.caption, experiment.notices)
+    return _table(p, runs, draws, grid, experiment.caption, experiment.notices)
 
 
 def table_from_stored(grid: Grid) -> ResultTable:
@@ -88,4 +95,4 @@ def table_from_stored(grid: Grid) -> ResultTable:
         "No matrix is at hand, so this started from the stored p-values of the default run. "
         "To run the whole pipeline, pass --download or --data FILE."
     )
-    return _table(p, None, grid, f"{p.size:,} genes", [Notice("stored-p-values", message)])
+    return _table(p, None, None, grid, f"{p.size:,} genes", [Notice("stored-p-values", message)])

@@ -1,19 +1,31 @@
 """From a matrix and two groups of samples to permutation p-values."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from kfdr_cli.arrays import Bools, Floats, Ints
 from kfdr_cli.errors import DataError, Notice, counted, listed, quoted
+from kfdr_cli.results.matrix_warnings import on_spread
+from kfdr_cli.results.reading import Reading
+from kfdr_cli.results.resampling import ENOUGH_DRAWS, Resampling, few_draws
 from kfdr_cli.results.result_table import ResultTable
+from kfdr_cli.results.summary import Summary, summarise
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.settings import Pipeline
-from kfdr_cli.stats.permutation import Labellings, TwoGroups, permutation_pvalues
+from kfdr_cli.stats.draws import Draws
+from kfdr_cli.stats.family import adjust_array
+from kfdr_cli.stats.methods import Procedure
+from kfdr_cli.stats.null_ranks import per_feature_draws
+from kfdr_cli.stats.permutation import Labellings, TwoGroups, permutation_pvalues, pooled_draws
+from kfdr_cli.stats.rounding import decode, last_rejected_code
 from kfdr_cli.tables.matrices.matrix import Matrix, read_matrix
 from kfdr_cli.tables.matrices.sample_sheet import check_groups, read_samples
-from kfdr_cli.tables.options import Inputs
+from kfdr_cli.tables.options import Annotation, Inputs
+from kfdr_cli.tables.streaming.tally import Tally
 
 STATISTICS = {"welch": "Welch's t", "pooled": "pooled-variance t"}
 NEW_COLUMNS = ("mean_diff", "t", "pvalue")
@@ -32,16 +44,23 @@ class Experiment:
     sign: int  # -1 if the contrast names the groups against the order of the matrix
     caption: str
     notices: list[Notice]
+    used: dict[str, Any]  # of the matrix, as the summary gives it
 
-    def results(self, runtime: Runtime) -> Floats:
-        """NEW_COLUMNS for each kept row."""
-        each = runtime.stage("Permuting", self.labellings.size)
-        p = permutation_pvalues(self.test, self.labellings, self.pooled, each)
+    def results(self, runtime: Runtime, depth: int = 0) -> tuple[Floats, Draws | None]:
+        """NEW_COLUMNS for each kept row; and, with a depth, the labellings as draws."""
+        test, labellings, draws = self.test, self.labellings, None
+        each = runtime.stage("Permuting", labellings.size)
+        if not depth:
+            p = permutation_pvalues(test, labellings, self.pooled, each)
+        elif self.pooled:
+            p, draws = pooled_draws(test, labellings, depth, each)
+        else:
+            p, draws = per_feature_draws(
+                test, labellings, depth, runtime.stage("Permuting", test.size)
+            )
         results = np.full((self.kept.size, 3), np.nan)
-        results[self.tested] = np.transpose(
-            [self.sign * self.test.mean_diff, self.sign * self.test.t, p]
-        )
-        return results + 0.0  # no negative zeros
+        results[self.tested] = np.transpose([self.sign * test.mean_diff, self.sign * test.t, p])
+        return results + 0.0, draws  # no negative zeros
 
 
 def _preprocess(matrix: Matrix, pipeline: Pipeline) -> tuple[Ints, Floats]:
@@ -79,6 +98,7 @@ def prepare(matrix: Matrix, sizes: dict[str, int], pipeline: Pipeline) -> Experi
         names = listed(matrix.numeric_annotations, 6)
         message = f"Not in the sample sheet, so kept as annotation: {names}."
         notices.append(Notice("unlisted-columns", message))
+    notices += on_spread(values[tested], sizes)
     a, b = pipeline.contrast or (first, second)
     dropped = len(matrix.lines) - kept.size
     caption = (
@@ -94,7 +114,9 @@ def prepare(matrix: Matrix, sizes: dict[str, int], pipeline: Pipeline) -> Experi
     )
     test = TwoGroups(values[tested], n_a, pipeline.statistic)
     pooled, sign = pipeline.null == "pooled", 1 if a == first else -1
-    return Experiment(matrix, kept, tested, test, labellings, pooled, sign, caption, notices)
+    scale = "log2 of the values" if pipeline.log2 else "values as given"
+    used = {"file": matrix.label, "samples": matrix.samples, "values": scale}
+    return Experiment(matrix, kept, tested, test, labellings, pooled, sign, caption, notices, used)
 
 
 def load(inputs: Inputs, sheet_path: str, pipeline: Pipeline) -> Experiment:
@@ -121,12 +143,60 @@ def load(inputs: Inputs, sheet_path: str, pipeline: Pipeline) -> Experiment:
     return experiment
 
 
-def permute(experiment: Experiment, runtime: Runtime) -> ResultTable:
+def _columns(experiment: Experiment, added: Sequence[str]) -> list[str]:
     matrix = experiment.matrix
-    if taken := [name for name in NEW_COLUMNS if name in matrix.annotation_names]:
-        raise DataError(f"{matrix.label} already has a column {quoted(taken[0])}; rename it")
-    results = experiment.results(runtime).tolist()
-    rows = ([*matrix.annotations[i], *new] for i, new in zip(experiment.kept, results, strict=True))
-    return ResultTable(
-        [*matrix.annotation_names, *NEW_COLUMNS], rows, experiment.caption, experiment.notices
+    if taken := [name for name in added if name in matrix.annotation_names]:
+        remedy = (
+            "rename it"
+            if taken[0] in NEW_COLUMNS
+            else "give the new ones other names with --prefix"
+        )
+        raise DataError(f"{matrix.label} already has a column {quoted(taken[0])}; {remedy}")
+    return [*matrix.annotation_names, *added]
+
+
+def _rows(experiment: Experiment, results: Floats) -> Iterator[list[Any]]:
+    for i, new in zip(experiment.kept, results.tolist(), strict=True):
+        yield [*experiment.matrix.annotations[i], *new]
+
+
+def permute(experiment: Experiment, runtime: Runtime) -> ResultTable:
+    columns = _columns(experiment, NEW_COLUMNS)
+    rows = _rows(experiment, experiment.results(runtime)[0])
+    return ResultTable(columns, rows, experiment.caption, experiment.notices)
+
+
+def permute_and_adjust(
+    experiment: Experiment, procedure: Procedure, annotation: Annotation, runtime: Runtime
+) -> tuple[ResultTable, Summary]:
+    columns = _columns(experiment, [*NEW_COLUMNS, *annotation.names])
+    procedure.check_size(experiment.test.size)
+    results, draws = experiment.results(runtime, procedure.draws_depth())
+    p, labellings = results[:, 2], experiment.labellings
+    codes, counts = adjust_array(replace(procedure, draws=draws), p)
+    padj, rejected = decode(codes), codes <= last_rejected_code(procedure.alpha)
+    flags = [
+        flag if tested else None
+        for flag, tested in zip(rejected.tolist(), experiment.tested, strict=True)
+    ]
+    rows = (
+        [*row, value, flag]
+        for row, value, flag in zip(_rows(experiment, results), padj.tolist(), flags, strict=True)
+        if flag or not annotation.significant
     )
+    warnings = list(experiment.notices)
+    if draws and labellings.drawn:
+        warnings += few_draws(draws.B, f"set --permutations to {ENOUGH_DRAWS} or more")
+    seed = labellings.seed if labellings.drawn else None
+    drawn = Resampling(draws, "permutations" if draws else None, seed, experiment.used, warnings)
+    reading = Reading(
+        [experiment.matrix.path],
+        "pvalue",
+        "p",
+        None,
+        Tally(p.size),
+        counts.n_tests,
+        float(np.nanmax(p)),
+    )
+    summary = summarise(reading, procedure, counts, counts.n_tests, drawn=drawn)
+    return ResultTable(columns, rows, experiment.caption), summary

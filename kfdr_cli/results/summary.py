@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from kfdr_cli.results.reading import Reading
+from kfdr_cli.results.resampling import Resampling
 from kfdr_cli.results.warnings import on_k, on_reading, unproven
 from kfdr_cli.stats.family import Counts
 from kfdr_cli.stats.methods import Procedure
@@ -21,12 +22,15 @@ def summarise(
     n_tests: int | None,
     families: Sequence[tuple[str, int, Counts]] | None = None,
     by: str | None = None,
+    drawn: Resampling | None = None,
 ) -> Summary:
     """`families` gives each family's name, rows and counts; `counts` are then their totals."""
+    drawn = drawn or Resampling()
     parts = [counts] if families is None else [part for _, _, part in families]
     notices = [
         *on_k(procedure.k, parts, families is not None),
         *on_reading(reading, n_tests),
+        *drawn.warnings,
         *unproven([procedure]),
     ]
     return {
@@ -55,4 +59,5 @@ def summarise(
         "n_excluded": reading.tally.excluded,
         "sheet": reading.sheet,
         "by": by,
+        **drawn.summary_keys(),
     }

@@ -10,6 +10,8 @@ from kfdr_cli.stats.cuts import Families
 from kfdr_cli.stats.methods import Procedure
 from kfdr_cli.stats.rounding import FLOOR, code_before, decode, encode, last_rejected_code
 
+BATCH_VALUES = 1 << 20
+
 
 class Calibration(NamedTuple):
     method: str
@@ -23,10 +25,13 @@ class Calibration(NamedTuple):
 
 def outcomes(procedures: Sequence[Procedure], sorted_p: Floats) -> Ints:
     """By procedure and labelling: the number rejected, and the code of the k-th adjusted value."""
-    families = Families(sorted_p)
-    return np.array(
-        [(families.rejections(p), encode(families.kth_adjusted(p))) for p in procedures]
-    )
+    rows, parts = max(BATCH_VALUES // sorted_p.shape[1], 1), []
+    for start in range(0, len(sorted_p), rows):
+        families = Families(sorted_p[start : start + rows])
+        parts.append(
+            [(families.rejections(p), encode(families.kth_adjusted(p))) for p in procedures]
+        )
+    return np.concatenate(parts, axis=2)
 
 
 def _interval(hits: float, trials: int, tail: float = 0.025) -> tuple[float, float]:

@@ -43,7 +43,7 @@ class Cut:
         if self._rejects_all:
             return p.size
         starts = np.arange(0, p.size, STRETCH)
-        lowest = self.rule.level(p[starts], below + np.minimum(starts + STRETCH, p.size))
+        lowest = self.rule.least_level(p[starts], below + np.minimum(starts + STRETCH, p.size))
         for start in starts[lowest <= self._limit * (1 + MARGIN)][::-1].tolist():
             passes = self._passes(below, p, start)
             if passes.size:
@@ -76,10 +76,13 @@ class Families:
 
     def __init__(self, p: Floats, n: int | None = None) -> None:
         """With `n`, the rows are the smallest of that many p-values, the rest being uniform."""
-        self._p = p
+        self._p = np.ascontiguousarray(p)
         self._n = n or p.shape[1]
         self._ranks = np.arange(1, p.shape[1] + 1)
-        self._smallest = p.min(axis=0)
+        # Stretches of ranks, as columns. They start short, where the levels change fast.
+        starts = np.unique(np.arange(2 * int(p.shape[1] ** 0.5) + 2) ** 2 // 4)
+        self._starts = starts[starts < p.shape[1]]
+        self._ends = np.append(self._starts[1:], p.shape[1])
         self._j: dict[float, Ints] = {}
 
     def _rule(self, procedure: Procedure) -> Rule:
@@ -90,30 +93,47 @@ class Families:
             self._j[lam] = np.count_nonzero(self._p <= lam, axis=1, keepdims=True) + below.astype(
                 int
             )
+        if procedure.draws and procedure.draws.observed is not None:  # each row in its turn
+            procedure = replace(procedure, draws=replace(procedure.draws, observed=self._p))
         return Rule(procedure, self._n, self._j[lam])
 
-    def _levels(self, rule: Rule, limit: float, least: int) -> Floats:
-        """The levels up to the last rank at which any row could be <= `limit`."""
-        lowest = replace(rule, j=int(np.max(rule.j))).level(self._smallest, self._ranks)
-        width = int(self._ranks[lowest <= limit * (1 + MARGIN)].max(initial=least))
-        return rule.level(self._p[:, :width], self._ranks[:width])
+    def _levels(self, rule: Rule, limit: float | Floats) -> tuple[Ints, Ints, Floats]:
+        """Rows, ranks and levels: all that are at most `limit`, which may differ by row, and some
+        others. Stretches that cannot hold one are skipped."""
+        possible = rule.least_level(self._p[:, self._starts], self._ends) <= limit * (1 + MARGIN)
+        rows, stretches = np.nonzero(possible)
+        starts, sizes = self._starts[stretches], (self._ends - self._starts)[stretches]
+        rows = np.repeat(rows, sizes)
+        columns = np.arange(rows.size) + np.repeat(starts - (np.cumsum(sizes) - sizes), sizes)
+        p = self._p.take(rows * self._ranks.size + columns)
+        if rule.procedure.method.adaptive:
+            rule = replace(rule, j=np.take(rule.j, rows))
+        return rows, columns + 1, rule.level(p, columns + 1)
 
     def rejections(self, procedure: Procedure) -> Ints:
         rule, limit = self._rule(procedure), rejection_limit(procedure.alpha)
-        passes = self._levels(rule, limit, 1) <= limit
-        counts: Ints
-        if rule.steps_up:
-            counts = np.where(passes.any(axis=1), passes.shape[1] - passes[:, ::-1].argmax(1), 0)
-        else:
-            counts = np.where(passes.all(axis=1), passes.shape[1], passes.argmin(axis=1))
+        counts = np.zeros(len(self._p), np.int64)
+        if procedure.method.needs_draws:  # nothing can be skipped
+            passes = rule.level(self._p, self._ranks) <= limit
+            return np.where(passes.any(axis=1), passes.shape[1] - passes[:, ::-1].argmax(1), 0)
+        rows, ranks, levels = self._levels(rule, limit)
+        rows, ranks = rows[levels <= limit], ranks[levels <= limit]
+        if not rule.steps_up:  # only an unbroken run of passes from rank 1 counts
+            unbroken = ranks == np.arange(rows.size) - rows.searchsorted(rows) + 1
+            rows, ranks = rows[unbroken], ranks[unbroken]
+        np.maximum.at(counts, rows, ranks)
         return counts
 
     def kth_adjusted(self, procedure: Procedure) -> Floats:
         """The adjusted p-value at rank k: the smallest alpha that gives k or more rejections."""
         rule, k = self._rule(procedure), procedure.k
-        adjusted: Floats
-        if rule.steps_up:
-            adjusted = self._levels(rule, 1.0, k)[:, k - 1 :].min(axis=1)
-        else:
-            adjusted = rule.level(self._p[:, :k], self._ranks[:k]).max(axis=1)
-        return np.minimum(adjusted, 1.0)
+        if not rule.steps_up:
+            return np.minimum(rule.level(self._p[:, :k], self._ranks[:k]).max(axis=1), 1.0)
+        if procedure.method.needs_draws:
+            return rule.level(self._p[:, k - 1 :], self._ranks[k - 1 :]).min(axis=1, initial=1.0)
+        # The least of a few levels first, and then of those that may be lower still.
+        some = np.append(k, self._ends[self._ends > k])
+        adjusted = rule.level(self._p[:, some - 1], some).min(axis=1, initial=1.0)
+        rows, ranks, levels = self._levels(rule, adjusted[:, None])
+        np.minimum.at(adjusted, rows, np.where(ranks >= k, levels, 1.0))
+        return adjusted

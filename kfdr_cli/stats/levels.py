@@ -1,11 +1,12 @@
-"""The twelve procedures, to be read beside the paper.
+"""The procedures, to be read beside the paper.
 
 A procedure is given by its level: the smallest alpha at which a p-value at rank i passes its
-critical value. Solve a critical value for alpha and this is what comes out. Every level rises
-with p and falls with i and j; the searches in `steps` and `cuts` rely on that.
+critical value. Solve a critical value for alpha and this is what comes out. Every level falls
+with i and j, and all but sarkar_guo_resampled rise with p; see `Rule.least_level`.
 
 m = max(i, k), because the paper holds the first k - 1 critical values at the k-th.
 G(k, n, u) = P(Binomial(n, u) >= k), and the paper's G~_n(t) is t * G(k - 1, n - 1, t).
+N and S are counts over draws of null p-values, as `draws` defines them.
 """
 
 from collections.abc import Callable
@@ -16,7 +17,8 @@ from numpy.typing import ArrayLike
 
 from kfdr_cli.arrays import Floats, Ints
 from kfdr_cli.stats.binomial import G, harmonic, power_times_choose
-from kfdr_cli.stats.methods import Procedure
+from kfdr_cli.stats.draws import Draws
+from kfdr_cli.stats.methods import Procedure, check_needs_no_draws
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class Symbols:
     lam: float
     n0: int
     j: int | Ints  # the number of p-values <= lam; a column, when p has one family per row
+    draws: Draws | None
 
 
 def sarkar_guo(p: Floats, m: Floats, s: Symbols) -> Floats:
@@ -79,6 +82,21 @@ def guo_romano(p: Floats, m: Floats, s: Symbols) -> Floats:
     return G(s.k, s.n - m + s.k, p)
 
 
+def sarkar_guo_resampled(p: Floats, m: Floats, s: Symbols) -> Floats:
+    # Procedure 1 with G measured from the draws. The added k sends it to 1 where they say nothing.
+    assert s.draws
+    N, S = s.draws.N(p), s.draws.S(s.k, p)
+    G_hat = (S + s.k) / (N + s.k)
+    null_count = p * s.n if s.draws.uniform else np.maximum(p * s.n, N / s.draws.B)
+    return null_count / m * G_hat
+
+
+def westfall_young(p: Floats, m: Floats, s: Symbols) -> Floats:
+    # The permutation p-value of "k or more p-values are at or below p"
+    assert s.draws
+    return (1 + s.draws.others_with(s.k, p)) / (1 + s.draws.others)
+
+
 LEVELS: dict[str, Callable[[Floats, Floats, Symbols], Floats]] = {
     "sarkar-guo": sarkar_guo,
     "sarkar-guo-adaptive": sarkar_guo_adaptive,
@@ -92,6 +110,8 @@ LEVELS: dict[str, Callable[[Floats, Floats, Symbols], Floats]] = {
     "holm": lehmann_romano,
     "bonferroni": bonferroni,
     "guo-romano": guo_romano,
+    "sarkar-guo-resampled": sarkar_guo_resampled,
+    "westfall-young": westfall_young,
 }
 
 
@@ -103,6 +123,10 @@ class Rule:
     n: int
     j: int | Ints = 0
 
+    def __post_init__(self) -> None:
+        if self.procedure.draws is None:
+            check_needs_no_draws([self.procedure.method])
+
     @property
     def steps_up(self) -> bool:
         """A single-step level ignores the rank, so it can be stepped down like the others."""
@@ -110,11 +134,21 @@ class Rule:
 
     def level(self, p: Floats, rank: ArrayLike) -> Floats:
         procedure = self.procedure
-        symbols = Symbols(self.n, procedure.k, procedure.lam, procedure.n0 or self.n, self.j)
+        symbols = Symbols(
+            self.n, procedure.k, procedure.lam, procedure.n0 or self.n, self.j, procedure.draws
+        )
         m = np.maximum(np.asarray(rank, np.float64), procedure.k)
         with np.errstate(over="ignore", under="ignore"):
             level = LEVELS[procedure.method.name](p, m, symbols)
         return np.where(p <= procedure.lam, level, np.inf) if procedure.method.adaptive else level
+
+    def least_level(self, p: Floats, rank: ArrayLike) -> Floats:
+        """No p-value from p up, at this rank or a lower one, has a smaller level.
+
+        The searches skip what this rules out. Counts over draws can fall as p rises, so for
+        their methods it rules out nothing.
+        """
+        return np.zeros(p.shape) if self.procedure.method.needs_draws else self.level(p, rank)
 
     def level_at(self, p: float, rank: int) -> float:
         return float(self.level(np.array([p]), [rank])[0])

@@ -1,16 +1,22 @@
 """What each method is called and what it guarantees. Its formula is in `levels`."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from kfdr_cli.errors import DataError, KfdrError, UsageError, quoted
+
+if TYPE_CHECKING:
+    from kfdr_cli.stats.draws import Draws
 
 INDEPENDENCE = "independence"
 SOME_POSITIVE = "independence or some positive dependence"
 PRDS = "positive dependence (PRDS)"
 KNOWN_N0 = "independence, n0 known"
 NOTHING = "nothing"
+LIKE_THE_DRAWS = "the null tests are correlated as the draws are; shown by simulation"
+EXCHANGEABLE = "the null tests are exchangeable between the groups"
 
 
 @dataclass(frozen=True)
@@ -20,6 +26,7 @@ class Method:
     assumption: str
     step: Literal["up", "down", "single"]
     adaptive: bool = False  # uses j = #{p <= lam}, and rejects no p above lam
+    needs_draws: bool = False  # whole families of null p-values, correlated as the data are
 
 
 METHODS = {
@@ -37,9 +44,18 @@ METHODS = {
         Method("holm", "k-FWER", NOTHING, "down"),
         Method("bonferroni", "k-FWER", NOTHING, "single"),
         Method("guo-romano", "k-FWER", INDEPENDENCE, "down"),
+        Method("sarkar-guo-resampled", "k-FDR", LIKE_THE_DRAWS, "up", needs_draws=True),
+        Method("westfall-young", "k-FWER", EXCHANGEABLE, "single", needs_draws=True),
     )
 }
-ALIASES = {"proc1": "sarkar-guo", "proc2": "sarkar-guo-adaptive"}
+ALIASES = {
+    "proc1": "sarkar-guo",
+    "proc2": "sarkar-guo-adaptive",
+    "resampled": "sarkar-guo-resampled",
+}
+RESAMPLED, WESTFALL_YOUNG = METHODS["sarkar-guo-resampled"], METHODS["westfall-young"]
+WITHOUT_DRAWS = tuple(name for name, method in METHODS.items() if not method.needs_draws)
+ALL = tuple(METHODS[name] for name in WITHOUT_DRAWS if name != "oracle")  # for -m all
 
 # The rows and columns of the paper's Table 1.
 PAPER_METHODS = ("sarkar-guo", "sarkar-guo-adaptive", "sarkar-kfdr", "sarkar-kfwer", "hochberg")
@@ -56,6 +72,17 @@ def find_method(name: str) -> Method:
     return method
 
 
+def check_needs_no_draws(methods: Iterable[Method]) -> None:
+    for method in methods:
+        if method.needs_draws:
+            raise UsageError(
+                f"{method.name} needs draws, which show how your tests are correlated. Run "
+                "adjust, compare or plot with --matrix FILE (the data behind the p-values) or with "
+                "--permuted PATH (your own results on shuffled labels), or start from the matrix "
+                "with kfdr permute"
+            )
+
+
 def check_whole(name: str, value: object, least: int) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise UsageError(f"{name} must be a whole number of at least {least}, not {value!r}")
@@ -70,6 +97,7 @@ class Procedure:
     alpha: float = 0.05
     lam: float = 0.5
     n0: int | None = None
+    draws: "Draws | None" = None
 
     def __post_init__(self) -> None:
         check_whole("k", self.k, 1)
@@ -85,6 +113,10 @@ class Procedure:
             check_whole("n0", self.n0, 1)
             if self.n0 < self.k:
                 raise UsageError(f"oracle needs k <= n0, but k = {self.k} and n0 = {self.n0}")
+
+    def draws_depth(self) -> int:
+        """How many of each draw's smallest p-values it needs; 0 if it needs no draws."""
+        return self.k if self.method.needs_draws else 0
 
     @property
     def unproven(self) -> bool:
@@ -116,14 +148,18 @@ class Grid:
     def __post_init__(self) -> None:
         self.procedures(0)
 
-    def procedures(self, n: int) -> list[Procedure]:
+    def draws_depth(self) -> int:
+        """How many of each draw's smallest p-values these methods need; 0 if they need no draws."""
+        return max(self.ks or PAPER_KS) if any(method.needs_draws for method in self.methods) else 0
+
+    def procedures(self, n: int, draws: "Draws | None" = None) -> list[Procedure]:
         """Every combination, checked against a family of n tests."""
         has_oracle = METHODS["oracle"] in self.methods
         ks = self.ks or [k for k in PAPER_KS if k == 1 or k <= min(n, self.n0 or n)]
         found = []
         for method in self.methods:
             n0 = None if has_oracle and method.name != "oracle" else self.n0
-            found += [Procedure(method, k, self.alpha, self.lam, n0) for k in ks]
+            found += [Procedure(method, k, self.alpha, self.lam, n0, draws) for k in ks]
         for procedure in found:
             procedure.check_size(n)
         return found

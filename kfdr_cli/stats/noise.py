@@ -23,5 +23,6 @@ def noise_rejections(procedures: Sequence[Procedure], n: int) -> list[float]:
     sums = rng.standard_exponential((replicates, drawn)).cumsum(axis=1)
     p = sums / (sums[:, -1:] + rng.standard_gamma(n + 1 - drawn, (replicates, 1)))
     families = Families(p, n)
-    told = [replace(procedure, n0=procedure.n0 and n) for procedure in procedures]
+    draws = procedures[0].draws and replace(procedures[0].draws, observed=None)
+    told = [replace(procedure, n0=procedure.n0 and n, draws=draws) for procedure in procedures]
     return [float(families.rejections(procedure).mean()) for procedure in told]

@@ -10,6 +10,7 @@ import numpy as np
 from kfdr_cli.arrays import Floats, Ints
 from kfdr_cli.errors import DataError
 from kfdr_cli.stats.batches import Map
+from kfdr_cli.stats.draws import Draws, Tails
 
 MOST_ASSIGNMENTS = 1_000_000  # for "all"
 BATCH_VALUES = 1 << 18  # statistics computed at once
@@ -138,21 +139,33 @@ def permutation_pvalues(
     test: TwoGroups, labellings: Labellings, pooled: bool, each: Map = map
 ) -> Floats:
     """The share of null statistics that reach each feature's: of all features, or of its own."""
+    if pooled:
+        return pooled_draws(test, labellings, 0, each)[0]
     thresholds = tie_thresholds(test.observed)
-    order = np.argsort(thresholds) if pooled else np.arange(thresholds.size)
-    ascending = thresholds[order]
 
     def count(labels: Floats) -> Ints:
-        null = test.squared_t(labels)
-        if not pooled:
-            return np.count_nonzero(null >= thresholds, axis=0)
-        null = null.ravel()
-        null.sort()
-        return null.size - null.searchsorted(ascending)
+        return np.count_nonzero(test.squared_t(labels) >= thresholds, axis=0)
 
-    counts = np.zeros(thresholds.size, np.int64)
-    counts[order] = sum(each(count, test.batches(labellings)))
-    return labellings.pvalues(counts, test.size if pooled else 1)
+    return labellings.pvalues(sum(each(count, test.batches(labellings)), np.zeros(test.size)), 1)
+
+
+def pooled_draws(
+    test: TwoGroups, labellings: Labellings, depth: int, each: Map = map
+) -> tuple[Floats, Draws]:
+    """The pooled p-values, and each labelling as a draw, of which `depth` p-values are kept."""
+    thresholds = tie_thresholds(test.observed)
+    order = np.argsort(thresholds)
+    ascending = thresholds[order]
+    tails = Tails.join(
+        each(
+            lambda labels: Tails.of(test.squared_t(labels), ascending, depth),
+            test.batches(labellings),
+        )
+    )
+    p = np.empty(test.size)
+    p[order] = labellings.pvalues(tails.reaching, test.size)
+    draws = tails.as_draws(ascending, p[order])
+    return p, draws if labellings.drawn else replace(draws, observed=np.sort(p))
 
 
 def fresh_runs(test: TwoGroups, like: Labellings, runs: int, each: Map = map) -> Floats:

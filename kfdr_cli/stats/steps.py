@@ -49,7 +49,7 @@ def build_pieces(
             p = chunk[start : start + STRETCH]
             first, last = below + start + 1, below + start + p.size
             met_before, last_p = last_p, float(p[0] if up else p[-1])
-            unchanged = rule.level_at(p[0], last) > best * (1 + MARGIN) if up else best >= 1
+            unchanged = rule.least_level(p[:1], last)[0] > best * (1 + MARGIN) if up else best >= 1
             if unchanged:
                 continue
             p, ranks = p[::way], np.arange(first, last + 1, dtype=np.float64)[::way]

@@ -116,9 +116,9 @@ class Runs:
 class Sorter:
     """Takes values in any order, in bounded memory."""
 
-    def __init__(self, runtime: Runtime) -> None:
+    def __init__(self, runtime: Runtime, runs_held: int = 1) -> None:
         self._runtime = runtime
-        self._buffer = np.empty(RUN_SIZE)  # its pages cost nothing until they are filled
+        self._buffer = np.empty(runs_held * RUN_SIZE)  # its pages cost nothing until filled
         self._filled = 0
         self._spool = Spool(in_memory=0)
         self._runs: list[Run] = []

@@ -9,7 +9,7 @@ from scipy.stats import binom, norm
 
 from kfdr_cli import adjust
 from kfdr_cli.stats import simulation
-from kfdr_cli.stats.methods import METHODS, Procedure
+from kfdr_cli.stats.methods import METHODS, WITHOUT_DRAWS, Procedure
 from kfdr_cli.stats.noise import noise_rejections
 from tests.reference import slow
 from tests.support import EXAMPLES, reference, write
@@ -117,7 +117,7 @@ def test_simulate_scores_what_adjust_rejects(kfdr, monkeypatch):
     p = 2 * norm.sf(
         np.abs(np.random.default_rng(5).standard_normal((40, 30)) + 2 * (np.arange(30) < 10))
     )
-    assert [row["method"] for row in rows] == list(METHODS)
+    assert [row["method"] for row in rows] == list(WITHOUT_DRAWS)
     for row in rows:
         n0 = 20 if row["method"] == "oracle" else None
         reject = np.array(

@@ -6,8 +6,9 @@ import pytest
 from scipy.stats import binomtest, ttest_ind
 
 from kfdr_cli import adjust
-from kfdr_cli.jobs import calibrate
+from kfdr_cli.stats import null_ranks
 from kfdr_cli.store import runs
+from tests.reference import slow
 from tests.support import EXAMPLES, write
 from tests.terminal import on_terminal
 
@@ -118,9 +119,20 @@ def test_the_example_pipes_into_adjust(kfdr):
     assert len(flags) == 800 and 20 < flags.count("TRUE") < 100  # 60 genes are changed
 
 
+def adjusted(method, k, p, i):
+    """Of labelling i, with every labelling as a draw."""
+    if method == "sarkar-guo-resampled":
+        values = slow.resampled(p[i], np.array(p), k)
+    elif method == "westfall-young":
+        values = slow.westfall_young(p[i], np.delete(p, i, axis=0), k)
+    else:
+        return adjust(p[i], method=method, k=k).padj
+    return [float(f"{value:.10g}") for value in values]
+
+
 @pytest.mark.parametrize("null", ["pooled", "per-feature"])
 def test_calibrate_is_the_pipeline_rerun_on_every_labelling(permute, monkeypatch, null):
-    monkeypatch.setattr(calibrate, "HELD_VALUES", 500)
+    monkeypatch.setattr(null_ranks, "HELD_VALUES", 500)
     monkeypatch.setattr(runs, "RUN_SIZE", 900)
     monkeypatch.setattr(runs, "MERGE_SIZE", 700)
     rng = np.random.default_rng(0)
@@ -135,7 +147,7 @@ def test_calibrate_is_the_pipeline_rerun_on_every_labelling(permute, monkeypatch
     sheet = "".join(f"{name}\t{'AB'[i > 3]}\n" for i, name in enumerate("abcdefghi"))
     flags = [
         "-m",
-        "proc1,proc2,holm",
+        "proc1,proc2,holm,resampled,westfall-young",
         "-k",
         "1,4",
         "-a",
@@ -146,10 +158,10 @@ def test_calibrate_is_the_pipeline_rerun_on_every_labelling(permute, monkeypatch
         null,
     ]
     rows = permute(*flags, matrix=matrix, sheet=sheet, command="calibrate").rows
-    assert len(rows) == 6
+    assert len(rows) == 10
     for row in rows:
         k, alpha = int(row["k"]), float(row["calibrated_alpha"])
-        padj = np.array([adjust(each, method=row["method"], k=k).padj for each in p])
+        padj = np.array([adjusted(row["method"], k, p, i) for i in range(len(p))])
 
         def rate(level, padj=padj, k=k):
             return np.mean((padj <= level).sum(axis=1) >= k)
@@ -167,7 +179,10 @@ def test_calibrate_gives_an_interval_and_a_verdict(kfdr):
     interval = binomtest(round(float(row["null_rate"]) * 400), 400).proportion_ci()
     assert (float(row["low"]), float(row["high"])) == pytest.approx(interval)
     assert ran.err.splitlines()[-1].startswith("Verdict: the rate is too high")
-    assert "-m bh (check it here first), or -m by" in ran.err
+    assert (
+        "Use -m resampled (check it here first), or -m bh (check it here first), or -m by"
+        in ran.err
+    )
     code, screen = on_terminal("calibrate", *EXAMPLE, "-m", "by", "--permutations", 200)
     assert code == 0 and screen.split("\n\n")[-1].startswith("Verdict: no sign of trouble")
     assert "Verdict: unclear" in kfdr("calibrate", *EXAMPLE, "-m", "by", "--permutations", 10).err

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from kfdr_cli.stats.methods import METHODS
+from kfdr_cli.stats.methods import WITHOUT_DRAWS
 from kfdr_cli.store import runs
 from tests.support import ROOT, codes, load, write
 
@@ -39,7 +39,7 @@ def merge(kfdr, names, *flags):
     return kfdr("shard", "merge", *(f"{name}.scan" for name in names), "-o", "family", *flags)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", WITHOUT_DRAWS)
 def test_shards_give_the_bytes_of_one_run(kfdr, shards, method):
     for settings in (["-k", 1], ["-k", 7, "-a", 0.2, "--lambda", 0.8, "--n-tests", 2000]):
         flags = ["-m", method, *settings, *(["--n0", 500] if method == "oracle" else [])]

@@ -5,6 +5,7 @@ Nothing here is shared with the package, which works with levels and running min
 
 from functools import cache
 
+import numpy as np
 from mpmath import binomial, exp, fprod, fsum, mp, mpf
 
 mp.dps = 40
@@ -89,3 +90,21 @@ def rejected(p, method, k, alpha, lam=0.5, n0=None):
     else:
         count = max((i + 1 for i in range(n) if passes[i]), default=0)
     return [count > 0 and value <= ordered[count - 1] for value in p]
+
+
+def resampled(p, draws, k, uniform=True):
+    """Adjusted p-values, with every V_b counted directly."""
+    n, ordered = len(p), sorted(p)
+
+    def level(t, i):
+        V = (np.asarray(draws) <= t).sum(axis=1).tolist()
+        G_hat = (sum(v for v in V if v >= k) + k) / (sum(V) + k)
+        return (n * t if uniform else max(n * t, sum(V) / len(draws))) * G_hat / max(i, k)
+
+    levels = [(t, level(t, i + 1)) for i, t in enumerate(ordered)]
+    return [min(1, *(value for t, value in levels if t >= own)) for own in p]
+
+
+def westfall_young(p, other_draws, k):
+    reach = [np.sum((np.asarray(other_draws) <= t).sum(axis=1) >= k) for t in p]
+    return [(1 + count) / (1 + len(other_draws)) for count in reach]

@@ -7,12 +7,12 @@ from statsmodels.stats.multitest import multipletests
 
 from kfdr_cli import adjust, critical_values
 from kfdr_cli.stats.cuts import Families, find_cuts
-from kfdr_cli.stats.methods import METHODS, Procedure
+from kfdr_cli.stats.methods import METHODS, WITHOUT_DRAWS, Procedure
 from kfdr_cli.stats.ranked import RankedArray
 from tests.reference import slow
 from tests.support import reference
 
-every_method = pytest.mark.parametrize("method", METHODS)
+every_method = pytest.mark.parametrize("method", WITHOUT_DRAWS)
 
 
 def n0_for(method, n0):
@@ -59,7 +59,7 @@ def test_critical_values(method, n, k):
         assert found[i - 1] == pytest.approx(float(slow.critical(method, i, n, **settings)), 1e-10)
 
 
-@pytest.mark.parametrize("method", [name for name in METHODS if not METHODS[name].adaptive])
+@pytest.mark.parametrize("method", [name for name in WITHOUT_DRAWS if not METHODS[name].adaptive])
 @pytest.mark.parametrize("rank", [1, 4, 17, 40])
 def test_a_p_value_beside_its_critical_value_falls_on_the_right_side(method, rank):
     settings = {"method": method, "k": 4, "n0": n0_for(method, 30)}
@@ -157,7 +157,7 @@ alphas = st.floats(1e-6, 0.999) | st.sampled_from([0.01, 0.05, 0.1])
 @st.composite
 def cases(draw):
     p = draw(st.lists(values, min_size=1, max_size=30))
-    method, k = draw(st.sampled_from(list(METHODS))), draw(st.integers(1, len(p)))
+    method, k = draw(st.sampled_from(list(WITHOUT_DRAWS))), draw(st.integers(1, len(p)))
     return np.array(p), {
         "method": method,
         "k": k,

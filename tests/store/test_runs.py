@@ -4,7 +4,7 @@ import pytest
 from kfdr_cli import adjust
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.family import Family
-from kfdr_cli.stats.methods import METHODS, Procedure
+from kfdr_cli.stats.methods import METHODS, WITHOUT_DRAWS, Procedure
 from kfdr_cli.stats.rounding import decode
 from kfdr_cli.stats.steps import Steps
 from kfdr_cli.store import runs
@@ -33,7 +33,7 @@ def test_chunks_are_the_sorted_values_at_their_ranks(spilled, descending):
         assert source.count_upto(0.1) == (p <= 0.1).sum()
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", WITHOUT_DRAWS)
 def test_runs_on_disk_give_what_one_array_gives(spilled, method):
     p, ranked = spilled
     n0 = 3000 if method == "oracle" else None

@@ -18,11 +18,28 @@ from kfdr_cli.stats.methods import METHODS
 BLUE, ORANGE, GREEN, RED, PINK, SKY, BLACK, GREY = (
     "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000", "#777777",
 )  # fmt: skip
-_COLOURS = (BLUE, ORANGE, SKY, BLACK, GREEN, RED, PINK, GREY, SKY, GREEN, ORANGE, BLACK)
-_DASHES = ("-", "-", ":", "--", "-.", "--", "-.", "--", "-", ":", ":", ":")
+_COLOURS = (
+    BLUE,
+    ORANGE,
+    SKY,
+    BLACK,
+    GREEN,
+    RED,
+    PINK,
+    GREY,
+    SKY,
+    GREEN,
+    ORANGE,
+    BLACK,
+    BLACK,
+    BLUE,
+)
+_DASHES = ("-", "-", ":", "--", "-.", "--", "-.", "--", "-", ":", ":", ":", "-", ":")
 STYLES: dict[str, dict[str, Any]] = {
     name: {"color": colour, "linestyle": dashes, "marker": marker, "markersize": 4, "label": name}
-    for name, colour, dashes, marker in zip(METHODS, _COLOURS, _DASHES, "osx*^vD<>P+X", strict=True)
+    for name, colour, dashes, marker in zip(
+        METHODS, _COLOURS, _DASHES, "osx*^vD<>P+Xph", strict=True
+    )
 }
 MOST_PANELS = 12
 

@@ -8,17 +8,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kfdr_cli.arrays import Floats
-from kfdr_cli.errors import DataError, Notice, listed, quoted
+from kfdr_cli.arrays import Bools, Floats
+from kfdr_cli.errors import DataError, Notice, counted, listed, quoted
 from kfdr_cli.tables.matrices.sample_sheet import Sample
 from kfdr_cli.tables.matrices.whole_table import WholeTable, open_whole_table
 from kfdr_cli.tables.options import TableOptions
-from kfdr_cli.tables.shape.header import WantedColumn
+from kfdr_cli.tables.shape.column_names import compact
+from kfdr_cli.tables.shape.header import ANY_COLUMN, WantedColumn
+from kfdr_cli.tables.shape.producers import NOT_SAMPLES, SUMMARY_ROWS
 from kfdr_cli.tables.shape.values import decimal_mark, is_missing, number_in
 
 
 @dataclass(frozen=True)
 class Matrix:
+    path: str
     label: str
     samples: list[str]
     values: Floats  # a row for each feature; NaN where missing
@@ -27,6 +30,29 @@ class Matrix:
     annotations: list[list[str]]
     numeric_annotations: Sequence[str] = ()  # which may be samples that the sheet forgot
     warnings: Sequence[Notice] = ()
+
+    def features(self) -> Bools:
+        """Which rows are features, and not a read counter's summary of what it left out."""
+        return np.array(
+            [not row or row[0].lstrip("_") not in SUMMARY_ROWS for row in self.annotations]
+        )
+
+    def check_counts(self) -> None:
+        if (self.values < 0).any():
+            row, column = np.argwhere(self.values < 0)[0]
+            raise DataError(
+                f"{self.place(row, column)}: {self.values[row, column]:g} is no count of reads; "
+                "leave out --counts"
+            )
+        empty = np.nansum(self.values[self.features()], axis=0) == 0
+        if empty.any():
+            raise DataError(
+                f"{self.label}: sample {quoted(self.samples[empty.argmax()])} has no reads; "
+                "leave it out of the sample sheet (--groups)"
+            )
+
+    def place(self, row: int, column: int) -> str:
+        return f"{self.label}, line {self.lines[row]}, column {quoted(self.samples[column])}"
 
 
 def _numbers(cells: list[str], names: Sequence[str], mark: str, place: str) -> Floats:
@@ -81,6 +107,7 @@ def build_matrix(
     numeric = [names[i] for i in annotation if i and layout.has_number(i) and all(layout.fits(i))]
     kept = [names[i] for i in annotation]
     return Matrix(
+        table.source.path,
         table.source.label,
         sample_names,
         np.array(values),
@@ -119,3 +146,24 @@ def read_matrix(
     annotation = [i for i, name in enumerate(names) if name not in in_sheet]
     samples = [names.index(name) for name in used]
     return build_matrix(table, table.rows(samples[0]), names, samples, annotation, options.decimal)
+
+
+def read_numeric_columns(path: str) -> Matrix:
+    """With no sample sheet, the samples are the columns of numbers, less known annotation."""
+    table = open_whole_table(path, TableOptions(), ANY_COLUMN)
+    layout = table.layout
+    names = layout.names[: layout.width - layout.trailing]
+
+    def is_sample(i: int) -> bool:
+        numeric = layout.has_number(i) and 2 * sum(layout.fits(i)) > len(layout.rows)
+        return numeric and compact(names[i]) not in NOT_SAMPLES
+
+    # The first column holds ids, even if they are numbers. No order of columns changes a draw.
+    samples = sorted(filter(is_sample, range(1, len(names))), key=names.__getitem__)
+    if len(samples) < 2:
+        raise DataError(
+            f"{table.place(layout.line.number)}: {counted(len(samples), 'column')} of numbers; a "
+            "matrix has a row for each feature, with its id, and a column for each sample"
+        )
+    annotation = sorted(set(range(len(names))).difference(samples))
+    return build_matrix(table, table.rows(samples[0]), names, samples, annotation)

@@ -35,3 +35,19 @@ def main_test(tests: Sequence[str]) -> tuple[str, str] | None:
             if test in tests:
                 return str(producer.test_column), test
     return None
+
+
+# Columns of a matrix that hold numbers and are no samples, as `compact` spells them.
+NOT_SAMPLES = frozenset((
+    "chr", "chrom", "chromosome", "start", "end", "stop", "strand", "pos", "position", "cm",
+    "length", "genelength", "effectivelength", "width", "gc", "gccontent",  # featureCounts, RSEM
+    "id", "geneid", "entrez", "entrezid", "entrezgene", "entrezgeneid",
+    "basemean", "log2foldchange", "lfcse", "stat", "pvalue", "padj",  # DESeq2
+    "logfc", "logcpm", "aveexpr", "fdr", "adjpval",  # edgeR, limma
+))  # fmt: skip
+
+# Rows of a count matrix that are no features: HTSeq's, with __ in front or without, and STAR's.
+SUMMARY_ROWS = frozenset((
+    "no_feature", "ambiguous", "too_low_aQual", "not_aligned", "alignment_not_unique",
+    "N_unmapped", "N_multimapping", "N_noFeature", "N_ambiguous",
+))  # fmt: skip

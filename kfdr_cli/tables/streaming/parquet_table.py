@@ -18,6 +18,7 @@ from kfdr_cli.tables.files.parquet import open_parquet
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import Annotation, TableOptions
 from kfdr_cli.tables.shape.columns import choose_columns
+from kfdr_cli.tables.shape.header_search import SAMPLE
 from kfdr_cli.tables.shape.values import INVALID, ValueReader
 from kfdr_cli.tables.streaming.exchange import Batch, Labels, NewCells, make_batch, selected_rows
 
@@ -36,6 +37,7 @@ class ParquetTable:
         self.source = source
         with open_parquet(source) as file:
             self.schema = file.schema_arrow
+            self.has_rows = file.metadata.num_rows > 0
             self._rows = max(file.metadata.num_rows, 1)
         textual = [i for i, kind in enumerate(self.schema.types) if not _is_numeric(kind)]
         self.columns = choose_columns(self.schema.names, textual, options, source.label)
@@ -64,6 +66,11 @@ class ParquetTable:
                 runtime.progress.advance(self.source.size * batch.num_rows / self._rows)
         if self._current_version() != self._version:
             raise self.source.changed()
+
+    def first_cells(self) -> dict[int, list[str]]:
+        """Like `TextTable.first_cells`."""
+        arrays = next(self._batches(Runtime(), None), {})
+        return {i: list(map(str, cells[:SAMPLE].to_pylist())) for i, cells in arrays.items()}
 
     def _labels(self, column: Any, index: int) -> Labels:
         try:

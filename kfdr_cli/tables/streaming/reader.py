@@ -69,16 +69,14 @@ def open_sources(paths: Sequence[str]) -> list[Source]:
 
 class Reader:
     def __init__(self, sources: Sequence[Source], options: TableOptions, runtime: Runtime) -> None:
+        self.sources, self.options = sources, options
         self.paths = [source.path for source in sources]
         self._runtime = runtime
         self._all_tables = [open_table(source, options) for source in sources]
         self.tables_with_columns = [table for table in self._all_tables if table.columns.names]
         self.tally = Tally()
         self._rows: list[int] = []
-        filled = (
-            t for t in self.tables_with_columns if not isinstance(t, TextTable) or t.layout.rows
-        )
-        model = next(filled, None)
+        model = next((table for table in self.tables_with_columns if table.has_rows), None)
         for table in self.tables_with_columns:
             _check_alike(table, model or self.tables_with_columns[0])
 

@@ -13,6 +13,8 @@ from kfdr_cli.store.deflate import crc32
 from kfdr_cli.store.spool import Spool
 from kfdr_cli.tables.files.sources import Source, TextStream
 from kfdr_cli.tables.options import LONGEST_ROW, Annotation
+from kfdr_cli.tables.shape.header_search import SAMPLE
+from kfdr_cli.tables.shape.layout import Layout
 from kfdr_cli.tables.shape.plan import Plan
 from kfdr_cli.tables.shape.quoting import count_lines
 from kfdr_cli.tables.streaming import splice
@@ -62,12 +64,20 @@ class TextTable:
         self, source: Source, plan: Plan, sheet: str | None, notices: list[Notice]
     ) -> None:
         self.source, self.columns, self.sheet = source, plan.columns, sheet
-        self.layout = plan.layout
+        self.layout, self.has_rows = plan.layout, bool(plan.layout.rows)
         self.notices = notices
         self._plan = plan
         self._top_checksum = 0
         self._kept: list[Kept] = []
         self._spool = Spool()
+
+    def first_cells(self) -> dict[int, list[str]]:
+        """Each column's cells in the first few hundred rows."""
+        with self.source.text() as stream:
+            top = stream.read(self.layout.body + (1 << 20))
+        line, sep, headed = self.layout.line, self.layout.sep, self.layout.header is not None
+        sample = Layout.read(top, line, sep, headed, SAMPLE)
+        return {i: sample.column(i) for i in range(min(sample.width, self.layout.width))}
 
     def _blocks(
         self, stream: TextStream, runtime: Runtime, line: int

@@ -1,0 +1,132 @@
+"""`--matrix`: draws with the correlation of the rows that the table tests."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from kfdr_cli.arrays import Floats
+from kfdr_cli.errors import DataError, Notice, counted, listed
+from kfdr_cli.results.matrix_warnings import on_spread
+from kfdr_cli.results.resampling import ENOUGH_DRAWS, Resampling, few_draws
+from kfdr_cli.runtime import Runtime
+from kfdr_cli.settings import DrawSource
+from kfdr_cli.stats.matrix_draws import matrix_draws, unit_rows, varies
+from kfdr_cli.stats.read_counts import log_normalised, looks_like_counts
+from kfdr_cli.tables.matrices.feature_ids import find_id_columns, match_rows
+from kfdr_cli.tables.matrices.matrix import Matrix, read_matrix, read_numeric_columns
+from kfdr_cli.tables.matrices.sample_sheet import read_samples
+from kfdr_cli.tables.options import TableOptions
+from kfdr_cli.tables.shape.columns import find_column
+from kfdr_cli.tables.streaming.reader import Reader
+
+MOST_UNMATCHED = 0.05  # of the tests
+FEW_SAMPLES = 8
+COUNTS_SCALE = "raw counts, as log2(count / size factor + 1)"
+
+
+def _read(path: str, sheet_path: str | None) -> tuple[Matrix, list[str]]:
+    """The matrix, and the group of each of its samples if there is a sheet."""
+    if sheet_path is None:
+        return read_numeric_columns(path), []
+    sheet, _ = read_samples(sheet_path)
+    groups = {sample.name: sample.group for sample in sheet if sample.group is not None}
+    if len(groups) < 2:
+        raise DataError(f"{sheet_path} lists fewer than two samples with a group; add the others")
+    matrix = read_matrix(path, TableOptions(), sheet, sorted(groups))
+    return matrix, [groups[name] for name in sorted(groups)]
+
+
+def _on_groups(x: Floats, groups: list[str]) -> Iterator[Notice]:
+    """Unequal spread harms a test that pools the variance only if the groups differ in size."""
+    sizes = Counter(sorted(groups))
+    if len(sizes) == len(set(sizes.values())) == 2 and min(sizes.values()) > 1:
+        yield from on_spread(x[:, np.argsort(groups, kind="stable")], sizes)
+
+
+def _id_columns(reader: Reader, matrix: Matrix, given: str | None) -> tuple[int, int]:
+    """The position of the ids in the table, and among the matrix's annotation."""
+    table = next(
+        (one for one in reader.tables_with_columns if one.has_rows), reader.tables_with_columns[0]
+    )
+    cells, columns = table.first_cells(), table.columns
+    if given is None:
+        del cells[columns.p]
+    else:
+        column = find_column(columns.names, given, "--id", table.source.label)
+        cells = {column: cells[column]}
+    found = find_id_columns(cells, list(zip(*matrix.annotations, strict=True)))
+    if found is None:
+        theirs = [row[0] for row in matrix.annotations[:3] if row]
+        raise DataError(
+            f"{table.source.label} shares no ids with {matrix.label}, whose rows are called "
+            f"{listed(theirs) or 'nothing'} and so on; rows are matched by id, so give both files "
+            "the same ids, and name the table's column with --id"
+        )
+    return found
+
+
+def _tested_ids(reader: Reader, column: int, runtime: Runtime) -> Iterator[str]:
+    keyed = Reader(reader.sources, replace(reader.options, by=str(column + 1)), runtime)
+    for batch in keyed.scan():
+        which, texts = batch.groups or (np.empty(0, np.int32), [])
+        yield from (texts[i] for i in which[~np.isnan(batch.p)].tolist())
+
+
+def check_unmatched(ids: list[str], tests: int, label: str) -> list[Notice]:
+    if not ids:
+        return []
+    what = (
+        f"{len(ids):,} of the {counted(tests, 'tested row')} are missing from {label}, constant "
+        f"there, or listed there twice, such as {listed(list(dict.fromkeys(ids))[:4])}"
+    )
+    if len(ids) > MOST_UNMATCHED * tests:
+        raise DataError(
+            f"{what}; give the matrix that the p-values came from, with the same ids, or name "
+            "the table's id column with --id"
+        )
+    return [Notice("unmatched-features", f"{what}. They count as independent tests.")]
+
+
+def draw_from_rows(
+    x: Floats, p: Floats, source: DrawSource, depth: int, runtime: Runtime
+) -> Resampling:
+    """`x` has a row for each of the tests `p` that is in the matrix and varies there."""
+    each = runtime.stage("Drawing", source.draws)
+    draws = matrix_draws(unit_rows(x), p, source.draws, source.seed, depth, each)
+    warnings = few_draws(source.draws, f"set --draws to {ENOUGH_DRAWS} or more")
+    if x.shape[1] <= FEW_SAMPLES:
+        message = (
+            f"{x.shape[1]} samples cannot show that features are uncorrelated, so little can be "
+            "gained over -m bh. The result is on the safe side."
+        )
+        warnings.append(Notice("few-samples", message))
+    return Resampling(draws, "matrix", source.seed, None, warnings)
+
+
+def draw_from_matrix(
+    reader: Reader, p: Floats, source: DrawSource, depth: int, runtime: Runtime
+) -> Resampling:
+    matrix, groups = _read(str(source.matrix), source.groups)
+    in_table, in_matrix = _id_columns(reader, matrix, source.id_column)
+    features = matrix.features()
+    values, counts = matrix.values, looks_like_counts(matrix.values[features])
+    usable = features & varies(values)
+    if counts:
+        matrix.check_counts()
+        values[features] = log_normalised(values[features])
+        usable &= varies(values)
+    names = [matrix.annotations[row][in_matrix] for row in np.flatnonzero(usable)]
+    rows, unmatched = match_rows(_tested_ids(reader, in_table, runtime), names)
+    warnings = [*matrix.warnings, *check_unmatched(unmatched, p.size, matrix.label)]
+    x = values[np.flatnonzero(usable)[rows]]
+    warnings += _on_groups(x, groups)
+    drawn = draw_from_rows(x, p, source, depth, runtime)
+    used = {
+        "file": matrix.label,
+        "samples": matrix.samples,
+        "values": COUNTS_SCALE if counts else "values as given",
+        "id_column": reader.tables_with_columns[0].columns.name_of(in_table),
+    }
+    return replace(drawn, matrix=used, warnings=[*warnings, *drawn.warnings])

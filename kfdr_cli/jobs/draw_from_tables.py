@@ -1,0 +1,82 @@
+"""`--permuted`: each table that the user's pipeline made from shuffled labels is a draw."""
+
+import hashlib
+from collections.abc import Sequence
+
+import numpy as np
+
+from kfdr_cli.arrays import Floats
+from kfdr_cli.errors import DataError, Notice, counted
+from kfdr_cli.results.resampling import ENOUGH_DRAWS, FEWEST_DRAWS, Resampling, few_draws
+from kfdr_cli.runtime import Runtime
+from kfdr_cli.stats.ranked import RankedArray
+from kfdr_cli.stats.table_draws import TableDraws
+from kfdr_cli.tables.files.sources import Source
+from kfdr_cli.tables.streaming.reader import Reader
+
+SIZE_TOLERANCE = 0.1  # by this share, a draw's number of tests may differ from the family's
+
+
+class Shuffles:
+    """Checks each draw as it comes. Every array of p-values is in the order of its rows."""
+
+    def __init__(self, p: Floats, depth: int) -> None:
+        tested = p[~np.isnan(p)]
+        self._tests, self._tables = tested.size, TableDraws(tested, depth)
+        self._seen = {hashlib.sha256(tested.data).digest(): "the main input"}
+
+    def add(self, p: Floats, label: str) -> None:
+        tested = p[~np.isnan(p)]
+        if abs(tested.size - self._tests) > SIZE_TOLERANCE * self._tests:
+            raise DataError(
+                f"{label} has {counted(tested.size, 'test')}, and the main input has "
+                f"{self._tests:,}; a draw must be the whole analysis, run again on shuffled labels"
+            )
+        digest = hashlib.sha256(tested.data).digest()
+        if digest in self._seen:
+            raise DataError(
+                f"{label} has the same p-values as {self._seen[digest]}, so it is no new draw; "
+                "leave it out, and check that each run shuffles the labels in another way"
+            )
+        self._seen[digest] = label
+        tested.sort()
+        self._tables.add(RankedArray(tested))
+
+    def finish(self) -> Resampling:
+        draws = self._tables.draws()
+        warnings = few_draws(draws.B, f"shuffle {ENOUGH_DRAWS} times or more")
+        if departure := self._tables.departure():
+            t, share = departure
+            message = (
+                f"The shuffled p-values are far from uniform: {share:.1%} are at or below {t:g}. "
+                "Check that the labels were shuffled, and that the test suits the data."
+            )
+            warnings.append(Notice("draws-not-uniform", message))
+        return Resampling(draws, "tables", warnings=warnings)
+
+
+def check_enough(count: int) -> None:
+    if count < FEWEST_DRAWS:
+        raise DataError(
+            f"{counted(count, 'draw')} given, and it takes {FEWEST_DRAWS} or more; give --permuted "
+            "a folder with a table for each shuffle, or a pattern in quotes such as 'runs/*.tsv'"
+        )
+
+
+def _p_values(reader: Reader) -> Floats:
+    return np.concatenate([np.empty(0), *(batch.p for batch in reader.scan())])
+
+
+def draw_from_tables(
+    reader: Reader, paths: Sequence[str], depth: int, runtime: Runtime
+) -> Resampling:
+    check_enough(len(paths))
+    quietly = Runtime(runtime.threads)
+    shuffles = Shuffles(_p_values(Reader(reader.sources, reader.options, quietly)), depth)
+    runtime.progress.start("Reading draws", len(paths))
+    for path in paths:
+        draw = Reader([Source(path)], reader.options, quietly)
+        draw.require_content()
+        shuffles.add(_p_values(draw), path)
+        runtime.progress.advance(1)
+    return shuffles.finish()

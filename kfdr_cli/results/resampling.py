@@ -1,0 +1,52 @@
+"""Draws, together with what the summary says about them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from kfdr_cli.errors import Notice, counted, listed, quoted
+from kfdr_cli.stats.draws import Draws
+
+FEWEST_DRAWS, ENOUGH_DRAWS = 20, 100
+SOURCES = {
+    "permutations": "relabellings of the samples",
+    "matrix": "from the correlation in the matrix",
+    "tables": "tables from shuffled labels",
+}
+
+
+@dataclass(frozen=True)
+class Resampling:
+    """With no draws, it may still describe a matrix, or warn."""
+
+    draws: Draws | None = None
+    source: str | None = None  # a key of SOURCES
+    seed: int | None = None
+    matrix: dict[str, Any] | None = None  # what was used of it: the summary's key
+    warnings: Sequence[Notice] = ()
+
+    def summary_keys(self) -> dict[str, Any]:
+        count = self.draws.B if self.draws else None
+        return {"draws": count, "draws_from": self.source, "seed": self.seed, "matrix": self.matrix}
+
+    def caption(self) -> str:
+        """To be appended to one."""
+        if self.draws is None or self.source is None:
+            return ""
+        used = f" {describe_matrix(self.matrix)}" if self.matrix else ""
+        return f"; {counted(self.draws.B, 'draw')}, {SOURCES[self.source]}{used}"
+
+
+def describe_matrix(used: dict[str, Any]) -> str:
+    samples = used["samples"]
+    parts = [f"{counted(len(samples), 'sample')} ({listed(samples, 3)})", used["values"]]
+    if used.get("id_column"):
+        parts.append(f"rows matched by the table's column {quoted(used['id_column'])}")
+    return f"{used['file']}: {'; '.join(parts)}"
+
+
+def few_draws(count: int, remedy: str) -> list[Notice]:
+    if count >= ENOUGH_DRAWS:
+        return []
+    message = f"With only {count} draws the result is rough, and changes with them; {remedy}."
+    return [Notice("few-draws", message)]

@@ -1,0 +1,105 @@
+"""Draws: whole families of null p-values that are correlated as the user's tests are.
+
+With B draws, V_b(p) is the number of p-values at or below p in draw b, and
+
+    N(p) = the sum of V_b(p) over all draws
+    S(p) = the same sum over the draws with V_b(p) >= k
+
+N - S comes from the draws with fewer than k, so it takes only each draw's k smallest p-values.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from kfdr_cli.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    smallest: Floats  # a row for each draw: its smallest p-values, ascending
+    N: Callable[[Floats], Floats]
+    uniform: bool = True  # whether a null p-value is known to be uniform
+    # If the family being tested is itself one of the draws: its sorted p-values. With a row for
+    # each, several families are tested at once.
+    observed: Floats | None = None
+    _by_k: dict[int, tuple[Floats, Floats]] = field(default_factory=dict)
+
+    @property
+    def B(self) -> int:
+        return len(self.smallest)
+
+    def _sorted(self, k: int) -> tuple[Floats, Floats]:
+        """Of all draws: the k smallest p-values, and the k-th."""
+        if k not in self._by_k:
+            first_k = self.smallest[:, :k]
+            self._by_k[k] = np.sort(first_k, axis=None), np.sort(self.smallest[:, k - 1])
+        return self._by_k[k]
+
+    def S(self, k: int, p: Floats) -> Floats:
+        first_k, kth = self._sorted(k)
+        # The sum of min(V_b, k), less k for each draw that has k or more.
+        in_draws_below_k = first_k.searchsorted(p, "right") - k * kth.searchsorted(p, "right")
+        return self.N(p) - in_draws_below_k
+
+    @property
+    def others(self) -> int:
+        """The number of draws other than the observed family."""
+        return self.B - (self.observed is not None)
+
+    def others_with(self, k: int, p: Floats) -> Ints:
+        """How many of those have V_b(p) >= k."""
+        count = self._sorted(k)[1].searchsorted(p, "right")
+        return count if self.observed is None else count - (self.observed[..., k - 1 : k] <= p)
+
+
+def counted_at(p: Floats, counts: Ints | Floats) -> Callable[[Floats], Floats]:
+    """N, from its values at the ascending p. Between them, for figures, it is a line."""
+    points, values = p, counts.astype(np.float64)
+    if p[0] > 0:
+        points, values = np.append(0.0, points), np.append(0.0, values)
+    return lambda at: np.interp(at, points, values)
+
+
+def points_for(p: Floats) -> Floats:
+    """Where to count N: at each observed p-value, and at enough others to draw a curve."""
+    return np.union1d(p, np.geomspace(1e-12, 1, 600))
+
+
+class Tails(NamedTuple):
+    """What is kept of some draws of a statistic that is the more extreme the larger it is."""
+
+    reaching: Ints  # how many statistics, in all these draws, reach each threshold
+    largest: Floats  # a row for each draw, descending
+
+    @classmethod
+    def of(cls, null: Floats, ascending: Floats, depth: int) -> "Tails":
+        """`null` has a row for each draw, and is used up."""
+        largest = largest_in_rows(null, depth)
+        pooled = null.ravel()
+        pooled.sort()
+        return cls(pooled.size - pooled.searchsorted(ascending), largest)
+
+    @classmethod
+    def join(cls, parts: Iterable["Tails"]) -> "Tails":
+        reaching, largest = np.zeros(1, np.int64), []
+        for part in parts:
+            reaching = reaching + part.reaching
+            largest.append(part.largest)
+        return cls(reaching, np.vstack(largest))
+
+    def as_draws(self, ascending: Floats, p: Floats) -> Draws:
+        """`p` is the p-value of each threshold. A statistic gets that of the last it reaches."""
+        reached = ascending.searchsorted(self.largest, "right")
+        smallest = np.append(np.inf, p)[reached]
+        return Draws(smallest, counted_at(p[::-1], self.reaching[::-1]))
+
+
+def largest_in_rows(values: Floats, depth: int) -> Floats:
+    """`np.sort(values)[:, ::-1][:, :depth]`, without sorting the rest. It reorders each row."""
+    first = max(values.shape[1] - depth, 0)
+    if depth:
+        values.partition(first, axis=1)
+    return np.sort(values[:, first:], axis=1)[:, ::-1]

@@ -10,7 +10,7 @@ demo: .venv/.installed
 	@head -n 4 .venv/demo.csv
 
 test: .venv/.installed-test
-	$(BIN)/pytest -q -n auto --maxprocesses 8
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 8
 
 lint: .venv/.installed-ci
 	$(BIN)/ruff check .
@@ -18,7 +18,8 @@ lint: .venv/.installed-ci
 	$(BIN)/mypy
 
 validate: .venv/.installed
-	$(BIN)/python -m tests.validation.checks
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.validation.checks
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.validation.stress
 
 # BENCH picks parts, as in: make bench BENCH="main gzip"
 bench: .venv/.installed-bench

@@ -13,7 +13,7 @@ import sys
 import time
 from pathlib import Path
 
-from kfdr_cli.stats.methods import METHODS
+from kfdr_cli.stats.methods import WITHOUT_DRAWS
 
 HERE = Path(__file__).parent
 FOLDER = Path(os.environ.get("KFDR_BENCH_DIR", ".bench"))
@@ -119,7 +119,10 @@ def shapes():
 
 def methods():
     n0 = {"oracle": ["--n0", "9900000"]}
-    race("method", {name: adjust("main.tsv", "-m", name, *n0.get(name, [])) for name in METHODS})
+    race(
+        "method",
+        {name: adjust("main.tsv", "-m", name, *n0.get(name, [])) for name in WITHOUT_DRAWS},
+    )
 
 
 def huge():
@@ -149,19 +152,28 @@ def merge():
 
 
 def permutations():
-    matrix = data("matrix")
-    flags = [
-        "--groups",
-        matrix / "groups.csv",
-        "--permutations",
-        "10000",
-        "-q",
-        "-o",
-        OUT / "p.tsv",
-    ]
+    matrix, groups = data("matrix") / "matrix.csv", data("matrix") / "groups.csv"
+    permute = [KFDR, "permute", matrix, "--groups", groups, "--permutations", "10000", "-q"]
+    table = FOLDER / "matrix-pvalues.tsv"
+    subprocess.run([*permute, "-o", table], check=True)
+    flags = ["--k", "8", "-o", OUT / "p.tsv"]
     race(
-        "`permute`",
-        {"20,000 x 100, 10,000 permutations": [KFDR, "permute", matrix / "matrix.csv", *flags]},
+        "20,000 x 100, 10,000 permutations or draws",
+        {
+            "`permute`": [*permute, "-o", OUT / "p.tsv"],
+            "`permute --k 8`": [*permute, *flags],
+            "`adjust --k 8 --matrix`": [
+                KFDR,
+                "adjust",
+                table,
+                "--matrix",
+                matrix,
+                "--draws",
+                "10000",
+                "-q",
+                *flags,
+            ],
+        },
     )
     ratios = Path(os.environ.get("KFDR_HEDENFALK_DATA", "../shared/data/nejm_brca_release.txt"))
     if not ratios.exists():
@@ -169,8 +181,13 @@ def permutations():
         return
     flags = ["--data", ratios, "--permutations", "all", "-q", "-o", OUT / "table", "--pvalues", "-"]
     scipy = [sys.executable, HERE / "peers" / "permute_with_scipy.py", ratios]
-    ours, theirs = race(
-        "Hedenfalk, all 6,435 assignments", {"kfdr": [KFDR, "hedenfalk", *flags], "SciPy": scipy}
+    ours, theirs, _ = race(
+        "Hedenfalk, all 6,435 assignments",
+        {
+            "kfdr": [KFDR, "hedenfalk", *flags],
+            "SciPy": scipy,
+            "kfdr, `--calibrate`": [KFDR, "hedenfalk", *flags[:-2], "--calibrate"],
+        },
     ).values()
     if round(float(ours.splitlines()[1].split("\t")[-1]) * 6435 * 3170) != int(theirs):
         sys.exit("SciPy's first p-value differs from ours")

@@ -7,15 +7,17 @@ purpose, and must fail it: that shows that it can.
 
 import sys
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from kfdr_cli.stats.estimates import estimate
-from kfdr_cli.stats.methods import METHODS, Procedure
+from kfdr_cli.stats.methods import METHODS, WITHOUT_DRAWS, Procedure
 from kfdr_cli.stats.mixture import mixture
 from kfdr_cli.stats.simulation import RATES, Scenario, Truth
+from tests.validation import correlated
 
 ALPHA = 0.05
 FALSE_ALARM = 0.001
@@ -29,10 +31,20 @@ class Size:
     ks: tuple
     pi0s: tuple
     effects: tuple
+    matrices: tuple  # for the methods that use draws
+    studies: int  # of each of those
 
 
-FULL = Size(20_000, (20, 100, 500), (1, 2, 5, 15), (1.0, 0.9, 0.5, 0.2), (1.0, 3.0))
-QUICK = Size(4000, (40,), (1, 5), (1.0, 0.6), (2.5,))
+FULL = Size(
+    20_000,
+    (20, 100, 500),
+    (1, 2, 5, 15),
+    (1.0, 0.9, 0.5, 0.2),
+    (1.0, 3.0),
+    (*correlated.KNOWN, *correlated.REAL),
+    500,
+)
+QUICK = Size(4000, (40,), (1, 5), (1.0, 0.6), (2.5,), ("blocks of 20 at 0.8",), 150)
 
 
 def excess(values, target):
@@ -117,10 +129,22 @@ def theorem_3_1(size, shrink=1.0):
             )
 
 
+def with_draws(size, source, method):
+    for data, effect in product(size.matrices, correlated.EFFECTS):
+        if data in correlated.KNOWN or correlated.DATA.is_dir():
+            found = correlated.study(source, data, effect, size.studies)
+            for k in correlated.KS:
+                values = found[method, k]
+                yield (
+                    f"{data}, effect {effect}, k={k}: rate {values.mean():.3f}",
+                    excess(values, ALPHA),
+                )
+
+
 # Each check, and whether it should pass.
 CHECKS = {
     "independence: every method with a proof": (
-        lambda s: error_rates(s, independent, METHODS),
+        lambda s: error_rates(s, independent, WITHOUT_DRAWS),
         True,
     ),
     "positive correlation": (lambda s: error_rates(s, positive, ("bh", *ANY_DEPENDENCE)), True),
@@ -139,6 +163,12 @@ CHECKS = {
     "wrong: the bound (2.8) taken as exact": (lambda s: theorem_2_1(s, "bound"), False),
     "wrong: half of (3.3)": (lambda s: theorem_3_1(s, 0.5), False),
 }
+for source in correlated.SOURCES:
+    for method in ("sarkar-guo-resampled", "westfall-young", "sarkar-guo"):
+        right = method != "sarkar-guo"
+        if (method, source) != ("westfall-young", "matrix"):
+            name = f"{'' if right else 'wrong: '}{method} in the studies for draws from {source}"
+            CHECKS[name] = (partial(with_draws, source=source, method=method), right)
 
 
 def run(name, size):

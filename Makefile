@@ -20,6 +20,7 @@ lint: .venv/.installed-ci
 validate: .venv/.installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.validation.checks
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.validation.stress
+	$(BIN)/python -m tests.validation.healthy
 
 # BENCH picks parts, as in: make bench BENCH="main gzip"
 bench: .venv/.installed-bench

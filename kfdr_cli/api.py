@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kfdr_cli.arrays import Floats
-from kfdr_cli.errors import DataError
+from kfdr_cli.errors import DataError, UsageError
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.summary import summarise
 from kfdr_cli.stats import critical
 from kfdr_cli.stats.family import adjust_array
+from kfdr_cli.stats.histogram import Histogram
 from kfdr_cli.stats.methods import Procedure, check_whole, find_method
 from kfdr_cli.stats.rounding import decode, last_rejected_code
 from kfdr_cli.tables.streaming.tally import Tally
@@ -66,11 +67,13 @@ def adjust(
     lam: float = 0.5,
     n0: int | None = None,
     n_tests: int | None = None,
+    min_p: float | None = None,
 ) -> Adjustment:
     """Adjust one family of p-values: a list, an array or a pandas Series.
 
     NaN is not a test: it stays NaN and is not rejected. `n_tests` is the size of the whole
-    family, if `p` is only part of it; the others count as p = 1. Bad input raises ValueError.
+    family, if `p` is only part of it; the others count as p = 1. Values below `min_p` count as
+    `min_p`. Bad input raises ValueError.
     """
     procedure = _procedure(method, k, alpha, lam, n0)
     if n_tests is not None:
@@ -79,12 +82,17 @@ def adjust(
     pandas = sys.modules.get("pandas")
     index = p.index if pandas and isinstance(p, pandas.Series) else None
     values = _checked(p, index is not None)
+    tally = Tally(values.size, zeros=int(np.count_nonzero(values == 0)))
+    if min_p is not None:
+        if not 0 < min_p < 1:
+            raise UsageError(f"min_p must lie strictly between 0 and 1, not {min_p}")
+        values = np.maximum(values, min_p)
     codes, counts = adjust_array(procedure, values, n_tests)
     padj, reject = decode(codes), codes <= last_rejected_code(procedure.alpha)
 
-    tested = values[~np.isnan(values)]
-    reading = Reading([], None, "p", None, Tally(values.size), tested.size, tested.max(initial=0))
-    summary = summarise(reading, procedure, counts, n_tests)
+    histogram = Histogram.of_array(values, procedure.lam)
+    reading = Reading([], None, "p", None, tally, histogram.size, histogram.largest, min_p=min_p)
+    summary = summarise(reading, procedure, counts, histogram, n_tests)
     if pandas and index is not None:
         padj = pandas.Series(padj, index, name="kfdr_padj")
         reject = pandas.Series(reject, index, name="kfdr_reject")

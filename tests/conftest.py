@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from kfdr_cli.cli.main import kfdr as command
-from tests.support import ROOT, Ran
+from tests.support import ROOT, Ran, load
 
 settings.register_profile(
     "seeded",
@@ -57,3 +57,15 @@ def shared():
 def installed(monkeypatch):
     """Puts this environment's `kfdr` and `python` first on the PATH."""
     monkeypatch.setenv("PATH", os.path.dirname(sys.executable), prepend=os.pathsep)
+
+
+@pytest.fixture
+def summary(kfdr):
+    """Runs `kfdr adjust`, which must succeed, and gives its summary."""
+
+    def run(*args, **settings):
+        ran = kfdr("adjust", *args, "--summary", "summary.json", **settings)
+        assert ran.code == 0, ran.err
+        return load("summary.json")
+
+    return run

@@ -3,13 +3,18 @@
 import csv
 import io
 import json
+import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 from typing import NamedTuple
 
+import pytest
+
 ROOT = Path(__file__).resolve().parent.parent
 EXAMPLES = ROOT / "example_data"
+CASES = ROOT / "tests" / "cases"
 KFDR = [sys.executable, "-m", "kfdr_cli"]
 
 
@@ -34,6 +39,18 @@ def load(name):
 
 def codes(summary):
     return [warning["code"] for warning in summary["warnings"]]
+
+
+def p_table(values):
+    return "id\tp\n" + "".join(f"g{i}\t{value}\n" for i, value in enumerate(values))
+
+
+def needs(program):
+    """The path of a program that only some tests use."""
+    path = shutil.which(program)
+    if path is None:
+        (pytest.fail if os.environ.get("KFDR_REQUIRE_ALL") else pytest.skip)(f"needs {program}")
+    return path
 
 
 class Ran(NamedTuple):

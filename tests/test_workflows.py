@@ -120,4 +120,4 @@ def test_shell_completion():
         "COMP_CWORD": "3",
     }
     found = subprocess.check_output(["kfdr"], env=os.environ | settings, text=True)
-    assert found.split() == ["plain,bh,hochberg", "plain,bh,holm"]
+    assert found.split() == ["plain,bh,hochberg", "plain,bh,holm", "plain,bh,holm-sidak"]

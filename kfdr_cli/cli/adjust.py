@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import click
 
 from kfdr_cli.cli import draw_options, options
@@ -10,7 +12,7 @@ from kfdr_cli.tables.options import Annotation, Inputs
 
 @click.command(epilog=example(f"kfdr adjust {TABLE} --k 8 -o annotated.csv"))
 @options.procedure
-@session(options.output, options.summary, options.threads)
+@session(options.output, options.summary, options.report, options.threads)
 @options.annotation
 @draw_options.source
 @options.inputs(
@@ -32,6 +34,7 @@ def adjust(
     from kfdr_cli.jobs.adjust import adjust_tables
 
     procedure = draw_options.procedure_for(procedure, source, inputs)
+    annotation = replace(annotation, report=session.report_path is not None)
     with session.running([*inputs.paths, *source.paths]) as runtime:
         session.summarise(
             adjust_tables(inputs, procedure, annotation, session.main, runtime, source)

@@ -38,9 +38,10 @@ def critical(
         result = job.critical_table(rules, top)
         if session.plot:
             from kfdr_cli.display.figures.critical import critical_figure
+            from kfdr_cli.stats.critical import curve
 
             session.draw(
                 session.plot,
-                critical_figure([job.curve(rule, top) for rule in rules], result.caption),
+                critical_figure([curve(rule, top) for rule in rules], result.caption),
             )
         session.deliver(result)

@@ -1,6 +1,9 @@
 """The entry point: the one place where errors and signals become exit codes."""
 
+import shutil
 import signal
+import sys
+import textwrap
 from typing import Any
 
 import click
@@ -17,7 +20,7 @@ from kfdr_cli.cli import (
     shard,
     simulate,
 )
-from kfdr_cli.cli.options import InOrder
+from kfdr_cli.cli.command_line import InOrder
 from kfdr_cli.cli.tuning import tune
 from kfdr_cli.errors import KfdrError, UsageError, printable
 from kfdr_cli.version import __version__
@@ -45,10 +48,26 @@ class Stopped(KeyboardInterrupt):
         self.number = number
 
 
+def _wrapped(message: str) -> str:
+    """A terminal would break its lines inside a word. Elsewhere an error stays one line."""
+    if not sys.stderr.isatty():
+        return message
+    width = shutil.get_terminal_size().columns
+    lead = " " * len("Error: ")
+    lines = textwrap.fill(
+        message, width, initial_indent=lead, break_long_words=False, break_on_hyphens=False
+    )
+    return lines.lstrip()
+
+
 class Commands(InOrder):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
+        except click.UsageError as error:
+            if type(error) is click.exceptions.NoArgsIsHelpError:
+                raise
+            raise click.UsageError(_wrapped(error.format_message()), error.ctx) from None
         except BrokenPipeError:
             ctx.exit(128 + signal.SIGPIPE)
         except KeyboardInterrupt as stop:
@@ -60,7 +79,7 @@ class Commands(InOrder):
             message, code = "out of memory; ask for more, or for less work at once", 1
         except OSError as error:
             message, code = str(error), 1
-        click.echo(f"Error: {printable(message)}", err=True)
+        click.echo(f"Error: {_wrapped(printable(message))}", err=True)
         ctx.exit(code)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from kfdr_cli.cli import types
-from kfdr_cli.stats.methods import Grid, Procedure
+from kfdr_cli.stats.methods import PAPER_KS, Grid, Procedure
 from kfdr_cli.tables.options import SCALES, Annotation, Inputs, TableOptions
 
 Command = Callable[..., Any]
@@ -49,13 +49,6 @@ def refuse_given(flag: str, *names: str) -> None:
     for parameter in click.get_current_context().command.params:
         if parameter.name in names and was_given(str(parameter.name)):
             raise click.UsageError(f"{parameter.opts[-1]} does not go with {flag}.")
-
-
-class InOrder(click.Group):
-    """Lists its commands as they were given."""
-
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(self.commands)
 
 
 def size(required: bool = False) -> Decorator:
@@ -111,6 +104,15 @@ summary = option(
 )
 
 
+report = option(
+    "--report",
+    "report_path",
+    type=types.PATH,
+    metavar="FILE.html",
+    help="Write one page for a collaborator: result, warnings, figures, top rows, methods text.",
+)
+
+
 def lam(default: float = 0.5, interval: str = "(0, 1)") -> Decorator:
     return option(
         "--lambda",
@@ -133,7 +135,7 @@ def ks(default: str | None, shown: str | bool = True) -> Decorator:
     )
 
 
-table_1_ks = ks(None, "those of Table 1")
+table_1_ks = ks(None, ",".join(map(str, PAPER_KS)))
 
 
 def methods(default: Iterable[str], shown: str | bool = True) -> Decorator:
@@ -177,24 +179,17 @@ def grid(*flags: Decorator) -> Decorator:
 
 
 def _inputs(
-    files: tuple[str, ...] | str | None,
-    n_tests: int | None = None,
-    column: str | None = None,
-    scale: str | None = None,
-    sep: str | None = None,
-    decimal: str | None = None,
-    header: bool | None = None,
-    skip: int = 0,
-    sheet: str | None = None,
-    where: tuple[tuple[str, str], ...] = (),
-    invalid: str = "error",
-    by: str | None = None,
+    files: tuple[str, ...] | str | None, table_options: TableOptions, n_tests: int | None = None
 ) -> Inputs:
     if not files and (sys.stdin is None or sys.stdin.isatty()):
         raise click.UsageError("Give a FILE, or pipe a table in.")
-    paths = (files,) if isinstance(files, str) else files or ("-",)
-    options = TableOptions(column, scale, sep, decimal, header, skip, sheet, where, invalid, by)
-    return Inputs(paths, options, n_tests)
+    return Inputs((files,) if isinstance(files, str) else files or ("-",), table_options, n_tests)
+
+
+def _gather_inputs(*flags: Decorator) -> Decorator:
+    return lambda command: gather("table_options", TableOptions, *flags)(
+        gather("inputs", _inputs)(command)
+    )
 
 
 DIALECT_FLAGS = (
@@ -239,6 +234,11 @@ TABLE_FLAGS = (
         default="error",
         help="What a value that is no p-value means.",
     ),
+    option(
+        "--min-p",
+        type=types.Number("(0, 1)"),
+        help="Smaller p-values, such as zeros, count as this.",
+    ),
     click.option(
         "--header/--no-header",
         default=None,
@@ -250,12 +250,12 @@ TABLE_FLAGS = (
 
 def inputs(*flags: Decorator) -> Decorator:
     files = click.argument("files", metavar="[FILE]...", nargs=-1, type=types.PATH)
-    return gather("inputs", _inputs, files, *TABLE_FLAGS, *flags)
+    return _gather_inputs(files, *TABLE_FLAGS, *flags)
 
 
 def one_input(metavar: str, flags: Sequence[Decorator] = ()) -> Decorator:
     file = click.argument("files", metavar=metavar, required=False, type=types.PATH)
-    return gather("inputs", _inputs, file, *flags)
+    return _gather_inputs(file, *flags)
 
 
 annotation = gather(

@@ -16,7 +16,16 @@ if TYPE_CHECKING:
     from kfdr_cli.results.result_table import ResultTable
     from kfdr_cli.stats.calibration import Verdict
 
-ADJUSTING_FLAGS = ("method", "k", "alpha", "lam", "significant", "prefix", "summary_path")
+ADJUSTING_FLAGS = (
+    "method",
+    "k",
+    "alpha",
+    "lam",
+    "significant",
+    "prefix",
+    "summary_path",
+    "report_path",
+)
 
 matrix = options.one_input("[MATRIX]", options.DIALECT_FLAGS)
 groups = options.option(
@@ -63,7 +72,7 @@ pipeline = options.gather(
 @pipeline
 @options.procedure
 @options.annotation
-@session(options.output, options.summary, options.threads)
+@session(options.output, options.summary, options.report, options.threads)
 @matrix
 def permute(
     inputs: Inputs,
@@ -84,13 +93,14 @@ def permute(
     adjusting = any(map(options.was_given, ADJUSTING_FLAGS))
     if not options.was_given("method"):
         procedure = replace(procedure, method=RESAMPLED)
+    annotation = replace(annotation, report=session.report_path is not None)
     session.style = "rows"
     with session.running([*inputs.paths, groups]) as runtime:
         experiment = job.load(inputs, groups, pipeline)
         if adjusting:
-            result, summary = job.permute_and_adjust(experiment, procedure, annotation, runtime)
+            result, outcome = job.permute_and_adjust(experiment, procedure, annotation, runtime)
             session.deliver(result)
-            session.summarise(summary)
+            session.summarise(outcome)
         else:
             session.deliver(job.permute(experiment, runtime))
 

@@ -25,14 +25,14 @@ from kfdr_cli.tables.options import Inputs
 def plot(inputs: Inputs, procedure: Procedure, source: DrawSource, session: Session) -> None:
     """Draw one sheet to check an analysis by eye.
 
-    It shows the histogram of the p-values, where the method cuts them, and how the number of
-    discoveries depends on k and on alpha.
+    It shows the histogram and the QQ plot of the p-values, where the method cuts them, and how
+    the number of discoveries depends on k and on alpha.
     """
     from kfdr_cli.display.figures.diagnosis import diagnosis_figure
-    from kfdr_cli.jobs.diagnose import diagnose
+    from kfdr_cli.jobs.plot import plot
 
     procedure = draw_options.procedure_for(procedure, source, inputs)
     with session.running([*inputs.paths, *source.paths]) as runtime:
-        found = diagnose(inputs, procedure, source, runtime)
-        session.draw(session.output, diagnosis_figure(found))
-        session.warn(found.notices)
+        found, title, warnings = plot(inputs, procedure, source, runtime)
+        session.draw(session.output, diagnosis_figure(found, title, warnings))
+        session.warn(warnings)

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from kfdr_cli.cli import options, types
+from kfdr_cli.cli import command_line, options, types
 from kfdr_cli.errors import Notice
 
 if TYPE_CHECKING:
     from kfdr_cli.display.grids import View
+    from kfdr_cli.results.outcome import Outcome
     from kfdr_cli.results.result_table import ResultTable
-    from kfdr_cli.results.summary import Summary
     from kfdr_cli.runtime import Runtime
     from kfdr_cli.store.outputs import Output
 
@@ -30,6 +30,7 @@ class Session:
     style: str | None = None  # of a result: a --format, or "rows" for auto but never drawn
     plot: str | None = None
     summary_path: str | None = None
+    report_path: str | None = None
 
     @contextmanager
     def running(self, inputs: Sequence[str] = (), *more_outputs: str | None) -> Iterator["Runtime"]:
@@ -42,7 +43,8 @@ class Session:
         if self.style:
             check_text_name(self.output)
         self._afterwards: list[Callable[[], None]] = []
-        paths = [self.output, self.plot, self.summary_path, *more_outputs]
+        self._on_flags = list(command_line.repeated_flags())  # said with the summary, or last
+        paths = [self.output, self.plot, self.summary_path, self.report_path, *more_outputs]
         with open_outputs(paths, inputs) as self.outputs:
             self._bar = Bar("Writing" if self.main.isatty() else None)
             shown = sys.stderr.isatty() and not self.quiet
@@ -51,6 +53,7 @@ class Session:
                 yield self._runtime
             finally:
                 self._bar.close()
+        self.warn(self._on_flags)
         for say in [] if self.quiet else self._afterwards:
             say()
 
@@ -65,16 +68,32 @@ class Session:
         write_chunks(self.outputs[path], chunks, self._runtime)
 
     def note(self, text: str) -> None:
-        from kfdr_cli.display.messages import say
+        from kfdr_cli.display.messages import note
 
-        self._afterwards.append(lambda: say(text))
+        self._afterwards.append(lambda: note(text))
 
-    def summarise(self, summary: "Summary") -> None:
+    def _check_name(self, path: str, content: str) -> None:
+        from kfdr_cli.results.warnings import on_name
+
+        self._on_flags += on_name(path, content)
+
+    def summarise(self, outcome: "Outcome") -> None:
         from kfdr_cli.display.messages import show_summary
-        from kfdr_cli.display.text import summary_file
+        from kfdr_cli.display.text import summary_file, summary_format
+        from kfdr_cli.results.summary import with_warnings
 
         if self.summary_path:
+            self._check_name(self.summary_path, summary_format(self.summary_path))
+        if self.report_path:
+            self._check_name(self.report_path, "HTML")
+        summary, self._on_flags = with_warnings(outcome.summary, self._on_flags), []
+        if self.summary_path:
             self.write(self.summary_path, summary_file(summary, self.summary_path))
+        if self.report_path:
+            from kfdr_cli.display.report.page import report_page
+
+            page = report_page(replace(outcome, summary=summary), command_line.as_typed())
+            self.write(self.report_path, [page])
         self._afterwards.append(lambda: show_summary(summary))
 
     def draw(self, path: str, figure: Any) -> None:
@@ -108,6 +127,7 @@ class Session:
                 self.note(f"Drew {self.plot}. The table is too long to show; pass -o FILE for it.")
                 return
         if style == "table":
+            self._check_name(self.output, "text")
             views = (view or grids.plain)(replace(result, rows=list(result.rows)))
             if conclusion and not self.quiet:  # which should be the last thing on the screen
                 self._bar.close()
@@ -117,8 +137,10 @@ class Session:
             return
         named = self.output if style in ("auto", "rows") else ""
         if style == "json" or split_suffix(named)[0].endswith(".json"):
+            self._check_name(self.output, "JSON")
             self.write(self.output, text.as_json(result))
         else:
+            self._check_name(self.output, text.delimited_format(named))
             self.write(self.output, text.delimited(result.columns, result.rows, named))
         self.note(result.caption)
         self.warn(result.notices)

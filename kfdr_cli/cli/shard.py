@@ -1,6 +1,7 @@
 import click
 
 from kfdr_cli.cli import options, types
+from kfdr_cli.cli.command_line import InOrder
 from kfdr_cli.cli.examples import example
 from kfdr_cli.cli.session import Session, session
 from kfdr_cli.stats.methods import Procedure, check_needs_no_draws
@@ -63,10 +64,12 @@ def apply(family: str, inputs: Inputs, annotation: Annotation, session: Session)
     from kfdr_cli.jobs.shard import apply
 
     with session.running([family, *inputs.paths]) as runtime:
-        session.note(apply(family, inputs.paths[0], annotation, session.main, runtime))
+        note, warnings = apply(family, inputs.paths[0], annotation, session.main, runtime)
+        session.note(note)
+        session.warn(warnings)
 
 
-@click.group(cls=options.InOrder, commands=(scan, merge, apply), epilog=apply.epilog)
+@click.group(cls=InOrder, commands=(scan, merge, apply), epilog=apply.epilog)
 def shard() -> None:
     """Adjust one family spread over many files and machines.
 

@@ -47,11 +47,20 @@ def _encoded(lines: Iterable[str]) -> Iterator[bytes]:
         yield text.encode(errors="surrogateescape")
 
 
+def delimited_format(path: str) -> str:
+    return "CSV" if split_suffix(path)[0].endswith(".csv") else "TSV"
+
+
+def summary_format(path: str) -> str:
+    """The one that the file's name asks for; JSON if it asks for none."""
+    delimited = split_suffix(path)[0].endswith((".tsv", ".txt", ".csv"))
+    return delimited_format(path) if delimited else "JSON"
+
+
 def delimited(
     columns: Sequence[str], rows: Iterable[Sequence[Any]], path: str = ""
 ) -> Iterator[bytes]:
-    """TSV, unless it is for a file named .csv."""
-    sep = "," if split_suffix(path)[0].endswith(".csv") else "\t"
+    sep = "," if delimited_format(path) == "CSV" else "\t"
     exact = [name in EXACT for name in columns]
     return _encoded(
         sep.join(map(_cell, row, exact, repeat(sep))) + "\n" for row in chain([columns], rows)
@@ -82,6 +91,8 @@ def _flat(summary: Summary) -> list[dict[str, Any]]:
 def _multiqc(summary: Summary, sample: str) -> dict[str, Any]:
     """MultiQC's custom content. Files with the same id become rows of one table."""
     (record,) = _flat(summary | {"families": None})
+    if not summary["guarantee_applies"]:
+        record["expected_false"] = None
     return {
         "id": "kfdr",
         "section_name": "kfdr",
@@ -96,8 +107,7 @@ def _multiqc(summary: Summary, sample: str) -> dict[str, Any]:
 
 
 def summary_file(summary: Summary, path: str) -> Iterator[bytes]:
-    """In the format that the file's name asks for; JSON if it asks for none."""
-    if split_suffix(path)[0].endswith((".tsv", ".txt", ".csv")):
+    if summary_format(path) != "JSON":
         return delimited(list(summary), [list(record.values()) for record in _flat(summary)], path)
     if path.endswith(MULTIQC_SUFFIX):
         summary = _multiqc(summary, os.path.basename(path).removesuffix(MULTIQC_SUFFIX))

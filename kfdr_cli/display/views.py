@@ -46,9 +46,11 @@ def hedenfalk(result: ResultTable) -> list[View]:
     return [view.turned() for view in views]
 
 
-def _rounded_down(alpha: float | None) -> str:
-    """So that the value shown is safe to use."""
-    return "NA" if alpha is None else f"{Context(3, ROUND_FLOOR).plus(Decimal(repr(alpha))):g}"
+def _safe_alpha(alpha: float | None, asked_for: float) -> str:
+    """Rounded down. More than was asked for would be safe only when nothing is real."""
+    if alpha is None:
+        return "NA"
+    return f"{Context(3, ROUND_FLOOR).plus(Decimal(repr(min(alpha, asked_for)))):g}"
 
 
 def conclusion(verdict: Verdict) -> str:
@@ -77,7 +79,7 @@ def conclusion(verdict: Verdict) -> str:
         if method not in failing
     ]
     ways.append(
-        f"the calibrated alpha ({_rounded_down(worst.calibrated_alpha)} for {worst.method} at "
+        f"the calibrated alpha ({_safe_alpha(worst.calibrated_alpha, alpha)} for {worst.method} at "
         f"k = {worst.k}), which is valid only when nothing is real"
     )
     return (
@@ -89,7 +91,13 @@ def conclusion(verdict: Verdict) -> str:
 
 def calibrate(result: ResultTable, verdict: Verdict) -> list[View]:
     rows = [
-        [method, str(k), *(f"{rate:.4f}" for rate in rates), f"{mean:.2f}", _rounded_down(best)]
+        [
+            method,
+            str(k),
+            *(f"{rate:.4f}" for rate in rates),
+            f"{mean:.2f}",
+            _safe_alpha(best, verdict.alpha),
+        ]
         for method, k, *rates, mean, best in result.rows
     ]
     title = f"With the labels shuffled, how often are k or more rejected? {result.caption}"

@@ -2,11 +2,17 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from kfdr_cli.errors import UsageError
 from kfdr_cli.jobs.adjust_by import adjust_groups
 from kfdr_cli.jobs.collect import open_reader, resample, sort_values
 from kfdr_cli.results.adjusted_cells import AdjustedCells
-from kfdr_cli.results.summary import Summary, summarise
+from kfdr_cli.results.diagnosis import diagnose, draws_depth
+from kfdr_cli.results.outcome import Outcome
+from kfdr_cli.results.result_table import ResultTable
+from kfdr_cli.results.summary import summarise, with_warnings
+from kfdr_cli.results.warnings import on_name
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.settings import NO_DRAWS, DrawSource
 from kfdr_cli.stats.family import Family, family_size
@@ -24,14 +30,27 @@ def _adjust_family(
     source: DrawSource,
     annotation: Annotation,
     runtime: Runtime,
-) -> tuple[AdjustedCells, Summary]:
+) -> tuple[AdjustedCells, Outcome]:
     runs, reading = sort_values(reader, runtime, annotation)
-    procedure.check_size(family_size(runs.size, n_tests))
-    drawn = resample(reader, runs, source, procedure.draws_depth(), runtime)
-    family = Family(replace(procedure, draws=drawn.draws), runs, n_tests)
+    n = family_size(runs.size, n_tests)
+    procedure.check_size(n)
+    drawn = resample(reader, runs, source, draws_depth(procedure, annotation.report), runtime)
+    procedure = replace(procedure, draws=drawn.draws)
+    family = Family(procedure, runs, n_tests)
     steps = Steps(family.pieces())
-    summary = summarise(reading, procedure, family.counts(), n_tests, drawn=drawn)
-    return AdjustedCells(steps.codes, procedure.alpha, runs.size, steps), summary
+    summary = summarise(reading, procedure, family.counts(), family.histogram, n_tests, drawn=drawn)
+    figures = (
+        diagnose(runs, n, family.histogram, procedure) if annotation.report and runs.size else None
+    )
+    return AdjustedCells(steps.codes, procedure.alpha, runs.size, steps), Outcome(summary, figures)
+
+
+def _top_rows(reader: Reader, cells: AdjustedCells, annotation: Annotation) -> ResultTable:
+    rows = []
+    for row in reader.top_rows:
+        keys = cells.keys(np.array([row.p]), row.number)
+        rows.append([*row.cells, float(cells.values(keys)[0]), bool(cells.rejected(keys)[0])])
+    return ResultTable([*reader.tables_with_columns[0].columns.names, *annotation.names], rows)
 
 
 def adjust_tables(
@@ -41,17 +60,18 @@ def adjust_tables(
     output: Output,
     runtime: Runtime,
     source: DrawSource = NO_DRAWS,
-) -> Summary:
+) -> Outcome:
     grouped = inputs.options.by is not None
     if grouped and (inputs.n_tests is not None or procedure.n0 is not None):
         raise UsageError("--n-tests and --n0 describe one family, so they do not go with --by")
     reader = open_reader(inputs, runtime)
     reader.check_output(output, annotation)
     if grouped:
-        results, summary = adjust_groups(reader, procedure, annotation, runtime)
+        cells, outcome = adjust_groups(reader, procedure, annotation, runtime)
     else:
-        results, summary = _adjust_family(
+        cells, outcome = _adjust_family(
             reader, procedure, inputs.n_tests, source, annotation, runtime
         )
-    reader.write(output, annotation, results)
-    return summary
+    reader.write(output, annotation, cells)
+    summary = with_warnings(outcome.summary, on_name(output.path, reader.output_format()))
+    return Outcome(summary, outcome.diagnosis, _top_rows(reader, cells, annotation))

@@ -8,6 +8,7 @@ import numpy as np
 
 from kfdr_cli.errors import Notice, counted
 from kfdr_cli.jobs.draw_from_tables import draw_from_tables
+from kfdr_cli.results.distrust import on_p_values
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.resampling import Resampling
 from kfdr_cli.results.warnings import on_reading
@@ -15,6 +16,7 @@ from kfdr_cli.runtime import Runtime
 from kfdr_cli.settings import NO_DRAWS, DrawSource
 from kfdr_cli.stats.draws import Draws
 from kfdr_cli.stats.family import family_size
+from kfdr_cli.stats.histogram import Histogram
 from kfdr_cli.store.runs import Runs, Sorter
 from kfdr_cli.tables.options import Annotation, Inputs
 from kfdr_cli.tables.streaming.reader import Reader, open_sources
@@ -38,6 +40,7 @@ def describe(reader: Reader, observed: int, largest: float) -> Reading:
         observed,
         largest,
         [notice for table in reader.tables_with_columns for notice in table.notices],
+        reader.options.min_p,
     )
 
 
@@ -81,6 +84,7 @@ class Collected:
 
     p: Runs
     n: int
+    histogram: Histogram
     caption: str
     notices: list[Notice]
     draws: Draws | None
@@ -91,12 +95,22 @@ class Collected:
 
 
 def collect(
-    inputs: Inputs, runtime: Runtime, source: DrawSource = NO_DRAWS, depth: int = 0
+    inputs: Inputs,
+    runtime: Runtime,
+    lam: float | None,
+    source: DrawSource = NO_DRAWS,
+    depth: int = 0,
 ) -> Collected:
+    """`lam` is given if the p-values above it will estimate the share of true nulls."""
     reader = open_reader(inputs, runtime)
     runs, reading = sort_values(reader, runtime)
     n = family_size(runs.size, inputs.n_tests)
     drawn = resample(reader, runs, source, depth, runtime)
+    histogram = Histogram.of(runs, lam or 0.5)
     caption = f"{counted(n, 'test')} in {reading.describe()}{drawn.caption()}"
-    notices = [*on_reading(reading, inputs.n_tests), *drawn.warnings]
-    return Collected(runs, n, caption, notices, drawn.draws)
+    notices = [
+        *on_p_values(reading, histogram, inputs.n_tests is None, adaptive=lam is not None),
+        *on_reading(reading),
+        *drawn.warnings,
+    ]
+    return Collected(runs, n, histogram, caption, notices, drawn.draws)

@@ -14,7 +14,8 @@ COLUMNS = ("method", "k", "n_rejected", "p_threshold", "expected_false")
 
 
 def compare(inputs: Inputs, grid: Grid, source: DrawSource, runtime: Runtime) -> ResultTable:
-    family = collect(inputs, runtime, source, grid.draws_depth())
+    adaptive = any(method.adaptive for method in grid.methods)
+    family = collect(inputs, runtime, grid.lam if adaptive else None, source, grid.draws_depth())
     procedures = grid.procedures(family.n, family.draws)
     rows = []
     for procedure, cut in zip(procedures, find_cuts(procedures, family.p, family.n), strict=True):

@@ -1,11 +1,10 @@
 """Tables and curves of critical values."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from kfdr_cli.arrays import Floats, Ints
 from kfdr_cli.results.result_table import ResultTable
 from kfdr_cli.results.warnings import unproven
 from kfdr_cli.stats.critical import critical_values, planned_rule
@@ -15,12 +14,6 @@ from kfdr_cli.stats.methods import METHODS, Grid, Procedure
 FIGURE_1_PANELS = ((500, 8), (1000, 10), (2000, 15), (5000, 20))
 FIGURE_1_METHODS = ("sarkar-guo", "sarkar-kfwer", "hochberg")
 RANKS_AT_ONCE = 1 << 15
-
-
-class Curve(NamedTuple):
-    rule: Rule
-    ranks: Ints
-    values: Floats
 
 
 def planned_rules(n: int, grid: Grid, j: int | None) -> list[Rule]:
@@ -33,17 +26,6 @@ def figure_1_rules(alpha: float) -> list[Rule]:
         for n, k in FIGURE_1_PANELS
         for name in FIGURE_1_METHODS
     ]
-
-
-def spread_ranks(last: int) -> Ints:
-    """Enough ranks to draw a smooth line through, on a linear or a log axis."""
-    spaced = np.concatenate((np.geomspace(1, last, 600), np.linspace(1, last, 300)))
-    return np.unique(np.rint(spaced).astype(np.int64))
-
-
-def curve(rule: Rule, top: int | None = None) -> Curve:
-    ranks = spread_ranks(min(rule.n, top or rule.n))
-    return Curve(rule, ranks, critical_values(rule, ranks))
 
 
 def critical_table(rules: Sequence[Rule], top: int | None) -> ResultTable:

@@ -39,8 +39,7 @@ class Shuffles:
                 "leave it out, and check that each run shuffles the labels in another way"
             )
         self._seen[digest] = label
-        tested.sort()
-        self._tables.add(RankedArray(tested))
+        self._tables.add(RankedArray.of(tested))
 
     def finish(self) -> Resampling:
         draws = self._tables.draws()

@@ -13,7 +13,7 @@ from kfdr_cli.tables.options import Inputs
 def estimate_thresholds(
     inputs: Inputs, ks: Sequence[int], thresholds: Sequence[float], lam: float, runtime: Runtime
 ) -> ResultTable:
-    family = collect(inputs, runtime)
+    family = collect(inputs, runtime, lam)
     check_k(max(ks), family.n)
     j = family.count_upto(lam)
     rows = [estimate(family.n, k, t, family.count_upto(t), lam, j) for k in ks for t in thresholds]

@@ -9,23 +9,28 @@ import numpy as np
 
 from kfdr_cli.arrays import Bools, Floats, Ints
 from kfdr_cli.errors import DataError, Notice, counted, listed, quoted
+from kfdr_cli.results.diagnosis import diagnose, draws_depth
 from kfdr_cli.results.matrix_warnings import on_spread
+from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.resampling import ENOUGH_DRAWS, Resampling, few_draws
 from kfdr_cli.results.result_table import ResultTable
-from kfdr_cli.results.summary import Summary, summarise
+from kfdr_cli.results.summary import summarise
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.settings import Pipeline
 from kfdr_cli.stats.draws import Draws
 from kfdr_cli.stats.family import adjust_array
+from kfdr_cli.stats.histogram import Histogram
 from kfdr_cli.stats.methods import Procedure
 from kfdr_cli.stats.null_ranks import per_feature_draws
 from kfdr_cli.stats.permutation import Labellings, TwoGroups, permutation_pvalues, pooled_draws
+from kfdr_cli.stats.ranked import RankedArray
 from kfdr_cli.stats.rounding import decode, last_rejected_code
 from kfdr_cli.tables.matrices.matrix import Matrix, read_matrix
 from kfdr_cli.tables.matrices.sample_sheet import check_groups, read_samples
 from kfdr_cli.tables.options import Annotation, Inputs
 from kfdr_cli.tables.streaming.tally import Tally
+from kfdr_cli.tables.streaming.top_rows import TOP_ROWS
 
 STATISTICS = {"welch": "Welch's t", "pooled": "pooled-variance t"}
 NEW_COLUMNS = ("mean_diff", "t", "pvalue")
@@ -115,7 +120,12 @@ def prepare(matrix: Matrix, sizes: dict[str, int], pipeline: Pipeline) -> Experi
     test = TwoGroups(values[tested], n_a, pipeline.statistic)
     pooled, sign = pipeline.null == "pooled", 1 if a == first else -1
     scale = "log2 of the values" if pipeline.log2 else "values as given"
-    used = {"file": matrix.label, "samples": matrix.samples, "values": scale}
+    used = {
+        "file": matrix.label,
+        "samples": matrix.samples,
+        "values": scale,
+        "test": caption.partition("; ")[2],
+    }
     return Experiment(matrix, kept, tested, test, labellings, pooled, sign, caption, notices, used)
 
 
@@ -168,35 +178,42 @@ def permute(experiment: Experiment, runtime: Runtime) -> ResultTable:
 
 def permute_and_adjust(
     experiment: Experiment, procedure: Procedure, annotation: Annotation, runtime: Runtime
-) -> tuple[ResultTable, Summary]:
+) -> tuple[ResultTable, Outcome]:
     columns = _columns(experiment, [*NEW_COLUMNS, *annotation.names])
     procedure.check_size(experiment.test.size)
-    results, draws = experiment.results(runtime, procedure.draws_depth())
-    p, labellings = results[:, 2], experiment.labellings
-    codes, counts = adjust_array(replace(procedure, draws=draws), p)
-    padj, rejected = decode(codes), codes <= last_rejected_code(procedure.alpha)
-    flags = [
-        flag if tested else None
-        for flag, tested in zip(rejected.tolist(), experiment.tested, strict=True)
-    ]
-    rows = (
-        [*row, value, flag]
-        for row, value, flag in zip(_rows(experiment, results), padj.tolist(), flags, strict=True)
-        if flag or not annotation.significant
+    results, draws = experiment.results(runtime, draws_depth(procedure, annotation.report))
+    procedure, p = replace(procedure, draws=draws), results[:, 2]
+    codes, counts = adjust_array(procedure, p)
+    flags = np.where(
+        experiment.tested, codes <= last_rejected_code(procedure.alpha), np.array(None)
     )
-    warnings = list(experiment.notices)
+    rows = [
+        [*row, padj, flag]
+        for row, padj, flag in zip(
+            _rows(experiment, results), decode(codes).tolist(), flags, strict=True
+        )
+    ]
+
+    ranked = RankedArray.of(p)
+    histogram = Histogram.of(ranked, procedure.lam)
+    reading = Reading(
+        [experiment.matrix.path], "pvalue", "p", None, Tally(p.size), ranked.size, histogram.largest
+    )
+    # It is given n_tests, since these p-values are known to be the whole family.
+    summary = summarise(
+        reading, procedure, counts, histogram, ranked.size, drawn=_resampling(experiment, draws)
+    )
+    figures = diagnose(ranked, ranked.size, histogram, procedure) if annotation.report else None
+    top = [rows[i] for i in np.argsort(p, kind="stable")[: min(TOP_ROWS, ranked.size)]]
+    written = [row for row in rows if row[-1]] if annotation.significant else rows
+    return ResultTable(columns, written, experiment.caption), Outcome(
+        summary, figures, ResultTable(columns, top)
+    )
+
+
+def _resampling(experiment: Experiment, draws: Draws | None) -> Resampling:
+    labellings, warnings = experiment.labellings, list(experiment.notices)
     if draws and labellings.drawn:
         warnings += few_draws(draws.B, f"set --permutations to {ENOUGH_DRAWS} or more")
     seed = labellings.seed if labellings.drawn else None
-    drawn = Resampling(draws, "permutations" if draws else None, seed, experiment.used, warnings)
-    reading = Reading(
-        [experiment.matrix.path],
-        "pvalue",
-        "p",
-        None,
-        Tally(p.size),
-        counts.n_tests,
-        float(np.nanmax(p)),
-    )
-    summary = summarise(reading, procedure, counts, counts.n_tests, drawn=drawn)
-    return ResultTable(columns, rows, experiment.caption), summary
+    return Resampling(draws, "permutations" if draws else None, seed, experiment.used, warnings)

@@ -9,9 +9,11 @@ import numpy as np
 from kfdr_cli.errors import DataError, Notice, counted, listed
 from kfdr_cli.jobs.collect import sort_values
 from kfdr_cli.results.adjusted_cells import AdjustedCells
+from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.shard_files import FamilyFile, Shard, read_scan, write_family, write_scan
-from kfdr_cli.results.summary import Summary, summarise
+from kfdr_cli.results.summary import Summary, summarise, with_warnings
+from kfdr_cli.results.warnings import on_name
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.family import Family
 from kfdr_cli.stats.methods import Procedure
@@ -54,6 +56,7 @@ def _together(readings: Sequence[Reading]) -> Reading:
         sum(reading.observed for reading in readings),
         max(reading.largest for reading in readings),
         [warning for reading in readings for warning in reading.input_warnings],
+        first.min_p,
     )
 
 
@@ -61,11 +64,12 @@ def _differences(shards: Sequence[Shard]) -> list[Notice]:
     ways = dict.fromkeys(
         " ".join(
             [shard.reading.column, shard.reading.scale, *sorted(map("=".join, shard.options.where))]
+            + [f"--min-p {shard.options.min_p}"] * bool(shard.options.min_p)
         )
         for shard in shards
         if shard.reading.column
     )
-    message = f"The scans differ in column, scale or --where: {listed(list(ways), 4)}."
+    message = f"The scans differ in column, scale, --where or --min-p: {listed(list(ways), 4)}."
     return [Notice("mixed-scans", message)] * (len(ways) > 1)
 
 
@@ -75,7 +79,7 @@ def merge(
     n_tests: int | None,
     output: Output,
     runtime: Runtime,
-) -> Summary:
+) -> Outcome:
     check_destination(output, FAMILY)
     shards, runs, seen = [], [], dict[str, str]()
     runtime.progress.start("Checking", len(paths))
@@ -97,12 +101,11 @@ def merge(
 
     @cache
     def summary() -> Summary:
-        found = summarise(reading, procedure, family.counts(), n_tests)
-        found["warnings"] += [notice._asdict() for notice in _differences(shards)]
-        return found
+        found = summarise(reading, procedure, family.counts(), family.histogram, n_tests)
+        return with_warnings(found, _differences(shards))
 
     write_family(output, shards, family.pieces(), summary)
-    return summary()
+    return Outcome(summary())
 
 
 def _find_shard(
@@ -126,7 +129,7 @@ def _find_shard(
 
 def apply(
     family_path: str, path: str, annotation: Annotation, output: Output, runtime: Runtime
-) -> str:
+) -> tuple[str, list[Notice]]:
     family = FamilyFile(Source(family_path))
     reader, runs = _find_shard(Source(path), family, annotation, runtime)
     reader.check_output(output, annotation)
@@ -143,4 +146,4 @@ def apply(
     return (
         f"{rejected:,} of this shard's {tests} rejected; in the whole family, "
         f"{summary['n_rejected']:,} of {summary['n_tests']:,}"
-    )
+    ), list(on_name(output.path, reader.output_format()))

@@ -25,6 +25,7 @@ class Reading:
     observed: int  # p-values
     largest: float
     input_warnings: list[Notice] = field(default_factory=list)  # on how an input was understood
+    min_p: float | None = None
 
     @property
     def missing(self) -> int:

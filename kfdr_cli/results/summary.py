@@ -1,13 +1,15 @@
 """The summary of an adjustment: the keys that `--summary` writes."""
 
-from collections.abc import Sequence
-from dataclasses import asdict
+from collections.abc import Iterable, Sequence
 from typing import Any
 
+from kfdr_cli.errors import Notice
+from kfdr_cli.results.distrust import guarantee_applies, on_p_values
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.resampling import Resampling
-from kfdr_cli.results.warnings import on_k, on_reading, unproven
+from kfdr_cli.results.warnings import on_families, on_k, on_reading, unproven
 from kfdr_cli.stats.family import Counts
+from kfdr_cli.stats.histogram import Histogram
 from kfdr_cli.stats.methods import Procedure
 from kfdr_cli.version import __version__
 
@@ -19,6 +21,7 @@ def summarise(
     reading: Reading,
     procedure: Procedure,
     counts: Counts,
+    histogram: Histogram,
     n_tests: int | None,
     families: Sequence[tuple[str, int, Counts]] | None = None,
     by: str | None = None,
@@ -27,9 +30,12 @@ def summarise(
     """`families` gives each family's name, rows and counts; `counts` are then their totals."""
     drawn = drawn or Resampling()
     parts = [counts] if families is None else [part for _, _, part in families]
+    whole = n_tests is None or n_tests <= reading.observed
     notices = [
+        *on_p_values(reading, histogram, n_tests is None, procedure.method.adaptive),
+        *on_families(procedure.alpha, parts),
         *on_k(procedure.k, parts, families is not None),
-        *on_reading(reading, n_tests),
+        *on_reading(reading),
         *drawn.warnings,
         *unproven([procedure]),
     ]
@@ -49,7 +55,11 @@ def summarise(
         "n_rows": reading.tally.rows,
         "n_tests": counts.n_tests,
         "n_missing": reading.missing,
-        **asdict(counts),
+        "n_rejected": counts.n_rejected,
+        "p_threshold": counts.p_threshold,
+        "pi0": counts.pi0,
+        "bh_rejected": counts.bh_rejected,
+        "expected_false": counts.expected_false,
         "families": families
         and [
             {"family": name, "n_rows": rows, "n_missing": rows - part.n_tests, **vars(part)}
@@ -60,4 +70,13 @@ def summarise(
         "sheet": reading.sheet,
         "by": by,
         **drawn.summary_keys(),
+        "n_invalid": reading.tally.invalid,
+        "n_at_floor": counts.n_at_floor,
+        "min_p": reading.min_p,
+        "inflation": histogram.inflation() if whole else None,
+        "guarantee_applies": guarantee_applies(notices, reading),
     }
+
+
+def with_warnings(summary: Summary, warnings: Iterable[Notice]) -> Summary:
+    return summary | {"warnings": [*summary["warnings"], *(one._asdict() for one in warnings)]}

@@ -1,11 +1,13 @@
 """The warnings of a run on p-values. docs/reference.md lists them."""
 
+import os
 from collections.abc import Iterator, Sequence
 
 from kfdr_cli.errors import Notice, counted, listed, quoted
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.stats.family import Counts
 from kfdr_cli.stats.methods import Procedure
+from kfdr_cli.store.compression import split_suffix
 from kfdr_cli.tables.shape.column_names import (
     is_adjusted,
     is_adjusted_within_test,
@@ -14,22 +16,12 @@ from kfdr_cli.tables.shape.column_names import (
 from kfdr_cli.tables.shape.line_kinds import hash_rows_warning
 from kfdr_cli.tables.shape.producers import main_test
 
-# Ten true nulls all lie at or below 0.2 once in ten million times.
-FILTERED_FROM, FILTERED_BELOW = 10, 0.2
 
-
-def on_reading(reading: Reading, n_tests: int | None) -> Iterator[Notice]:
+def on_reading(reading: Reading) -> Iterator[Notice]:
     tally = reading.tally
     if not reading.observed:
         cause = "; no row has the exact text of --where" if 0 < tally.excluded == tally.rows else ""
         yield Notice("no-tests", f"No usable p-value, so nothing was tested{cause}.")
-    if n_tests is None and reading.observed >= FILTERED_FROM and reading.largest <= FILTERED_BELOW:
-        yield Notice(
-            "looks-filtered",
-            f"No p-value is above {reading.largest:.3g}, so these may be only the significant "
-            "rows. Then no guarantee holds: use the full table, or pass --n-tests with the "
-            "number of all tests.",
-        )
     if len(tally.test_names) > 1 and (main := main_test(tally.test_names)):
         column, test = main
         yield Notice(
@@ -84,4 +76,39 @@ def on_k(k: int, families: Sequence[Counts], grouped: bool) -> Iterator[Notice]:
         yield Notice(
             "small-family",
             f"{counted(small, 'family', 'families')} with fewer than k = {k} tests got NA.",
+        )
+
+
+def on_families(alpha: float, families: Sequence[Counts]) -> Iterator[Notice]:
+    """When chance alone explains a good part of the families that have a discovery."""
+    tested = sum(counts.pi0 is not None for counts in families)
+    with_hits = sum(counts.n_rejected > 0 for counts in families)
+    if alpha * tested >= 5 and 0 < with_hits <= max(0.5, 2 * alpha) * tested:
+        yield Notice(
+            "many-families",
+            f"The guarantee is for each family, not for all together. Of {tested:,} families "
+            f"with nothing real, about {alpha * tested:,.0f} would get a discovery by chance (more "
+            f"if k > 1); here {with_hits:,} have one. For one guarantee over all rows, leave out "
+            "--by.",
+        )
+
+
+# What a file of each suffix may hold.
+PROMISED = {
+    ".csv": "CSV", ".tsv": "TSV", ".tab": "TSV", ".json": "JSON", ".vcf": "VCF",
+    ".html": "HTML", ".htm": "HTML", ".parquet": "Parquet", ".pq": "Parquet",
+} | dict.fromkeys(
+    (".zip", ".tar", ".tgz", ".7z", ".xls", ".xlsx", ".ods", ".pdf", ".png", ".svg", ".docx",
+     ".xml", ".yaml", ".yml", ".rds", ".rdata", ".h5", ".feather", ".arrow", ".bcf"),
+    "something that kfdr does not write",
+)  # fmt: skip
+
+
+def on_name(path: str, content: str) -> Iterator[Notice]:
+    suffix = os.path.splitext(split_suffix(path)[0])[1]
+    if PROMISED.get(suffix, content) != content:
+        fitting = next((end for end, held in PROMISED.items() if held == content), ".txt")
+        yield Notice(
+            "misleading-name",
+            f"{path} holds {content}, which its name does not say; end the name in {fitting}.",
         )

@@ -109,3 +109,9 @@ def harmonic(first: int, last: int) -> float:
         for x, sign in ((last, 1), (switch, -1)):
             total += sign * (1 / (2 * x) - 1 / (12 * x**2) + 1 / (120 * x**4))
     return total
+
+
+def harmonics(first: int, last: ArrayLike) -> Floats:
+    """`harmonic` for each of an array of ends, few of which differ."""
+    ends, which = np.unique(last, return_inverse=True)
+    return np.array([harmonic(first, end) for end in ends.tolist()])[which]

@@ -1,5 +1,7 @@
 """Critical values, as the inverse of a rule's level."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from kfdr_cli.arrays import Floats, Ints
@@ -33,9 +35,26 @@ def critical_values(rule: Rule, ranks: Ints) -> Floats:
     missed = np.abs(rule.level(values, ranks) - alpha) > alpha * 1e-15
     rest = np.flatnonzero(missed & (level_at_top > alpha))
     # Floats sort as their bit patterns do, so halving those ends at the exact float.
-    low, ranks = np.zeros(rest.size, np.int64), ranks[rest]
+    low, ranks, rule = np.zeros(rest.size, np.int64), ranks[rest], rule.take(rest)
     for bit in range(61 if rest.size else -1, -1, -1):
         trial = np.minimum(low + (1 << bit), np.float64(top).view(np.int64))
         low = np.where(rule.level(trial.view(np.float64), ranks) <= alpha, trial, low)
     values[rest] = low.view(np.float64)
     return values
+
+
+class Curve(NamedTuple):
+    rule: Rule
+    ranks: Ints
+    values: Floats
+
+
+def spread_ranks(last: int) -> Ints:
+    """Enough ranks to draw a smooth line through, on a linear or a log axis."""
+    spaced = np.concatenate((np.geomspace(1, last, 600), np.linspace(1, last, 300)))
+    return np.unique(np.rint(spaced).astype(np.int64))
+
+
+def curve(rule: Rule, top: int | None = None) -> Curve:
+    ranks = spread_ranks(min(rule.n, top or rule.n))
+    return Curve(rule, ranks, critical_values(rule, ranks))

@@ -107,7 +107,7 @@ class Families:
         columns = np.arange(rows.size) + np.repeat(starts - (np.cumsum(sizes) - sizes), sizes)
         p = self._p.take(rows * self._ranks.size + columns)
         if rule.procedure.method.adaptive:
-            rule = replace(rule, j=np.take(rule.j, rows))
+            rule = rule.take(rows)
         return rows, columns + 1, rule.level(p, columns + 1)
 
     def rejections(self, procedure: Procedure) -> Ints:

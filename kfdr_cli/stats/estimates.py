@@ -2,7 +2,13 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
+from kfdr_cli.arrays import Ints
 from kfdr_cli.stats.binomial import G
+from kfdr_cli.stats.critical import critical_values
+from kfdr_cli.stats.levels import Rule
+from kfdr_cli.stats.methods import Procedure
 
 
 class Estimate(NamedTuple):
@@ -36,3 +42,16 @@ def estimate(n: int, k: int, t: float, rejected: int, lam: float, j: int) -> Est
 def expected_false(n: int, pi0: float, threshold: float | None, rejected: int) -> float:
     """About how many true nulls lie at or below the largest rejected p-value."""
     return min(n * min(pi0, 1.0) * (threshold or 0.0), float(rejected))
+
+
+def expected_false_in_all(procedure: Procedure, n: Ints, j: Ints, rejected: Ints) -> float:
+    """The same for many families. Those that rejected nothing ran the risk too, and count.
+
+    So each adds the nulls expected below its critical value at rank max(R, 1). The largest
+    rejected p-value would not do: it is small in just the families that had luck.
+    """
+    # Many families are alike in all three numbers, and a critical value takes a search.
+    (n, j, ranks), families = np.unique([n, j, np.maximum(rejected, 1)], axis=1, return_counts=True)
+    cuts = critical_values(Rule(procedure, n, j), ranks)
+    nulls = np.minimum((n - j + 1) / (1 - procedure.lam), n)  # n * min(pi0, 1)
+    return min(float(np.sum(families * nulls * cuts)), float(rejected.sum()))

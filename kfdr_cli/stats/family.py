@@ -1,7 +1,7 @@
 """One procedure applied to one family of tests: its step function and its counts."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,9 +9,11 @@ from kfdr_cli.arrays import Floats, Ints
 from kfdr_cli.errors import DataError
 from kfdr_cli.stats.cuts import Cut
 from kfdr_cli.stats.estimates import expected_false, pi0_star
+from kfdr_cli.stats.histogram import Histogram
 from kfdr_cli.stats.levels import Rule
 from kfdr_cli.stats.methods import METHODS, Procedure
 from kfdr_cli.stats.ranked import Ranked, RankedArray
+from kfdr_cli.stats.rounding import FLOOR
 from kfdr_cli.stats.steps import Piece, Steps, build_pieces
 
 
@@ -23,6 +25,7 @@ class Counts:
     pi0: float | None = None
     bh_rejected: int = 0
     expected_false: float | None = None
+    n_at_floor: int = 0  # adjusted values that are written as 1e-300
 
 
 def family_size(observed: int, n_tests: int | None) -> int:
@@ -44,7 +47,7 @@ def counts_of(cut: Cut, bh_rejected: int = 0) -> Counts:
 
 
 class Family:
-    """Run `pieces` to its end, then ask for `counts`: one pass over the values gives both."""
+    """Run `pieces` to its end, then ask for `counts` and `histogram`: one pass gives all."""
 
     def __init__(self, procedure: Procedure, p: Ranked, n_tests: int | None = None) -> None:
         n = family_size(p.size, n_tests)
@@ -53,18 +56,20 @@ class Family:
         self._rule = Rule(procedure, n, p.count_upto(procedure.lam))
         self._cut = Cut(self._rule, p.size)
         self._bh = Cut(Rule(Procedure(METHODS["bh"], 1, procedure.alpha), n), p.size)
+        self._floor = Cut(replace(self._rule, procedure=replace(procedure, alpha=FLOOR)), p.size)
+        self.histogram = Histogram(p.size, procedure.lam)
 
     def _walk(self) -> Iterator[tuple[int, Floats]]:
         for below, chunk in self._p.chunks(descending=self._rule.steps_up):
-            self._cut.see(below, chunk)
-            self._bh.see(below, chunk)
+            for watcher in (self._cut, self._bh, self._floor, self.histogram):
+                watcher.see(below, chunk)
             yield below, chunk
 
     def pieces(self) -> Iterator[Piece]:
         return build_pieces(self._rule, self._p.size, self._walk())
 
     def counts(self) -> Counts:
-        return counts_of(self._cut, self._bh.count)
+        return replace(counts_of(self._cut, self._bh.count), n_at_floor=self._floor.count)
 
 
 def adjust_array(
@@ -72,8 +77,6 @@ def adjust_array(
 ) -> tuple[Ints, Counts]:
     """The code of each p-value's adjusted value, in the order given. NaN is not a test."""
     p = np.abs(p)  # clears the sign bit of -0.0 and of NaN
-    tested = p[~np.isnan(p)]
-    tested.sort()
-    family = Family(procedure, RankedArray(tested), n_tests)
+    family = Family(procedure, RankedArray.of(p), n_tests)
     steps = Steps(family.pieces())
     return steps.codes[steps.locate(p)], family.counts()

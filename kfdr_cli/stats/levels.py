@@ -11,22 +11,23 @@ N and S are counts over draws of null p-values, as `draws` defines them.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from kfdr_cli.arrays import Floats, Ints
-from kfdr_cli.stats.binomial import G, harmonic, power_times_choose
+from kfdr_cli.stats.binomial import G, harmonics, power_times_choose
 from kfdr_cli.stats.draws import Draws
 from kfdr_cli.stats.methods import Procedure, check_needs_no_draws
 
 
 @dataclass(frozen=True)
 class Symbols:
-    n: int
+    n: int | Ints  # like j, it may differ from one p to the next, if they are of several families
     k: int
     lam: float
-    n0: int
+    n0: int | Ints
     j: int | Ints  # the number of p-values <= lam; a column, when p has one family per row
     draws: Draws | None
 
@@ -71,7 +72,7 @@ def bh(p: Floats, m: Floats, s: Symbols) -> Floats:
 
 
 def by(p: Floats, m: Floats, s: Symbols) -> Floats:
-    return p * s.n / m * (1 + harmonic(s.k + 1, s.n))
+    return p * s.n / m * (1 + harmonics(s.k + 1, s.n))
 
 
 def bonferroni(p: Floats, m: Floats, s: Symbols) -> Floats:
@@ -120,7 +121,7 @@ class Rule:
     """A procedure set to work on a family of n tests, j of them at or below lam."""
 
     procedure: Procedure
-    n: int
+    n: Any  # a whole number; or, as j may be, one for each p-value that `level` is given
     j: int | Ints = 0
 
     def __post_init__(self) -> None:
@@ -141,6 +142,11 @@ class Rule:
         with np.errstate(over="ignore", under="ignore"):
             level = LEVELS[procedure.method.name](p, m, symbols)
         return np.where(p <= procedure.lam, level, np.inf) if procedure.method.adaptive else level
+
+    def take(self, index: Ints) -> "Rule":
+        """For these of the p-values, where n or j is an array."""
+        n, j = (np.take(each, index) if np.ndim(each) else each for each in (self.n, self.j))
+        return Rule(self.procedure, n, j)
 
     def least_level(self, p: Floats, rank: ArrayLike) -> Floats:
         """No p-value from p up, at this rank or a lower one, has a smaller level.

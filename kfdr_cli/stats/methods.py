@@ -52,6 +52,12 @@ ALIASES = {
     "proc1": "sarkar-guo",
     "proc2": "sarkar-guo-adaptive",
     "resampled": "sarkar-guo-resampled",
+    # As R's p.adjust and statsmodels' multipletests call them:
+    "fdr": "bh",
+    "fdr_bh": "bh",
+    "fdr_by": "by",
+    "simes-hochberg": "hochberg",
+    "holm-sidak": "guo-romano",
 }
 RESAMPLED, WESTFALL_YOUNG = METHODS["sarkar-guo-resampled"], METHODS["westfall-young"]
 WITHOUT_DRAWS = tuple(name for name, method in METHODS.items() if not method.needs_draws)

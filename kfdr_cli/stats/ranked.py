@@ -26,6 +26,13 @@ class RankedArray:
 
     values: Floats
 
+    @classmethod
+    def of(cls, p: Floats) -> "RankedArray":
+        """Of values in any order. NaN is left out."""
+        tested = p[~np.isnan(p)]
+        tested.sort()
+        return cls(tested)
+
     @property
     def size(self) -> int:
         return self.values.size

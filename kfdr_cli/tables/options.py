@@ -24,6 +24,7 @@ class TableOptions:
     where: tuple[tuple[str, str], ...] = ()
     invalid: str = "error"
     by: str | None = None
+    min_p: float | None = None
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Annotation:
 
     prefix: str = "kfdr"
     significant: bool = False
+    report: bool = False  # whether a report will show the top rows
 
     @property
     def names(self) -> list[str]:

@@ -50,7 +50,7 @@ def test_the_summary_is_that_of_the_command(kfdr):
         ([0.1], {"k": 1.5}, "whole number"),
         ([0.1], {"alpha": 1}, "alpha"),
         ([0.1], {"lam": float("nan")}, "lambda"),
-        ([0.1], {"method": "fdr"}, "unknown method"),
+        ([0.1], {"method": "best"}, "unknown method"),
         ([0.1], {"method": "oracle"}, "needs n0"),
         ([0.1], {"method": "oracle", "n0": 2}, "exceeds"),
         ([0.1], {"n0": 1}, "oracle alone"),

@@ -129,7 +129,7 @@ def test_warnings(kfdr, table, flags, expected):
         (TABLE, ["-k", 0], 2, ["--k"]),
         (TABLE, ["-a", "nan"], 2, ["--alpha"]),
         (TABLE, ["--lambda", 0], 2, ["--lambda"]),
-        (TABLE, ["-m", "fdr"], 2, ["unknown method"]),
+        (TABLE, ["-m", "best"], 2, ["unknown method"]),
         (TABLE, ["--where", "gene"], 2, ["COLUMN=VALUE"]),
     ],
 )

@@ -81,7 +81,7 @@ def test_a_scan_given_twice(kfdr, shards):
 
 
 def newer(data):
-    changed = data[:8] + struct.pack("<Q", 2) + data[16:-4]
+    changed = data[:8] + struct.pack("<Q", 3) + data[16:-4]
     return changed + struct.pack("<I", zlib.crc32(changed))
 
 
@@ -92,7 +92,7 @@ def newer(data):
         (lambda data: data[: len(data) // 2], "cut short or corrupt"),
         (lambda data: b"", "cut short or corrupt"),
         (lambda data: data[:50] + bytes([data[50] ^ 1]) + data[51:], "cut short or corrupt"),
-        (newer, "version 2, newer"),
+        (newer, "version 3, newer"),
         (lambda data: HEADER.encode(), "is not a"),
     ],
 )

@@ -12,34 +12,31 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from kfdr_cli.errors import UsageError, printable
-from kfdr_cli.stats.methods import METHODS
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers and dashes differ too.
 BLUE, ORANGE, GREEN, RED, PINK, SKY, BLACK, GREY = (
     "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000", "#777777",
 )  # fmt: skip
-_COLOURS = (
-    BLUE,
-    ORANGE,
-    SKY,
-    BLACK,
-    GREEN,
-    RED,
-    PINK,
-    GREY,
-    SKY,
-    GREEN,
-    ORANGE,
-    BLACK,
-    BLACK,
-    BLUE,
-)
-_DASHES = ("-", "-", ":", "--", "-.", "--", "-.", "--", "-", ":", ":", ":", "-", ":")
+# No two share a marker, nor both a colour and a dash; those that `compare` shows differ in colour.
+_LOOKS = {
+    "sarkar-guo": (BLUE, "-", "o"),
+    "sarkar-guo-adaptive": (ORANGE, "-", "s"),
+    "sarkar-guo-plugin": (SKY, ":", "x"),
+    "oracle": (BLACK, "--", "*"),
+    "sarkar-kfdr": (GREEN, "-.", "^"),
+    "sarkar-kfwer": (RED, "--", "v"),
+    "hochberg": (PINK, "-.", "D"),
+    "bh": (GREY, "--", "<"),
+    "by": (SKY, "-", ">"),
+    "holm": (GREEN, ":", "P"),
+    "bonferroni": (ORANGE, ":", "+"),
+    "guo-romano": (BLACK, ":", "X"),
+    "sarkar-guo-resampled": (BLACK, "-", "p"),
+    "westfall-young": (RED, ":", "h"),
+}
 STYLES: dict[str, dict[str, Any]] = {
     name: {"color": colour, "linestyle": dashes, "marker": marker, "markersize": 4, "label": name}
-    for name, colour, dashes, marker in zip(
-        METHODS, _COLOURS, _DASHES, "osx*^vD<>P+Xph", strict=True
-    )
+    for name, (colour, dashes, marker) in _LOOKS.items()
 }
 MOST_PANELS = 12
 
@@ -53,11 +50,19 @@ def panels(
     # File and column names are text, even with dollar signs in them.
     figure.suptitle(textwrap.fill(printable(title), int(width * 10)), parse_math=False, fontsize=11)
     axes = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
-    for panel in axes:
-        panel.spines[["top", "right"]].set_visible(False)
-        panel.grid(color="#E8E8E8", linewidth=0.6)
-        panel.set_axisbelow(True)
-    return figure, axes
+    return figure, list(map(_plain, axes))
+
+
+def single_panel() -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(4.8, 3.6), layout="constrained")
+    return figure, _plain(figure.add_subplot())
+
+
+def _plain(panel: Axes) -> Axes:
+    panel.spines[["top", "right"]].set_visible(False)
+    panel.grid(color="#E8E8E8", linewidth=0.6)
+    panel.set_axisbelow(True)
+    return panel
 
 
 def label(panel: Axes, x: str, y: str, title: str = "") -> None:

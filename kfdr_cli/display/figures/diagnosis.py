@@ -1,4 +1,8 @@
-"""The sheet of `kfdr plot`."""
+"""The sheet of `kfdr plot`, and the same panels for a report."""
+
+import textwrap
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,22 +17,39 @@ from kfdr_cli.display.figures.canvas import (
     SKY,
     label,
     panels,
+    single_panel,
     whole_ticks,
 )
-from kfdr_cli.jobs.diagnose import Diagnosis
+from kfdr_cli.errors import Notice, printable
+from kfdr_cli.results.diagnosis import Choices, Diagnosis
 
 DECADES = 6  # of p-values shown below the smallest critical value
 
 
 def _histogram(panel: Axes, found: Diagnosis) -> None:
     panel.stairs(found.density, np.linspace(0, 1, found.density.size + 1), fill=True, color=SKY)
-    pi0 = min(found.counts.pi0 or 1.0, 1.0)
-    panel.axhline(pi0, color=BLACK, linestyle="--", label=f"true nulls: pi0 = {pi0:.3g}")
+    if found.choices and found.n == found.ranks[-1]:
+        pi0 = min(found.choices.counts.pi0 or 1.0, 1.0)
+        panel.axhline(pi0, color=BLACK, linestyle="--", label=f"true nulls: pi0 = {pi0:.3g}")
+    else:
+        panel.axhline(1, color=BLACK, linestyle="--", label="uniform")
     label(panel, "p-value", "density", "Null p-values should lie flat")
 
 
+def _qq(panel: Axes, found: Diagnosis) -> None:
+    expected = -np.log10((found.ranks - 0.5) / found.n)
+    highest = max(5 * expected[0], 20)
+    observed = -np.log10(np.maximum(found.sorted_p, 10.0**-highest))
+    clipped = f" (drawn up to {highest:.0f})" if found.sorted_p[0] < 10.0**-highest else ""
+    name = "p-values" if found.inflation is None else f"p-values: inflation = {found.inflation:.3f}"
+    panel.plot(expected, observed, ".", color=BLUE, markersize=4, label=name)
+    panel.plot([0, expected[0]], [0, expected[0]], "--", color=BLACK, label="nothing real")
+    label(panel, "expected -log10 p", f"observed -log10 p{clipped}", "QQ plot")
+
+
 def _ranks(panel: Axes, found: Diagnosis) -> None:
-    ours, bh = found.critical
+    assert found.choices
+    ours, bh = found.choices.critical
     floor = min(ours.values[0], bh.values[0]) * 10.0**-DECADES
     clipped = f" (drawn no lower than {floor:.0e})" if found.sorted_p[0] < floor else ""
     panel.plot(
@@ -39,21 +60,21 @@ def _ranks(panel: Axes, found: Diagnosis) -> None:
         markersize=3,
         label="p-values",
     )
-    panel.plot(ours.ranks, ours.values, color=BLUE, label=found.procedure.method.name)
+    panel.plot(ours.ranks, ours.values, color=BLUE, label=ours.rule.procedure.method.name)
     panel.plot(bh.ranks, bh.values, color=ORANGE, linestyle="--", label="plain BH")
-    if count := found.counts.n_rejected:
+    if count := found.choices.counts.n_rejected:
         panel.axvline(count, color=RED, linestyle=":", label=f"cut: {count:,} rejected")
     panel.set(xscale="log", yscale="log")
     label(panel, "rank", f"p-value{clipped}", "Sorted p-values against the critical values")
 
 
-def _chosen(panel: Axes, x: float, found: Diagnosis) -> None:
+def _chosen(panel: Axes, x: float, found: Choices) -> None:
     panel.plot(x, found.counts.n_rejected, "o", color=RED, markersize=7, label="as chosen")
     panel.set_ylim(0, max(panel.get_ylim()[1], 1))
     whole_ticks(panel.yaxis)
 
 
-def _by_k(panel: Axes, found: Diagnosis) -> None:
+def _by_k(panel: Axes, found: Choices) -> None:
     panel.plot(found.ks, found.rejected_by_k, color=BLUE, label="these data")
     panel.plot(
         found.ks, found.noise_by_k, color=BLACK, linestyle="-.", label="pure noise, on average"
@@ -63,7 +84,7 @@ def _by_k(panel: Axes, found: Diagnosis) -> None:
     label(panel, "k", "discoveries", f"Discoveries against k, at alpha = {found.procedure.alpha:g}")
 
 
-def _by_alpha(panel: Axes, found: Diagnosis) -> None:
+def _by_alpha(panel: Axes, found: Choices) -> None:
     panel.plot(found.alphas, found.rejected_by_alpha, color=BLUE, label=found.procedure.method.name)
     panel.plot(found.alphas, found.bh_by_alpha, color=ORANGE, linestyle="--", label="plain BH")
     _chosen(panel, found.procedure.alpha, found)
@@ -72,9 +93,49 @@ def _by_alpha(panel: Axes, found: Diagnosis) -> None:
     label(panel, "alpha", "discoveries", f"Discoveries against alpha, at k = {found.procedure.k}")
 
 
-def diagnosis_figure(found: Diagnosis) -> Figure:
-    figure, axes = panels(4, f"{found.procedure.method.name}: {found.caption}")
-    for panel, draw in zip(axes, (_histogram, _ranks, _by_k, _by_alpha), strict=True):
-        draw(panel, found)
-        panel.legend(fontsize=9, framealpha=0.9, edgecolor="none")
+def _drawings(found: Diagnosis) -> list[Callable[[Axes], None]]:
+    drawings: list[Callable[[Axes], None]] = [
+        partial(_histogram, found=found),
+        partial(_qq, found=found),
+    ]
+    if choices := found.choices:
+        drawings += [
+            partial(_ranks, found=found),
+            partial(_by_k, found=choices),
+            partial(_by_alpha, found=choices),
+        ]
+    return drawings
+
+
+def _draw(panel: Axes, drawing: Callable[[Axes], None]) -> None:
+    drawing(panel)
+    panel.legend(fontsize=9, framealpha=0.9, edgecolor="none")
+
+
+def _write_warnings(panel: Axes, warnings: Sequence[Notice]) -> None:
+    """In full while there is room, and then by their codes."""
+    lines: list[str] = []
+    for code, message in warnings:
+        whole = textwrap.wrap(printable(f"Warning [{code}]: {message}"), 62)
+        lines += [*whole, ""] if len(lines) + len(whole) <= 17 else [f"Warning [{code}]"]
+    panel.axis("off")
+    text, colour = ("\n".join(lines), RED) if lines else ("No warnings.", GREY)
+    written = panel.text(-0.1, 1, text, va="top", color=colour, fontsize=9, parse_math=False)
+    written.set_in_layout(False)
+
+
+def diagnosis_figure(found: Diagnosis, title: str, warnings: Sequence[Notice]) -> Figure:
+    drawings = _drawings(found)
+    figure, (*axes, last) = panels(len(drawings) + 1, title, height=3.0)
+    for panel, drawing in zip(axes, drawings, strict=True):
+        _draw(panel, drawing)
+    _write_warnings(last, warnings)
     return figure
+
+
+def separate_figures(found: Diagnosis) -> Iterator[tuple[str, Figure]]:
+    """The same panels, each with its title, for a page that lays them out itself."""
+    for drawing in _drawings(found):
+        figure, panel = single_panel()
+        _draw(panel, drawing)
+        yield panel.get_title("left"), figure

@@ -93,7 +93,9 @@ def make_plan(source: Source, options: TableOptions) -> Plan:
     return Plan(
         replace(layout, rows=layout.rows[:1]),  # a run may hold thousands of tables
         columns,
-        ValueReader(columns.scale, options.decimal or _decimal_mark(layout, columns.p)),
+        ValueReader(
+            columns.scale, options.decimal or _decimal_mark(layout, columns.p), options.min_p
+        ),
         _numeric_columns(layout, columns.p),
         lenient=options.invalid == "missing",
     )

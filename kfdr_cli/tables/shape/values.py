@@ -3,12 +3,14 @@
 import math
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from kfdr_cli.arrays import Bools, Floats
 
-NUMBER, MISSING, BOUND, INVALID = range(4)
+# The kinds of cell. ZERO is a p-value written as exactly 0, and not one too small for a float.
+NUMBER, MISSING, BOUND, INVALID, ZERO = range(5)
 
 MISSING_WORDS = frozenset(("", "na", "nan", "-nan", "n/a", "#na", "#n/a", "null", "none", ".", "-"))
 # p = base ** (value / divisor)
@@ -69,6 +71,7 @@ def decimal_mark(cells: list[str]) -> str | None:
 class ValueReader:
     scale: str
     mark: str = "."
+    min_p: float | None = None
 
     def _other_mark(self, text: str) -> bool:
         # Among decimal commas 0.05 is still plain, but 1.234 on a log scale could be 1234.
@@ -88,14 +91,20 @@ class ValueReader:
         upper_bound = ">" if high == math.inf else "<"
         if below or not low <= value <= high or found["bound"] not in (None, upper_bound):
             return math.nan, INVALID
-        return value, BOUND if found["bound"] else NUMBER
+        if found["bound"]:
+            return value, BOUND
+        zero = not (found["digits"] or "").strip("0.,") and self.mean_zero(value)
+        return value, ZERO if zero else NUMBER
 
     def problem(self, text: str) -> str:
         """What is wrong with an invalid value, and what to do about it."""
-        skip = "pass --invalid missing to leave such rows untested"
+        right_column = (
+            "Are the column and the scale right? --column and --scale set them. If they are, "
+            "correct the value, or pass --invalid missing to leave a few faulty rows untested"
+        )
         found, value = _match(text), number_in(text)
         if found is None or value is None:
-            return f"is not a number; correct it, or {skip}"
+            return f"is not a number. {right_column}"
         if self._other_mark(text):
             other = "," if self.mark == "." else "."
             return f"has another decimal mark than the rest; correct it, or pass --decimal {other}"
@@ -103,13 +112,21 @@ class ValueReader:
         if found["bound"] and low <= value <= high:
             return "gives no upper bound on the p-value; write the exact value, or that of p = 1"
         if self.scale == "p":
-            return f"is outside [0, 1]; check --column and --scale, or {skip}"
+            return f"is outside [0, 1]. {right_column}"
         sign = "negative" if low == 0 else "positive"
-        return f"is {sign}, which no {self.scale} p-value is; check --scale, or {skip}"
+        return f"is {sign}, which no {self.scale} p-value is. {right_column}"
 
     def out_of_range(self, values: Floats) -> Bools:
         low, high = RANGES[self.scale]
         return (values < low) | (values > high)
+
+    def mean_zero(self, values: Any) -> Any:
+        """Which numbers stand for p = 0."""
+        return values == 0 if self.scale == "p" else np.isinf(values)
+
+    def extremity(self, values: Floats) -> Floats:
+        """The larger, the smaller the p-value; also where p-values are too small for a float."""
+        return values if RANGES[self.scale][1] == math.inf else -values
 
     def to_p(self, values: Floats) -> Floats:
         """P-values whose sign bits are clear, be they zero or NaN."""
@@ -119,4 +136,4 @@ class ValueReader:
                 exponents = values / divisor
                 # Unlike `power`, float_power gives exactly 0.01 for -2.
                 values = np.float_power(10.0, exponents) if base == 10 else np.exp(exponents)
-        return np.abs(values)
+        return np.abs(values) if self.min_p is None else np.maximum(np.abs(values), self.min_p)

@@ -191,9 +191,14 @@ def read_block(plan: Plan, data: Data, final: bool) -> Block:
     parser.is_row[done:] = False
     rows = slice(None) if parser.is_row.all() else np.flatnonzero(parser.is_row)
     labels = {column: (which[rows], texts) for column, (which, texts) in parser.labels.items()}
-    p = plan.values.to_p(parser.values[rows])
-    batch = make_batch(plan.columns, p, parser.kinds[rows], labels)
-    batch.tally.hashed = parser.hashed
     starts, stops = (bounds[rows].astype(np.int32) for bounds in (lines.starts, lines.stops))
+
+    def cells(row: int) -> list[str]:
+        return plan.rows.read_line(data, int(starts[row]))[1].cells
+
+    batch = make_batch(
+        plan.columns, plan.values, parser.values[rows], parser.kinds[rows], labels, cells
+    )
+    batch.tally.hashed = parser.hashed
     checksum = crc32(memoryview(data)[:size])
     return Block(batch, size, done, checksum, starts, stops, parser.headers)

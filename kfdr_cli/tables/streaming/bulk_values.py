@@ -27,7 +27,7 @@ def read_values(
         plain[:] = False
     else:
         values[rows] = numbers
-        plain &= ~reader.out_of_range(values)
+        plain &= ~(reader.out_of_range(values) | reader.mean_zero(values))
     others = np.flatnonzero(~plain)
     if others.size:  # mostly NA, over and over
         which, cells = arrow.distinct(arrow.cut(data, starts[others], stops[others]))

@@ -1,6 +1,6 @@
 """What passes between a table and a job: p-values going out, and results coming back."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from kfdr_cli.arrays import Bools, Bytes, Floats, Ints
 from kfdr_cli.tables.shape.columns import Columns
-from kfdr_cli.tables.shape.values import BOUND
+from kfdr_cli.tables.shape.values import BOUND, INVALID, NUMBER, ZERO, ValueReader
 from kfdr_cli.tables.streaming.tally import MOST_TEST_NAMES, Tally
 
 Labels = tuple[Ints, list[str]]  # texts, and for each row which of them it holds
@@ -19,6 +19,8 @@ class Batch:
     p: Floats  # one for each row; NaN where it is not tested
     tally: Tally
     groups: Labels | None  # under --by; -1 for a row that --where leaves out
+    values: Floats  # as the column has them, on its scale
+    cells: Callable[[int], list[str]]  # of a whole row
 
 
 def selected_rows(columns: Columns, labels: Mapping[int, Labels], size: int) -> Bools:
@@ -29,12 +31,22 @@ def selected_rows(columns: Columns, labels: Mapping[int, Labels], size: int) -> 
     return selected
 
 
-def make_batch(columns: Columns, p: Floats, kinds: Bytes, labels: Mapping[int, Labels]) -> Batch:
+def make_batch(
+    columns: Columns,
+    reader: ValueReader,
+    values: Floats,
+    kinds: Bytes,
+    labels: Mapping[int, Labels],
+    cells: Callable[[int], list[str]],
+) -> Batch:
+    p = reader.to_p(values)
     selected = selected_rows(columns, labels, p.size)
     if columns.where:
         p = np.where(selected, p, np.nan)
     excluded = p.size - int(np.count_nonzero(selected))
-    tally = Tally(p.size, excluded, int(np.count_nonzero((kinds == BOUND) & selected)))
+    odd = kinds[(kinds != NUMBER) & selected]
+    bounded, invalid, zeros = (int(np.sum(odd == kind)) for kind in (BOUND, INVALID, ZERO))
+    tally = Tally(p.size, excluded, bounded, invalid, zeros)
     if columns.test is not None:
         which, texts = labels[columns.test]
         used = np.flatnonzero(np.bincount(which[~np.isnan(p)]))
@@ -43,7 +55,7 @@ def make_batch(columns: Columns, p: Floats, kinds: Bytes, labels: Mapping[int, L
     if columns.by is not None:
         which, texts = labels[columns.by]
         groups = np.where(selected, which, -1), texts
-    return Batch(p, tally, groups)
+    return Batch(p, tally, groups, values, cells)
 
 
 class Texts(NamedTuple):

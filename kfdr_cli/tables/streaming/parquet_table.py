@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import Annotation, TableOptions
 from kfdr_cli.tables.shape.columns import choose_columns
 from kfdr_cli.tables.shape.header_search import SAMPLE
-from kfdr_cli.tables.shape.values import INVALID, ValueReader
+from kfdr_cli.tables.shape.values import INVALID, ZERO, ValueReader
 from kfdr_cli.tables.streaming.exchange import Batch, Labels, NewCells, make_batch, selected_rows
 
 BATCH_ROWS = 1 << 18
@@ -27,6 +28,10 @@ BATCH_ROWS = 1 << 18
 
 def _is_numeric(kind: Any) -> bool:
     return bool(pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_null(kind))
+
+
+def _cells(arrays: dict[int, Any], row: int) -> list[str]:
+    return [str(column[row]) if column[row].is_valid else "NA" for column in arrays.values()]
 
 
 class ParquetTable:
@@ -41,7 +46,7 @@ class ParquetTable:
             self._rows = max(file.metadata.num_rows, 1)
         textual = [i for i, kind in enumerate(self.schema.types) if not _is_numeric(kind)]
         self.columns = choose_columns(self.schema.names, textual, options, source.label)
-        self._values = ValueReader(self.columns.scale, options.decimal or ".")
+        self.values = ValueReader(self.columns.scale, options.decimal or ".", options.min_p)
         self._lenient = options.invalid == "missing"
         self._version = self._current_version()
 
@@ -87,10 +92,13 @@ class ParquetTable:
     def _read_values(self, column: Any) -> tuple[Floats, Bytes]:
         if _is_numeric(column.type):
             values = pc.cast(column, pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-            invalid = self._values.out_of_range(values)
-            return np.where(invalid, np.nan, values), invalid * np.uint8(INVALID)
+            invalid = self.values.out_of_range(values)
+            kinds = np.where(
+                invalid, np.uint8(INVALID), self.values.mean_zero(values) * np.uint8(ZERO)
+            )
+            return np.where(invalid, np.nan, values), kinds
         which, texts = self._labels(column, self.columns.p)
-        read = np.array([self._values.read_one(text) for text in texts]).reshape(-1, 2)
+        read = np.array([self.values.read_one(text) for text in texts]).reshape(-1, 2)
         return read[which, 0], read[which, 1].astype(np.uint8)
 
     def scan(
@@ -107,7 +115,8 @@ class ParquetTable:
         if keep:
             self._spool, self._offset = keep[0], keep[0].size
         columns, done = self.columns, 0
-        for arrays in self._batches(runtime, sorted({columns.p, *columns.labels})):
+        needed = None if keep and keep[1].report else sorted({columns.p, *columns.labels})
+        for arrays in self._batches(runtime, needed):
             values, kinds = self._read_values(arrays[columns.p])
             labels = {i: self._labels(arrays[i], i) for i in columns.labels}
             bad = np.flatnonzero((kinds == INVALID) & selected_rows(columns, labels, kinds.size))
@@ -115,9 +124,9 @@ class ParquetTable:
                 text = str(arrays[columns.p][int(bad[0])])
                 raise DataError(
                     f"{self.source.label}, row {done + bad[0] + 1}, column {quoted(columns.name)}: "
-                    f"{quoted(text)} {self._values.problem(text)}"
+                    f"{quoted(text)} {self.values.problem(text)}"
                 )
-            batch = make_batch(columns, self._values.to_p(values), kinds, labels)
+            batch = make_batch(columns, self.values, values, kinds, labels, partial(_cells, arrays))
             if keep:
                 self._spool.append(batch.p)
             done += values.size

@@ -16,6 +16,7 @@ from kfdr_cli.tables.shape.sheets import choose_sheet
 from kfdr_cli.tables.streaming.exchange import Batch, NewCells
 from kfdr_cli.tables.streaming.tally import Tally
 from kfdr_cli.tables.streaming.text_table import TextTable
+from kfdr_cli.tables.streaming.top_rows import TopRow, with_batch
 
 if TYPE_CHECKING:
     from kfdr_cli.tables.streaming.parquet_table import ParquetTable
@@ -75,6 +76,7 @@ class Reader:
         self._all_tables = [open_table(source, options) for source in sources]
         self.tables_with_columns = [table for table in self._all_tables if table.columns.names]
         self.tally = Tally()
+        self.top_rows: list[TopRow] = []  # if the annotation asks for a report
         self._rows: list[int] = []
         model = next((table for table in self.tables_with_columns if table.has_rows), None)
         for table in self.tables_with_columns:
@@ -103,6 +105,13 @@ class Reader:
         elif compression or name.endswith((*TEXT_SUFFIXES, ".xlsx")) or output.isatty():
             raise UsageError("a Parquet table is written as Parquet; pass -o NAME.parquet")
 
+    def output_format(self) -> str:
+        """What the annotated table is, in a word."""
+        first = self.tables_with_columns[0] if self.tables_with_columns else None
+        if isinstance(first, TextTable):
+            return {b"\t": "TSV", b",": "CSV", b";": "CSV"}.get(first.layout.sep, "text")
+        return "Parquet" if first else "text"
+
     def _start(self, stage: str) -> None:
         self._runtime.progress.start(stage, sum(table.source.size for table in self._all_tables))
 
@@ -115,6 +124,8 @@ class Reader:
         for table in self._all_tables:
             before = self.tally.rows
             for batch in table.scan(self._runtime, keep, digest):
+                if annotation and annotation.report:
+                    self.top_rows = with_batch(self.top_rows, batch, table.values, self.tally.rows)
                 self.tally.add(batch.tally)
                 yield batch
             if table.columns.names:

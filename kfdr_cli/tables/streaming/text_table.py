@@ -66,7 +66,7 @@ class TextTable:
         self.source, self.columns, self.sheet = source, plan.columns, sheet
         self.layout, self.has_rows = plan.layout, bool(plan.layout.rows)
         self.notices = notices
-        self._plan = plan
+        self._plan, self.values = plan, plan.values
         self._top_checksum = 0
         self._kept: list[Kept] = []
         self._spool = Spool()

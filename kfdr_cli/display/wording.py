@@ -1,0 +1,154 @@
+"""The summary in words, as the terminal, Python and the report all give it."""
+
+from typing import NamedTuple
+
+from kfdr_cli.errors import Notice, counted, quoted
+from kfdr_cli.results.distrust import VOIDING
+from kfdr_cli.results.reading import describe_source
+from kfdr_cli.results.resampling import SOURCES, describe_matrix
+from kfdr_cli.results.summary import Summary
+from kfdr_cli.stats import methods
+
+CONDITIONS = {
+    methods.INDEPENDENCE: "If the tests are independent",
+    methods.KNOWN_N0: "If the tests are independent and n0 is the number of true nulls",
+    methods.SOME_POSITIVE: "If the tests are independent, or positively dependent in some ways",
+    methods.PRDS: "If the tests are independent, or positively dependent (PRDS)",
+    methods.NOTHING: "However the tests depend on each other",
+    methods.EXCHANGEABLE: "Proven for any correlation: if the null features are exchangeable "
+    "between the groups",
+    methods.LIKE_THE_DRAWS: "Shown by simulation, not proven: if the null tests are correlated as "
+    "the draws are",
+}
+ASSUME_INDEPENDENCE = (methods.INDEPENDENCE, methods.KNOWN_N0)
+SAID_FIRST = (*VOIDING, "many-families")
+FAMILIES_SHOWN = 8
+
+Styled = tuple[str, str]  # a text, and its style on a terminal
+
+
+class Paragraph(NamedTuple):
+    parts: list[Styled]
+    indent: int = 0
+
+    def __str__(self) -> str:
+        return " " * self.indent + "".join(text for text, _ in self.parts)
+
+
+def guarantee(summary: Summary) -> str:
+    k, alpha = summary["k"], summary["alpha"]
+    if not summary["guarantee_applies"]:
+        return "None can be given for these p-values: see the warning above."
+    if any(warning["code"] == "unproven" for warning in summary["warnings"]):
+        return f"None is proven. The method aims at a k-FDR of {alpha:g} for independent tests."
+    if summary["error_rate"] == "k-FWER":
+        rate = f"the chance of {k} or more false discoveries"
+    else:
+        rate = "the expected share of false discoveries among those rejected"
+        rate += f", counted only when {k} or more are false," if k > 1 else ""
+    where = " in each family" if summary["families"] is not None else ""
+    gap = f" Up to {k - 1} false {'one goes' if k == 2 else 'ones go'} unchecked." if k > 1 else ""
+    return f"{CONDITIONS[summary['assumption']]}, {rate} is at most {alpha:g}{where}.{gap}"
+
+
+def source(summary: Summary) -> str:
+    if not summary["inputs"]:
+        return counted(summary["n_rows"], "p-value")
+    return describe_source(*(summary[key] for key in ("inputs", "sheet", "column", "scale")))
+
+
+def _about_tests(summary: Summary) -> str:
+    added = summary["n_tests"] + summary["n_missing"] + summary["n_excluded"] - summary["n_rows"]
+    families, blank = summary["families"], summary["n_missing"] - summary["n_invalid"]
+    remarks = [
+        families
+        and f"in {counted(len(families), 'family', 'families')} by {quoted(summary['by'])}",
+        blank and f"{counted(blank, 'row')} with no p-value",
+        summary["n_invalid"] and f"{summary['n_invalid']:,} with an invalid one",
+        summary["n_excluded"] and f"{summary['n_excluded']:,} left out by --where",
+        added and f"{added:,} added by --n-tests",
+    ]
+    return "; ".join(filter(None, remarks))
+
+
+def figures(summary: Summary) -> list[tuple[str, str, str]]:
+    """Each with its label, its value and a remark."""
+    threshold, pi0 = summary["p_threshold"], summary["pi0"]
+    largest = "" if threshold is None else f"largest p {threshold:.4g}"
+    if threshold == 0 and summary["scale"] != "p":
+        largest = "largest p below 1e-300"
+    false = f"{summary['expected_false'] or 0:,.1f}"
+    basis = "" if pi0 is None else f"estimated with pi0 = {min(pi0, 1):.3g}"
+    if not summary["guarantee_applies"]:
+        false, basis = "unknown", ""
+    lines = [
+        ("Tests", f"{summary['n_tests']:,}", _about_tests(summary)),
+        ("Rejected", f"{summary['n_rejected']:,}", largest),
+        ("Expected false", false, basis),
+        ("Plain BH rejects", f"{summary['bh_rejected']:,}", ""),
+    ]
+    if summary["inflation"] is not None:
+        lines.append(
+            ("Inflation", f"{summary['inflation']:,.2f}", "lambda GC; real signal raises it too")
+        )
+    if summary["draws"]:
+        lines.append(("Draws", f"{summary['draws']:,}", SOURCES[summary["draws_from"]]))
+    return lines
+
+
+def at_floor(summary: Summary) -> str:
+    if not summary["n_at_floor"]:
+        return ""
+    return (
+        f"At the floor of 1e-300: {counted(summary['n_at_floor'], 'adjusted value')}. "
+        f"Rank by the raw column, {quoted(summary['column'] or 'p')}."
+    )
+
+
+def warning(notice: Notice) -> Paragraph:
+    return Paragraph([(f"Warning [{notice.code}]: ", "bold yellow"), (notice.message, "")])
+
+
+def _first_families(summary: Summary) -> list[Paragraph]:
+    families = summary["families"] or []
+    shown = families[:FAMILIES_SHOWN]
+    names = [quoted(family["family"], 30) for family in shown]
+    width = max(map(len, names), default=0)
+    lines = [
+        f"{name:<{width}}  {family['n_rejected']:,} of {family['n_tests']:,} rejected"
+        for name, family in zip(names, shown, strict=True)
+    ]
+    if more := len(families) - len(shown):
+        lines.append(f"and {more:,} more, which --summary FILE.tsv lists")
+    return [Paragraph([(line, "")], 4) for line in lines]
+
+
+def paragraphs(summary: Summary) -> list[Paragraph]:
+    """The whole summary. What puts the result in doubt comes before it."""
+    notices = [Notice(**one) for one in summary["warnings"]]
+    settings = f", k = {summary['k']}, alpha = {summary['alpha']:g}: {source(summary)}"
+    said = [warning(notice) for notice in notices if notice.code in SAID_FIRST]
+    said.append(Paragraph([(summary["method"], "bold"), (settings, "")]))
+    lines = figures(summary)
+    width = max(len(value) for _, value, _ in lines)
+    for label, value, remark in lines:
+        style = "bold green" if label == "Rejected" and summary["guarantee_applies"] else "bold"
+        parts = [
+            (f"{label:<18}", ""),
+            (f"{value:>{width}}", style),
+            (remark and f"  ({remark})", "dim"),
+        ]
+        said.append(Paragraph(parts, 2))
+    said += _first_families(summary)
+    if summary["n_at_floor"]:
+        said.append(Paragraph([(at_floor(summary), "")]))
+    if summary["matrix"]:
+        said.append(Paragraph([("Matrix: ", "bold"), (describe_matrix(summary["matrix"]), "")]))
+    said.append(
+        Paragraph([(f"Guarantee ({summary['error_rate']}): ", "bold"), (guarantee(summary), "")])
+    )
+    said += [warning(notice) for notice in notices if notice.code not in SAID_FIRST]
+    if summary["k"] > 1 and summary["assumption"] in ASSUME_INDEPENDENCE:
+        hint = "Correlated tests break this guarantee: see kfdr adjust --matrix, or use -m bh."
+        said.append(Paragraph([(hint, "")]))
+    return said

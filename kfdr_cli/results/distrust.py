@@ -1,0 +1,89 @@
+"""The warnings that the p-values themselves raise, which put the guarantee in doubt."""
+
+from collections.abc import Iterator, Sequence
+
+from kfdr_cli.errors import Notice, counted
+from kfdr_cli.results.reading import Reading
+from kfdr_cli.stats import faults
+from kfdr_cli.stats.histogram import ALMOST_ONE, Histogram
+
+VOIDING = ("looks-filtered", "zero-p-values", "invalid-values", "not-uniform")
+MOST_TYPOS = 0.01  # of the values; with more invalid ones, the column itself is in doubt
+
+
+def guarantee_applies(warnings: Sequence[Notice], reading: Reading) -> bool:
+    only_typos = reading.tally.invalid <= MOST_TYPOS * reading.observed
+    found = {code for code, _ in warnings} - ({"invalid-values"} if only_typos else set())
+    return found.isdisjoint(VOIDING)
+
+
+def _filtered(histogram: Histogram, adaptive: bool) -> Iterator[Notice]:
+    for t in (0.5, histogram.lam) if adaptive and histogram.lam > 0.5 else (0.5,):
+        if faults.is_empty_above(histogram, t):
+            seen = f"No p-value is above {histogram.largest:.3g}"
+            if above := histogram.above(t):
+                seen = f"Only {above:,} of {histogram.size:,} p-values lie above {t:g}"
+            yield Notice(
+                "looks-filtered",
+                f"{seen}, so rows may have been left out for their results. Then no guarantee "
+                "holds: use the full table, or pass --n-tests with the number of all tests.",
+            )
+            return
+
+
+def _odd_shape(histogram: Histogram) -> Iterator[Notice]:
+    too_high = (
+        "So pi0 and the expected false are too high, and the adaptive methods lose power; "
+        "check that the test suits the data."
+    )
+    match faults.odd_shape(histogram):
+        case "few-values":
+            message = (
+                "The p-values take only a few distinct values "
+                f"({len(histogram.counts_by_value or ())}), as when they are rounded or come from "
+                "few permutations. So pi0 is unreliable, and with it the adaptive methods; use "
+                "unrounded p-values, or more permutations."
+            )
+        case "piled-at-1":
+            share = histogram.above(ALMOST_ONE) / histogram.size
+            message = (
+                f"The histogram rises to a pile at 1: {share:.0%} of the p-values are exactly 1. "
+                f"{too_high}"
+            )
+        case "u-shaped":
+            message = (
+                "The histogram is U-shaped, as one-sided tests give when effects go both ways. "
+                f"{too_high}"
+            )
+        case "rising":
+            message = f"The histogram rises towards 1, where true nulls would lie flat. {too_high}"
+        case None:
+            return
+    yield Notice("not-uniform", message)
+
+
+def on_p_values(
+    reading: Reading, histogram: Histogram, whole: bool, adaptive: bool
+) -> Iterator[Notice]:
+    """`whole` is false if the user has said that the table is only part of the family."""
+    tally = reading.tally
+    if tally.invalid:
+        yield Notice(
+            "invalid-values",
+            f"{counted(tally.invalid, 'value')} could not be p-values, and went untested. If that "
+            "is more than a few typing errors, the others are no p-values either: check --column "
+            "and --scale.",
+        )
+    filtered = list(_filtered(histogram, adaptive)) if whole else []
+    yield from filtered
+    # A 0 that may be a header has a warning, and a remedy, of its own.
+    zeros = tally.zeros - [code for code, _ in reading.input_warnings].count("maybe-header")
+    if zeros > 0 and not reading.min_p and not faults.zeros_are_underflow(histogram, tally.zeros):
+        yield Notice(
+            "zero-p-values",
+            f"{counted(tally.zeros, 'p-value')} of exactly 0 would be rejected at any alpha. "
+            "Permutations and rounding give such zeros. Pass --min-p with the largest p that a 0 "
+            "may stand for: 1/(permutations + 1), or 0.005 for two decimals.",
+        )
+    if whole and not filtered:
+        yield from _odd_shape(histogram)

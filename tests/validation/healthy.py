@@ -1,0 +1,58 @@
+"""How often the warnings about p-values fire on healthy families. They may in 1% at most."""
+
+import sys
+from collections import Counter
+from itertools import product
+
+import numpy as np
+from scipy.special import ndtr
+
+from kfdr_cli.results.distrust import on_p_values
+from kfdr_cli.results.reading import Reading
+from kfdr_cli.stats.histogram import Histogram
+from kfdr_cli.tables.streaming.tally import Tally
+
+SIZES = (12, 20, 50, 100, 300, 1000, 5000)
+REAL = (0, 0.2, 0.5, 0.8)
+CORRELATIONS = {
+    "none": (1, 0),
+    "blocks of 10 at 0.8": (10, 0.8),
+    "common 0.2": (0, 0.2),
+    "common 0.5": (0, 0.5),
+}
+
+
+def family(rng, n, real, correlation):
+    size, rho = CORRELATIONS[correlation]
+    shared = rng.standard_normal(n)[np.arange(n) // (size or n)]
+    z = np.sqrt(rho) * shared + np.sqrt(1 - rho) * rng.standard_normal(n)
+    effects = rng.choice([1, 2, 3, 5]) * rng.choice([-1, 1], n) * (rng.permutation(n) < real * n)
+    p = 2 * ndtr(-np.abs(z + effects))
+    return np.where(rng.random(n) < rng.choice([0, 0.1]), 1.0, p)  # perhaps a mild spike at 1
+
+
+def alarms(replicates):
+    """For each kind of family, the share that gets a warning."""
+    rng = np.random.default_rng(0)
+    for n, real, correlation in product(SIZES, REAL, CORRELATIONS):
+        codes = Counter()
+        for _ in range(replicates):
+            p = family(rng, n, real, correlation)
+            histogram = Histogram.of_array(p, rng.choice([0.5, 0.9]))
+            reading = Reading([], None, "p", None, Tally(n), n, p.max())
+            codes.update(code for code, _ in on_p_values(reading, histogram, True, True))
+        yield (
+            f"n={n}, {real:.0%} real, correlation {correlation}: {dict(codes)}",
+            codes.total() / replicates,
+        )
+
+
+if __name__ == "__main__":
+    found = dict(alarms(500))
+    for name in sorted(found, key=found.get)[-6:]:
+        print(f"{found[name]:.1%} at {name}")
+    overall = np.mean(list(found.values()))
+    print(
+        "PASS" if overall <= 0.01 else "FAIL", f"false alarms in {overall:.2%} of healthy families"
+    )
+    sys.exit(int(overall > 0.01))

@@ -1,0 +1,86 @@
+"""Filling the report's template. Everything from the user's data is escaped, and cut to size."""
+
+import base64
+import math
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+
+from kfdr_cli.display import wording
+from kfdr_cli.display.figures.canvas import render
+from kfdr_cli.display.figures.diagnosis import separate_figures
+from kfdr_cli.display.report.methods_text import methods_text
+from kfdr_cli.errors import counted, printable
+from kfdr_cli.results.outcome import Outcome
+from kfdr_cli.results.resampling import describe_matrix
+from kfdr_cli.results.summary import Summary
+
+MOST_FAMILIES, MOST_COLUMNS, LONGEST_CELL, LONGEST_COMMAND = 200, 30, 80, 20_000
+
+
+def _cell(value: Any, longest: int = LONGEST_CELL) -> str:
+    if isinstance(value, bool):
+        return "TRUE" if value else "FALSE"
+    if value is None or isinstance(value, float):
+        return "NA" if value is None or math.isnan(value) else f"{value:.4g}"
+    return value if len(value) <= longest else value[:longest] + "..."
+
+
+def _headline(summary: Summary) -> str:
+    tests, rejected = counted(summary["n_tests"], "test"), summary["n_rejected"]
+    said = (
+        f"{rejected:,} of {tests} rejected at k = {summary['k']} and alpha = {summary['alpha']:g}"
+    )
+    if not summary["guarantee_applies"]:
+        return f"{said}, but this result should not be trusted as it stands."
+    return (
+        f"{said}; about {summary['expected_false']:,.1f} of them are expected to be false."
+        if rejected
+        else f"{said}."
+    )
+
+
+def _top_rows(outcome: Outcome) -> list[list[str]]:
+    """With the header. Of a wide table: the first columns, the p-value and the two new ones."""
+    if outcome.top_rows is None:
+        return []
+    names = outcome.top_rows.columns
+    shown = [
+        i
+        for i, name in enumerate(names)
+        if i < MOST_COLUMNS or i >= len(names) - 2 or name == outcome.summary["column"]
+    ][-2 * MOST_COLUMNS :]
+    return [[_cell(row[i]) for i in shown] for row in (names, *outcome.top_rows.rows)]
+
+
+def report_page(outcome: Outcome, command: str) -> bytes:
+    summary = outcome.summary
+    figures = separate_figures(outcome.diagnosis) if outcome.diagnosis else ()
+    families = sorted(summary["families"] or [], key=lambda family: -family["n_rejected"])
+    paragraph, references = methods_text(summary)
+    environment = jinja2.Environment(
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        finalize=lambda value: printable(str(value)),
+    )
+    environment.filters |= {"count": "{:,}".format, "cell": _cell}
+    template = environment.from_string((files(__package__) / "page.html").read_text("utf-8"))
+    return template.render(
+        summary=summary,
+        headline=_headline(summary),
+        source=wording.source(summary),
+        numbers=wording.figures(summary),
+        at_floor=wording.at_floor(summary),
+        matrix=summary["matrix"] and describe_matrix(summary["matrix"]),
+        guarantee=wording.guarantee(summary),
+        figures=[
+            (title, base64.b64encode(render(figure, ".svg")).decode()) for title, figure in figures
+        ],
+        top_rows=_top_rows(outcome),
+        families=families[:MOST_FAMILIES],
+        methods=paragraph,
+        references=references,
+        command=_cell(command, LONGEST_COMMAND),
+    ).encode()

@@ -1,0 +1,119 @@
+"""--report, and the figures that it shares with plot."""
+
+import html
+import os
+import re
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from kfdr_cli.display.figures.canvas import STYLES
+from kfdr_cli.stats.methods import METHODS
+from kfdr_cli.tables.streaming import parquet_table
+from tests.support import CASES, EXAMPLES, needs, p_table, write
+
+HOSTILE = "<script>alert(1)</script>"
+P = np.random.default_rng(0).random(300) ** 2
+TABLE = p_table(P) + f"{HOSTILE}\t1e-9\n"
+
+
+def rows_of(page, name):
+    table = re.search(rf'<table id="{name}">(.*?)</table>', page, re.S)[1]
+    return [
+        list(map(html.unescape, re.findall(r"<td.*?>(.*?)</td>", row)))
+        for row in table.split("<tr>")[2:]
+    ]
+
+
+@pytest.fixture
+def report(kfdr):
+    def run(*args, **settings):
+        ran = kfdr(*args, "--report", "r.html", **settings)
+        assert ran.code == 0, ran.err
+        return Path("r.html").read_text(), ran
+
+    return run
+
+
+def test_what_the_page_holds(report):
+    page, ran = report("adjust", write("t.tsv", TABLE), "-k", 3)
+    rejected = ran.column("kfdr_reject").count("TRUE")
+    for phrase in (
+        f"{rejected} of 301 tests rejected", "If the tests are independent", "Sarkar and Guo, 2009",
+        "<pre>kfdr adjust t.tsv -k 3</pre>", "kfdr 0.", 'alt="QQ plot"',
+    ):  # fmt: skip
+        assert phrase in page
+    expected = sorted(ran.rows, key=lambda row: float(row["p"]))[:50]
+    assert rows_of(page, "top") == [
+        [row["id"], row["p"], f"{float(row['kfdr_padj']):.4g}", row["kfdr_reject"]]
+        for row in expected
+    ]
+    assert "<script" not in page and not re.search(r"(src|href)=\"(?!data:)|https?:", page)
+    assert report("adjust", "t.tsv", "-k", 3, "--threads", 1)[0] == page
+
+
+def test_the_top_rows_go_by_the_raw_column(report, monkeypatch):
+    page, _ = report("adjust", CASES / "tables" / "underflow.tsv")
+    assert [row[0] for row in rows_of(page, "top")] == ["rs2", "rs1", "rs3"]
+    monkeypatch.setattr(parquet_table, "BATCH_ROWS", 70)
+    pq.write_table(pa.table({"id": range(300), "p": P}), "t.parquet")
+    page, _ = report("adjust", "t.parquet")
+    assert [int(row[0]) for row in rows_of(page, "top")] == np.argsort(P)[:50].tolist()
+
+
+def test_families_warnings_and_permute(report):
+    page, _ = report(
+        "adjust", CASES / "tables" / "two_keys.tsv", "-c", "p_A", "--by", "cluster", "-a", 0.1
+    )
+    assert rows_of(page, "families") == [["B", "4", "1", "1"], ["T", "4", "0", "0"]]
+    page, _ = report("adjust", CASES / "tables" / "zeros.tsv")
+    assert (
+        "should not be trusted" in page and "[zero-p-values]" in page and "is at most" not in page
+    )
+    assert "0 of 0 tests" in report("adjust", stdin="p\nNA\n")[0]
+    page, _ = report(
+        "permute", EXAMPLES / "simulated_matrix.tsv", "--groups", EXAMPLES / "simulated_samples.tsv"
+    )
+    assert "1,000 permutations of the sample labels" in page and len(rows_of(page, "top")) == 50
+
+
+def test_a_wide_table_with_long_cells_stays_small(report):
+    lines = ["\t".join([*(f"c{i}" for i in range(200)), "p"])]
+    lines += ["\t".join(["&" * 500] * 200 + [str(p)]) for p in P[:60]]
+    page, _ = report("adjust", stdin="\n".join(lines))
+    assert len(page) < 2_000_000 and rows_of(page, "top")[0][-3] == str(P[:60].min())
+
+
+def test_in_a_browser(report, tmp_path):
+    report("adjust", write("t.tsv", TABLE))
+    flags = [
+        "--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync",
+        "--disable-background-networking", "--disable-component-update", "--enable-logging=stderr",
+        f"--user-data-dir={tmp_path / 'browser'}", *["--no-sandbox"] * (os.geteuid() == 0),
+    ]  # fmt: skip
+    done = subprocess.run(
+        [needs("chromium"), *flags, "--dump-dom", (tmp_path / "r.html").as_uri()],
+        capture_output=True,
+        text=True,
+        timeout=120,
+        check=True,
+    )
+    assert rows_of(done.stdout, "top")[0][0] == HOSTILE and "<script" not in done.stdout
+    assert done.stdout.count("<img") == 5 and ":CONSOLE" not in done.stderr
+
+
+def test_the_sheet_names_its_settings_and_warnings(kfdr):
+    kfdr("plot", CASES / "tables" / "zeros.tsv", "-k", 2, "-a", 0.1, "-o", "x.svg")
+    for phrase in ("k = 2, alpha = 0.1", "QQ plot", "inflation = ", "Warning [zero-p-values]"):
+        assert phrase in Path("x.svg").read_text()
+
+
+def test_no_two_methods_look_alike():
+    assert len({(STYLES[name]["color"], STYLES[name]["linestyle"]) for name in METHODS}) == len(
+        METHODS
+    )
+    assert len({STYLES[name]["marker"] for name in METHODS}) == len(METHODS)

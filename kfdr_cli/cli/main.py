@@ -40,6 +40,11 @@ COMMANDS = (
 )
 
 
+# Schedulers send the last three before they kill a job. Not every system has them all.
+STOPPING_SIGNALS = ("SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2", "SIGXCPU")
+SIGPIPE = 13
+
+
 class Stopped(KeyboardInterrupt):
     """A signal, raised like Ctrl-C so that half-written files are removed on the way out."""
 
@@ -69,7 +74,7 @@ class Commands(InOrder):
                 raise
             raise click.UsageError(_wrapped(error.format_message()), error.ctx) from None
         except BrokenPipeError:
-            ctx.exit(128 + signal.SIGPIPE)
+            ctx.exit(128 + SIGPIPE)
         except KeyboardInterrupt as stop:
             number = stop.number if isinstance(stop, Stopped) else signal.SIGINT
             message, code = f"interrupted by {signal.Signals(number).name}", 128 + number
@@ -110,7 +115,8 @@ def _stop(number: int, _frame: object) -> None:
 
 def main() -> None:
     tune()
-    for number in (signal.SIGTERM, signal.SIGHUP):
-        if signal.getsignal(number) == signal.SIG_DFL:  # nohup has SIGHUP ignored
+    for name in STOPPING_SIGNALS:
+        number = getattr(signal, name, None)
+        if number and signal.getsignal(number) == signal.SIG_DFL:  # nohup has SIGHUP ignored
             signal.signal(number, _stop)
     kfdr(prog_name="kfdr")

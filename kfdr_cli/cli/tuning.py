@@ -24,7 +24,7 @@ def _sorts_slowly_with_avx512() -> bool:
 
 def _keep_freed_memory() -> None:
     """glibc gives each block's memory back at once, and then pays to fault it in again."""
-    with suppress(OSError, AttributeError):
+    with suppress(OSError, AttributeError, TypeError):
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(M_MMAP_THRESHOLD, 16 << 20)
         mallopt(M_TRIM_THRESHOLD, 64 << 20)

@@ -1,8 +1,10 @@
 """Results as TSV and JSON."""
 
+import html
 import json
 import math
 import os
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice, repeat
 from typing import Any
@@ -16,6 +18,12 @@ from kfdr_cli.tables.files.formats import quote_cell
 # These are compared with the data or read back in, so they are written with all their digits.
 EXACT = frozenset(("p_threshold", "pvalue", "alpha", "lambda", "threshold"))
 MULTIQC_SUFFIX = "_mqc.json"
+# Where MultiQC 1.35 may cut a name, which would make one sample of liver and liver_trimmed.
+MULTIQC_CUTS = re.compile(
+    r"\.(?=[A-Za-z])|^[-._:]|[-._:]$|_(?=(val|summary|matrix|mqc)$)|^(?=runs_|short_summary_).|"
+    r"(?=ccs|Aligned|ReadsPerGene).|_(?=trimme|counts|qual|tophat|star_al|fastqc|bismark|vep|dup|"
+    r"slamdunk|gopeaks|hifi|cov|overall|mapq|strand|isize|cv_|total|Cp[GH]|NanoStats|SummaryStat)"
+)
 MULTIQC_COLUMNS: dict[str, dict[str, Any]] = {
     "method": {"title": "Method"},
     "k": {"title": "k", "format": "{:,.0f}", "scale": False},
@@ -88,6 +96,17 @@ def _flat(summary: Summary) -> list[dict[str, Any]]:
     ]
 
 
+def _no_formula(value: Any) -> Any:
+    """A spreadsheet runs a cell such as =1+1, unless an apostrophe marks it as text."""
+    is_formula = isinstance(value, str) and re.match(r"[=@]|[-+](?![\d.]*$)", value)
+    return f"'{value}" if is_formula else value
+
+
+def _as_multiqc_text(name: str) -> str:
+    """MultiQC shows a name as HTML, so an entity keeps a character out of reach of its cleaning."""
+    return MULTIQC_CUTS.sub(lambda found: f"&#{ord(found[0])};", html.escape(name, quote=False))
+
+
 def _multiqc(summary: Summary, sample: str) -> dict[str, Any]:
     """MultiQC's custom content. Files with the same id become rows of one table."""
     (record,) = _flat(summary | {"families": None})
@@ -101,14 +120,21 @@ def _multiqc(summary: Summary, sample: str) -> dict[str, Any]:
         "plot_type": "table",
         "pconfig": {"id": "kfdr_table", "title": "kfdr: discoveries"},
         "headers": MULTIQC_COLUMNS,
-        "data": {sample: {key: record[key] for key in MULTIQC_COLUMNS if record[key] is not None}},
+        "data": {
+            _as_multiqc_text(sample): {
+                key: record[key] for key in MULTIQC_COLUMNS if record[key] is not None
+            }
+        },
         "kfdr_summary": summary,
     }
 
 
 def summary_file(summary: Summary, path: str) -> Iterator[bytes]:
     if summary_format(path) != "JSON":
-        return delimited(list(summary), [list(record.values()) for record in _flat(summary)], path)
+        rows = [list(record.values()) for record in _flat(summary)]
+        if summary_format(path) == "CSV":
+            rows = [list(map(_no_formula, row)) for row in rows]
+        return delimited(list(summary), rows, path)
     if path.endswith(MULTIQC_SUFFIX):
         summary = _multiqc(summary, os.path.basename(path).removesuffix(MULTIQC_SUFFIX))
     return _encoded([json.dumps(summary, indent=2), "\n"])

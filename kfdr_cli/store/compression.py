@@ -1,7 +1,9 @@
 """Compressing an output as its suffix asks. Equal content gives equal bytes."""
 
 import struct
+import sys
 from collections.abc import Iterable, Iterator
+from importlib import import_module
 from typing import Any
 
 from kfdr_cli.errors import UsageError
@@ -67,9 +69,18 @@ def write_chunks(output: Output, chunks: Iterable[Any], runtime: Runtime) -> Non
             output.write(packed)
         output.write(BGZF_END)
     else:
-        from xopen import xopen
-
-        opener: Any = xopen
-        with opener(output, "wb", threads=0, format=name) as stream:
+        with _compressor(output, name) as stream:
             for chunk in _evenly(chunks, 1 << 20):
                 stream.write(chunk)
+
+
+def _compressor(output: Output, name: str) -> Any:
+    if name == "zst":  # xopen's has no checksum
+        zstd = import_module(
+            "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
+        )
+        return zstd.open(output, "wb", options={zstd.CompressionParameter.checksum_flag: 1})
+    from xopen import xopen
+
+    opener: Any = xopen
+    return opener(output, "wb", threads=0, format=name)

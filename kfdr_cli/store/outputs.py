@@ -16,6 +16,19 @@ STANDARD = {"-": 1, "/dev/stdout": 1, "/dev/stderr": 2}
 NUMBERED = re.compile(r"/(?:dev|proc/self)/fd/(\d+)")
 
 
+def _take_over_access(descriptor: int, old: os.stat_result) -> None:
+    """A file that replaces another is open to the same people, or else to fewer."""
+    mode = stat.S_IMODE(old.st_mode) & 0o777
+    try:
+        os.fchown(descriptor, -1, old.st_gid)
+    except (OSError, AttributeError):  # the user is not in that group
+        mode &= ~stat.S_IRWXG | (mode & stat.S_IRWXO) << 3
+    with suppress(OSError, AttributeError):  # some file systems have no modes
+        os.fchmod(descriptor, mode)
+    with suppress(OSError, AttributeError):  # only root may
+        os.fchown(descriptor, old.st_uid, -1)
+
+
 class Output(io.RawIOBase):
     """A regular file is written under a hidden name beside its target; a stream, directly."""
 
@@ -70,7 +83,9 @@ class Output(io.RawIOBase):
                 folder = os.path.dirname(self._target)
                 self._hidden = os.path.join(folder, f".kfdr-{os.urandom(8).hex()}.tmp")
                 flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
-                self._descriptor = os.open(self._hidden, flags, 0o666)
+                self._descriptor = os.open(self._hidden, flags, 0o600 if found else 0o666)
+                if found:
+                    _take_over_access(self._descriptor, found)
 
     def _opened(self) -> int:
         # Opening a named pipe waits for its reader, so that is put off until there is data.

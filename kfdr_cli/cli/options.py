@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import os
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 import click
 
 from kfdr_cli.cli import types
+from kfdr_cli.cli.cores import usable_cores
 from kfdr_cli.stats.methods import PAPER_KS, Grid, Procedure
 from kfdr_cli.tables.options import SCALES, Annotation, Inputs, TableOptions
 
@@ -208,6 +208,13 @@ DIALECT_FLAGS = (
         show_default=False,
         help="Look for the table only below the first N lines.",
     ),
+    option(
+        "--skip-footer",
+        type=types.Count(0),
+        default=0,
+        show_default=False,
+        help="Pass the last N lines through unread.",
+    ),
     option("--sheet", metavar="NAME", help="The sheet of a workbook."),
 )
 TABLE_FLAGS = (
@@ -264,10 +271,6 @@ annotation = gather(
     option("--significant", is_flag=True, help="Write only the rejected rows."),
     option("--prefix", type=types.Prefix(), default="kfdr", help="Of the two new columns' names."),
 )
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 threads = option(

@@ -18,8 +18,9 @@ from kfdr_cli.stats.draws import Draws
 from kfdr_cli.stats.family import family_size
 from kfdr_cli.stats.histogram import Histogram
 from kfdr_cli.store.runs import Runs, Sorter
+from kfdr_cli.tables.files.folders import open_sources
 from kfdr_cli.tables.options import Annotation, Inputs
-from kfdr_cli.tables.streaming.reader import Reader, open_sources
+from kfdr_cli.tables.streaming.reader import Reader
 
 
 def open_reader(inputs: Inputs, runtime: Runtime) -> Reader:
@@ -39,8 +40,9 @@ def describe(reader: Reader, observed: int, largest: float) -> Reading:
         reader.tally,
         observed,
         largest,
-        [notice for table in reader.tables_with_columns for notice in table.notices],
+        list(dict.fromkeys(one for table in reader.tables_with_columns for one in table.notices)),
         reader.options.min_p,
+        columns.adjusted if columns else None,
     )
 
 

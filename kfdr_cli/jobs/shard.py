@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -55,8 +56,9 @@ def _together(readings: Sequence[Reading]) -> Reading:
         tally,
         sum(reading.observed for reading in readings),
         max(reading.largest for reading in readings),
-        [warning for reading in readings for warning in reading.input_warnings],
+        list(dict.fromkeys(one for reading in readings for one in reading.input_warnings)),
         first.min_p,
+        first.adjusted,
     )
 
 
@@ -108,18 +110,32 @@ def merge(
     return Outcome(summary())
 
 
+def _pinned(shard: Shard) -> TableOptions:
+    """A scan's flags, with what its kfdr found out by itself: this one might choose otherwise."""
+    reading = shard.reading
+    return replace(shard.options, column=reading.column, scale=reading.scale, sheet=reading.sheet)
+
+
+def _read_alike(found: Shard, shard: Shard) -> bool:
+    ours, theirs = found.reading, shard.reading
+    same_column = (ours.column, ours.scale) == (theirs.column, theirs.scale)
+    return found.sha256 == shard.sha256 and same_column and ours.observed == theirs.observed
+
+
 def _find_shard(
     source: Source, family: FamilyFile, annotation: Annotation, runtime: Runtime
 ) -> tuple[Reader, Runs]:
     """Reads the file with the settings of each scan (as a rule, all alike) until it is known."""
     cause = ""
-    for options in dict.fromkeys(shard.options for shard in family.shards):
+    attempts = [(shard.options, shard) for shard in family.shards]
+    attempts += [(_pinned(shard), shard) for shard in family.shards]
+    for options in dict.fromkeys(options for options, _ in attempts):
         try:
             reader, runs, found = _read_shard(source, options, runtime, annotation)
         except DataError as error:
-            cause = f" (reading it as the scans were read: {error})"
+            cause = cause or f" (reading it as the scans were read: {error})"
             continue
-        if any((shard.sha256, shard.options) == (found.sha256, options) for shard in family.shards):
+        if any(tried == options and _read_alike(found, shard) for tried, shard in attempts):
             return reader, runs
     raise DataError(
         f"{source.label} is not part of the family in {family.label}, or has changed since its "

@@ -26,6 +26,7 @@ class Reading:
     largest: float
     input_warnings: list[Notice] = field(default_factory=list)  # on how an input was understood
     min_p: float | None = None
+    adjusted: bool | None = None  # whether the column is, if its producer is known to say so
 
     @property
     def missing(self) -> int:

@@ -3,13 +3,16 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
-from typing import Any
+from types import UnionType
+from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 
+from kfdr_cli.arrays import Floats
 from kfdr_cli.errors import Notice
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.summary import Summary
+from kfdr_cli.stats.rounding import UNTESTED
 from kfdr_cli.stats.steps import Piece
 from kfdr_cli.store.container import FAMILY, SCAN, Container, write_container
 from kfdr_cli.store.outputs import Output
@@ -18,6 +21,22 @@ from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import TableOptions
 from kfdr_cli.tables.streaming.tally import Tally
 from kfdr_cli.version import __version__
+
+
+def _fits(value: Any, kind: Any) -> bool:
+    """Whether what was read from JSON has the types that its class declares."""
+    origin, parts = get_origin(kind), get_args(kind)
+    if origin is UnionType:
+        return any(_fits(value, part) for part in parts)
+    if origin is tuple and parts[-1] is not ...:
+        return len(value) == len(parts) and all(map(_fits, value, parts))
+    if origin in (list, tuple):
+        return isinstance(value, origin) and all(_fits(item, parts[0]) for item in value)
+    if hints := get_type_hints(kind):
+        return isinstance(value, kind) and all(
+            _fits(getattr(value, name), hint) for name, hint in hints.items()
+        )
+    return isinstance(value, (int, float) if kind is float else kind)
 
 
 @dataclass(frozen=True)
@@ -31,11 +50,14 @@ class Shard:
         options, reading = fields["options"], fields["reading"]
         reading = dict(reading, tally=Tally(**reading["tally"]))
         reading["input_warnings"] = [Notice(*warning) for warning in reading.pop("doubts")]
-        return cls(
+        shard = cls(
             fields["sha256"],
             TableOptions(**options | {"where": tuple(map(tuple, options["where"]))}),
             Reading(**reading),
         )
+        if not _fits(shard, cls):
+            raise TypeError(fields)
+        return shard
 
     def to_json(self) -> dict[str, Any]:
         fields = asdict(self)
@@ -47,7 +69,7 @@ class Shard:
 def _understood(container: Container) -> Iterator[None]:
     try:
         yield
-    except (KeyError, TypeError, EOFError):
+    except (KeyError, TypeError, ValueError, EOFError):
         raise container.damaged() from None
 
 
@@ -63,7 +85,14 @@ def read_scan(source: Source) -> tuple[Shard, Run]:
     size = shard.reading.observed
     if container.payload != 8 * size:
         raise container.damaged()
-    return shard, Run(size, lambda start, stop: container.read(8 * start, stop - start, "<f8"))
+
+    def read(start: int, stop: int) -> Floats:
+        p = container.read(8 * start, stop - start, "<f8")
+        if p.size and not (0 <= p[0] <= p[-1] <= 1 and (p[:-1] <= p[1:]).all()):
+            raise container.damaged()
+        return p
+
+    return shard, Run(size, read)
 
 
 def write_family(
@@ -85,6 +114,13 @@ class FamilyFile:
         self.label, self.most_steps = source.label, container.payload // 16
         with _understood(container):
             self.summary: Summary = container.description["summary"]
+            used = [self.summary[key] for key in ("alpha", "n_tests", "n_rejected")]
+            if not (
+                _fits(used, list[float])
+                and 0 < used[0] < 1
+                and _fits(self.summary["p_threshold"], float | None)
+            ):
+                raise container.damaged()
             self.shards = [Shard.from_json(shard) for shard in container.description["shards"]]
 
     def pieces(self) -> Iterator[Piece]:
@@ -94,5 +130,8 @@ class FamilyFile:
             if not 0 < 16 * size < container.payload - offset:
                 raise container.damaged()
             starts = container.read(offset + 8, size, "<f8")
-            yield Piece(starts, container.read(offset + 8 + 8 * size, size, "<i8"))
+            codes = container.read(offset + 8 + 8 * size, size, "<i8")
+            if not ((starts >= 0) & (starts <= 2) & (codes >= 0) & (codes < UNTESTED)).all():
+                raise container.damaged()
+            yield Piece(starts, codes)
             offset += 8 + 16 * size

@@ -17,6 +17,12 @@ from kfdr_cli.tables.shape.line_kinds import hash_rows_warning
 from kfdr_cli.tables.shape.producers import main_test
 
 
+def _is_adjusted(column: str, by_producer: bool | None) -> bool:
+    if by_producer is not None:
+        return by_producer
+    return is_adjusted(column) and not is_adjusted_within_test(column)
+
+
 def on_reading(reading: Reading) -> Iterator[Notice]:
     tally = reading.tally
     if not reading.observed:
@@ -40,11 +46,7 @@ def on_reading(reading: Reading) -> Iterator[Notice]:
             f"Column {quoted(reading.column)} seems to test heterogeneity or Hardy-Weinberg "
             "equilibrium; check that these are the p-values you mean.",
         )
-    if (
-        reading.column
-        and is_adjusted(reading.column)
-        and not is_adjusted_within_test(reading.column)
-    ):
+    if reading.column and _is_adjusted(reading.column, reading.adjusted):
         yield Notice(
             "adjusted-column",
             f"Column {quoted(reading.column)} seems to be adjusted already; "

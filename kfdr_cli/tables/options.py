@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass
 
+from kfdr_cli.errors import UsageError
+
 SCALES = ("p", "neglog10", "log10", "ln", "negln", "phred")
 
 LONGEST_ROW = 16 << 20  # bytes; also how far down the header is looked for
 TOO_LONG = f"the line is longer than {LONGEST_ROW >> 20} MiB; check that this file is a table"
+MOST_COLUMNS = 100_000
 LONGEST_PREAMBLE = 10_000  # lines above the header, comments and blank lines aside
 MOST_COMMENTS = 200_000  # those, above the header
 LARGEST_WORKBOOK = 1 << 30  # bytes, unpacked
@@ -25,6 +28,15 @@ class TableOptions:
     invalid: str = "error"
     by: str | None = None
     min_p: float | None = None
+    skip_footer: int = 0
+
+    def __post_init__(self) -> None:
+        if self.scale not in (None, *SCALES):
+            raise UsageError(f"the scale must be one of {', '.join(SCALES)}")
+        if self.min_p is not None and not 0 < self.min_p < 1:
+            raise UsageError(f"min_p must lie strictly between 0 and 1, not {self.min_p}")
+        if min(self.skip, self.skip_footer) < 0 or self.decimal not in (None, ".", ","):
+            raise UsageError("the lines to skip cannot be negative, and the decimal mark is . or ,")
 
 
 @dataclass(frozen=True)

@@ -65,6 +65,7 @@ class Source:
         """With `content`, that stands in for the file, and `path` only names it."""
         self.path = path
         self.label = "standard input" if path == "-" else path
+        self.partition: dict[str, Any] = {}  # the columns that Hive keeps in folder names
         self._copy: IO[bytes] | None = None
         with self._errors():
             if content is not None:
@@ -141,11 +142,9 @@ class TextStream:
         self._stream: Any = self._raw
         with self._errors():
             if source.format in COMPRESSED:
-                from xopen import xopen
+                from kfdr_cli.tables.files.decompress import decompressed
 
-                opener: Any = xopen
-                unpacked = opener(self._raw, "rb", threads=0, format=source.format)
-                self._stream = stack.enter_context(unpacked)
+                self._stream = stack.enter_context(decompressed(self._raw, source.format))
             encoding = _recognise(ENCODINGS, self._stream.peek(8))
         if encoding:
             self._stream = io.BufferedReader(_Transcoded(self._stream, encoding))

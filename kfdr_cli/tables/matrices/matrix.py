@@ -96,6 +96,7 @@ def build_matrix(
 ) -> Matrix:
     """From these rows, the columns at these positions."""
     layout, sample_names = table.layout, [names[i] for i in samples]
+    table.text.check_computed(samples)
     mark = mark or _decimal_mark(table, samples)
     values, lines, annotations = [], [], []
     for line, cells in rows:

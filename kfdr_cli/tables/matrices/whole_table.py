@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from kfdr_cli.errors import DataError, Notice
-from kfdr_cli.tables.files.formats import text_forms
+from kfdr_cli.tables.files.formats import TextForm, text_forms, unzipped
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import TableOptions
 from kfdr_cli.tables.shape.header import WantedColumn, find_layout
@@ -15,9 +15,13 @@ from kfdr_cli.tables.shape.quoting import UnclosedQuote, count_lines
 
 @dataclass
 class WholeTable:
-    source: Source
+    text: TextForm
     layout: Layout
     hash_rows: int = 0  # among those read so far
+
+    @property
+    def source(self) -> Source:
+        return self.text.source
 
     def place(self, line: int) -> str:
         return f"{self.source.label}, line {line}"
@@ -47,13 +51,13 @@ class WholeTable:
 
 def open_whole_table(path: str, options: TableOptions, wanted: WantedColumn) -> WholeTable:
     """Of a workbook, the first sheet with a wanted column; or else the first that is not empty."""
-    source, not_empty = Source(path), []
+    source, not_empty = unzipped(Source(path)), []
     for text in text_forms(source, options):
         layout = find_layout(text.source, text.options, wanted)
         if any(map(wanted.has_name, layout.names)):
-            return WholeTable(text.source, layout)
+            return WholeTable(text, layout)
         if layout.width:
-            not_empty.append(WholeTable(text.source, layout))
+            not_empty.append(WholeTable(text, layout))
     if not not_empty:
         raise DataError(f"{source.label} holds no table; check the step that wrote it")
     return not_empty[0]

@@ -11,6 +11,7 @@ from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import (
     LONGEST_PREAMBLE,
     LONGEST_ROW,
+    MOST_COLUMNS,
     MOST_COMMENTS,
     TOO_LONG,
     TableOptions,
@@ -94,5 +95,13 @@ class FirstLines:
         # A lone name may stand above rows of two cells, so the next lines count too.
         nearby = self.data[line.start : line.start + len(line.text) + 1000]
         for sep in [sep for sep in self._seps if sep in nearby or sep == self._seps[0]]:
+            if (
+                len(line.text) > MOST_COLUMNS
+                and len(line.text.split(sep.strip(SPACES) or None)) > MOST_COLUMNS
+            ):
+                raise DataError(
+                    f"{self.label}, line {line.number}: more than {MOST_COLUMNS:,} columns; write "
+                    "the table with a row for each test or feature, and check its line ends"
+                )
             with suppress(UnclosedQuote):
                 yield Layout.read(self.data, line, sep, headed, depth)

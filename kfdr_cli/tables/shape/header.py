@@ -5,8 +5,9 @@ docs/input.md lists the same rules in the same order.
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import dropwhile, islice
 from typing import NamedTuple
 
 from kfdr_cli.errors import DataError
@@ -22,6 +23,8 @@ from kfdr_cli.tables.shape.header_search import (
     without_losing_rows,
 )
 from kfdr_cli.tables.shape.layout import Layout, Line
+from kfdr_cli.tables.shape.line_kinds import is_comment
+from kfdr_cli.tables.shape.producers import UNKNOWN, producer_of_rows
 from kfdr_cli.tables.shape.quoting import TAB, UnclosedQuote
 from kfdr_cli.tables.shape.values import is_value, number_in, resembles_value
 
@@ -92,6 +95,20 @@ def _no_table(top: FirstLines) -> Layout:
     return Layout(TAB, Line(1, len(top.data), b""), None, [], width=0)
 
 
+def known_format(evidence: Evidence) -> Layout | None:
+    """There is no header if the rows are those of a format that has none, such as narrowPeak."""
+    content = (line for line in evidence.top.possible_headers() if not is_comment(line.text))
+    rows = list(
+        islice(
+            dropwhile(lambda line: line.text.startswith((b"track ", b"browser ")), content), GLANCE
+        )
+    )
+    producer = producer_of_rows([bytes(row.text) for row in rows], evidence.top.label)
+    if producer is UNKNOWN or evidence.header_flag:
+        return None
+    return replace(Layout.read(evidence.top.data, rows[0], TAB, False, 1), producer=producer)
+
+
 def told_there_is_none(evidence: Evidence) -> Layout | None:
     """--no-header: the first line is a row."""
     if evidence.header_flag is not False:
@@ -134,13 +151,17 @@ def first_line_is_a_row(evidence: Evidence) -> Layout | None:
 
 
 def any_name_above_numbers(evidence: Evidence) -> Layout | None:
-    """A line has some other name where the rows below it have numbers."""
-    position = evidence.wanted.position
-    found = find_candidates(
-        evidence.top, ".", lambda i, name: position in (None, i) and not is_value(name)
-    )
+    """A line has some other name where the rows below it have numbers, in whichever column."""
+    found = find_candidates(evidence.top, ".", lambda _, name: not is_value(name))
     solid = [one for one in found if one.convincing and len(one.layout.rows) > 1]
     if not solid or (evidence.named and solid[-1].is_comment):
+        return None
+    # Below a line of its own shape that names the column, it is a row with a faulty value.
+    layout = solid[-1].layout
+    above = [one.layout for one in evidence.named if one.layout.line.start < layout.line.start]
+    if layout.width > 1 and any(
+        (one.sep, one.width) == (layout.sep, layout.width) for one in above
+    ):
         return None
     return without_losing_rows(evidence.top, solid[-1], found)
 
@@ -161,6 +182,7 @@ def first_line(evidence: Evidence) -> Layout | None:
 
 
 HEADER_RULES = (
+    known_format,
     told_there_is_none,
     name_above_its_values,
     told_there_is_one,
@@ -180,5 +202,6 @@ def find_layout(source: Source, options: TableOptions, wanted: WantedColumn) -> 
             if not chosen.width:
                 return chosen
             headed = chosen.header is not None
-            return Layout.read(top.data, chosen.line, chosen.sep, headed, SAMPLE)
+            layout = Layout.read(top.data, chosen.line, chosen.sep, headed, SAMPLE)
+            return replace(layout, producer=chosen.producer)
     return _no_table(top)

@@ -145,7 +145,12 @@ def _starts_earlier(top: FirstLines, earlier: Candidate, chosen: Candidate) -> b
         return True
     if layout.sep == SPACES or not layout.exact or layout.width == 1:
         return False
-    own = Layout.read(top.data[: chosen.layout.line.start], layout.line, layout.sep, True, SAMPLE)
+    try:
+        own = Layout.read(
+            top.data[: chosen.layout.line.start], layout.line, layout.sep, True, SAMPLE
+        )
+    except UnclosedQuote:  # one of its names reaches down into the chosen header
+        return False
     if own.width != layout.width or any(number_in(name) is not None for name in layout.names):
         return False
     numbers = [number_in(cell) for cell in own.column(earlier.column)]

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from kfdr_cli.errors import counted
 from kfdr_cli.tables.shape.line_kinds import RowRule, is_blank, is_comment
+from kfdr_cli.tables.shape.producers import Producer
 from kfdr_cli.tables.shape.quoting import SPACES, Data, Record, UnclosedQuote, line_end, splitter
 from kfdr_cli.tables.shape.values import is_missing, is_value, number_in
 
@@ -61,6 +62,7 @@ class Layout:
     unnamed: int = 0  # those before the header's first name: R gives row names none
     trailing: bool = False  # rows end with a separator that the header lacks
     overhang: bool = False  # between spaces, the first row starts left of the first name
+    producer: Producer | None = None  # of a table with no header, if its rows give that away
 
     @classmethod
     def read(cls, data: Data, line: Line, sep: bytes, headed: bool, depth: int) -> "Layout":

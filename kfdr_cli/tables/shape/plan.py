@@ -6,9 +6,10 @@ from functools import cached_property
 from kfdr_cli.errors import DataError, quoted
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import TableOptions
-from kfdr_cli.tables.shape.column_names import P_HINT, is_raw_p, names_p
-from kfdr_cli.tables.shape.columns import Columns, choose_columns, position
-from kfdr_cli.tables.shape.header import WantedColumn, find_layout
+from kfdr_cli.tables.shape.column_choice import choose_columns
+from kfdr_cli.tables.shape.column_names import P_HINT, names_p
+from kfdr_cli.tables.shape.columns import Columns, position
+from kfdr_cli.tables.shape.header import WantedColumn
 from kfdr_cli.tables.shape.layout import Layout
 from kfdr_cli.tables.shape.line_kinds import RowRule
 from kfdr_cli.tables.shape.values import INVALID, ValueReader, decimal_mark
@@ -77,18 +78,20 @@ def _numeric_columns(layout: Layout, p: int) -> list[int]:
     return numeric
 
 
-def make_plan(source: Source, options: TableOptions) -> Plan:
+def wanted_column(options: TableOptions) -> WantedColumn:
+    """A column's name helps to find the header. Its number never moves it."""
     by_number = position(options.column)
-    wanted = WantedColumn(P_HINT, names_p, by_number)
     if options.column is not None and by_number is None:
-        wanted = WantedColumn.named([options.column])
-    layout = find_layout(source, options, wanted)
+        return WantedColumn.named([options.column])
+    return WantedColumn(P_HINT, names_p, by_number)
+
+
+def make_plan(source: Source, layout: Layout, options: TableOptions) -> Plan:
     if not layout.width:
         return Plan(layout, Columns(), ValueReader("p"), [], False)
-    textual = [i for i, name in enumerate(layout.names) if is_raw_p(name) and layout.is_textual(i)]
     place = f"{source.label}, line {layout.line.number}"
-    columns = choose_columns(layout.names, textual, options, place)
-    if by_number is None:
+    columns = choose_columns(layout.names, layout.column, options, place, layout.producer)
+    if position(options.column) is None:
         _refuse_shifted_header(layout, columns, source.label)
     return Plan(
         replace(layout, rows=layout.rows[:1]),  # a run may hold thousands of tables

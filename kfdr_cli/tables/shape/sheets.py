@@ -1,71 +1,120 @@
-"""Which sheet of a workbook holds the p-values. Any other file counts as a single sheet."""
+"""Which sheet of a workbook holds the p-values. Any other file counts as a single sheet.
 
+The choice goes by the sheets' headers alone, so a column's number never changes it.
+"""
+
+import shlex
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
-from kfdr_cli.errors import DataError, Notice, listed
+from kfdr_cli.errors import DataError, Notice, counted, listed
 from kfdr_cli.tables.files.formats import TextForm, text_forms
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import TableOptions
 from kfdr_cli.tables.shape.column_names import is_raw_p
-from kfdr_cli.tables.shape.columns import NoColumn
-from kfdr_cli.tables.shape.plan import Plan, make_plan
+from kfdr_cli.tables.shape.columns import position
+from kfdr_cli.tables.shape.footer import rows_in
+from kfdr_cli.tables.shape.header import find_layout
+from kfdr_cli.tables.shape.layout import Layout
+from kfdr_cli.tables.shape.plan import Plan, make_plan, wanted_column
 
 
 class SheetRank(NamedTuple):
-    """Short of both are a legend that speaks of p-values, one column of anything, or nothing."""
+    """What speaks for a sheet, the weightiest first."""
 
-    names_the_column: bool
-    has_values: bool
+    names_the_column: bool  # and is more than a legend that speaks of p-values
+    has_values: bool  # in that column or, if it names none, in any
+    not_empty: bool
 
 
-class Sheet(NamedTuple):
+class Survey(NamedTuple):
+    """A sheet with its layout, or with the reason why it has none."""
+
+    text: TextForm
+    found: Layout | DataError
+    rank: SheetRank
+
+
+@dataclass(frozen=True)
+class Sheet:
     text: TextForm
     plan: Plan
-
-    def rank(self) -> SheetRank:
-        columns = self.plan.columns
-        filled = columns.p in self.plan.numeric
-        asked_for = self.text.options.column is not None
-        named = bool(columns.names) and (asked_for or is_raw_p(columns.name))
-        return SheetRank(named and (filled or len(columns.names) > 1), filled)
+    warnings: list[Notice]
+    advice: str  # on --sheet, to go with any error
 
 
-def _warnings(sheet: Sheet, other_sheets: list[str]) -> Iterator[Notice]:
-    label = sheet.text.source.label
+def _survey(text: TextForm) -> Survey:
+    options, wanted = text.options, wanted_column(text.options)
+    try:
+        layout = find_layout(text.source, options, wanted)
+    except DataError as error:  # it may be the one, so it is not passed over in silence
+        return Survey(text, error, SheetRank(True, True, True))
+    if len(text.all_sheets) < 2:
+        return Survey(text, layout, SheetRank(True, True, True))
+    by_name = options.column is not None and position(options.column) is None
+    named = [
+        i for i, name in enumerate(layout.names) if (wanted.has_name if by_name else is_raw_p)(name)
+    ]
+    if named:
+        filled = any(layout.column(i) and not layout.is_textual(i) for i in named)
+    else:
+        filled = any(map(layout.has_number, range(layout.width)))
+    return Survey(
+        text,
+        layout,
+        SheetRank(bool(named) and (filled or layout.width > 1), filled, layout.width > 0),
+    )
+
+
+def _warnings(text: TextForm, plan: Plan, other_sheets: list[str]) -> Iterator[Notice]:
+    label = text.source.label
+    yield from plan.columns.warnings
     if other_sheets:
         yield Notice(
             "other-sheets",
-            f"Only {label} was read. There are p-values in {listed(other_sheets)} "
+            f"Only {label} was read. There may be p-values in {listed(other_sheets)} "
             "too; pick a sheet with --sheet.",
         )
-    if sheet.text.options.header is None and sheet.plan.layout.line.text in (b"0", b",0", b"\t0"):
+    if text.options.header is None and plan.layout.line.text in (b"0", b",0", b"\t0"):
         yield Notice(
             "maybe-header",
             f"The 0 on the first line of {label} counted as a p-value. "
             "If it is a column name, as pandas writes one, pass --header.",
         )
+    if rows := rows_in(text.footer.splitlines(), plan):
+        yield Notice(
+            "footer-rows",
+            f"--skip-footer left {counted(rows, 'whole row')} of {label} untested; lower it.",
+        )
 
 
-def choose_sheet(source: Source, options: TableOptions) -> tuple[Sheet, list[Notice]]:
+def _advice(text: TextForm, other_sheets: list[str]) -> str:
+    if len(text.all_sheets) < 2 or text.options.sheet is not None:
+        return ""
+    advice = f". Add --sheet {shlex.quote(str(text.sheet))} to stay with this sheet"
+    if other_sheets:
+        advice += f", or --sheet {shlex.quote(other_sheets[0])} for the next that may hold p-values"
+    return f"{advice}; the sheets are {listed(text.all_sheets)}"
+
+
+def choose_sheet(source: Source, options: TableOptions) -> Sheet:
     """An input with nothing in it gives a plan with no columns."""
-    sheets: list[Sheet] = []
-    refusals: dict[str, DataError] = {}
-    for text in text_forms(source, options):
-        try:
-            sheets.append(Sheet(text, make_plan(text.source, text.options)))
-        except DataError as error:
-            if not isinstance(error, NoColumn) and not any(all(one.rank()) for one in sheets):
-                raise
-            refusals[str(text.sheet)] = error
-    best = max(sheets, key=Sheet.rank, default=None)
-    if best and (any(best.rank()) or not refusals):
-        others = [str(one.text.sheet) for one in sheets if all(one.rank()) and one is not best]
-        others += [name for name, error in refusals.items() if not isinstance(error, NoColumn)]
-        return best, list(_warnings(best, others))
-    if len(refusals) == 1:
-        raise refusals.popitem()[1]
-    raise DataError(
-        f"{source.label}: no sheet has the columns asked for, or a column of raw p-values; "
-        f"pick one of {listed(list(refusals))} with --sheet, and its column with --column"
-    )
+    surveys = list(map(_survey, text_forms(source, options)))
+    if not surveys:
+        raise DataError(f"{source.label}: every sheet is hidden; pick one with --sheet NUMBER")
+    text, found, rank = max(surveys, key=lambda survey: survey.rank)
+    others = [
+        str(other.text.sheet)
+        for other in surveys
+        if other.text is not text and other.rank.has_values and other.rank >= rank
+    ]
+    advice = _advice(text, others)
+    try:
+        if isinstance(found, DataError):
+            raise found
+        plan = make_plan(text.source, found, text.options)
+        text.check_computed([plan.columns.p, *plan.columns.labels])
+    except DataError as error:
+        raise DataError(f"{error}{advice}") from None
+    return Sheet(text, plan, list(_warnings(text, plan, others)), advice)

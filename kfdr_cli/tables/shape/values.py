@@ -30,12 +30,39 @@ _NUMBER = re.compile(
     r"(?P<number>[+-]?(?:(?P<digits>\d+[.,]?\d*|[.,]\d+)(?:[ed][+-]?\d+)?|inf(?:inity)?))",
     re.IGNORECASE | re.ASCII,
 )
-_TYPOGRAPHIC = str.maketrans({"\u2212": "-", "\u2264": "<", "\u2265": ">", "\xa0": " "})
+_TYPOGRAPHIC = str.maketrans(
+    {"\u2264": "<", "\u2265": ">"}
+    | dict.fromkeys("\u2212\u2010\u2011\u2012\u2013", "-")  # minus, hyphens, dashes
+    | dict.fromkeys("\xa0\u2009\u202f", " ")  # spaces that do not break, or are thin
+    | dict.fromkeys("\xd7\u2715\u22c5\xb7", "x")  # times signs and dots
+)
 _TO_PYTHON = str.maketrans(",dD", ".ee")
+_SUPERSCRIPTS = "\u207b\u207a\u2070\xb9\xb2\xb3\u2074\u2075\u2076\u2077\u2078\u2079"
+_LOWERED = str.maketrans(_SUPERSCRIPTS, "-+0123456789")
+_RAISED = re.compile(f"-?[{_SUPERSCRIPTS}]+")
+_STARS = re.compile(r"(?<=\d)(?: *[*\u2217\u2020\u2021]{1,4}| +\.)$")  # and daggers, and R's " ."
+# 5.6 x 10-4, 2x10^-5, 10^(-8). With no factor it takes a ^ or a bound: 10-4 may be a date or an id.
+_POWER_OF_TEN = re.compile(
+    r"(?P<bound>[<>]=? *)?(?:(?P<factor>[\d.,]+) *[xX*] *)?"
+    r"10 *(?P<caret>\^ *)?[({]?(?P<sign>[-+])? *(?P<power>\d+)[)}]?",
+    re.ASCII,
+)
+
+
+def _from_journal(text: str) -> str:
+    """A number as journals print it, in the spelling of a program."""
+    text = _RAISED.sub(lambda found: "^" + found[0].translate(_LOWERED), text)
+    text = _STARS.sub("", text)
+    found = _POWER_OF_TEN.fullmatch(text)
+    if not found or not (found["caret"] or (found["sign"] and (found["factor"] or found["bound"]))):
+        return text
+    return f"{found['bound'] or ''}{found['factor'] or 1}e{found['sign'] or ''}{found['power']}"
 
 
 def _match(text: str) -> re.Match[str] | None:
-    return _NUMBER.fullmatch(text.translate(_TYPOGRAPHIC))
+    text = text.translate(_TYPOGRAPHIC)
+    found = _NUMBER.fullmatch(text)
+    return found if found or len(text) > 40 else _NUMBER.fullmatch(_from_journal(text))
 
 
 def is_missing(text: str) -> bool:
@@ -54,7 +81,7 @@ def is_value(text: str) -> bool:
 
 
 def resembles_value(text: str) -> bool:
-    """A value, or a spoiled one such as 0.001* or #VALUE!, which is no name for a column."""
+    """A value, or a spoiled one such as 0.001a or #VALUE!, which is no name for a column."""
     return (
         is_value(text) or re.match(r"[<>]?\s*-?(\d*[.,]\d|\d+[eE]-\d)|#.*[!?]$", text) is not None
     )

@@ -17,12 +17,11 @@ from kfdr_cli.tables.shape.quoting import (
     NeedMore,
     Record,
     UnclosedQuote,
-    cell_text,
     count_lines,
 )
 from kfdr_cli.tables.shape.values import INVALID, MISSING, is_value, number_in
 from kfdr_cli.tables.streaming import arrow
-from kfdr_cli.tables.streaming.bulk_values import read_values
+from kfdr_cli.tables.streaming.bulk_values import read_labels, read_values
 from kfdr_cli.tables.streaming.cell_finder import Lines
 from kfdr_cli.tables.streaming.exchange import Batch, Labels, make_batch
 
@@ -84,9 +83,8 @@ class _Parser:
         return spread
 
     def _read_labels(self, column: int) -> Labels:
-        cells = arrow.cut(self.lines.bytes, *self.lines.cells(column, self._regular))
-        which, texts = arrow.distinct(cells)
-        return self._per_line(which.copy()), [cell_text(text) for text in texts]
+        which, texts = read_labels(self.lines.bytes, *self.lines.cells(column, self._regular))
+        return self._per_line(which.copy()), texts
 
     def _set_aside_non_rows(self, rows: Ints) -> None:
         if rows.size:

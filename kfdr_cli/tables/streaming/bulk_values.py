@@ -67,3 +67,9 @@ def _trimmed(data: Bytes, starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
     first, last = data.take(starts, mode="clip"), data.take(stops - 1, mode="clip")
     quoted = (first == ord('"')) & (last == ord('"')) & (stops - starts > 1)
     return starts + quoted, stops - quoted
+
+
+def read_labels(data: Bytes, starts: Ints, stops: Ints) -> tuple[Ints, list[str]]:
+    """For each cell, which of the different texts it holds; and those texts."""
+    which, texts = arrow.distinct(arrow.cut(data, starts, stops))
+    return which, [cell_text(text) for text in texts]

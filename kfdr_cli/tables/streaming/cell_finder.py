@@ -13,7 +13,7 @@ LF, CR, QUOTE = b'\n\r"'
 class Lines:
     """`regular` marks the lines that have `width` cells and quotes only around whole cells."""
 
-    def __init__(self, data: Data, sep: bytes, width: int) -> None:
+    def __init__(self, data: Data, sep: bytes, width: int, quoting: bool = True) -> None:
         self.bytes = np.frombuffer(data, np.uint8)
         self._width = width
         ends, breaks = self._find_lines(data)
@@ -21,7 +21,7 @@ class Lines:
         if sep == SPACES and b"\t" in data:
             gaps |= where_equal(self.bytes, ord("\t"))
         self.regular: Bools = self.stops > self.starts
-        if b'"' in data:
+        if quoting and b'"' in data:
             gaps &= ~self._quoted(gaps | breaks)
         self._openers: Ordinals | None = None
         if sep == SPACES:

@@ -1,4 +1,4 @@
-"""A Parquet table, streamed in batches, and written back as Parquet."""
+"""A Parquet table, streamed in batches."""
 
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -8,17 +8,16 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from kfdr_cli.arrays import Bytes, Floats
 from kfdr_cli.errors import DataError, quoted
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.spool import Spool
 from kfdr_cli.tables.files.parquet import open_parquet
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import Annotation, TableOptions
-from kfdr_cli.tables.shape.columns import choose_columns
+from kfdr_cli.tables.shape.column_choice import choose_columns
+from kfdr_cli.tables.shape.columns import Columns
 from kfdr_cli.tables.shape.header_search import SAMPLE
 from kfdr_cli.tables.shape.values import INVALID, ZERO, ValueReader
 from kfdr_cli.tables.streaming.exchange import Batch, Labels, NewCells, make_batch, selected_rows
@@ -30,52 +29,88 @@ def _is_numeric(kind: Any) -> bool:
     return bool(pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_null(kind))
 
 
+def _text(cell: Any) -> str:
+    try:
+        return str(cell) if cell.is_valid else "NA"
+    except (ValueError, OverflowError):  # a time that Python cannot hold
+        return str(cell.value)
+
+
 def _cells(arrays: dict[int, Any], row: int) -> list[str]:
-    return [str(column[row]) if column[row].is_valid else "NA" for column in arrays.values()]
+    return [_text(column[row]) for column in arrays.values()]
 
 
 class ParquetTable:
     sheet = None
-    notices = ()
+    format = "Parquet"
 
     def __init__(self, source: Source, options: TableOptions) -> None:
         self.source = source
+        self._version = self._current_version()
         with open_parquet(source) as file:
-            self.schema = file.schema_arrow
-            self.has_rows = file.metadata.num_rows > 0
-            self._rows = max(file.metadata.num_rows, 1)
-        textual = [i for i, kind in enumerate(self.schema.types) if not _is_numeric(kind)]
-        self.columns = choose_columns(self.schema.names, textual, options, source.label)
+            self.schema, self.metadata = file.schema_arrow, file.metadata
+        self._stored = self.schema.names  # the columns of Hive's folder names follow these
+        self.partition = {
+            key: value for key, value in source.partition.items() if key not in self._stored
+        }
+        for key, value in self.partition.items():
+            kind = (
+                pa.null()
+                if value is None
+                else pa.int32()
+                if isinstance(value, int)
+                else pa.string()
+            )
+            self.schema = self.schema.append(pa.field(key, kind))
+        self.has_rows, self._rows = self.metadata.num_rows > 0, max(self.metadata.num_rows, 1)
+        names = self.schema.names
+        self.columns = (
+            choose_columns(names, self._sample, options, source.label) if names else Columns()
+        )
+        self.notices = self.columns.warnings
         self.values = ValueReader(self.columns.scale, options.decimal or ".", options.min_p)
         self._lenient = options.invalid == "missing"
-        self._version = self._current_version()
+
+    def new_names(self, annotation: Annotation) -> list[str]:
+        return annotation.names
 
     def _current_version(self) -> tuple[int, int]:
         with self.source.raw() as file:
             status = os.fstat(file.fileno())
         return status.st_size, status.st_mtime_ns
 
-    def _batches(self, runtime: Runtime, only: Sequence[int] | None) -> Iterator[dict[int, Any]]:
+    def _batches(
+        self, runtime: Runtime, only: Sequence[int] | None, rows: int | None = None
+    ) -> Iterator[dict[int, Any]]:
         """Arrays by the position of their column."""
-        names = self.schema.names
+        names = self._stored
         # Columns are picked by name, so one whose name repeats comes only with all the others.
         if only is None or len(set(names)) < len(names):
-            only, picked = range(len(names)), None
+            stored, picked = list(range(len(names))), None
         else:
-            picked = [names[i] for i in only]
+            stored = [i for i in only if i < len(names)] or [0]
+            picked = [names[i] for i in stored]
         with open_parquet(self.source) as file:
-            for batch in file.iter_batches(
-                BATCH_ROWS, columns=picked, use_threads=runtime.threads > 1
-            ):
-                yield {i: batch.column(i if picked is None else names[i]) for i in only}
-                runtime.progress.advance(self.source.size * batch.num_rows / self._rows)
+            # Arrow cannot join the dictionaries of nested columns across row groups.
+            for group in range(file.num_row_groups):
+                for batch in file.iter_batches(
+                    rows or BATCH_ROWS, [group], picked, use_threads=runtime.threads > 1
+                ):
+                    arrays = {i: batch.column(i if picked is None else names[i]) for i in stored}
+                    for i, value in enumerate(self.partition.values(), len(names)):
+                        arrays[i] = pa.repeat(pa.scalar(value, self.schema.types[i]), len(batch))
+                    yield arrays
+                    runtime.progress.advance(self.source.size * len(batch) / self._rows)
         if self._current_version() != self._version:
             raise self.source.changed()
 
+    def _sample(self, column: int) -> list[str]:
+        arrays = next(self._batches(Runtime(), [column], SAMPLE), None)
+        return [_text(cell) for cell in arrays[column]] if arrays else []
+
     def first_cells(self) -> dict[int, list[str]]:
         """Like `TextTable.first_cells`."""
-        arrays = next(self._batches(Runtime(), None), {})
-        return {i: list(map(str, cells[:SAMPLE].to_pylist())) for i, cells in arrays.items()}
+        return {column: self._sample(column) for column in range(len(self.schema))}
 
     def _labels(self, column: Any, index: int) -> Labels:
         try:
@@ -115,6 +150,8 @@ class ParquetTable:
         if keep:
             self._spool, self._offset = keep[0], keep[0].size
         columns, done = self.columns, 0
+        if not columns.names:
+            return
         needed = None if keep and keep[1].report else sorted({columns.p, *columns.labels})
         for arrays in self._batches(runtime, needed):
             values, kinds = self._read_values(arrays[columns.p])
@@ -132,34 +169,22 @@ class ParquetTable:
             done += values.size
             yield batch
 
+    def new_arrays(self, results: NewCells, first_row: int, start: int, size: int) -> list[Any]:
+        """The new columns, for `size` of this table's rows from `start` on."""
+        if start + size > self._rows:
+            raise self.source.changed()
+        keys = results.keys(
+            self._spool.read(self._offset + 8 * start, size, np.float64), first_row + start
+        )
+        values = results.values(keys)
+        untested = np.isnan(values)
+        return [pa.array(values, mask=untested), pa.array(results.rejected(keys), mask=untested)]
+
     def annotate(
-        self, runtime: Runtime, annotation: Annotation, results: NewCells, first_row: int
-    ) -> Iterator[list[Any]]:
+        self, runtime: Runtime, results: NewCells, first_row: int
+    ) -> Iterator[tuple[list[Any], list[Any]]]:
+        """Each batch's own columns, and the new ones."""
         done = 0
         for arrays in self._batches(runtime, None):
-            size = len(arrays[0])
-            if done + size > self._rows:
-                raise self.source.changed()
-            p = self._spool.read(self._offset + 8 * done, size, np.float64)
-            keys = results.keys(p, first_row + done)
-            values, rejected = results.values(keys), results.rejected(keys)
-            untested = np.isnan(values)
-            added = [pa.array(values, mask=untested), pa.array(rejected, mask=untested)]
-            annotated = [*arrays.values(), *added]
-            done += size
-            yield (
-                [c.filter(pa.array(rejected)) for c in annotated]
-                if annotation.significant
-                else annotated
-            )
-
-
-def write_parquet(
-    output: Output, schema: Any, annotation: Annotation, batches: Iterator[list[Any]]
-) -> None:
-    for name, kind in zip(annotation.names, (pa.float64(), pa.bool_()), strict=True):
-        schema = schema.append(pa.field(name, kind))
-    with pq.ParquetWriter(output, schema) as writer:
-        for arrays in batches:
-            if len(arrays[0]):
-                writer.write_batch(pa.RecordBatch.from_arrays(arrays, schema=schema))
+            yield list(arrays.values()), self.new_arrays(results, first_row, done, len(arrays[0]))
+            done += len(arrays[0])

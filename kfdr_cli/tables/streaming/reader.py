@@ -1,6 +1,5 @@
 """Several inputs read as one table."""
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from itertools import accumulate
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -10,9 +9,11 @@ from kfdr_cli.runtime import Runtime
 from kfdr_cli.store.compression import check_text_name, split_suffix, write_chunks
 from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.spool import Spool
+from kfdr_cli.tables.files.formats import TextForm, text_forms, unzipped
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import Annotation, TableOptions
 from kfdr_cli.tables.shape.sheets import choose_sheet
+from kfdr_cli.tables.shape.vcf import wants_vcf
 from kfdr_cli.tables.streaming.exchange import Batch, NewCells
 from kfdr_cli.tables.streaming.tally import Tally
 from kfdr_cli.tables.streaming.text_table import TextTable
@@ -27,45 +28,51 @@ TEXT_SUFFIXES = (".tsv", ".csv", ".txt")
 
 def open_table(source: Source, options: TableOptions) -> Table:
     """An input with nothing in it gives a table with no columns."""
+    source = unzipped(source)
     if source.format == "parquet" and options.sheet is None:
         from kfdr_cli.tables.streaming.parquet_table import ParquetTable
 
         return ParquetTable(source, options)
-    (text, plan), notices = choose_sheet(source, options)
-    return TextTable(text.source, plan, text.sheet, notices)
+    if source.format not in ("zip", "xls", "parquet") and wants_vcf(TextForm(source, options)):
+        from kfdr_cli.tables.streaming.vcf_table import VcfTable
+
+        return VcfTable(next(text_forms(source, options)))
+    return TextTable(choose_sheet(source, options))
 
 
-def _check_alike(table: Table, first: Table) -> None:
+def _check_alike(table: Table, model: Table) -> None:
     """Whether two inputs can go under one header."""
-    ours, theirs = table.columns.names, first.columns.names
-    if isinstance(table, TextTable) and isinstance(first, TextTable):
-        a, b = table.layout, first.layout
-        alike = (a.sep, a.trailing) == (b.sep, b.trailing)
+    ours, theirs = table.columns.names, model.columns.names
+    alike = table.format == model.format
+    if isinstance(table, TextTable) and isinstance(model, TextTable):
+        a, b = table.layout, model.layout
+        alike &= (a.sep, a.trailing) == (b.sep, b.trailing)
         if a.header and b.header and not (a.rows and b.rows):  # only rows show R's row names
             ours, theirs = tuple(a.header.cells), tuple(b.header.cells)
-    elif isinstance(table, TextTable) or isinstance(first, TextTable):
-        alike = False
-    else:
-        alike = table.schema.types == first.schema.types
     if ours != theirs:
         raise DataError(
-            f"{table.source.label} has the columns {listed(ours)}, but {first.source.label} has "
+            f"{table.source.label} has the columns {listed(ours)}, but {model.source.label} has "
             f"{listed(theirs)}; the files of one family need the same header"
         )
-    if not alike or table.columns.name != first.columns.name:
+    if not alike or table.columns.name != model.columns.name:
         raise DataError(
-            f"{table.source.label} differs from {first.source.label} in its format, "
-            "separator or column types; save the files of one family alike"
+            f"{table.source.label} differs from {model.source.label} in its format "
+            "or separator; save the files of one family alike"
         )
 
 
-def open_sources(paths: Sequence[str]) -> list[Source]:
-    seen = set()
-    for path in paths:
-        if (real := os.path.realpath(path)) in seen:
-            raise UsageError(f"{path} is given twice, which would count its tests twice")
-        seen.add(real)
-    return [Source(path) for path in paths]
+def _check_types(tables: list[Any]) -> None:
+    """Of Parquet tables with the same names."""
+    from kfdr_cli.tables.streaming.parquet_schema import common_type
+
+    for i, name in enumerate(tables[0].schema.names):
+        files = {table.schema.field(i).type: table.source.label for table in reversed(tables)}
+        if common_type(list(files)) is None:
+            kinds = " and ".join(f"{kind} in {label}" for kind, label in files.items())
+            raise DataError(
+                f"column {quoted(name)} holds {kinds}; save the files of one family with the same "
+                "column types"
+            )
 
 
 class Reader:
@@ -81,6 +88,8 @@ class Reader:
         model = next((table for table in self.tables_with_columns if table.has_rows), None)
         for table in self.tables_with_columns:
             _check_alike(table, model or self.tables_with_columns[0])
+        if model and model.format == "Parquet" and len(sources) > 1:
+            _check_types([table for table in self.tables_with_columns if table.has_rows])
 
     def require_content(self) -> None:
         """An empty input is most often the output of a step that failed."""
@@ -94,7 +103,7 @@ class Reader:
         if not self.tables_with_columns:
             return
         first = self.tables_with_columns[0]
-        if taken := [name for name in annotation.names if name in first.columns.names]:
+        if taken := [name for name in first.new_names(annotation) if name in first.columns.names]:
             raise DataError(
                 f"{first.source.label} already has a column {quoted(taken[0])}; "
                 "give the new columns other names with --prefix"
@@ -107,10 +116,7 @@ class Reader:
 
     def output_format(self) -> str:
         """What the annotated table is, in a word."""
-        first = self.tables_with_columns[0] if self.tables_with_columns else None
-        if isinstance(first, TextTable):
-            return {b"\t": "TSV", b",": "CSV", b";": "CSV"}.get(first.layout.sep, "text")
-        return "Parquet" if first else "text"
+        return self.tables_with_columns[0].format if self.tables_with_columns else "text"
 
     def _start(self, stage: str) -> None:
         self._runtime.progress.start(stage, sum(table.source.size for table in self._all_tables))
@@ -141,14 +147,9 @@ class Reader:
         if isinstance(tables[0][0], TextTable):
             write_chunks(output, self._text(tables, annotation, results), runtime)
         else:
-            from kfdr_cli.tables.streaming.parquet_table import write_parquet
+            from kfdr_cli.tables.streaming.parquet_output import write_parquet
 
-            batches = (
-                arrays
-                for table, first_row in tables
-                for arrays in table.annotate(runtime, annotation, results, first_row)
-            )
-            write_parquet(output, tables[0][0].schema, annotation, batches)
+            write_parquet(output, tables, annotation, results, runtime)
 
     def _text(
         self, tables: list[tuple[TextTable, int]], annotation: Annotation, results: NewCells

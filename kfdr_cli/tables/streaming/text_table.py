@@ -2,21 +2,22 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from kfdr_cli.arrays import Bytes
-from kfdr_cli.errors import DataError, Notice
+from kfdr_cli.arrays import Bytes, Ints
+from kfdr_cli.errors import DataError
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.store.deflate import crc32
 from kfdr_cli.store.spool import Spool
-from kfdr_cli.tables.files.sources import Source, TextStream
+from kfdr_cli.tables.files.sources import TextStream
 from kfdr_cli.tables.options import LONGEST_ROW, Annotation
+from kfdr_cli.tables.shape.footer import footer_advice
 from kfdr_cli.tables.shape.header_search import SAMPLE
 from kfdr_cli.tables.shape.layout import Layout
-from kfdr_cli.tables.shape.plan import Plan
-from kfdr_cli.tables.shape.quoting import count_lines
+from kfdr_cli.tables.shape.quoting import Data, count_lines
+from kfdr_cli.tables.shape.sheets import Sheet
 from kfdr_cli.tables.streaming import splice
 from kfdr_cli.tables.streaming.block_parser import Block, LineFault, is_unfinished, read_block
 from kfdr_cli.tables.streaming.exchange import Batch, NewCells, Texts
@@ -35,6 +36,16 @@ class Kept:
     rows: int
     offset: int  # in the spool: the p-values, the rows' stops, and perhaps their starts
     headers: list[int]
+
+
+class Rows(NamedTuple):
+    """A block in the second pass, with the rows that are to be written."""
+
+    buffer: Bytes
+    size: int  # of the text in it; the rest is spare room
+    stops: Ints
+    headers: Ints  # where each repeated header stops
+    keys: Ints
 
 
 def _whole_lines(stream: TextStream, size: int) -> Iterator[tuple[bytearray, bool]]:
@@ -60,13 +71,16 @@ def _whole_lines(stream: TextStream, size: int) -> Iterator[tuple[bytearray, boo
 
 
 class TextTable:
-    def __init__(
-        self, source: Source, plan: Plan, sheet: str | None, notices: list[Notice]
-    ) -> None:
-        self.source, self.columns, self.sheet = source, plan.columns, sheet
-        self.layout, self.has_rows = plan.layout, bool(plan.layout.rows)
-        self.notices = notices
-        self._plan, self.values = plan, plan.values
+    def __init__(self, sheet: Sheet) -> None:
+        self._text, self._plan, self._advice = sheet.text, sheet.plan, sheet.advice
+        self.source, self.sheet, self.notices = sheet.text.source, sheet.text.sheet, sheet.warnings
+        self.layout, self.columns, self.values = (
+            sheet.plan.layout,
+            sheet.plan.columns,
+            sheet.plan.values,
+        )
+        self.has_rows = bool(self.layout.rows)
+        self.format = {b"\t": "TSV", b",": "CSV", b";": "CSV"}.get(self.layout.sep, "text")
         self._top_checksum = 0
         self._kept: list[Kept] = []
         self._spool = Spool()
@@ -79,18 +93,23 @@ class TextTable:
         sample = Layout.read(top, line, sep, headed, SAMPLE)
         return {i: sample.column(i) for i in range(min(sample.width, self.layout.width))}
 
+    def new_names(self, annotation: Annotation) -> list[str]:
+        return annotation.names
+
+    def _read_block(self, data: Data, final: bool) -> Block:
+        return read_block(self._plan, data, final)
+
     def _blocks(
         self, stream: TextStream, runtime: Runtime, line: int
     ) -> Iterator[tuple[Block, Any]]:
         """Each block is parsed as if a row began there, and again if that proves wrong."""
-        plan = self._plan
 
         def attempt(
             item: tuple[bytearray, bool],
         ) -> tuple[bytearray, bool, Block | LineFault | None]:
             data, final = item
             try:
-                return data, final, read_block(plan, data, final) if data else None
+                return data, final, self._read_block(data, final) if data else None
             except LineFault as fault:
                 return data, final, fault
 
@@ -101,8 +120,8 @@ class TextTable:
             for data, final, block in runtime.map(attempt, _whole_lines(stream, size)):
                 if unfinished:
                     data = unfinished = unfinished + data
-                    waiting = is_unfinished(plan, data, final)
-                    block = None if waiting else read_block(plan, data, final)
+                    waiting = is_unfinished(self._plan, data, final)
+                    block = None if waiting else self._read_block(data, final)
                 if isinstance(block, LineFault):
                     raise block
                 if block:
@@ -111,7 +130,11 @@ class TextTable:
                     yield block, memoryview(data)[: block.size]
                 runtime.progress.advance(stream.advanced())
         except LineFault as fault:
-            raise DataError(f"{self.source.label}, line {line + fault.offset}{fault}") from None
+            raise self._describe_fault(line + fault.offset, fault) from None
+
+    def _describe_fault(self, line: int, fault: LineFault) -> DataError:
+        footer = footer_advice(self.source, self._plan, line, self._text.options.skip_footer)
+        return DataError(f"{self.source.label}, line {line}{fault}{footer}{self._advice}")
 
     def scan(
         self,
@@ -141,13 +164,34 @@ class TextTable:
                     )
                     first_row += rows
                 yield block.batch
+        if digest:
+            digest(self._text.footer)
+
+    def _header_addition(self, annotation: Annotation) -> bytes:
+        return self.layout.header_addition([name.encode() for name in self.new_names(annotation)])
+
+    def _annotate_top(self, top: bytes, annotation: Annotation) -> bytes:
+        """The header, and all above it."""
+        if header := self.layout.header:
+            return top[: header.stop] + self._header_addition(annotation) + top[header.stop :]
+        return top
+
+    def _annotate_rows(self, rows: Rows, annotation: Annotation, results: NewCells) -> Bytes:
+        texts = results.text(rows.keys, self.layout.sep, self.values.mark.encode())
+        annotated = splice.insert(rows.buffer, rows.size, rows.stops, texts)
+        if count := rows.headers.size:
+            addition = self._header_addition(annotation)
+            added = np.append(0, np.cumsum(texts.stops - texts.starts))
+            places = rows.headers + added[np.searchsorted(rows.stops, rows.headers)]
+            ends = np.arange(count + 1) * len(addition)
+            names = Texts(np.frombuffer(addition * count, np.uint8), ends[:-1], ends[1:])
+            annotated = splice.insert(annotated, annotated.size, places, names)
+        return annotated
 
     def annotate(
         self, runtime: Runtime, annotation: Annotation, results: NewCells, first_row: int, top: bool
     ) -> Iterator[Any]:
         """The second pass. With `top`, the header and all above it are given too."""
-        layout, mark = self.layout, self._plan.values.mark.encode()
-        addition = layout.header_addition([name.encode() for name in annotation.names])
 
         def annotate_block(item: tuple[Kept, Bytes]) -> Bytes:
             kept, buffer = item
@@ -166,15 +210,9 @@ class TextTable:
                 buffer, marks = splice.drop_rows(buffer[:size], starts, stops, rejected, marks)
                 size, keys = buffer.size, keys[rejected]
                 headers, stops = marks[: headers.size], marks[headers.size :]
-            texts = results.text(keys, layout.sep, mark)
-            annotated = splice.insert(buffer, size, stops, texts)
-            if headers.size:
-                added = np.append(0, np.cumsum(texts.stops - texts.starts))
-                places = headers + added[np.searchsorted(stops, headers)]
-                ends = np.arange(headers.size + 1) * len(addition)
-                names = Texts(np.frombuffer(addition * headers.size, np.uint8), ends[:-1], ends[1:])
-                annotated = splice.insert(annotated, annotated.size, places, names)
-            return annotated
+            return self._annotate_rows(
+                Rows(buffer, size, stops, headers, keys), annotation, results
+            )
 
         def read_again(stream: TextStream) -> Iterator[tuple[Kept, Bytes]]:
             for kept in self._kept:
@@ -187,11 +225,10 @@ class TextTable:
                 raise self.source.changed()
 
         with self.source.text() as stream:
-            above = stream.read(layout.body)
+            above = stream.read(self.layout.body)
             if crc32(above) != self._top_checksum:
                 raise self.source.changed()
-            if top and layout.header:
-                yield above[: layout.header.stop] + addition + above[layout.header.stop :]
-            elif top:
-                yield above
+            if top:
+                yield self._annotate_top(above, annotation)
             yield from runtime.map(annotate_block, read_again(stream))
+        yield self._text.footer

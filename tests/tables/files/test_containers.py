@@ -3,6 +3,8 @@ import datetime
 import gzip
 import io
 import lzma
+import os
+import subprocess
 import zipfile
 
 import numpy as np
@@ -13,7 +15,7 @@ import pytest
 from xopen import xopen
 
 from kfdr_cli.tables.streaming import parquet_table
-from tests.support import codes, load, write
+from tests.support import CASES, codes, load, needs, write
 
 TABLE = b"id\tp\n" + b"".join(b"g%d\t%r\n" % (i, (i + 1) / 9001) for i in range(9000))
 
@@ -46,6 +48,46 @@ def test_compression_is_known_by_content_and_chosen_by_suffix(kfdr, suffix):
 def test_a_cut_file_is_refused(kfdr, suffix, keep):
     packed = CODECS[suffix](TABLE)
     assert kfdr("adjust", stdin=packed[: int(len(packed) * keep)]).refused(1, "cut short")
+
+
+TOOLS = {"gz": "gzip", "bz2": "bzip2", "xz": "xz", "zst": "zstd"}
+ONLY_ZEROS = ("padded", "zeros at the end", "three zeros at the end")
+JOINS = {
+    "padded": lambda a, b: a + bytes(8) + b + bytes(4),
+    "zeros at the end": lambda a, b: a + b + bytes(512),
+    "three zeros at the end": lambda a, b: a + b + bytes(3),
+    "a damaged start": lambda a, b: a + b"?" + b[1:],
+    "damage after the start": lambda a, b: a + b[:12] + b"???" + b[15:],
+    "a cut start": lambda a, b: a + b[:3],
+    "text at the end": lambda a, b: a + b + b"g\t0.5\n",
+}
+
+
+@pytest.mark.parametrize("suffix", CODECS)
+@pytest.mark.parametrize("join", JOINS)
+def test_no_rows_are_lost_after_a_stream(kfdr, suffix, join):
+    """What the format's own tool passes is read whole, and nothing is read in part."""
+    path = write(f"x.{suffix}", JOINS[join](*map(CODECS[suffix], (TABLE[:1001], TABLE[1001:]))))
+    tested = subprocess.run([needs(TOOLS[suffix]), "-t", path], capture_output=True)
+    ran, passed = kfdr("adjust", path), not (tested.returncode or tested.stderr)
+    if passed or (ran.code == 0 and join in ONLY_ZEROS):
+        assert ran.out == kfdr("adjust", stdin=TABLE).out
+    else:
+        assert ran.refused(1, "cut short or corrupt")
+
+
+def test_padding_between_xz_streams(summary):
+    assert summary(CASES / "tables" / "padded.tsv.xz")["n_tests"] == 4
+
+
+def test_zstd_output_has_a_checksum(kfdr):
+    kfdr("adjust", "-o", out := write("x.zst", ""), stdin=TABLE)
+    assert out.read_bytes()[4] & 0b100  # RFC 8878, Content_Checksum_Flag
+
+
+def test_two_hard_links_are_one_file(kfdr):
+    os.link(write("a.tsv", TABLE), "b.tsv")
+    assert kfdr("adjust", "a.tsv", "b.tsv").refused(2, "given twice")
 
 
 def test_bgzip_cut_between_its_members_is_refused(kfdr):
@@ -118,6 +160,7 @@ def test_bad_workbooks(kfdr):
     )
     with zipfile.ZipFile("a.zip", "w") as archive:
         archive.writestr("a.tsv", TABLE)
+        archive.writestr("b.tsv", TABLE)
     assert kfdr("adjust", "a.zip").refused(1, "unpack it")
 
 

@@ -169,7 +169,7 @@ ROWS = "a,0.1,1\nb,0.2,1\nc,0.3,1\n"
             ["a space in it", "--column NUMBER"],
         ),
         ("id nom_pval adj_beta_pval\ng 0.001 0.3\n", ["several columns", "'adj_beta_pval'"]),
-        ("0.001*\n0.5\n0.02\n", ["line 1", "'0.001*' is not a number"]),
+        ("0.001a\n0.5\n0.02\n", ["line 1", "'0.001a' is not a number"]),
         ("#VALUE!\n0.5\n0.02\n", ["line 1", "is not a number"]),
         (",0\n0,0.01\n1,0.5\n", ["no header", "--column NUMBER"]),
         ('{"gene":"a","p":0.01}\n{"gene":"b","p":0.5}\n', ["JSON"]),

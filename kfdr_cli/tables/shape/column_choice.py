@@ -1,0 +1,171 @@
+"""Choosing the p-value column and its scale: by the flags, the producer, or the names."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from kfdr_cli.errors import DataError, Notice, listed, quoted
+from kfdr_cli.tables.options import SCALES, TableOptions
+from kfdr_cli.tables.shape.column_names import (
+    is_adjusted,
+    is_adjusted_within_test,
+    is_plain,
+    is_quality_check,
+    is_raw_p,
+    scale_of,
+)
+from kfdr_cli.tables.shape.columns import Columns, describe_names, find_column
+from kfdr_cli.tables.shape.producers import Producer, is_among, producer_of
+from kfdr_cli.tables.shape.values import LOGARITHMS, is_missing, is_value, number_in
+
+
+@dataclass(frozen=True)
+class Header:
+    """A table's names, with a look at what stands below them."""
+
+    names: Sequence[str]
+    cells: Callable[[int], list[str]]  # of a column, in the first rows
+    place: str  # for errors
+    producer: Producer
+
+    def label(self, column: int) -> str:
+        return self.names[column] or str(column + 1)
+
+    def numbers(self, column: int) -> list[float]:
+        return [number for number in map(number_in, self.cells(column)) if number is not None]
+
+    def holds_text(self, column: int) -> bool:
+        """And no number, as HGVS.p does."""
+        return not self.numbers(column) and not all(map(is_missing, self.cells(column)))
+
+    def raw_p_columns(self) -> list[int]:
+        names = self.names
+        raw = [
+            i for i, name in enumerate(names) if is_raw_p(name) or is_among(name, self.producer.raw)
+        ]
+        raw += [i for i, name in enumerate(names) if raw and is_adjusted_within_test(name)]
+        return [i for i in raw if is_plain(names[i]) or not self.holds_text(i)]
+
+    def looks_like_p(self, column: int) -> bool:
+        numbers = self.numbers(column)
+        in_range = all(0 <= number <= 1 for number in numbers) and any(0 < n < 1 for n in numbers)
+        return in_range and all(map(is_value, self.cells(column)))
+
+
+def _numbered(header: Header, columns: list[int]) -> str:
+    return ", ".join(
+        f"{quoted(header.names[i])} (column {i + 1})" if header.names[i] else f"column {i + 1}"
+        for i in columns[:20]
+    )
+
+
+def _no_p_column(header: Header) -> DataError:
+    names = header.names
+    adjusted = [name for name in names if is_adjusted(name)]
+    aside = f" (already adjusted: {listed(adjusted)})" if adjusted else ""
+    alike = [
+        i for i, name in enumerate(names[:500]) if name not in adjusted and header.looks_like_p(i)
+    ]
+    offer = (
+        f" The values lie between 0 and 1, as p-values do, in {_numbered(header, alike)}."
+        if alike
+        else ""
+    )
+    return DataError(
+        f"{header.place}: no column of raw p-values found{aside}; {describe_names(names)}.{offer} "
+        "Pick one with --column NAME or --column NUMBER"
+    )
+
+
+def _guess_p(header: Header) -> int:
+    if header.producer.p_column:
+        return find_column(header.names, header.producer.p_column, "--column", header.place)
+    raw = header.raw_p_columns()
+    found = [i for i in raw if is_plain(header.names[i])] or raw
+    if len(found) == 1:
+        return found[0]
+    if found:
+        raise DataError(
+            f"{header.place}: several columns may hold the p-values: {_numbered(header, found)}; "
+            "pick one with --column"
+        )
+    if len(header.names) == 1 and not is_adjusted(header.names[0]):
+        return 0
+    raise _no_p_column(header)
+
+
+def _scale(header: Header, column: int) -> str:
+    name = header.label(column)
+    known = [scale for key, scale in header.producer.scales.items() if is_among(name, [key])]
+    scale = known[0] if known else scale_of(name)
+    if scale is None:
+        raise DataError(
+            f"{header.place}: the name {quoted(name)} leaves open which logarithm the column "
+            f"holds; pass --scale with one of {', '.join(SCALES)}"
+        )
+    return scale
+
+
+def _is_logarithm_of(header: Header, column: int, p: int) -> bool:
+    """As FinnGen's mlogp is of its pval: the same test, on another scale."""
+    if scale_of(header.names[column]) == "p":
+        return False
+    pairs = zip(map(number_in, header.cells(column)), map(number_in, header.cells(p)), strict=False)
+    logs = [
+        (abs(log), -math.log(value))
+        for log, value in pairs
+        if log is not None and value and value > 0
+    ]
+    return any(
+        all(abs(log * math.log(base) / abs(divisor) - ln) < 0.1 for log, ln in logs)
+        for base, divisor in LOGARITHMS.values()
+    )
+
+
+def _passed_over(header: Header, p: int) -> tuple[Notice, ...]:
+    others = [
+        header.names[i]
+        for i in header.raw_p_columns()
+        if i != p
+        and not is_quality_check(header.names[i])
+        and not is_among(header.names[i], header.producer.superseded)
+        and not _is_logarithm_of(header, i, p)
+    ]
+    message = (
+        f"Column {quoted(header.label(p))} was used, but there are p-values in {listed(others)} "
+        "too. Name the one you mean with --column."
+    )
+    return (Notice("other-columns", message),) if others else ()
+
+
+def choose_columns(
+    names: Sequence[str],
+    cells: Callable[[int], list[str]],
+    options: TableOptions,
+    place: str,
+    producer: Producer | None = None,
+) -> Columns:
+    producer = producer or producer_of(names)
+    header = Header(names, cells, place, producer)
+    guessed = options.column is None
+    p = (
+        _guess_p(header)
+        if options.column is None
+        else find_column(names, options.column, "--column", place)
+    )
+    where: dict[int, set[str]] = {}
+    for column, value in options.where:
+        where.setdefault(find_column(names, column, "--where", place), set()).add(value)
+    by = None if options.by is None else find_column(names, options.by, "--by", place)
+    test = names.index(producer.test_column) if producer.test_column in names else None
+    known = is_among(header.label(p), producer.adjusted + producer.raw)
+    return Columns(
+        tuple(names),
+        p,
+        options.scale or _scale(header, p),
+        where,
+        by,
+        test=None if test in (by, *where) else test,
+        adjusted=is_among(header.label(p), producer.adjusted) if known else None,
+        warnings=_passed_over(header, p) if guessed else (),
+    )

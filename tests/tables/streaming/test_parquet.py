@@ -1,0 +1,113 @@
+"""Parquet as other programs write it, and read it back."""
+
+import datetime
+import json
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+SPARK = b"org.apache.spark.sql.parquet.row.metadata"
+
+
+@pytest.fixture
+def adjusted(kfdr):
+    def run(*args):
+        ran = kfdr("adjust", *args, "-o", "out.parquet")
+        assert ran.code == 0, ran.err
+        return pq.read_table("out.parquet")
+
+    return run
+
+
+@pytest.mark.parametrize("flags", [[], ["--significant"]])
+def test_spark_sees_the_new_columns_and_its_own_timestamps(adjusted, flags):
+    fields = [{"name": "p", "type": "double"}, {"name": "when", "type": "timestamp"}]
+    metadata = {SPARK: json.dumps({"type": "struct", "fields": fields})}
+    far = datetime.datetime(9999, 12, 31)
+    table = pa.table({"p": [0.01], "when": [far]}, metadata=metadata)
+    pq.write_table(table, "in.parquet", use_deprecated_int96_timestamps=True)
+    adjusted("in.parquet", *flags)
+    file = pq.ParquetFile("out.parquet", coerce_int96_timestamp_unit="us")
+    added = json.loads(file.metadata.metadata[SPARK])["fields"][2:]
+    assert [(one["name"], one["type"]) for one in added] == [
+        ("kfdr_padj", "double"),
+        ("kfdr_reject", "boolean"),
+    ]
+    assert file.schema.column(1).physical_type == "INT96" and file.read()["when"][0].as_py() == far
+
+
+def test_a_hive_folder_is_one_family_and_keeps_its_keys(adjusted, kfdr):
+    table = pa.table(
+        {"p": [0.01, 0.04, 0.9], "chrom": [1, 2, None], "tissue": ["a b", "a b", "a b"]}
+    )
+    pq.write_to_dataset(table, "hive", ["chrom", "tissue"])
+    Path("hive/_SUCCESS").touch()
+    found = adjusted("hive")
+    assert found.select(range(3)).to_pydict() == table.to_pydict()
+    assert found["kfdr_padj"].to_pylist() == [0.03, 0.06, 0.9]
+    assert adjusted("hive", "--by", "chrom")["kfdr_padj"].to_pylist() == [0.01, 0.04, 0.9]
+    assert adjusted(*sorted(Path("hive").rglob("*.parquet"))).column_names[:3] == [
+        "p",
+        "chrom",
+        "kfdr_padj",
+    ]
+    Path("hive/notes.txt").write_text("p\n0.1\n")
+    assert kfdr("adjust", "hive").refused(1, "name the files")
+
+
+@pytest.mark.parametrize("index", [pd.RangeIndex(3), pd.RangeIndex(10, 16, 2, name="row")])
+def test_significant_rows_keep_their_pandas_labels(adjusted, index):
+    frame = pd.DataFrame({"p": [0.9, 0.001, 0.002]}, index)
+    frame.to_parquet("in.parquet")
+    pd.testing.assert_index_equal(
+        adjusted("in.parquet", "--significant").to_pandas().index, index[1:], exact=False
+    )
+    pd.testing.assert_index_equal(adjusted("in.parquet").to_pandas().index, index)
+
+
+KINDS = [
+    pa.string(),
+    pa.large_string(),
+    pa.string_view(),
+    pa.dictionary(pa.int8(), pa.string()),
+    pa.dictionary(pa.int32(), pa.string()),
+]
+
+
+@pytest.mark.parametrize("first", KINDS, ids=str)
+@pytest.mark.parametrize("second", KINDS, ids=str)
+def test_shards_that_differ_as_writers_make_them_differ(adjusted, first, second):
+    required = pa.schema([pa.field("id", first, False), pa.field("p", pa.float64(), False)])
+    pq.write_table(pa.table({"id": pa.array(["a"], first), "p": [0.01]}, required), "a.parquet")
+    pq.write_table(pa.table({"id": pa.array([None, "c"], second), "p": [0.02, None]}), "b.parquet")
+    pd.DataFrame({"id": [], "p": []}).to_parquet("empty.parquet")
+    files = ["empty.parquet", "a.parquet", "b.parquet"]
+    assert adjusted(*files)["id"].to_pylist() == ["a", None, "c"]
+    assert adjusted(*files, "--significant")["id"].to_pylist() == ["a", None]
+
+
+def test_shards_that_really_differ(kfdr):
+    pq.write_table(pa.table({"id": ["1"], "p": [0.01]}), "a.parquet")
+    pq.write_table(pa.table({"id": [1], "p": [0.01]}), "b.parquet")
+    assert kfdr("adjust", "a.parquet", "b.parquet").refused(1, "column 'id'", "int64 in b.parquet")
+
+
+@pytest.mark.parametrize("flags", [[], ["--significant"]])
+def test_lists_of_categories_over_several_row_groups(adjusted, flags):
+    tags = pa.array([["a"], ["b", "c"], ["d"]], pa.list_(pa.dictionary(pa.int32(), pa.string())))
+    pq.write_table(pa.table({"tags": tags, "p": [0.01] * 3}), "in.parquet", row_group_size=1)
+    adjusted("in.parquet", *flags)
+    file = pq.ParquetFile("out.parquet")
+    assert [file.read_row_group(i)["tags"][0].as_py() for i in range(3)] == tags.to_pylist()
+
+
+@pytest.mark.parametrize("flags", [[], ["--significant"]])
+@pytest.mark.parametrize("codec", ["ZSTD", "GZIP", "LZ4", "NONE"])
+def test_the_compression_is_kept(adjusted, codec, flags):
+    pq.write_table(pa.table({"p": [0.01]}), "in.parquet", compression=codec)
+    adjusted("in.parquet", *flags)
+    before, after = (pq.read_metadata(name).row_group(0) for name in ("in.parquet", "out.parquet"))
+    assert {after.column(i).compression for i in range(3)} == {before.column(0).compression}

@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 KFDR := $(BIN)/kfdr
 
-.PHONY: demo test lint validate bench figures examples hedenfalk-pvalues
+.PHONY: demo test lint validate fuzz bench figures examples hedenfalk-pvalues
 
 demo: .venv/.installed
 	$(KFDR) adjust example_data/simulated_deseq2.csv --k 8 -o .venv/demo.csv
@@ -21,6 +21,10 @@ validate: .venv/.installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.validation.checks
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.validation.stress
 	$(BIN)/python -m tests.validation.healthy
+
+SECONDS ?= 300
+fuzz: .venv/.installed-test
+	$(BIN)/python -m tests.fuzz.run $(SECONDS)
 
 # BENCH picks parts, as in: make bench BENCH="main gzip"
 bench: .venv/.installed-bench

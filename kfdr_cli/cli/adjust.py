@@ -17,7 +17,9 @@ from kfdr_cli.tables.options import Annotation, Inputs
 @draw_options.source
 @options.inputs(
     options.n_tests,
-    options.option("--by", metavar="COL", help="Make a family of each value of this column."),
+    options.columns,
+    options.option("--each-column", is_flag=True, help="Make a family of each of --columns."),
+    options.option("--by", metavar="COL,...", help="Make a family of each value of these columns."),
 )
 def adjust(
     inputs: Inputs,

@@ -12,6 +12,9 @@ WORDS = "kfdr.words"  # in the context's meta: what follows the command's name
 NO_EFFECT_ON_RESULT = ("--threads", "--report")
 # How to take several values of a flag that takes one.
 SEVERAL = {
+    "--by": "To use them together, write --by {}.",
+    "--column": "To test them all, write --columns {} (in adjust, compare and plot).",
+    "--columns": "To test them all, write --columns {}.",
     "--method": "To see several, run kfdr compare with -m {}.",
     "--k": "To see several, run kfdr compare with --k {}.",
 }

@@ -18,7 +18,7 @@ from kfdr_cli.tables.options import Inputs
 )
 @reporting(plot, options.threads)
 @draw_options.source
-@options.inputs(options.n_tests)
+@options.inputs(options.n_tests, options.columns)
 def compare(inputs: Inputs, grid: Grid, source: DrawSource, session: Session) -> None:
     """Count the discoveries of each method at each k.
 

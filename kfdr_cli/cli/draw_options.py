@@ -88,10 +88,16 @@ source = options.gather(
 def _check(methods: tuple[Method, ...], source: DrawSource, inputs: Inputs) -> None:
     if not source:
         check_needs_no_draws(methods)
-    elif inputs.options.by is not None or inputs.n_tests is not None:
+    elif inputs.options.columns is not None and not source.permuted:
         raise UsageError(
-            "--matrix and --permuted take one whole family, so they do not go with --by or "
-            "--n-tests; run each family on its own, with all its tests, or use -m bh"
+            "--matrix cannot show how the columns of --columns are correlated; "
+            "test one at a time with --column, or use --permuted"
+        )
+    elif inputs.options.several_families or inputs.n_tests is not None:
+        raise UsageError(
+            "--matrix and --permuted take one whole family, so they do not go with --by, "
+            "--each-column or --n-tests; run each family on its own, with all its tests, or use "
+            "-m bh"
         )
     elif WESTFALL_YOUNG in methods and not source.permuted:
         raise UsageError(

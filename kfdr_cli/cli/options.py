@@ -84,7 +84,7 @@ seed = option("--seed", type=types.Count(0), default=0, help="Of the random numb
 n_tests = option(
     "--n-tests",
     type=types.Count(1),
-    help="The size of the whole family, if the table holds only part of it.",
+    help="The size of the whole family (with --by, of each), if the table holds only part of it.",
 )
 output = option(
     "-o",
@@ -110,6 +110,13 @@ report = option(
     type=types.PATH,
     metavar="FILE.html",
     help="Write one page for a collaborator: result, warnings, figures, top rows, methods text.",
+)
+
+
+columns = option(
+    "--columns",
+    metavar="A,B|PATTERN",
+    help="Several p-value columns, such as 'p_*'. Together they are one family.",
 )
 
 
@@ -186,10 +193,18 @@ def _inputs(
     return Inputs((files,) if isinstance(files, str) else files or ("-",), table_options, n_tests)
 
 
+@functools.wraps(TableOptions, updated=())  # so that `gather` sees which flags it takes
+def _table_options(where: tuple[Any, ...] = (), **others: Any) -> TableOptions:
+    texts, limits = (tuple(one for one in where if len(one) == size) for size in (2, 3))
+    return TableOptions(where=texts, limits=limits, **others)
+
+
 def _gather_inputs(*flags: Decorator) -> Decorator:
-    return lambda command: gather("table_options", TableOptions, *flags)(
-        gather("inputs", _inputs)(command)
+    table_options, inputs = (
+        gather("table_options", _table_options, *flags),
+        gather("inputs", _inputs),
     )
+    return lambda command: table_options(inputs(command))
 
 
 DIALECT_FLAGS = (
@@ -233,7 +248,7 @@ TABLE_FLAGS = (
         "--where",
         type=types.Condition(),
         multiple=True,
-        help="Test only these rows. May be repeated.",
+        help="Test only these rows: TEST=ADD, or 'baseMean>=10'. May be repeated.",
     ),
     option(
         "--invalid",

@@ -21,7 +21,7 @@ from kfdr_cli.tables.options import Inputs
 )
 @options.procedure
 @draw_options.source
-@options.inputs(options.n_tests)
+@options.inputs(options.n_tests, options.columns)
 def plot(inputs: Inputs, procedure: Procedure, source: DrawSource, session: Session) -> None:
     """Draw one sheet to check an analysis by eye.
 

@@ -1,6 +1,7 @@
 """The kinds of value that flags take."""
 
 import math
+import re
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
@@ -124,13 +125,20 @@ class Separator(Kind):
 
 
 class Condition(Kind):
+    """A column and its text; or a column, a sign and a number."""
+
     name = "COL=VALUE"
 
-    def parse(self, text: str) -> tuple[str, str]:
+    def parse(self, text: str) -> tuple[str, str] | tuple[str, str, float]:
         column, equals, value = text.partition("=")
-        if not (column and equals) or value.startswith("=") or column[-1] in "!<>":
-            raise UsageError(f"{quoted(text)} is not of the form COLUMN=VALUE, such as TEST=ADD")
-        return column.strip(), value.strip()
+        if column and equals and not value.startswith("=") and column[-1] not in "!<>":
+            return column.strip(), value.strip()
+        if limit := re.fullmatch(r"(.*[^<>\s])\s*([<>]=?)([^<>=]+)", text):
+            return limit[1].strip(), limit[2], Number().parse(limit[3])
+        raise UsageError(
+            f"{quoted(text)} is not of the form COLUMN=VALUE, such as TEST=ADD, nor a comparison "
+            "with a number, such as 'baseMean>=10' (in quotes, or the shell takes the > for itself)"
+        )
 
 
 class Word(Kind):

@@ -88,6 +88,7 @@ def _flat(summary: Summary) -> list[dict[str, Any]]:
         "inputs": ",".join(summary["inputs"]),
         "warnings": ",".join(warning["code"] for warning in summary["warnings"]) or None,
         "families": None,
+        "columns": summary["columns"] and summary["column"],
         "matrix": summary["matrix"] and describe_matrix(summary["matrix"]),
     }
     return [
@@ -137,4 +138,4 @@ def summary_file(summary: Summary, path: str) -> Iterator[bytes]:
         return delimited(list(summary), rows, path)
     if path.endswith(MULTIQC_SUFFIX):
         summary = _multiqc(summary, os.path.basename(path).removesuffix(MULTIQC_SUFFIX))
-    return _encoded([json.dumps(summary, indent=2), "\n"])
+    return _encoded(chain(json.JSONEncoder(indent=2, default=list).iterencode(summary), "\n"))

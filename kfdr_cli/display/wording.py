@@ -1,5 +1,6 @@
 """The summary in words, as the terminal, Python and the report all give it."""
 
+from itertools import islice
 from typing import NamedTuple
 
 from kfdr_cli.errors import Notice, counted, quoted
@@ -54,16 +55,19 @@ def guarantee(summary: Summary) -> str:
 def source(summary: Summary) -> str:
     if not summary["inputs"]:
         return counted(summary["n_rows"], "p-value")
-    return describe_source(*(summary[key] for key in ("inputs", "sheet", "column", "scale")))
+    return describe_source(
+        *(summary[key] for key in ("inputs", "sheet", "column", "scale", "columns"))
+    )
 
 
 def _about_tests(summary: Summary) -> str:
-    added = summary["n_tests"] + summary["n_missing"] + summary["n_excluded"] - summary["n_rows"]
+    cells = (summary["n_rows"] - summary["n_excluded"]) * (len(summary["columns"] or ()) or 1)
+    added = summary["n_tests"] + summary["n_missing"] - cells
     families, blank = summary["families"], summary["n_missing"] - summary["n_invalid"]
     remarks = [
         families
         and f"in {counted(len(families), 'family', 'families')} by {quoted(summary['by'])}",
-        blank and f"{counted(blank, 'row')} with no p-value",
+        blank and f"{counted(blank, 'cell' if summary['columns'] else 'row')} with no p-value",
         summary["n_invalid"] and f"{summary['n_invalid']:,} with an invalid one",
         summary["n_excluded"] and f"{summary['n_excluded']:,} left out by --where",
         added and f"{added:,} added by --n-tests",
@@ -111,7 +115,7 @@ def warning(notice: Notice) -> Paragraph:
 
 def _first_families(summary: Summary) -> list[Paragraph]:
     families = summary["families"] or []
-    shown = families[:FAMILIES_SHOWN]
+    shown = list(islice(families, FAMILIES_SHOWN))
     names = [quoted(family["family"], 30) for family in shown]
     width = max(map(len, names), default=0)
     lines = [

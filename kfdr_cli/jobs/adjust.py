@@ -1,13 +1,12 @@
 """The main job: a table goes in, and comes out with two more columns."""
 
+import math
 from dataclasses import replace
 
-import numpy as np
-
 from kfdr_cli.errors import UsageError
-from kfdr_cli.jobs.adjust_by import adjust_groups
+from kfdr_cli.jobs.adjust_by import adjust_by_family
 from kfdr_cli.jobs.collect import open_reader, resample, sort_values
-from kfdr_cli.results.adjusted_cells import AdjustedCells
+from kfdr_cli.results.adjusted_cells import CellsByStep
 from kfdr_cli.results.diagnosis import diagnose, draws_depth
 from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.results.result_table import ResultTable
@@ -20,6 +19,7 @@ from kfdr_cli.stats.methods import Procedure
 from kfdr_cli.stats.steps import Steps
 from kfdr_cli.store.outputs import Output
 from kfdr_cli.tables.options import Annotation, Inputs
+from kfdr_cli.tables.streaming.exchange import NewCells
 from kfdr_cli.tables.streaming.reader import Reader
 
 
@@ -30,7 +30,7 @@ def _adjust_family(
     source: DrawSource,
     annotation: Annotation,
     runtime: Runtime,
-) -> tuple[AdjustedCells, Outcome]:
+) -> tuple[NewCells, Outcome]:
     runs, reading = sort_values(reader, runtime, annotation)
     n = family_size(runs.size, n_tests)
     procedure.check_size(n)
@@ -42,15 +42,25 @@ def _adjust_family(
     figures = (
         diagnose(runs, n, family.histogram, procedure) if annotation.report and runs.size else None
     )
-    return AdjustedCells(steps.codes, procedure.alpha, runs.size, steps), Outcome(summary, figures)
+    return CellsByStep(steps, procedure.alpha, runs.size), Outcome(summary, figures)
 
 
-def _top_rows(reader: Reader, cells: AdjustedCells, annotation: Annotation) -> ResultTable:
-    rows = []
+def _top_rows(reader: Reader, cells: NewCells, annotation: Annotation) -> ResultTable:
+    table, rows = reader.tables_with_columns[0], []
     for row in reader.top_rows:
-        keys = cells.keys(np.array([row.p]), row.number)
-        rows.append([*row.cells, float(cells.values(keys)[0]), bool(cells.rejected(keys)[0])])
-    return ResultTable([*reader.tables_with_columns[0].columns.names, *annotation.names], rows)
+        keys = cells.keys(row.p, row.number * row.p.size)
+        new = zip(cells.values(keys).tolist(), cells.rejected(keys).tolist(), strict=True)
+        rows.append(
+            [
+                *row.cells,
+                *(
+                    cell
+                    for padj, flag in new
+                    for cell in (padj, None if math.isnan(padj) else flag)
+                ),
+            ]
+        )
+    return ResultTable([*table.columns.names, *table.new_names(annotation)], rows)
 
 
 def adjust_tables(
@@ -61,13 +71,14 @@ def adjust_tables(
     runtime: Runtime,
     source: DrawSource = NO_DRAWS,
 ) -> Outcome:
-    grouped = inputs.options.by is not None
-    if grouped and (inputs.n_tests is not None or procedure.n0 is not None):
-        raise UsageError("--n-tests and --n0 describe one family, so they do not go with --by")
+    grouped = inputs.options.several_families
+    if grouped and procedure.n0 is not None:
+        raise UsageError("--n0 describes one family, so it does not go with --by or --each-column")
     reader = open_reader(inputs, runtime)
     reader.check_output(output, annotation)
+    cells: NewCells
     if grouped:
-        cells, outcome = adjust_groups(reader, procedure, annotation, runtime)
+        cells, outcome = adjust_by_family(reader, procedure, inputs.n_tests, annotation, runtime)
     else:
         cells, outcome = _adjust_family(
             reader, procedure, inputs.n_tests, source, annotation, runtime

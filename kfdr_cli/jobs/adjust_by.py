@@ -1,83 +1,171 @@
-"""`--by`: one family for each value of a column."""
+"""`--by` and `--each-column`: many families in one table, in bounded memory."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from kfdr_cli.arrays import Floats, Ints
+from kfdr_cli.arrays import Bools, Floats, Ints
+from kfdr_cli.errors import DataError, quoted
 from kfdr_cli.jobs.collect import describe
-from kfdr_cli.results.adjusted_cells import AdjustedCells
+from kfdr_cli.results.adjusted_cells import CellsByTest
 from kfdr_cli.results.diagnosis import diagnose
+from kfdr_cli.results.families import Families
 from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.results.summary import summarise
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.stats.estimates import expected_false_in_all
-from kfdr_cli.stats.family import Counts, adjust_array
+from kfdr_cli.stats.family import Family
 from kfdr_cli.stats.histogram import Histogram
-from kfdr_cli.stats.methods import Procedure
-from kfdr_cli.stats.ranked import RankedArray
+from kfdr_cli.stats.many_families import FamilyCounts, adjust_families
+from kfdr_cli.stats.methods import Procedure, check_k
 from kfdr_cli.stats.rounding import UNTESTED
+from kfdr_cli.stats.steps import Steps
+from kfdr_cli.store.buckets import BUCKETS, Buckets
+from kfdr_cli.store.runs import Runs, Sorter
 from kfdr_cli.tables.options import Annotation
+from kfdr_cli.tables.streaming.family_keys import FamilyKeys
+from kfdr_cli.tables.streaming.labels import Labels
 from kfdr_cli.tables.streaming.reader import Reader
 
+SEGMENT = 1 << 19  # tests that are dealt into the buckets at once
+LARGE = 1 << 18  # a family with more tests is adjusted on its own, as a whole table is
 
-def _read_groups(reader: Reader, annotation: Annotation) -> tuple[Floats, Ints, list[str]]:
-    """Each row's p-value and family, and the families' names in the order they first appear."""
-    numbers: dict[str, int] = {}
-    values, groups = [np.empty(0)], [np.empty(0, np.int32)]
-    for batch in reader.scan(annotation):
-        which, names = batch.groups or (np.full(batch.p.size, -1), [])
-        used, first_rows = np.unique(which, return_index=True)
-        renumbered = np.full(len(names) + 1, -1, np.int32)
-        for i in used[np.argsort(first_rows)].tolist():
-            if i >= 0:
-                renumbered[i] = numbers.setdefault(names[i], len(numbers))
-        values.append(batch.p)
-        groups.append(renumbered[which])
-    return np.concatenate(values), np.concatenate(groups), list(numbers)
+Counted = tuple[Ints, FamilyCounts]  # some families, and their counts
 
 
-def _totals(parts: list[Counts], expected_false: float) -> Counts:
-    thresholds = [part.p_threshold for part in parts if part.p_threshold is not None]
-    return Counts(
-        n_tests=sum(part.n_tests for part in parts),
-        n_rejected=sum(part.n_rejected for part in parts),
-        p_threshold=max(thresholds, default=None),
-        bh_rejected=sum(part.bh_rejected for part in parts),
-        expected_false=expected_false,
-        n_at_floor=sum(part.n_at_floor for part in parts),
-    )
+def _deal(
+    reader: Reader, annotation: Annotation, keys: FamilyKeys, buckets: Buckets, runtime: Runtime
+) -> tuple[Runs, Ints]:
+    """The first pass. Gives all the p-values together, sorted, and each family's number of them."""
+    sorter, sizes = Sorter(runtime), np.zeros(0, np.int64)
+
+    def segments() -> Iterator[list[tuple[Floats, Bools, Labels | None]]]:
+        held, tests = [], 0
+        for batch in reader.scan(annotation):
+            held.append((batch.p, batch.selected, batch.keys))
+            if (tests := tests + batch.p.size) >= max(SEGMENT, len(keys)):
+                yield held
+                held, tests = [], 0
+        yield from [held] * bool(held)
+
+    for segment in segments():
+        p_parts, selected, labels = zip(*segment, strict=True)
+        p = np.concatenate(p_parts)
+        family = keys.number([one for one in labels if one is not None], np.concatenate(selected))
+        buckets.add(p, family)
+        tested = ~np.isnan(p)
+        sorter.add(p[tested])
+        sizes = np.pad(sizes, (0, len(keys) - sizes.size)) + np.bincount(
+            family[tested], minlength=len(keys)
+        )
+    return sorter.finish(), np.pad(sizes, (0, len(keys) - sizes.size))
 
 
-def adjust_groups(
-    reader: Reader, procedure: Procedure, annotation: Annotation, runtime: Runtime
-) -> tuple[AdjustedCells, Outcome]:
-    p, groups, names = _read_groups(reader, annotation)
-    order = np.argsort(groups, kind="stable")
-    bounds = np.cumsum(np.bincount(groups + 1, minlength=len(names) + 1))
-    codes = np.full(p.size, UNTESTED)
-    families, adjusted = [], []
-    runtime.progress.start("Ranking", len(names))
-    for i, name in enumerate(names):
-        rows = order[bounds[i] : bounds[i + 1]]
-        values = p[rows]
-        counts = Counts(int(np.count_nonzero(~np.isnan(values))))
-        if counts.n_tests >= procedure.k:
-            codes[rows], counts = adjust_array(procedure, values)
-            adjusted.append((counts.n_tests, np.sum(values <= procedure.lam), counts.n_rejected))
-        families.append((name, rows.size, counts))
-        runtime.progress.advance(1)
-    totals = _totals(
-        [counts for _, _, counts in families],
-        expected_false_in_all(procedure, *np.array(adjusted, int).reshape(-1, 3).T),
-    )
-    reading = describe(reader, totals.n_tests, float(np.fmax.reduce(p, initial=0.0)))
-    columns = reader.tables_with_columns[0].columns
-    by = columns.name_of(columns.by or 0)
-    ranked = RankedArray.of(p)
-    histogram = Histogram.of(ranked, procedure.lam)
+class _Ranking:
+    """Replaces the p-values in each bucket by the codes of their adjusted values."""
+
+    def __init__(
+        self, buckets: Buckets, sizes: Ints, procedure: Procedure, n_tests: int | None
+    ) -> None:
+        self._buckets, self._procedure, self._n_tests = buckets, procedure, n_tests
+        self._large = (sizes > LARGE) & (np.maximum(sizes, n_tests or 0) >= procedure.k)
+
+    def has_large(self, bucket: int) -> bool:
+        return bool(self._large[bucket::BUCKETS].any())
+
+    def _alone(self, bucket: int, number: int, runtime: Runtime) -> tuple[Steps, FamilyCounts]:
+        sorter = Sorter(runtime)
+        for part in self._buckets.slices(bucket):
+            sorter.add(part.p[part.numbers == number])
+        runs = sorter.finish()
+        family = Family(self._procedure, runs, self._n_tests)
+        steps = Steps(family.pieces())
+        return steps, FamilyCounts.of_one(
+            family.counts(), runs.size, family.histogram.upto(self._procedure.lam)
+        )
+
+    def rank(self, bucket: int, runtime: Runtime) -> list[Counted]:
+        is_large, counted = self._large[bucket::BUCKETS], []
+        steps = {}
+        for number in np.flatnonzero(is_large).tolist():
+            steps[number], counts = self._alone(bucket, number, runtime)
+            counted.append((np.array([number * BUCKETS + bucket]), counts))
+
+        # The small families, all together. Most buckets have no others, and are read just once.
+        held = [] if steps else list(self._buckets.slices(bucket))
+        small = [(part.p, part.numbers) for part in held]
+        for part in self._buckets.slices(bucket) if steps else ():
+            small.append((part.p[~is_large[part.numbers]], part.numbers[~is_large[part.numbers]]))
+        codes = np.empty(0, np.int64)
+        if any(p.size for p, _ in small):
+            p, numbers = map(np.concatenate, zip(*small, strict=True))
+            codes, present, counts = adjust_families(self._procedure, p, numbers, self._n_tests)
+            counted.append((present * BUCKETS + bucket, counts))
+
+        own_codes = np.split(codes, np.cumsum([p.size for p, _ in small]))
+        for part, results in zip(held or self._buckets.slices(bucket), own_codes, strict=False):
+            if steps:
+                small_codes, results = results, np.empty(part.p.size, np.int64)
+                results[~is_large[part.numbers]] = small_codes
+            for number, own in steps.items():
+                results[part.numbers == number] = own.codes[
+                    own.locate(part.p[part.numbers == number])
+                ]
+            self._buckets.put_results(part, results)
+        return counted
+
+
+def _rank(
+    buckets: Buckets, sizes: Ints, procedure: Procedure, n_tests: int | None, runtime: Runtime
+) -> FamilyCounts:
+    ranking, counts = _Ranking(buckets, sizes, procedure, n_tests), FamilyCounts.zeros(sizes.size)
+    counts.n[:] = n_tests or 0
+    used, quietly = range(min(sizes.size, BUCKETS)), Runtime(runtime.threads)
+    runtime.progress.start("Ranking", len(used))
+    # A large family takes much memory, and all the threads; so those go one at a time.
+    for large, each in ((False, runtime.map), (True, map)):
+        for counted in each(
+            lambda bucket: ranking.rank(bucket, quietly),
+            [b for b in used if ranking.has_large(b) == large],
+        ):
+            for families, part in counted:
+                counts.put(families, part)
+            runtime.progress.advance(1)
+    return counts
+
+
+def adjust_by_family(
+    reader: Reader,
+    procedure: Procedure,
+    n_tests: int | None,
+    annotation: Annotation,
+    runtime: Runtime,
+) -> tuple[CellsByTest, Outcome]:
+    """`n_tests` is the size of each family."""
+    check_k(procedure.k, n_tests or 0)
+    keys = FamilyKeys(reader.tables_with_columns[0].columns, reader.options.each_column)
+    buckets = Buckets(missing=UNTESTED)
+    pooled, sizes = _deal(reader, annotation, keys, buckets, runtime)
+    if n_tests is not None and sizes.max(initial=0) > n_tests:
+        raise DataError(
+            f"--n-tests is {n_tests}, but family {quoted(keys.name(int(sizes.argmax())))} has "
+            f"{sizes.max()} p-values; give the number of all tests in one family"
+        )
+    histogram, shown = Histogram.of(pooled, procedure.lam), keys.in_order()
+    all_tests = pooled.size if n_tests is None else n_tests * shown.size
     figures = (
-        diagnose(ranked, ranked.size, histogram, None)
-        if annotation.report and ranked.size
-        else None
+        diagnose(pooled, all_tests, histogram, None) if annotation.report and pooled.size else None
     )
-    summary = summarise(reading, procedure, totals, histogram, None, families, by)
-    return AdjustedCells(codes, procedure.alpha, p.size), Outcome(summary, figures)
+    del pooled
+
+    counts = _rank(buckets, sizes, procedure, n_tests, runtime).take(shown)
+    families = Families(
+        procedure,
+        keys.describe(),
+        lambda i: keys.name(int(shown[i])),
+        keys.rows(shown),
+        keys.tests_in_a_row,
+        counts,
+    )
+    reading = describe(reader, histogram.size, histogram.largest)
+    summary = summarise(reading, procedure, families.totals(), histogram, n_tests, families)
+    return CellsByTest(buckets, procedure.alpha), Outcome(summary, figures)

@@ -43,6 +43,8 @@ def describe(reader: Reader, observed: int, largest: float) -> Reading:
         list(dict.fromkeys(one for table in reader.tables_with_columns for one in table.notices)),
         reader.options.min_p,
         columns.adjusted if columns else None,
+        columns.listed_names if columns else [],
+        columns.filtered_on_result() if columns else None,
     )
 
 

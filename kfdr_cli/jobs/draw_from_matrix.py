@@ -70,8 +70,9 @@ def _id_columns(reader: Reader, matrix: Matrix, given: str | None) -> tuple[int,
 def _tested_ids(reader: Reader, column: int, runtime: Runtime) -> Iterator[str]:
     keyed = Reader(reader.sources, replace(reader.options, by=str(column + 1)), runtime)
     for batch in keyed.scan():
-        which, texts = batch.groups or (np.empty(0, np.int32), [])
-        yield from (texts[i] for i in which[~np.isnan(batch.p)].tolist())
+        if batch.keys:
+            ids = batch.keys.strings()
+            yield from (ids[i] for i in batch.keys.which[~np.isnan(batch.p)].tolist())
 
 
 def check_unmatched(ids: list[str], tests: int, label: str) -> list[Notice]:

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from kfdr_cli.errors import DataError, Notice
 from kfdr_cli.jobs.collect import collect
 from kfdr_cli.results.diagnosis import Diagnosis, diagnose, draws_depth
@@ -22,12 +24,13 @@ def plot(
         raise DataError(f"nothing to draw: {family.caption}; check --column and --where")
     procedure.check_size(family.n)
     found = diagnose(family.p, family.n, family.histogram, replace(procedure, draws=family.draws))
-    counts = [found.choices.counts] if found.choices else []
+    rejected = found.choices.counts.n_rejected if found.choices else 0
+    too_few = on_k(procedure.k, np.array([family.n]), np.array([rejected]), False)
     title = (
         f"{procedure.method.name}, k = {procedure.k}, alpha = {procedure.alpha:g}: {family.caption}"
     )
     return (
         found,
         title,
-        [*family.notices, *on_k(procedure.k, counts, False), *unproven([procedure])],
+        [*family.notices, *too_few, *unproven([procedure])],
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from kfdr_cli.errors import DataError, Notice, counted, listed
 from kfdr_cli.jobs.collect import sort_values
-from kfdr_cli.results.adjusted_cells import AdjustedCells
+from kfdr_cli.results.adjusted_cells import CellsByStep
 from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.shard_files import FamilyFile, Shard, read_scan, write_family, write_scan
@@ -59,6 +59,9 @@ def _together(readings: Sequence[Reading]) -> Reading:
         list(dict.fromkeys(one for reading in readings for one in reading.input_warnings)),
         first.min_p,
         first.adjusted,
+        filtered_on=next(
+            (reading.filtered_on for reading in readings if reading.filtered_on), None
+        ),
     )
 
 
@@ -66,6 +69,7 @@ def _differences(shards: Sequence[Shard]) -> list[Notice]:
     ways = dict.fromkeys(
         " ".join(
             [shard.reading.column, shard.reading.scale, *sorted(map("=".join, shard.options.where))]
+            + sorted(f"{name}{sign}{limit:g}" for name, sign, limit in shard.options.limits)
             + [f"--min-p {shard.options.min_p}"] * bool(shard.options.min_p)
         )
         for shard in shards
@@ -156,7 +160,7 @@ def apply(
     steps = Steps(pieces)
     threshold, tests = summary["p_threshold"], counted(runs.size, "test")
     rejected = 0 if threshold is None else runs.count_upto(threshold)
-    results = AdjustedCells(steps.codes, summary["alpha"], runs.size, steps)
+    results = CellsByStep(steps, summary["alpha"], runs.size)
     del runs
     reader.write(output, annotation, results)
     return (

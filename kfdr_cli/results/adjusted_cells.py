@@ -1,13 +1,15 @@
 """Adjusted values in the forms that the tables' second pass asks for."""
 
 import threading
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
 from kfdr_cli.arrays import Bools, Bytes, Floats, Ints
 from kfdr_cli.stats.rounding import Speller, decode, last_rejected_code
 from kfdr_cli.stats.steps import Steps
+from kfdr_cli.store.buckets import Buckets
+from kfdr_cli.tables.streaming import arrow
 from kfdr_cli.tables.streaming.exchange import Texts
 
 # Each different value is spelled once if it serves a few rows and the texts are not too many
@@ -25,43 +27,80 @@ def _speller(sep: bytes, mark: bytes) -> Speller:
     return Speller(sep + quote, mark, (flags[0], flags[1], flags[2]))
 
 
-class AdjustedCells:
-    """A row's key is a position in `codes`: that of its step or, with no steps, its own number."""
+def _slots(codes: Ints, last_rejected: int, sep: bytes, mark: bytes) -> Bytes:
+    """A row for each code: its text, and in the last byte its length. One fetch gets both."""
+    slots = np.zeros((codes.size, SLOT), np.uint8)
+    for start in range(0, len(slots), SPELLED_AT_ONCE):
+        part = slice(start, start + SPELLED_AT_ONCE)
+        offsets, text = _speller(sep, mark).spell(codes[part], last_rejected)
+        lengths = np.diff(offsets).astype(np.uint8)
+        slots[part][np.arange(SLOT, dtype=np.uint8) < lengths[:, None]] = text
+        slots[part, -1] = lengths
+    return slots
 
-    def __init__(self, codes: Ints, alpha: float, rows: int, steps: Steps | None = None) -> None:
-        self._codes, self._steps = codes, steps
+
+def _fetched(slots: Bytes, which: Ints) -> Texts:
+    fetched = slots.take(which, axis=0)
+    starts = np.arange(0, fetched.size, SLOT, dtype=np.int32)
+    return Texts(fetched.ravel(), starts, starts + fetched[:, -1])
+
+
+def _spelled(codes: Ints, last_rejected: int, sep: bytes, mark: bytes) -> Texts:
+    offsets, text = _speller(sep, mark).spell(codes, last_rejected)
+    return Texts(text, offsets[:-1], offsets[1:])
+
+
+class CellsByTest:
+    """For many families. A test's key is its code, which is read from the buckets."""
+
+    def __init__(self, buckets: Buckets, alpha: float) -> None:
+        self._buckets, self._last_rejected = buckets, last_rejected_code(alpha)
+
+    def keys(self, p: Floats, first_test: int) -> Ints:
+        return self._buckets.results(first_test, p.size)
+
+    def rejected(self, keys: Ints) -> Bools:
+        return keys <= self._last_rejected
+
+    def values(self, keys: Ints) -> Floats:
+        return decode(keys)
+
+    def text(self, keys: Ints, sep: bytes, mark: bytes) -> Texts:
+        # A family has few different values, so they repeat if its rows follow each other.
+        glance = keys[:1000]
+        if 2 * np.unique(glance).size > glance.size:
+            return _spelled(keys, self._last_rejected, sep, mark)
+        which, different = arrow.encode_numbers(keys)
+        return _fetched(_slots(different, self._last_rejected, sep, mark), which)
+
+
+class CellsByStep:
+    """For one family. A test's key is the position of its step."""
+
+    def __init__(self, steps: Steps, alpha: float, tests: int) -> None:
+        self._codes, self._steps = steps.codes, steps
         self._last_rejected = last_rejected_code(alpha)
-        self._keeps_texts = codes.size <= min(rows // ROWS_PER_TEXT, MOST_KEPT_TEXTS)
+        self._keeps_texts = self._codes.size <= min(tests // ROWS_PER_TEXT, MOST_KEPT_TEXTS)
         self._texts: dict[tuple[bytes, bytes], Bytes] = {}
         self._lock = threading.Lock()
 
-    def keys(self, p: Floats, first_row: int) -> Ints:
-        return self._steps.locate(p) if self._steps else np.arange(first_row, first_row + p.size)
+    def keys(self, p: Floats, first_test: int) -> Ints:
+        return self._steps.locate(p)
 
     def rejected(self, keys: Ints) -> Bools:
         return self._codes.take(keys) <= self._last_rejected
 
-    def values(self, keys: Ints) -> Floats:
-        return decode(self._codes.take(keys))
+    @cached_property
+    def _decoded(self) -> Floats:
+        return decode(self._codes)
 
-    def _slots(self, sep: bytes, mark: bytes) -> Bytes:
-        """A row for each code: its text, and in the last byte its length. One fetch gets both."""
-        slots = np.zeros((self._codes.size, SLOT), np.uint8)
-        for start in range(0, len(slots), SPELLED_AT_ONCE):
-            part = slice(start, start + SPELLED_AT_ONCE)
-            offsets, text = _speller(sep, mark).spell(self._codes[part], self._last_rejected)
-            lengths = np.diff(offsets).astype(np.uint8)
-            slots[part][np.arange(SLOT, dtype=np.uint8) < lengths[:, None]] = text
-            slots[part, -1] = lengths
-        return slots
+    def values(self, keys: Ints) -> Floats:
+        return self._decoded.take(keys) if self._keeps_texts else decode(self._codes.take(keys))
 
     def text(self, keys: Ints, sep: bytes, mark: bytes) -> Texts:
         if not self._keeps_texts:
-            offsets, text = _speller(sep, mark).spell(self._codes.take(keys), self._last_rejected)
-            return Texts(text, offsets[:-1], offsets[1:])
+            return _spelled(self._codes.take(keys), self._last_rejected, sep, mark)
         with self._lock:
             if (sep, mark) not in self._texts:
-                self._texts[sep, mark] = self._slots(sep, mark)
-        slots = self._texts[sep, mark].take(keys, axis=0)
-        starts = np.arange(0, slots.size, SLOT, dtype=np.int32)
-        return Texts(slots.ravel(), starts, starts + slots[:, -1])
+                self._texts[sep, mark] = _slots(self._codes, self._last_rejected, sep, mark)
+        return _fetched(self._texts[sep, mark], keys)

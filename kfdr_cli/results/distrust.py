@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from kfdr_cli.errors import Notice, counted
+from kfdr_cli.errors import Notice, counted, quoted
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.stats import faults
 from kfdr_cli.stats.histogram import ALMOST_ONE, Histogram
@@ -75,6 +75,13 @@ def on_p_values(
             "and --scale.",
         )
     filtered = list(_filtered(histogram, adaptive)) if whole else []
+    if whole and reading.filtered_on and tally.excluded:
+        message = (
+            f"--where picks rows by {quoted(reading.filtered_on)}, which depends on how their "
+            "tests came out. Then no guarantee holds: filter only on what does not, such as the "
+            "mean count, or pass --n-tests with the number of all tests."
+        )
+        filtered = [Notice("looks-filtered", message)]
     yield from filtered
     # A 0 that may be a header has a warning, and a remedy, of its own.
     zeros = tally.zeros - [code for code, _ in reading.input_warnings].count("maybe-header")

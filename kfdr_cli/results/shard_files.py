@@ -52,7 +52,10 @@ class Shard:
         reading["input_warnings"] = [Notice(*warning) for warning in reading.pop("doubts")]
         shard = cls(
             fields["sha256"],
-            TableOptions(**options | {"where": tuple(map(tuple, options["where"]))}),
+            TableOptions(
+                **options
+                | {key: tuple(map(tuple, options.get(key, ()))) for key in ("where", "limits")}
+            ),
             Reading(**reading),
         )
         if not _fits(shard, cls):

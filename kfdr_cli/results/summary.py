@@ -1,10 +1,13 @@
 """The summary of an adjustment: the keys that `--summary` writes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
+
+import numpy as np
 
 from kfdr_cli.errors import Notice
 from kfdr_cli.results.distrust import guarantee_applies, on_p_values
+from kfdr_cli.results.families import Families
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.resampling import Resampling
 from kfdr_cli.results.warnings import on_families, on_k, on_reading, unproven
@@ -23,18 +26,18 @@ def summarise(
     counts: Counts,
     histogram: Histogram,
     n_tests: int | None,
-    families: Sequence[tuple[str, int, Counts]] | None = None,
-    by: str | None = None,
+    families: Families | None = None,
     drawn: Resampling | None = None,
 ) -> Summary:
-    """`families` gives each family's name, rows and counts; `counts` are then their totals."""
+    """With `families`, the `counts` are their totals."""
     drawn = drawn or Resampling()
-    parts = [counts] if families is None else [part for _, _, part in families]
-    whole = n_tests is None or n_tests <= reading.observed
+    tests, rejected = np.array([[counts.n_tests], [counts.n_rejected]])
+    if families is not None:
+        tests, rejected = families.counts.n, families.counts.rejected
     notices = [
         *on_p_values(reading, histogram, n_tests is None, procedure.method.adaptive),
-        *on_families(procedure.alpha, parts),
-        *on_k(procedure.k, parts, families is not None),
+        *(on_families(families) if families else ()),
+        *on_k(procedure.k, tests, rejected, families is not None),
         *on_reading(reading),
         *drawn.warnings,
         *unproven([procedure]),
@@ -60,20 +63,17 @@ def summarise(
         "pi0": counts.pi0,
         "bh_rejected": counts.bh_rejected,
         "expected_false": counts.expected_false,
-        "families": families
-        and [
-            {"family": name, "n_rows": rows, "n_missing": rows - part.n_tests, **vars(part)}
-            for name, rows, part in families
-        ],
+        "families": families,
         "warnings": [notice._asdict() for notice in notices],
         "n_excluded": reading.tally.excluded,
         "sheet": reading.sheet,
-        "by": by,
+        "by": None if families is None else families.by,
         **drawn.summary_keys(),
+        "columns": reading.columns or None,
         "n_invalid": reading.tally.invalid,
         "n_at_floor": counts.n_at_floor,
         "min_p": reading.min_p,
-        "inflation": histogram.inflation() if whole else None,
+        "inflation": histogram.inflation() if counts.n_tests == reading.observed else None,
         "guarantee_applies": guarantee_applies(notices, reading),
     }
 

@@ -3,9 +3,12 @@
 import os
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
+from kfdr_cli.arrays import Ints
 from kfdr_cli.errors import Notice, counted, listed, quoted
+from kfdr_cli.results.families import Families
 from kfdr_cli.results.reading import Reading
-from kfdr_cli.stats.family import Counts
 from kfdr_cli.stats.methods import Procedure
 from kfdr_cli.store.compression import split_suffix
 from kfdr_cli.tables.shape.column_names import (
@@ -24,9 +27,9 @@ def _is_adjusted(column: str, by_producer: bool | None) -> bool:
 
 
 def on_reading(reading: Reading) -> Iterator[Notice]:
-    tally = reading.tally
+    tally, tested = reading.tally, reading.columns or ([reading.column] if reading.column else [])
     if not reading.observed:
-        cause = "; no row has the exact text of --where" if 0 < tally.excluded == tally.rows else ""
+        cause = "; no row passes --where" if 0 < tally.excluded == tally.rows else ""
         yield Notice("no-tests", f"No usable p-value, so nothing was tested{cause}.")
     if len(tally.test_names) > 1 and (main := main_test(tally.test_names)):
         column, test = main
@@ -40,16 +43,16 @@ def on_reading(reading: Reading) -> Iterator[Notice]:
             "bounded-values",
             f"{counted(tally.bounded, 'value')} such as <0.001 had to be taken at the bound.",
         )
-    if reading.column and is_quality_check(reading.column):
+    for column in filter(is_quality_check, tested):
         yield Notice(
             "quality-column",
-            f"Column {quoted(reading.column)} seems to test heterogeneity or Hardy-Weinberg "
+            f"Column {quoted(column)} seems to test heterogeneity or Hardy-Weinberg "
             "equilibrium; check that these are the p-values you mean.",
         )
-    if reading.column and _is_adjusted(reading.column, reading.adjusted):
+    for column in (name for name in tested if _is_adjusted(name, reading.adjusted)):
         yield Notice(
             "adjusted-column",
-            f"Column {quoted(reading.column)} seems to be adjusted already; "
+            f"Column {quoted(column)} seems to be adjusted already; "
             "the procedures need raw p-values.",
         )
     if tally.hashed:
@@ -66,32 +69,33 @@ def unproven(procedures: Sequence[Procedure]) -> Iterator[Notice]:
         )
 
 
-def on_k(k: int, families: Sequence[Counts], grouped: bool) -> Iterator[Notice]:
-    few = [counts.n_rejected for counts in families if 0 < counts.n_rejected < k]
-    if few:
-        what = f"In {counted(len(few), 'family', 'families')} the" if grouped else f"The {few[0]}"
+def on_k(k: int, tests: Ints, rejected: Ints, grouped: bool) -> Iterator[Notice]:
+    """With an entry of `tests` and `rejected` for each family."""
+    few = rejected[(rejected > 0) & (rejected < k)]
+    if few.size:
+        what = f"In {counted(few.size, 'family', 'families')} the" if grouped else f"The {few[0]}"
         yield Notice(
             "fewer-than-k",
             f"{what} rejected are fewer than k = {k}, so every one of them may be false.",
         )
-    if small := sum(0 < counts.n_tests < k for counts in families):
+    if small := int(np.count_nonzero((tests > 0) & (tests < k))):
         yield Notice(
             "small-family",
             f"{counted(small, 'family', 'families')} with fewer than k = {k} tests got NA.",
         )
 
 
-def on_families(alpha: float, families: Sequence[Counts]) -> Iterator[Notice]:
+def on_families(families: Families) -> Iterator[Notice]:
     """When chance alone explains a good part of the families that have a discovery."""
-    tested = sum(counts.pi0 is not None for counts in families)
-    with_hits = sum(counts.n_rejected > 0 for counts in families)
+    alpha, tested = families.procedure.alpha, np.count_nonzero(families.adjusted)
+    with_hits = np.count_nonzero(families.counts.rejected)
     if alpha * tested >= 5 and 0 < with_hits <= max(0.5, 2 * alpha) * tested:
         yield Notice(
             "many-families",
             f"The guarantee is for each family, not for all together. Of {tested:,} families "
             f"with nothing real, about {alpha * tested:,.0f} would get a discovery by chance (more "
             f"if k > 1); here {with_hits:,} have one. For one guarantee over all rows, leave out "
-            "--by.",
+            "--by and --each-column.",
         )
 
 

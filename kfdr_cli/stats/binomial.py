@@ -113,5 +113,5 @@ def harmonic(first: int, last: int) -> float:
 
 def harmonics(first: int, last: ArrayLike) -> Floats:
     """`harmonic` for each of an array of ends, few of which differ."""
-    ends, which = np.unique(last, return_inverse=True)
-    return np.array([harmonic(first, end) for end in ends.tolist()])[which]
+    ends = np.unique(last)
+    return np.array([harmonic(first, int(end)) for end in ends.tolist()])[ends.searchsorted(last)]

@@ -50,8 +50,12 @@ def expected_false_in_all(procedure: Procedure, n: Ints, j: Ints, rejected: Ints
     So each adds the nulls expected below its critical value at rank max(R, 1). The largest
     rejected p-value would not do: it is small in just the families that had luck.
     """
-    # Many families are alike in all three numbers, and a critical value takes a search.
-    (n, j, ranks), families = np.unique([n, j, np.maximum(rejected, 1)], axis=1, return_counts=True)
-    cuts = critical_values(Rule(procedure, n, j), ranks)
+    # Most families are alike in what their critical value depends on, and each takes a search.
+    settings = np.array([n, j * procedure.method.adaptive, np.maximum(rejected, 1)])
+    order = np.lexsort(settings)
+    is_new = np.diff(settings[:, order], prepend=-1).any(axis=0)
+    own_n, own_j, ranks = settings[:, order[is_new]]
+    cuts = np.empty(n.size)
+    cuts[order] = critical_values(Rule(procedure, own_n, own_j), ranks)[np.cumsum(is_new) - 1]
     nulls = np.minimum((n - j + 1) / (1 - procedure.lam), n)  # n * min(pi0, 1)
-    return min(float(np.sum(families * nulls * cuts)), float(rejected.sum()))
+    return min(float(np.sum(nulls * cuts)), float(rejected.sum()))

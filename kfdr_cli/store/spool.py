@@ -76,6 +76,16 @@ class Spool:
             write_all(self._file, values)
         return offset
 
+    def overwrite(self, offset: int, values: NDArray[Any]) -> None:
+        """From any thread, once nothing more is appended."""
+        view = np.ascontiguousarray(values).view(np.uint8).data
+        if self._file is None:
+            self._memory[offset : offset + len(view)] = view
+        with scratch_errors():
+            while self._file and view:
+                written = os.pwrite(self._file.fileno(), view, offset)
+                view, offset = view[written:], offset + written
+
     def read(self, offset: int, count: int, dtype: DTypeLike) -> NDArray[Any]:
         if self._file is None:
             return np.frombuffer(self._memory, dtype, count, offset).copy()

@@ -1,10 +1,15 @@
 """How the user asks for a table to be read and written, and the limits on what is read."""
 
+import operator
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from kfdr_cli.errors import UsageError
 
-SCALES = ("p", "neglog10", "log10", "ln", "negln", "phred")
+LOG_SCALES = ("neglog10", "log10", "ln", "negln", "phred")
+STATISTIC_SCALES = ("z", "chisq")
+SCALES = ("p", *LOG_SCALES, *STATISTIC_SCALES)
+COMPARISONS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
 
 LONGEST_ROW = 16 << 20  # bytes; also how far down the header is looked for
 TOO_LONG = f"the line is longer than {LONGEST_ROW >> 20} MiB; check that this file is a table"
@@ -29,14 +34,27 @@ class TableOptions:
     by: str | None = None
     min_p: float | None = None
     skip_footer: int = 0
+    limits: tuple[tuple[str, str, float], ...] = ()  # a column, one of COMPARISONS, a number
+    columns: str | None = None  # several p-value columns: names or patterns, with commas
+    each_column: bool = False
 
     def __post_init__(self) -> None:
+        if self.columns is not None and self.column is not None:
+            raise UsageError("--column does not go with --columns; give one of them")
+        if self.each_column and self.columns is None:
+            raise UsageError("--each-column needs --columns, to say which columns")
+        if any(sign not in COMPARISONS for _, sign, _ in self.limits):
+            raise UsageError(f"a limit takes one of {' '.join(COMPARISONS)}")
         if self.scale not in (None, *SCALES):
             raise UsageError(f"the scale must be one of {', '.join(SCALES)}")
         if self.min_p is not None and not 0 < self.min_p < 1:
             raise UsageError(f"min_p must lie strictly between 0 and 1, not {self.min_p}")
         if min(self.skip, self.skip_footer) < 0 or self.decimal not in (None, ".", ","):
             raise UsageError("the lines to skip cannot be negative, and the decimal mark is . or ,")
+
+    @property
+    def several_families(self) -> bool:
+        return self.by is not None or self.each_column
 
 
 @dataclass(frozen=True)
@@ -59,3 +77,7 @@ class Annotation:
     @property
     def names(self) -> list[str]:
         return [f"{self.prefix}_padj", f"{self.prefix}_reject"]
+
+    def names_for(self, columns: Sequence[str]) -> list[str]:
+        """With --columns, each has its own two."""
+        return [f"{name}_{column}" for column in columns for name in self.names] or self.names

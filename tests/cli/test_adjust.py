@@ -125,7 +125,7 @@ def test_warnings(kfdr, table, flags, expected):
         (TABLE, ["--summary", "out.tsv"], 2, ["two outputs"]),
         (TABLE, ["-o", "x.parquet"], 2, ["the output is text"]),
         (TABLE, ["--n0", 2], 2, ["oracle"]),
-        (TABLE, ["--by", "gene", "--n-tests", 9], 2, ["--by"]),
+        (TABLE, ["--by", "gene", "-m", "oracle", "--n0", 1], 2, ["--by"]),
         (TABLE, ["-k", 0], 2, ["--k"]),
         (TABLE, ["-a", "nan"], 2, ["--alpha"]),
         (TABLE, ["--lambda", 0], 2, ["--lambda"]),

@@ -42,22 +42,23 @@ def _headline(summary: Summary) -> str:
 
 
 def _top_rows(outcome: Outcome) -> list[list[str]]:
-    """With the header. Of a wide table: the first columns, the p-value and the two new ones."""
+    """With the header. Of a wide table: the first columns, the p-values and their new columns."""
     if outcome.top_rows is None:
         return []
-    names = outcome.top_rows.columns
-    shown = [
-        i
-        for i, name in enumerate(names)
-        if i < MOST_COLUMNS or i >= len(names) - 2 or name == outcome.summary["column"]
-    ][-2 * MOST_COLUMNS :]
+    names, summary = outcome.top_rows.columns, outcome.summary
+    tested = (summary["columns"] or [summary["column"]])[: MOST_COLUMNS // 3]
+    first_new = len(names) - 2 * (len(summary["columns"] or ()) or 1)
+    shown = [i for i in range(first_new) if i < MOST_COLUMNS or names[i] in tested][
+        : 2 * MOST_COLUMNS
+    ]
+    shown += range(first_new, first_new + 2 * len(tested))
     return [[_cell(row[i]) for i in shown] for row in (names, *outcome.top_rows.rows)]
 
 
 def report_page(outcome: Outcome, command: str) -> bytes:
     summary = outcome.summary
     figures = separate_figures(outcome.diagnosis) if outcome.diagnosis else ()
-    families = sorted(summary["families"] or [], key=lambda family: -family["n_rejected"])
+    families = summary["families"].with_most_rejected(MOST_FAMILIES) if summary["families"] else []
     paragraph, references = methods_text(summary)
     environment = jinja2.Environment(
         autoescape=True,
@@ -79,7 +80,7 @@ def report_page(outcome: Outcome, command: str) -> bytes:
             (title, base64.b64encode(render(figure, ".svg")).decode()) for title, figure in figures
         ],
         top_rows=_top_rows(outcome),
-        families=families[:MOST_FAMILIES],
+        families=families,
         methods=paragraph,
         references=references,
         command=_cell(command, LONGEST_COMMAND),

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 
 from kfdr_cli.errors import DataError, Notice, listed, quoted
-from kfdr_cli.tables.options import SCALES, TableOptions
+from kfdr_cli.tables.options import LOG_SCALES, STATISTIC_SCALES, TableOptions
 from kfdr_cli.tables.shape.column_names import (
     is_adjusted,
     is_adjusted_within_test,
@@ -13,9 +14,17 @@ from kfdr_cli.tables.shape.column_names import (
     is_quality_check,
     is_raw_p,
     scale_of,
+    statistic_scale,
 )
-from kfdr_cli.tables.shape.columns import Columns, describe_names, find_column
+from kfdr_cli.tables.shape.columns import (
+    Columns,
+    describe_names,
+    find_column,
+    is_pattern,
+    split_list,
+)
 from kfdr_cli.tables.shape.producers import Producer, is_among, producer_of
+from kfdr_cli.tables.shape.row_filter import RowFilter
 from kfdr_cli.tables.shape.values import LOGARITHMS, is_missing, is_value, number_in
 
 
@@ -71,6 +80,12 @@ def _no_p_column(header: Header) -> DataError:
         if alike
         else ""
     )
+    for i, name in enumerate(names):
+        if scale := statistic_scale(name):
+            offer = (
+                f" For the statistic in {quoted(name)}, pass --column {i + 1} --scale "
+                f"{scale}.{offer}"
+            )
     return DataError(
         f"{header.place}: no column of raw p-values found{aside}; {describe_names(names)}.{offer} "
         "Pick one with --column NAME or --column NUMBER"
@@ -87,9 +102,11 @@ def _guess_p(header: Header) -> int:
     if found:
         raise DataError(
             f"{header.place}: several columns may hold the p-values: {_numbered(header, found)}; "
-            "pick one with --column"
+            "pick one with --column, or test them all with --columns A,B"
         )
-    if len(header.names) == 1 and not is_adjusted(header.names[0]):
+    if len(header.names) == 1 and not (
+        is_adjusted(header.names[0]) or statistic_scale(header.names[0])
+    ):
         return 0
     raise _no_p_column(header)
 
@@ -101,7 +118,7 @@ def _scale(header: Header, column: int) -> str:
     if scale is None:
         raise DataError(
             f"{header.place}: the name {quoted(name)} leaves open which logarithm the column "
-            f"holds; pass --scale with one of {', '.join(SCALES)}"
+            f"holds; pass --scale with one of {', '.join(('p', *LOG_SCALES))}"
         )
     return scale
 
@@ -138,6 +155,73 @@ def _passed_over(header: Header, p: int) -> tuple[Notice, ...]:
     return (Notice("other-columns", message),) if others else ()
 
 
+def _guess_statistic(header: Header, scale: str) -> int:
+    found = [i for i, name in enumerate(header.names) if statistic_scale(name) == scale]
+    if len(found) == 1 or len(header.names) == 1:
+        return found[0] if found else 0
+    raise DataError(
+        f"{header.place}: name the column for --scale {scale} with --column; "
+        f"{describe_names(header.names)}"
+    )
+
+
+def _listed_columns(header: Header, text: str) -> list[int]:
+    """A pattern passes over adjusted columns."""
+    names, found = header.names, []
+    for part in split_list(text, names):
+        if not is_pattern(part, names):
+            found.append(find_column(names, part, "--columns", header.place))
+            continue
+        fitting = [i for i, name in enumerate(names) if name and fnmatchcase(name, part)]
+        raw = [i for i in fitting if not is_adjusted(names[i])]
+        if not raw:
+            raise DataError(
+                f"{header.place}: no column of raw p-values fits {quoted(part)}; "
+                f"{describe_names(names)}"
+            )
+        found += raw
+    found = list(dict.fromkeys(found))
+    if len(set(map(header.label, found))) < len(found):
+        raise DataError(
+            f"{header.place}: some of the columns for --columns share a name; rename them"
+        )
+    return found
+
+
+def _tested_columns(header: Header, options: TableOptions) -> tuple[list[int], tuple[Notice, ...]]:
+    if options.columns is not None:
+        return _listed_columns(header, options.columns), ()
+    if options.column is not None:
+        return [find_column(header.names, options.column, "--column", header.place)], ()
+    if options.scale in STATISTIC_SCALES:
+        return [_guess_statistic(header, options.scale)], ()
+    p = _guess_p(header)
+    return [p], _passed_over(header, p)
+
+
+def _common_scale(header: Header, tested: list[int]) -> str:
+    scales = {_scale(header, column): column for column in tested}
+    if len(scales) > 1:
+        found = " and ".join(f"{quoted(header.label(i))} ({scale})" for scale, i in scales.items())
+        raise DataError(
+            f"{header.place}: {found} seem to be on different scales; if they are not, pass --scale"
+        )
+    return next(iter(scales))
+
+
+def _filters(header: Header, options: TableOptions) -> RowFilter:
+    filters = RowFilter()
+    for name, text in options.where:
+        filters.texts.setdefault(
+            find_column(header.names, name, "--where", header.place), set()
+        ).add(text)
+    for name, sign, limit in options.limits:
+        filters.limits.setdefault(
+            find_column(header.names, name, "--where", header.place), []
+        ).append((sign, limit))
+    return filters
+
+
 def choose_columns(
     names: Sequence[str],
     cells: Callable[[int], list[str]],
@@ -147,25 +231,22 @@ def choose_columns(
 ) -> Columns:
     producer = producer or producer_of(names)
     header = Header(names, cells, place, producer)
-    guessed = options.column is None
-    p = (
-        _guess_p(header)
-        if options.column is None
-        else find_column(names, options.column, "--column", place)
-    )
-    where: dict[int, set[str]] = {}
-    for column, value in options.where:
-        where.setdefault(find_column(names, column, "--where", place), set()).add(value)
-    by = None if options.by is None else find_column(names, options.by, "--by", place)
+    tested, warnings = _tested_columns(header, options)
+    filters = _filters(header, options)
+    keys = [] if options.by is None else split_list(options.by, names)
+    by = tuple(dict.fromkeys(find_column(names, key, "--by", place) for key in keys))
     test = names.index(producer.test_column) if producer.test_column in names else None
-    known = is_among(header.label(p), producer.adjusted + producer.raw)
+    first = header.label(tested[0])
     return Columns(
         tuple(names),
-        p,
-        options.scale or _scale(header, p),
-        where,
+        tuple(tested),
+        options.scale or _common_scale(header, tested),
+        filters,
         by,
-        test=None if test in (by, *where) else test,
-        adjusted=is_among(header.label(p), producer.adjusted) if known else None,
-        warnings=_passed_over(header, p) if guessed else (),
+        test=None if test in (*by, *filters.columns) else test,
+        adjusted=is_among(first, producer.adjusted)
+        if is_among(first, producer.adjusted + producer.raw)
+        else None,
+        warnings=warnings,
+        listed=options.columns is not None,
     )

@@ -15,12 +15,18 @@ _P_WORD = re.compile(rf"(?:{_QUALIFIER})?{_P}|pval[a-z0-9]*|p(?:raw|nom|unadj|pe
 _TAIL_AREA = re.compile(r"\b(?:pr|prob)(?:\s*\(?\s*>|\.\.)", re.IGNORECASE)
 _NOT_P_ITSELF = re.compile(rf"^1\s*-\s*p|\b{_P}\s*[<\u2264]", re.IGNORECASE)  # 1-p, p<0.05
 _ADJUSTED = re.compile(
-    r"(?:p|pval|pvalue)?(?:adj[a-z]*|k?fdr[a-z]*|fwer?|bonf[a-z]*|holm|sidak|bh|corr?|corrected)"
+    r"(?:p|pval|pvalue)?(?:adj(?!acent|uvant)[a-z]*|k?fdr[a-z]*|fwer?|bonf[a-z]*|holm|sidak|bh|corr?|corrected)"
     rf"(?:{_P})?|q(?:vals?|values?)|benjamini|hochberg"
 )
 _ABOUT_P = frozenset(
     ("threshold", "thresh", "cutoff", "rank", "se", "sig", "signif", "significant", "flag")
 )
+_RESULT = re.compile(
+    r"(avg|abs)?(log\d*)?(l?fc|fold|foldchange)|(t|z|f|wald)?stat(istic)?|[tz](score|value)|z|wald|lrt?|"
+    r"chi(2|sq)|beta|or|odds|hr|effect|slope|coef|coefficient|estimate|n?es|diff|difference|"
+    r"sig|signif|significant|reject|rejected"
+)
+_ABOUT_A_RESULT = frozenset(("se", "std", "stderr", "error", "allele", "freq", "frequency"))
 _NEGATED = re.compile(r"\b(un|non|not) ?(adj|corr)", re.IGNORECASE)
 _CAMEL = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})")
 _LOGARITHM = re.compile(
@@ -76,6 +82,22 @@ def is_adjusted_within_test(name: str) -> bool:
 def is_quality_check(name: str) -> bool:
     """The p-value of a test for Hardy-Weinberg equilibrium or for heterogeneity."""
     return any(re.fullmatch(rf"(hwe?|het|heterogeneity)({_P})?", word) for word in _words(name))
+
+
+def statistic_scale(name: str) -> str | None:
+    """The --scale that the name suggests. It is never used unless it is asked for."""
+    if re.fullmatch(r"z(score|stat|statistic|value)?", compact(name)):
+        return "z"
+    return "chisq" if re.fullmatch(r"chi(2|sq|square|squared)(stat)?", compact(name)) else None
+
+
+def is_result(name: str) -> bool:
+    """Whether the column tells how a test came out: a p-value, a statistic or an effect."""
+    words = _words(name)
+    if not _ABOUT_A_RESULT.isdisjoint(words) or is_quality_check(name):
+        return False
+    named = compact(name) in ("t", "f", "b", "w") or any(map(_RESULT.fullmatch, words))
+    return named or names_p(name) or is_adjusted(name) or statistic_scale(name) is not None
 
 
 def scale_of(name: str) -> str | None:

@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 from kfdr_cli.errors import DataError, Notice, counted, listed, quoted
 from kfdr_cli.tables.shape.column_names import (
     compact,
+    is_result,
 )
+from kfdr_cli.tables.shape.row_filter import RowFilter
 from kfdr_cli.tables.shape.values import is_value
 
 
@@ -15,26 +17,42 @@ class Columns:
     """The columns that a run reads, by position from 0."""
 
     names: tuple[str, ...] = ()
-    p: int = 0
+    tested: tuple[int, ...] = (0,)  # the p-value columns
     scale: str = "p"
-    # A row is tested if each of these columns holds one of its values.
-    where: dict[int, set[str]] = field(default_factory=dict)
-    by: int | None = None
+    filters: RowFilter = field(default_factory=RowFilter)
+    by: tuple[int, ...] = ()
     test: int | None = None  # the producer's test column, unless a flag deals with it
     adjusted: bool | None = None  # whether the p-values are, if the producer is known to say so
     warnings: tuple[Notice, ...] = ()
+    listed: bool = False  # by --columns, so that the new columns carry their names
+
+    @property
+    def p(self) -> int:
+        """The first p-value column, by which rows are told from other lines."""
+        return self.tested[0]
 
     @property
     def name(self) -> str:
-        return self.name_of(self.p)
+        return ",".join(map(self.name_of, self.tested))
 
     def name_of(self, column: int) -> str:
         return self.names[column] or str(column + 1)
 
     @property
+    def listed_names(self) -> list[str]:
+        return list(map(self.name_of, self.tested)) if self.listed else []
+
+    @property
     def labels(self) -> list[int]:
         """The columns that are read as text."""
-        return sorted({*self.where, *(c for c in (self.by, self.test) if c is not None)})
+        return sorted(
+            {*self.filters.columns, *self.by, *([] if self.test is None else [self.test])}
+        )
+
+    def filtered_on_result(self) -> str | None:
+        """A column of --where that tells how the tests came out."""
+        found = (i for i in self.filters.columns if i in self.tested or is_result(self.names[i]))
+        return next(map(self.name_of, found), None)
 
 
 def position(column: str | None) -> int | None:
@@ -68,3 +86,14 @@ def find_column(names: Sequence[str], wanted: str, flag: str, place: str) -> int
                 f"{place}: columns {numbers} are all named {quoted(wanted)}; give {flag} a number"
             )
     raise DataError(f"{place}: no column {quoted(wanted)} for {flag}; {describe_names(names)}")
+
+
+def split_list(text: str, names: Sequence[str]) -> list[str]:
+    """A comma list of columns. A column whose own name has the comma wins."""
+    if text.casefold() in map(str.casefold, names) or not text.strip(", "):
+        return [text]
+    return [part.strip() for part in text.split(",") if part.strip()]
+
+
+def is_pattern(text: str, names: Sequence[str]) -> bool:
+    return text not in names and any(sign in text for sign in "*?[")

@@ -1,14 +1,17 @@
 """All that is decided about a text table before its rows are read."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 from functools import cached_property
 
 from kfdr_cli.errors import DataError, quoted
 from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.options import TableOptions
+from kfdr_cli.tables.options import STATISTIC_SCALES, TableOptions
 from kfdr_cli.tables.shape.column_choice import choose_columns
-from kfdr_cli.tables.shape.column_names import P_HINT, names_p
-from kfdr_cli.tables.shape.columns import Columns, position
+from kfdr_cli.tables.shape.column_names import P_HINT, names_p, statistic_scale
+from kfdr_cli.tables.shape.columns import Columns, position, split_list
 from kfdr_cli.tables.shape.header import WantedColumn
 from kfdr_cli.tables.shape.layout import Layout
 from kfdr_cli.tables.shape.line_kinds import RowRule
@@ -57,9 +60,9 @@ def _refuse_shifted_header(layout: Layout, columns: Columns, label: str) -> None
         )
 
 
-def _decimal_mark(layout: Layout, column: int) -> str:
-    """That of the column; failing that, of the other columns, or what the separator suggests."""
-    if mark := decimal_mark(layout.column(column)):
+def _decimal_mark(layout: Layout, columns: Sequence[int]) -> str:
+    """That of the columns; failing that, of the other columns, or what the separator suggests."""
+    if mark := decimal_mark([cell for column in columns for cell in layout.column(column)]):
         return mark
     if layout.sep == b",":
         return "."
@@ -80,7 +83,17 @@ def _numeric_columns(layout: Layout, p: int) -> list[int]:
 
 def wanted_column(options: TableOptions) -> WantedColumn:
     """A column's name helps to find the header. Its number never moves it."""
+    if options.columns is not None:
+        parts = [options.columns, *split_list(options.columns, ())]
+        if by_name := [part for part in parts if not re.fullmatch(r"[\d, ]*", part)]:
+            named = WantedColumn.named(by_name).has_name
+            return WantedColumn(
+                ".", lambda name: named(name) or any(fnmatchcase(name, part) for part in by_name)
+            )
+        return WantedColumn(P_HINT, names_p, position(parts[-1]))
     by_number = position(options.column)
+    if options.column is None and options.scale in STATISTIC_SCALES:
+        return WantedColumn("z|chi", lambda name: statistic_scale(name) == options.scale)
     if options.column is not None and by_number is None:
         return WantedColumn.named([options.column])
     return WantedColumn(P_HINT, names_p, by_number)
@@ -91,13 +104,13 @@ def make_plan(source: Source, layout: Layout, options: TableOptions) -> Plan:
         return Plan(layout, Columns(), ValueReader("p"), [], False)
     place = f"{source.label}, line {layout.line.number}"
     columns = choose_columns(layout.names, layout.column, options, place, layout.producer)
-    if position(options.column) is None:
+    if wanted_column(options).position is None:
         _refuse_shifted_header(layout, columns, source.label)
     return Plan(
         replace(layout, rows=layout.rows[:1]),  # a run may hold thousands of tables
         columns,
         ValueReader(
-            columns.scale, options.decimal or _decimal_mark(layout, columns.p), options.min_p
+            columns.scale, options.decimal or _decimal_mark(layout, columns.tested), options.min_p
         ),
         _numeric_columns(layout, columns.p),
         lenient=options.invalid == "missing",

@@ -12,8 +12,7 @@ from kfdr_cli.errors import DataError, Notice, counted, listed
 from kfdr_cli.tables.files.formats import TextForm, text_forms
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import TableOptions
-from kfdr_cli.tables.shape.column_names import is_raw_p
-from kfdr_cli.tables.shape.columns import position
+from kfdr_cli.tables.shape.column_names import is_raw_p, names_p
 from kfdr_cli.tables.shape.footer import rows_in
 from kfdr_cli.tables.shape.header import find_layout
 from kfdr_cli.tables.shape.layout import Layout
@@ -52,7 +51,7 @@ def _survey(text: TextForm) -> Survey:
         return Survey(text, error, SheetRank(True, True, True))
     if len(text.all_sheets) < 2:
         return Survey(text, layout, SheetRank(True, True, True))
-    by_name = options.column is not None and position(options.column) is None
+    by_name = wanted.has_name is not names_p
     named = [
         i for i, name in enumerate(layout.names) if (wanted.has_name if by_name else is_raw_p)(name)
     ]
@@ -114,7 +113,7 @@ def choose_sheet(source: Source, options: TableOptions) -> Sheet:
         if isinstance(found, DataError):
             raise found
         plan = make_plan(text.source, found, text.options)
-        text.check_computed([plan.columns.p, *plan.columns.labels])
+        text.check_computed([*plan.columns.tested, *plan.columns.labels])
     except DataError as error:
         raise DataError(f"{error}{advice}") from None
     return Sheet(text, plan, list(_warnings(text, plan, others)), advice)

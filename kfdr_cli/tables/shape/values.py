@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from kfdr_cli.arrays import Bools, Floats
+from kfdr_cli.tables.options import STATISTIC_SCALES
 
 # The kinds of cell. ZERO is a p-value written as exactly 0, and not one too small for a float.
 NUMBER, MISSING, BOUND, INVALID, ZERO = range(5)
@@ -21,7 +22,9 @@ LOGARITHMS = {
     "negln": (math.e, -1),
     "phred": (10, -10),
 }
-RANGES = {"p": (0.0, 1.0)} | {
+ANY_NUMBER = "number"  # the scale of a column that --where compares
+_EVERYTHING = (-math.inf, math.inf)
+RANGES = {"p": (0.0, 1.0), "z": _EVERYTHING, "chisq": (0.0, math.inf), ANY_NUMBER: _EVERYTHING} | {
     scale: (0.0, math.inf) if divisor < 0 else (-math.inf, 0.0)
     for scale, (_, divisor) in LOGARITHMS.items()
 }
@@ -115,7 +118,7 @@ class ValueReader:
         low, high = RANGES[self.scale]
         # -1e-400 becomes zero as a float, and is negative all the same.
         below = low == 0 and math.copysign(1, value) < 0 and (found["digits"] or "").strip("0.,")
-        upper_bound = ">" if high == math.inf else "<"
+        upper_bound = ">" if high == math.inf and value >= 0 else "<"
         if below or not low <= value <= high or found["bound"] not in (None, upper_bound):
             return math.nan, INVALID
         if found["bound"]:
@@ -141,7 +144,7 @@ class ValueReader:
         if self.scale == "p":
             return f"is outside [0, 1]. {right_column}"
         sign = "negative" if low == 0 else "positive"
-        return f"is {sign}, which no {self.scale} p-value is. {right_column}"
+        return f"is {sign}, which nothing on the scale {self.scale} is. {right_column}"
 
     def out_of_range(self, values: Floats) -> Bools:
         low, high = RANGES[self.scale]
@@ -153,7 +156,7 @@ class ValueReader:
 
     def extremity(self, values: Floats) -> Floats:
         """The larger, the smaller the p-value; also where p-values are too small for a float."""
-        return values if RANGES[self.scale][1] == math.inf else -values
+        return -values if self.scale == "p" else np.abs(values)
 
     def to_p(self, values: Floats) -> Floats:
         """P-values whose sign bits are clear, be they zero or NaN."""
@@ -163,4 +166,11 @@ class ValueReader:
                 exponents = values / divisor
                 # Unlike `power`, float_power gives exactly 0.01 for -2.
                 values = np.float_power(10.0, exponents) if base == 10 else np.exp(exponents)
+        elif self.scale in STATISTIC_SCALES:
+            from scipy.special import erfc
+
+            # erfc keeps its digits in the tail, where 1 - cdf would be 0.
+            values = erfc(
+                np.abs(values) / math.sqrt(2) if self.scale == "z" else np.sqrt(values / 2)
+            )
         return np.abs(values) if self.min_p is None else np.maximum(np.abs(values), self.min_p)

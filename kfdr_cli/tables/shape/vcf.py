@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from typing import NamedTuple
 
-from kfdr_cli.errors import DataError, listed
+from kfdr_cli.errors import DataError, UsageError, listed
 from kfdr_cli.tables.files.formats import TextForm
 from kfdr_cli.tables.options import TableOptions
 from kfdr_cli.tables.shape.column_choice import choose_columns
@@ -91,6 +91,10 @@ def _column(wanted: str | None, keys: dict[str, Key], layout: Layout, place: str
 
 def plan_vcf(text: TextForm) -> tuple[Plan, list[Key]]:
     """The plan's columns are the record's fields, and then these keys."""
+    if text.options.columns is not None:
+        raise UsageError(
+            "a VCF file takes one key at a time; use --column, with a --prefix for each"
+        )
     top, label = FirstLines(text.source, TableOptions()).data, text.source.label
     line = next(
         one

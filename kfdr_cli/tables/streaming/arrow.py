@@ -53,14 +53,44 @@ def to_floats(texts: Strings) -> Floats | None:
     return _numbers(floats, np.float64)
 
 
-def distinct(texts: Strings) -> tuple[Ints, list[bytes]]:
-    """The different texts, and for each text which of them it is."""
+def from_bytes(texts: list[bytes]) -> Strings:
+    offsets = np.cumsum([0, *map(len, texts)])
+    return strings(offsets, np.frombuffer(b"".join(texts), np.uint8))
+
+
+def concatenate(arrays: list[Strings]) -> Strings:
+    return pa.concat_arrays(arrays)
+
+
+def join(first: Strings, second: Strings, separator: bytes) -> Strings:
+    between = from_bytes([separator])[0]
+    return kernels.call_function("binary_join_element_wise", [first, second, between])
+
+
+def encode(texts: Strings) -> tuple[Ints, Strings]:
+    """For each text, which of the different ones it is; and those, as they first appear."""
     encoded = kernels.call_function("dictionary_encode", [texts])
-    return _numbers(encoded.indices, np.int32), encoded.dictionary.to_pylist()
+    return _numbers(encoded.indices, np.int32), encoded.dictionary
+
+
+def encode_numbers(numbers: NDArray[np.int64]) -> tuple[Ints, Ints]:
+    """The same for whole numbers: `np.unique` with its inverse, but with no sort."""
+    which, different = encode(
+        pa.Array.from_buffers(pa.int64(), numbers.size, [None, pa.py_buffer(numbers)])
+    )
+    return which, _numbers(different, np.int64)
 
 
 def search(texts: Strings, pattern: str) -> Bools:
     options = kernels.MatchSubstringOptions(pattern, ignore_case=True)
-    found = kernels.call_function("match_substring_regex", [texts], options)
-    bits = np.frombuffer(found.buffers()[1], np.uint8)
-    return np.unpackbits(bits, count=len(found), bitorder="little").view(np.bool_)
+    return _bools(kernels.call_function("match_substring_regex", [texts], options))
+
+
+def differs_from_previous(texts: Strings) -> Bools:
+    differs = _bools(kernels.call_function("not_equal", [texts[1:], texts[:-1]]))
+    return np.append(True, differs)[: len(texts)]
+
+
+def _bools(array: Any) -> Bools:
+    bits = np.frombuffer(array.buffers()[1] or b"", np.uint8)
+    return np.unpackbits(bits, count=len(array), bitorder="little").view(np.bool_)

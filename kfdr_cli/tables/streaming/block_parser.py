@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kfdr_cli.arrays import Bools, Ints
+from kfdr_cli.arrays import Bools, Bytes, Floats, Ints
 from kfdr_cli.errors import quoted
 from kfdr_cli.store.deflate import crc32
 from kfdr_cli.tables.options import LONGEST_ROW, TOO_LONG
@@ -21,9 +21,10 @@ from kfdr_cli.tables.shape.quoting import (
 )
 from kfdr_cli.tables.shape.values import INVALID, MISSING, is_value, number_in
 from kfdr_cli.tables.streaming import arrow
-from kfdr_cli.tables.streaming.bulk_values import read_labels, read_values
+from kfdr_cli.tables.streaming.bulk_values import read_values
 from kfdr_cli.tables.streaming.cell_finder import Lines
-from kfdr_cli.tables.streaming.exchange import Batch, Labels, make_batch
+from kfdr_cli.tables.streaming.exchange import Batch, make_batch
+from kfdr_cli.tables.streaming.labels import Labels, RowFault, read_labels, selected_rows
 
 # A line whose p-value cell is empty may be bare separators, or the header of a second table.
 _NO_ROW = r'^[\s,;|"]*$|(^|[\t,;|])[ "]*p[-_. ]?(val(ue)?s?)?[ "]*($|[\t,;|])'
@@ -63,17 +64,24 @@ class _Parser:
         if len(data) > LONGEST_ROW:
             self.is_row &= lines.stops - lines.starts <= LONGEST_ROW
         self._regular = slice(None) if self.is_row.all() else np.flatnonzero(self.is_row)
-        starts, stops = lines.cells(plan.columns.p, self._regular)
-        values, kinds = read_values(plan.values, lines.bytes, starts, stops)
-        self.values, self.kinds = self._per_line(values), self._per_line(kinds)
+        read = [self._read_column(column) for column in plan.columns.tested]
+        self.values, self.kinds = (np.column_stack(part) for part in zip(*read, strict=True))
         self.labels = {column: self._read_labels(column) for column in plan.columns.labels}
+        self._other_labels: dict[int, list[str]] = {column: [] for column in self.labels}
+
+    def _read_column(self, column: int) -> tuple[Floats, Bytes]:
+        """A line with a doubtful value is left to be read on its own."""
+        starts, stops = self.lines.cells(column, self._regular)
+        values, kinds = read_values(self.plan.values, self.lines.bytes, starts, stops)
         if kinds.any():
-            self.is_row &= self.kinds != INVALID
-            missing = np.flatnonzero(kinds == MISSING)
-            empty = missing[_may_be_empty(lines, starts[missing], stops[missing])]
-            self._set_aside_non_rows(
-                empty if isinstance(self._regular, slice) else self._regular[empty]
-            )
+            self.is_row &= self._per_line(kinds) != INVALID
+            if column == self.plan.columns.p:
+                missing = np.flatnonzero(kinds == MISSING)
+                empty = missing[_may_be_empty(self.lines, starts[missing], stops[missing])]
+                self._set_aside_non_rows(
+                    empty if isinstance(self._regular, slice) else self._regular[empty]
+                )
+        return self._per_line(values), self._per_line(kinds)
 
     def _per_line(self, per_regular: np.ndarray) -> np.ndarray:
         if isinstance(self._regular, slice):
@@ -84,7 +92,17 @@ class _Parser:
 
     def _read_labels(self, column: int) -> Labels:
         which, texts = read_labels(self.lines.bytes, *self.lines.cells(column, self._regular))
-        return self._per_line(which.copy()), texts
+        return Labels(self._per_line(which.copy()), texts)
+
+    def labels_of(self, rows: Ints | slice) -> dict[int, Labels]:
+        """With those of the lines that were read on their own."""
+        return {
+            column: Labels(
+                which[rows],
+                arrow.concatenate([texts, Labels.of(which, self._other_labels[column]).texts]),
+            )
+            for column, (which, texts) in self.labels.items()
+        }
 
     def _set_aside_non_rows(self, rows: Ints) -> None:
         if rows.size:
@@ -144,16 +162,21 @@ class _Parser:
         layout, columns = self.plan.layout, self.plan.columns
         if misfit := layout.misfit(cells):
             raise LineFault(i, f": {misfit}")
-        text = cells[columns.p]
-        value, kind = self.plan.values.read_one(text)
-        tested = all(cells[column] in wanted for column, wanted in columns.where.items())
-        if kind == INVALID and tested and not self.plan.lenient:
-            problem = self.plan.values.problem(text)
-            raise LineFault(i, f", column {quoted(columns.name)}: {quoted(text)} {problem}")
-        self.is_row[i], self.values[i], self.kinds[i] = True, value, kind
+        reader = self.plan.values
+        for place, column in enumerate(columns.tested):
+            text = cells[column]
+            self.values[i, place], self.kinds[i, place] = _, kind = reader.read_one(text)
+            if (
+                kind == INVALID
+                and not self.plan.lenient
+                and columns.filters.passes(cells, reader.mark)
+            ):
+                name = quoted(columns.name_of(column))
+                raise LineFault(i, f", column {name}: {quoted(text)} {reader.problem(text)}")
+        self.is_row[i] = True
         for column, (which, texts) in self.labels.items():
-            which[i] = len(texts)
-            texts.append(cells[column])
+            which[i] = len(texts) + len(self._other_labels[column])
+            self._other_labels[column].append(cells[column])
 
 
 def _may_be_empty(lines: Lines, starts: Ints, stops: Ints) -> Bools:
@@ -188,14 +211,18 @@ def read_block(plan: Plan, data: Data, final: bool) -> Block:
     size = len(data) if done == lines.starts.size else int(lines.starts[done])
     parser.is_row[done:] = False
     rows = slice(None) if parser.is_row.all() else np.flatnonzero(parser.is_row)
-    labels = {column: (which[rows], texts) for column, (which, texts) in parser.labels.items()}
+    labels, values = parser.labels_of(rows), parser.values[rows]
+    try:
+        selected = selected_rows(plan.columns, labels, len(values), plan.values.mark, plan.lenient)
+    except RowFault as fault:
+        raise LineFault(int(np.flatnonzero(parser.is_row)[fault.row]), str(fault)) from None
     starts, stops = (bounds[rows].astype(np.int32) for bounds in (lines.starts, lines.stops))
 
     def cells(row: int) -> list[str]:
         return plan.rows.read_line(data, int(starts[row]))[1].cells
 
     batch = make_batch(
-        plan.columns, plan.values, parser.values[rows], parser.kinds[rows], labels, cells
+        plan.columns, plan.values, values, parser.kinds[rows], selected, labels, cells
     )
     batch.tally.hashed = parser.hashed
     checksum = crc32(memoryview(data)[:size])

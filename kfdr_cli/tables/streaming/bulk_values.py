@@ -16,7 +16,7 @@ def read_values(
     plain = _look_plain(reader, data, starts, stops)
     inner_starts, inner_stops, odd = starts, stops, np.flatnonzero(~plain)
     if odd.size:
-        inner = _trimmed(data, starts[odd], stops[odd])
+        inner = trimmed(data, starts[odd], stops[odd])
         inner_starts, inner_stops = starts.copy(), stops.copy()
         inner_starts[odd], inner_stops[odd] = inner
         plain[odd] = _look_plain(reader, data, *inner)
@@ -30,8 +30,8 @@ def read_values(
         plain &= ~(reader.out_of_range(values) | reader.mean_zero(values))
     others = np.flatnonzero(~plain)
     if others.size:  # mostly NA, over and over
-        which, cells = arrow.distinct(arrow.cut(data, starts[others], stops[others]))
-        read = np.array([reader.read_one(cell_text(cell)) for cell in cells])
+        which, cells = arrow.encode(arrow.cut(data, starts[others], stops[others]))
+        read = np.array([reader.read_one(cell_text(cell)) for cell in cells.to_pylist()])
         values[others], kinds[others] = read[which, 0], read[which, 1]
     return values, kinds
 
@@ -56,7 +56,7 @@ def _convert(reader: ValueReader, cells: arrow.Strings) -> Floats | None:
     return arrow.to_floats(cells)
 
 
-def _trimmed(data: Bytes, starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
+def trimmed(data: Bytes, starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
     """Moves these cells' bounds past the spaces around them, and then past one pair of quotes."""
     for edge, inside, step in ((starts, 0, 1), (stops, -1, -1)):
         for _ in range(32):
@@ -67,9 +67,3 @@ def _trimmed(data: Bytes, starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
     first, last = data.take(starts, mode="clip"), data.take(stops - 1, mode="clip")
     quoted = (first == ord('"')) & (last == ord('"')) & (stops - starts > 1)
     return starts + quoted, stops - quoted
-
-
-def read_labels(data: Bytes, starts: Ints, stops: Ints) -> tuple[Ints, list[str]]:
-    """For each cell, which of the different texts it holds; and those texts."""
-    which, texts = arrow.distinct(arrow.cut(data, starts, stops))
-    return which, [cell_text(text) for text in texts]

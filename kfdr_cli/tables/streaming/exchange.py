@@ -9,26 +9,20 @@ import numpy as np
 from kfdr_cli.arrays import Bools, Bytes, Floats, Ints
 from kfdr_cli.tables.shape.columns import Columns
 from kfdr_cli.tables.shape.values import BOUND, INVALID, NUMBER, ZERO, ValueReader
+from kfdr_cli.tables.streaming.labels import Labels, joined
 from kfdr_cli.tables.streaming.tally import MOST_TEST_NAMES, Tally
-
-Labels = tuple[Ints, list[str]]  # texts, and for each row which of them it holds
 
 
 @dataclass(frozen=True)
 class Batch:
-    p: Floats  # one for each row; NaN where it is not tested
+    """Some rows. With --columns a row has several tests, which follow each other in `p`."""
+
+    p: Floats  # one for each test; NaN where there is none
+    values: Floats  # likewise, as the columns have them, on their scale
     tally: Tally
-    groups: Labels | None  # under --by; -1 for a row that --where leaves out
-    values: Floats  # as the column has them, on its scale
+    selected: Bools  # the rows that --where lets through
+    keys: Labels | None  # of each row, under --by
     cells: Callable[[int], list[str]]  # of a whole row
-
-
-def selected_rows(columns: Columns, labels: Mapping[int, Labels], size: int) -> Bools:
-    selected = np.ones(size, np.bool_)
-    for column, wanted in columns.where.items():
-        which, texts = labels[column]
-        selected &= np.array([text in wanted for text in texts], np.bool_)[which]
-    return selected
 
 
 def make_batch(
@@ -36,26 +30,23 @@ def make_batch(
     reader: ValueReader,
     values: Floats,
     kinds: Bytes,
+    selected: Bools,
     labels: Mapping[int, Labels],
     cells: Callable[[int], list[str]],
 ) -> Batch:
+    """`values` and `kinds` have a row for each row, and a column for each p-value column."""
     p = reader.to_p(values)
-    selected = selected_rows(columns, labels, p.size)
-    if columns.where:
-        p = np.where(selected, p, np.nan)
-    excluded = p.size - int(np.count_nonzero(selected))
-    odd = kinds[(kinds != NUMBER) & selected]
+    if columns.filters.columns:
+        p[~selected], kinds = np.nan, kinds[selected]
+    odd = kinds[kinds != NUMBER]
     bounded, invalid, zeros = (int(np.sum(odd == kind)) for kind in (BOUND, INVALID, ZERO))
-    tally = Tally(p.size, excluded, bounded, invalid, zeros)
+    tally = Tally(len(p), len(p) - int(np.count_nonzero(selected)), bounded, invalid, zeros)
     if columns.test is not None:
-        which, texts = labels[columns.test]
-        used = np.flatnonzero(np.bincount(which[~np.isnan(p)]))
-        tally.test_names = sorted({texts[i] for i in used})[:MOST_TEST_NAMES]
-    groups = None
-    if columns.by is not None:
-        which, texts = labels[columns.by]
-        groups = np.where(selected, which, -1), texts
-    return Batch(p, tally, groups, values, cells)
+        found = labels[columns.test]
+        used, names = np.flatnonzero(np.bincount(found.which[~np.isnan(p[:, 0])])), found.strings()
+        tally.test_names = sorted({names[i] for i in used})[:MOST_TEST_NAMES]
+    keys = joined([labels[column] for column in columns.by]) if columns.by else None
+    return Batch(p.ravel(), values.ravel(), tally, selected, keys, cells)
 
 
 class Texts(NamedTuple):
@@ -67,9 +58,9 @@ class Texts(NamedTuple):
 
 
 class NewCells(Protocol):
-    """The two new cells of each row. A row's key is all that is needed to give them."""
+    """The two new cells of each test. A test's key is all that is needed to give them."""
 
-    def keys(self, p: Floats, first_row: int) -> Ints: ...
+    def keys(self, p: Floats, first_test: int) -> Ints: ...
 
     def rejected(self, keys: Ints) -> Bools: ...
 

@@ -1,17 +1,24 @@
-"""Writing Parquet tables back as one, with the new columns."""
+"""Writing Parquet tables back as one, with the new columns.
+
+This way decodes every column and encodes it again. `parquet_copy` is quicker, where it applies.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import reduce
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.store.outputs import Output
 from kfdr_cli.tables.options import Annotation
 from kfdr_cli.tables.streaming.exchange import NewCells
+from kfdr_cli.tables.streaming.parquet_copy import can_copy, copy_and_add
 from kfdr_cli.tables.streaming.parquet_schema import (
     common_schema,
     range_index,
@@ -21,11 +28,7 @@ from kfdr_cli.tables.streaming.parquet_schema import (
 )
 from kfdr_cli.tables.streaming.parquet_table import ParquetTable
 
-Tables = Sequence[tuple[ParquetTable, int]]  # each with the number of rows before it
-
-
-def new_fields(annotation: Annotation) -> list[Any]:
-    return list(map(pa.field, annotation.names, (pa.float64(), pa.bool_())))
+Tables = Sequence[tuple[ParquetTable, int]]  # each with the number of tests before it
 
 
 def codecs(metadata: Any) -> tuple[dict[str, str], str]:
@@ -72,7 +75,10 @@ def write_parquet(
 ) -> None:
     tables = [pair for pair in tables if pair[0].has_rows] or tables[:1]
     schema = common_schema([table.schema for table, _ in tables])
-    schema = pa.schema([*schema, *new_fields(annotation)], schema.metadata)
+    added = list(
+        map(pa.field, tables[0][0].new_names(annotation), cycle((pa.float64(), pa.bool_())))
+    )
+    schema = pa.schema([*schema, *added], schema.metadata)
     # With rows left out, a RangeIndex would give the others new labels.
     indexes = [range_index(table.schema) for table, _ in tables]
     keeps_index = annotation.significant and all(indexes)
@@ -81,10 +87,13 @@ def write_parquet(
     if schema.metadata:
         schema = schema.with_metadata(with_spark_fields(schema.metadata, list(schema)))
 
+    if not annotation.significant and can_copy([table for table, _ in tables]):
+        copy_and_add(output, tables, schema, codecs(tables[0][0].metadata)[1], results, runtime)
+        return
     with pq.ParquetWriter(output, schema, **_writer_settings(tables[0][0], schema)) as writer:
-        for (table, first_row), index in zip(tables, indexes, strict=True):
+        for (table, first_test), index in zip(tables, indexes, strict=True):
             done = 0
-            for own, new in table.annotate(runtime, results, first_row):
+            for own, new in table.annotate(runtime, results, first_test):
                 arrays, size = [*own, *new], len(new[0])
                 if keeps_index and index:
                     arrays.append(
@@ -92,7 +101,8 @@ def write_parquet(
                     )
                 done += size
                 if annotation.significant:
-                    arrays = [_filtered(array, new[1].fill_null(False)) for array in arrays]
+                    kept = reduce(pc.or_, (flags.fill_null(False) for flags in new[1::2]))
+                    arrays = [_filtered(array, kept) for array in arrays]
                 if len(arrays[0]):
                     arrays = [
                         one if one.type == kind else one.cast(kind)

@@ -20,7 +20,8 @@ from kfdr_cli.tables.shape.column_choice import choose_columns
 from kfdr_cli.tables.shape.columns import Columns
 from kfdr_cli.tables.shape.header_search import SAMPLE
 from kfdr_cli.tables.shape.values import INVALID, ZERO, ValueReader
-from kfdr_cli.tables.streaming.exchange import Batch, Labels, NewCells, make_batch, selected_rows
+from kfdr_cli.tables.streaming.exchange import Batch, NewCells, make_batch
+from kfdr_cli.tables.streaming.labels import Labels, RowFault, is_bare, selected_rows
 
 BATCH_ROWS = 1 << 18
 
@@ -72,7 +73,7 @@ class ParquetTable:
         self._lenient = options.invalid == "missing"
 
     def new_names(self, annotation: Annotation) -> list[str]:
-        return annotation.names
+        return annotation.names_for(self.columns.listed_names)
 
     def _current_version(self) -> tuple[int, int]:
         with self.source.raw() as file:
@@ -101,6 +102,9 @@ class ParquetTable:
                         arrays[i] = pa.repeat(pa.scalar(value, self.schema.types[i]), len(batch))
                     yield arrays
                     runtime.progress.advance(self.source.size * len(batch) / self._rows)
+        self.check_unchanged()
+
+    def check_unchanged(self) -> None:
         if self._current_version() != self._version:
             raise self.source.changed()
 
@@ -121,10 +125,12 @@ class ParquetTable:
                 f"{self.source.label}: column {name} holds {column.type}, which is neither text "
                 "nor a number; pick another column"
             ) from None
-        texts = [text.strip() for text in encoded.dictionary.to_pylist()]
-        return encoded.indices.to_numpy(), texts
+        which, texts = encoded.indices.to_numpy(), encoded.dictionary
+        if is_bare(as_bytes := texts.cast(pa.binary())):
+            return Labels(which, as_bytes)
+        return Labels.of(which, (text.strip() for text in texts.to_pylist()))
 
-    def _read_values(self, column: Any) -> tuple[Floats, Bytes]:
+    def _read_values(self, column: Any, index: int) -> tuple[Floats, Bytes]:
         if _is_numeric(column.type):
             values = pc.cast(column, pa.float64(), safe=False).to_numpy(zero_copy_only=False)
             invalid = self.values.out_of_range(values)
@@ -132,7 +138,8 @@ class ParquetTable:
                 invalid, np.uint8(INVALID), self.values.mean_zero(values) * np.uint8(ZERO)
             )
             return np.where(invalid, np.nan, values), kinds
-        which, texts = self._labels(column, self.columns.p)
+        labels = self._labels(column, index)
+        which, texts = labels.which, labels.strings()
         read = np.array([self.values.read_one(text) for text in texts]).reshape(-1, 2)
         return read[which, 0], read[which, 1].astype(np.uint8)
 
@@ -152,39 +159,57 @@ class ParquetTable:
         columns, done = self.columns, 0
         if not columns.names:
             return
-        needed = None if keep and keep[1].report else sorted({columns.p, *columns.labels})
+        needed = None if keep and keep[1].report else sorted({*columns.tested, *columns.labels})
         for arrays in self._batches(runtime, needed):
-            values, kinds = self._read_values(arrays[columns.p])
-            labels = {i: self._labels(arrays[i], i) for i in columns.labels}
-            bad = np.flatnonzero((kinds == INVALID) & selected_rows(columns, labels, kinds.size))
-            if bad.size and not self._lenient:
-                text = str(arrays[columns.p][int(bad[0])])
-                raise DataError(
-                    f"{self.source.label}, row {done + bad[0] + 1}, column {quoted(columns.name)}: "
-                    f"{quoted(text)} {self.values.problem(text)}"
-                )
-            batch = make_batch(columns, self.values, values, kinds, labels, partial(_cells, arrays))
+            try:
+                batch = self._read_batch(arrays)
+            except RowFault as fault:
+                raise DataError(f"{self.source.label}, row {done + fault.row + 1}{fault}") from None
             if keep:
                 self._spool.append(batch.p)
-            done += values.size
+            done += batch.tally.rows
             yield batch
 
-    def new_arrays(self, results: NewCells, first_row: int, start: int, size: int) -> list[Any]:
+    def _read_batch(self, arrays: dict[int, Any]) -> Batch:
+        columns = self.columns
+        read = [self._read_values(arrays[i], i) for i in columns.tested]
+        values, kinds = (np.column_stack(part) for part in zip(*read, strict=True))
+        labels = {i: self._labels(arrays[i], i) for i in columns.labels}
+        selected = selected_rows(columns, labels, len(values), self.values.mark, self._lenient)
+        faulty = (kinds == INVALID) & selected[:, None]
+        if faulty.any() and not self._lenient:
+            row, place = np.argwhere(faulty)[0].tolist()
+            column = columns.tested[place]
+            text = str(arrays[column][row])
+            raise RowFault(
+                row,
+                f", column {quoted(columns.name_of(column))}: {quoted(text)} "
+                f"{self.values.problem(text)}",
+            )
+        return make_batch(
+            columns, self.values, values, kinds, selected, labels, partial(_cells, arrays)
+        )
+
+    def new_arrays(self, results: NewCells, first_test: int, start: int, size: int) -> list[Any]:
         """The new columns, for `size` of this table's rows from `start` on."""
         if start + size > self._rows:
             raise self.source.changed()
-        keys = results.keys(
-            self._spool.read(self._offset + 8 * start, size, np.float64), first_row + start
-        )
-        values = results.values(keys)
-        untested = np.isnan(values)
-        return [pa.array(values, mask=untested), pa.array(results.rejected(keys), mask=untested)]
+        each, arrays = len(self.columns.tested), []
+        p = self._spool.read(self._offset + 8 * each * start, each * size, np.float64)
+        for keys in results.keys(p, first_test + each * start).reshape(size, each).T:
+            values = results.values(keys)
+            untested = np.isnan(values)
+            arrays += [
+                pa.array(values, mask=untested),
+                pa.array(results.rejected(keys), mask=untested),
+            ]
+        return arrays
 
     def annotate(
-        self, runtime: Runtime, results: NewCells, first_row: int
+        self, runtime: Runtime, results: NewCells, first_test: int
     ) -> Iterator[tuple[list[Any], list[Any]]]:
         """Each batch's own columns, and the new ones."""
         done = 0
         for arrays in self._batches(runtime, None):
-            yield list(arrays.values()), self.new_arrays(results, first_row, done, len(arrays[0]))
+            yield list(arrays.values()), self.new_arrays(results, first_test, done, len(arrays[0]))
             done += len(arrays[0])

@@ -84,7 +84,7 @@ class Reader:
         self.tables_with_columns = [table for table in self._all_tables if table.columns.names]
         self.tally = Tally()
         self.top_rows: list[TopRow] = []  # if the annotation asks for a report
-        self._rows: list[int] = []
+        self._tests: list[int] = []  # in each table, untested cells included
         model = next((table for table in self.tables_with_columns if table.has_rows), None)
         for table in self.tables_with_columns:
             _check_alike(table, model or self.tables_with_columns[0])
@@ -135,12 +135,12 @@ class Reader:
                 self.tally.add(batch.tally)
                 yield batch
             if table.columns.names:
-                self._rows.append(self.tally.rows - before)
+                self._tests.append((self.tally.rows - before) * len(table.columns.tested))
 
     def write(self, output: Output, annotation: Annotation, results: NewCells) -> None:
         """The second pass."""
         self._start("Writing")
-        runtime, firsts = self._runtime, accumulate(self._rows, initial=0)
+        runtime, firsts = self._runtime, accumulate(self._tests, initial=0)
         tables: list[tuple[Any, int]] = list(
             zip(self.tables_with_columns or self._all_tables, firsts, strict=False)
         )
@@ -155,11 +155,11 @@ class Reader:
         self, tables: list[tuple[TextTable, int]], annotation: Annotation, results: NewCells
     ) -> Iterator[Any]:
         last = ord("\n")
-        for i, (table, first_row) in enumerate(tables):
+        for i, (table, first_test) in enumerate(tables):
             if last not in b"\r\n":  # the file before had no final line end
                 last = ord("\n")
                 yield b"\n"
-            for chunk in table.annotate(self._runtime, annotation, results, first_row, top=i == 0):
+            for chunk in table.annotate(self._runtime, annotation, results, first_test, top=i == 0):
                 if len(chunk):
                     last = int(chunk[-1])
                     yield chunk

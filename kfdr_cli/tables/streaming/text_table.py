@@ -11,6 +11,7 @@ from kfdr_cli.errors import DataError
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.store.deflate import crc32
 from kfdr_cli.store.spool import Spool
+from kfdr_cli.tables.files.formats import quote_cell
 from kfdr_cli.tables.files.sources import TextStream
 from kfdr_cli.tables.options import LONGEST_ROW, Annotation
 from kfdr_cli.tables.shape.footer import footer_advice
@@ -23,7 +24,7 @@ from kfdr_cli.tables.streaming.block_parser import Block, LineFault, is_unfinish
 from kfdr_cli.tables.streaming.exchange import Batch, NewCells, Texts
 
 BYTES_PER_COLUMN = 1 << 19
-ROOM = 32  # bytes set aside for each row's new cells
+ROOM = 32  # bytes set aside for each test's new cells
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Kept:
 
     size: int
     checksum: int
-    first_row: int
+    first_test: int
     rows: int
     offset: int  # in the spool: the p-values, the rows' stops, and perhaps their starts
     headers: list[int]
@@ -94,7 +95,7 @@ class TextTable:
         return {i: sample.column(i) for i in range(min(sample.width, self.layout.width))}
 
     def new_names(self, annotation: Annotation) -> list[str]:
-        return annotation.names
+        return annotation.names_for(self.columns.listed_names)
 
     def _read_block(self, data: Data, final: bool) -> Block:
         return read_block(self._plan, data, final)
@@ -113,8 +114,10 @@ class TextTable:
             except LineFault as fault:
                 return data, final, fault
 
-        # Memory goes with a block's rows, so narrow tables get smaller blocks.
-        size = min(runtime.block_size, BYTES_PER_COLUMN * max(self.layout.width, 1))
+        # Memory goes with a block's rows, so narrow tables get smaller blocks. Keys take many
+        # more calls, between which the threads wait for each other, so --by gets larger ones.
+        size = runtime.block_size * (2 if self.columns.by else 1)
+        size = min(size, BYTES_PER_COLUMN * max(self.layout.width, 1))
         unfinished = bytearray()
         try:
             for data, final, block in runtime.map(attempt, _whole_lines(stream, size)):
@@ -143,7 +146,7 @@ class TextTable:
         digest: Callable[[Any], None] | None = None,
     ) -> Iterator[Batch]:
         """The first pass. `keep` prepares the second; `digest` is shown all the content."""
-        first_row = 0
+        first_test = 0
         with self.source.text() as stream:
             top = stream.read(self.layout.body)
             self._top_checksum = crc32(top)
@@ -160,15 +163,21 @@ class TextTable:
                         self._spool.append(block.starts)
                     rows = block.stops.size
                     self._kept.append(
-                        Kept(block.size, block.checksum, first_row, rows, offset, block.headers)
+                        Kept(block.size, block.checksum, first_test, rows, offset, block.headers)
                     )
-                    first_row += rows
+                    first_test += block.batch.p.size
                 yield block.batch
         if digest:
             digest(self._text.footer)
 
     def _header_addition(self, annotation: Annotation) -> bytes:
-        return self.layout.header_addition([name.encode() for name in self.new_names(annotation)])
+        sep = self.layout.sep.decode()
+        return self.layout.header_addition(
+            [
+                quote_cell(name, sep).encode(errors="surrogateescape")
+                for name in self.new_names(annotation)
+            ]
+        )
 
     def _annotate_top(self, top: bytes, annotation: Annotation) -> bytes:
         """The header, and all above it."""
@@ -178,20 +187,27 @@ class TextTable:
 
     def _annotate_rows(self, rows: Rows, annotation: Annotation, results: NewCells) -> Bytes:
         texts = results.text(rows.keys, self.layout.sep, self.values.mark.encode())
-        annotated = splice.insert(rows.buffer, rows.size, rows.stops, texts)
+        stops = np.repeat(rows.stops, len(self.columns.tested))
+        annotated = splice.insert(rows.buffer, rows.size, stops, texts)
         if count := rows.headers.size:
             addition = self._header_addition(annotation)
             added = np.append(0, np.cumsum(texts.stops - texts.starts))
-            places = rows.headers + added[np.searchsorted(rows.stops, rows.headers)]
+            places = rows.headers + added[np.searchsorted(stops, rows.headers)]
             ends = np.arange(count + 1) * len(addition)
             names = Texts(np.frombuffer(addition * count, np.uint8), ends[:-1], ends[1:])
             annotated = splice.insert(annotated, annotated.size, places, names)
         return annotated
 
     def annotate(
-        self, runtime: Runtime, annotation: Annotation, results: NewCells, first_row: int, top: bool
+        self,
+        runtime: Runtime,
+        annotation: Annotation,
+        results: NewCells,
+        first_test: int,
+        top: bool,
     ) -> Iterator[Any]:
         """The second pass. With `top`, the header and all above it are given too."""
+        each = len(self.columns.tested)  # tests in a row
 
         def annotate_block(item: tuple[Kept, Bytes]) -> Bytes:
             kept, buffer = item
@@ -199,16 +215,16 @@ class TextTable:
             if crc32(buffer[:size]) != kept.checksum:
                 raise self.source.changed()
             keys = results.keys(
-                spool.read(kept.offset, rows, np.float64), first_row + kept.first_row
+                spool.read(kept.offset, each * rows, np.float64), first_test + kept.first_test
             )
-            stops = spool.read(kept.offset + 8 * rows, rows, np.int32)
+            stops = spool.read(kept.offset + 8 * each * rows, rows, np.int32)
             headers = np.array(kept.headers, np.int32)
             if annotation.significant:
-                starts = spool.read(kept.offset + 12 * rows, rows, np.int32)
-                rejected = results.rejected(keys)
+                starts = spool.read(kept.offset + (8 * each + 4) * rows, rows, np.int32)
+                rejected = np.logical_or.reduce(results.rejected(keys).reshape(rows, each), axis=1)
                 marks = np.append(headers, stops[rejected])
                 buffer, marks = splice.drop_rows(buffer[:size], starts, stops, rejected, marks)
-                size, keys = buffer.size, keys[rejected]
+                size, keys = buffer.size, keys[np.repeat(rejected, each)]
                 headers, stops = marks[: headers.size], marks[headers.size :]
             return self._annotate_rows(
                 Rows(buffer, size, stops, headers, keys), annotation, results
@@ -216,7 +232,7 @@ class TextTable:
 
         def read_again(stream: TextStream) -> Iterator[tuple[Kept, Bytes]]:
             for kept in self._kept:
-                buffer = np.empty(kept.size + kept.rows * ROOM, np.uint8)
+                buffer = np.empty(kept.size + kept.rows * each * ROOM, np.uint8)
                 if stream.readinto(buffer.data[: kept.size]) < kept.size:
                     raise self.source.changed()
                 runtime.progress.advance(stream.advanced())

@@ -15,9 +15,10 @@ from kfdr_cli.tables.shape.values import INVALID
 from kfdr_cli.tables.shape.vcf import FORMAT, INFO, Key, plan_vcf
 from kfdr_cli.tables.streaming import arrow, splice
 from kfdr_cli.tables.streaming.block_parser import Block, LineFault
-from kfdr_cli.tables.streaming.bulk_values import read_labels, read_values
+from kfdr_cli.tables.streaming.bulk_values import read_values
 from kfdr_cli.tables.streaming.cell_finder import Lines
-from kfdr_cli.tables.streaming.exchange import NewCells, Texts, make_batch, selected_rows
+from kfdr_cli.tables.streaming.exchange import NewCells, Texts, make_batch
+from kfdr_cli.tables.streaming.labels import RowFault, read_labels, selected_rows
 from kfdr_cli.tables.streaming.text_table import Rows, TextTable
 
 
@@ -58,11 +59,11 @@ class Records:
         return starts, stops
 
     def _in_study(self, key: Key) -> tuple[Ints, Ints]:
-        which, formats = read_labels(self.lines.bytes, *self.field(FORMAT))
-        names = [text.split(":") for text in formats]
+        formats = read_labels(self.lines.bytes, *self.field(FORMAT))
+        names = [text.split(":") for text in formats.strings()]
         index = np.array(
             [own.index(key.name) if key.name in own else -1 for own in names], np.int64
-        )[which]
+        )[formats.which]
         first, last = self.field(key.field)
         colons = np.append(np.flatnonzero(self.lines.bytes == ord(":")), len(self._data))
         closing = colons.searchsorted(first) + index  # the colon after the value, if it has one
@@ -101,7 +102,11 @@ class VcfTable(TextTable):
         starts, stops = bounds(columns.p)
         values, kinds = read_values(self.values, lines.bytes, starts, stops)
         labels = {column: read_labels(lines.bytes, *bounds(column)) for column in columns.labels}
-        for row in np.flatnonzero((kinds == INVALID) & selected_rows(columns, labels, rows.size)):
+        try:
+            selected = selected_rows(columns, labels, rows.size, ".", self._plan.lenient)
+        except RowFault as fault:
+            raise LineFault(int(rows[fault.row]), str(fault)) from None
+        for row in np.flatnonzero((kinds == INVALID) & selected):
             text = cell_text(data[starts[row] : stops[row]])
             several = (
                 "holds several values; give each allele its own record with bcftools norm -m -any"
@@ -117,7 +122,9 @@ class VcfTable(TextTable):
             ]
             return record + [key.value_in(record) for key in self._keys]
 
-        batch = make_batch(columns, self.values, values, kinds, labels, cells)
+        batch = make_batch(
+            columns, self.values, values[:, None], kinds[:, None], selected, labels, cells
+        )
         starts, stops = lines.starts[rows].astype(np.int32), lines.stops[rows].astype(np.int32)
         return Block(batch, len(data), lines.starts.size, crc32(data), starts, stops, [])
 

@@ -1,13 +1,18 @@
 """Parquet as other programs write it, and read it back."""
 
 import datetime
+import decimal
 import json
 from pathlib import Path
 
+import duckdb
+import numpy as np
 import pandas as pd
+import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from scipy.stats import false_discovery_control
 
 SPARK = b"org.apache.spark.sql.parquet.row.metadata"
 
@@ -111,3 +116,46 @@ def test_the_compression_is_kept(adjusted, codec, flags):
     adjusted("in.parquet", *flags)
     before, after = (pq.read_metadata(name).row_group(0) for name in ("in.parquet", "out.parquet"))
     assert {after.column(i).compression for i in range(3)} == {before.column(0).compression}
+
+
+WRITERS = {
+    "pyarrow": lambda table, path: pq.write_table(
+        table, path, row_group_size=400, write_page_index=True, data_page_version="2.0"
+    ),
+    "Polars": lambda table, path: pl.from_arrow(table).write_parquet(path, row_group_size=400),
+    "DuckDB": lambda table, path: duckdb.from_arrow(table).write_parquet(path),
+}
+READERS = {
+    "pyarrow": pq.read_table,
+    "Polars": lambda path: pl.read_parquet(path).to_arrow(),
+    "DuckDB": lambda path: pa.table(duckdb.read_parquet(path)),
+}
+
+
+@pytest.mark.parametrize("writer", WRITERS)
+def test_copied_chunks_read_the_same_everywhere(adjusted, writer):
+    p = np.random.default_rng(0).random(1000) ** 4
+    table = pa.table(
+        {
+            "id": [f"g{i % 7}" if i % 5 else None for i in range(1000)],
+            "nested": [{"a": [i, None], "b": datetime.date(2020, 1, 1)} for i in range(1000)],
+            "p": p,
+            "money": pa.array([decimal.Decimal(i) / 100 for i in range(1000)]),
+        }
+    )
+    for name in ("a.parquet", "b.parquet"):
+        WRITERS[writer](table, name)
+    adjusted("a.parquet", "b.parquet")
+    assert (
+        pq.read_metadata("out.parquet").created_by == pq.read_metadata("a.parquet").created_by
+    )  # copied
+    for read in READERS.values():
+        before, after = read("a.parquet"), read("out.parquet")
+        assert after.select(range(4)).equals(pa.concat_tables([before, before]))
+        assert after["kfdr_padj"].to_pylist() == pytest.approx(
+            false_discovery_control([*p, *p]), 1e-9
+        )
+    hits = duckdb.sql(
+        "select count(*) from 'out.parquet' where kfdr_reject and id = 'g3'"
+    ).fetchall()[0]
+    assert hits == (len(pl.read_parquet("out.parquet").filter("kfdr_reject", id="g3")),) != (0,)

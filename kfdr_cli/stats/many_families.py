@@ -1,0 +1,116 @@
+"""One procedure applied to many families at once, with the values of one run for each."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from kfdr_cli.arrays import Floats, Ints
+from kfdr_cli.stats.family import Counts
+from kfdr_cli.stats.levels import Rule
+from kfdr_cli.stats.methods import METHODS, Procedure
+from kfdr_cli.stats.rounding import FLOOR, UNTESTED, encode, last_rejected_code, rejection_limit
+
+CODE_BITS = UNTESTED.bit_length()
+
+
+@dataclass(frozen=True)
+class FamilyCounts:
+    """An entry of each array for each family."""
+
+    observed: Ints  # p-values
+    n: Ints  # tests, those that --n-tests adds included
+    j: Ints  # p-values at or below lambda
+    rejected: Ints
+    threshold: Floats  # the largest rejected p-value, if there is one
+    bh_rejected: Ints
+    at_floor: Ints
+
+    @classmethod
+    def zeros(cls, size: int) -> "FamilyCounts":
+        observed, n, j, rejected, bh_rejected, at_floor = np.zeros((6, size), np.int64)
+        return cls(observed, n, j, rejected, np.zeros(size), bh_rejected, at_floor)
+
+    @classmethod
+    def of_one(cls, counts: Counts, observed: int, j: int) -> "FamilyCounts":
+        values = (
+            observed,
+            counts.n_tests,
+            j,
+            counts.n_rejected,
+            counts.p_threshold or 0.0,
+            counts.bh_rejected,
+            counts.n_at_floor,
+        )
+        return cls(*(np.array([value]) for value in values))
+
+    def put(self, families: Ints, part: "FamilyCounts") -> None:
+        for field in fields(self):
+            getattr(self, field.name)[families] = getattr(part, field.name)
+
+    def take(self, families: Ints) -> "FamilyCounts":
+        return FamilyCounts(*(getattr(self, field.name)[families] for field in fields(self)))
+
+
+def _running(codes: Ints, family: Ints, steps_up: bool) -> Ints:
+    """Within each family: the running minimum from the end, or the maximum from the start.
+
+    With the family's number above the code's bits, no family's run reaches into another.
+    """
+    keyed = codes | family << CODE_BITS
+    keyed = np.minimum.accumulate(keyed[::-1])[::-1] if steps_up else np.maximum.accumulate(keyed)
+    return keyed & ((1 << CODE_BITS) - 1)
+
+
+def adjust_families(
+    procedure: Procedure, p: Floats, family: Ints, n_tests: int | None
+) -> tuple[Ints, Ints, FamilyCounts]:
+    """The code of each p-value; the families that occur, ascending; and their counts.
+
+    `family` numbers them from 0. A family with fewer than k tests is left untested.
+    """
+    # np.lexsort((p, family)), several times as fast: NumPy sorts 16-bit numbers by radix.
+    order = np.argsort(p)
+    narrow = family.astype(np.uint16) if family.max() < 1 << 16 else family
+    order = order.take(np.argsort(narrow.take(order), kind="stable"))
+    p, sizes = p.take(order), np.bincount(family)
+    present = np.flatnonzero(sizes)
+    observed = sizes[present]
+    starts = np.cumsum(observed) - observed
+    ranks = np.arange(1.0, p.size + 1) - np.repeat(starts, observed)
+
+    def each(per_family: Ints) -> Ints:
+        return np.repeat(per_family, observed)
+
+    def total(per_test: np.ndarray) -> Ints:
+        return np.add.reduceat(per_test, starts, dtype=np.int64)
+
+    n = observed if n_tests is None else np.full(observed.size, n_tests)
+    j, too_small = total(p <= procedure.lam), n < procedure.k
+    # A family that is too small is worked out as if it had k tests, and then thrown away.
+    rule = Rule(
+        procedure, each(np.maximum(n, procedure.k)), each(j) if procedure.method.adaptive else 0
+    )
+    levels = rule.level(p, ranks)
+    if n_tests is not None and rule.steps_up:  # the tests that it adds have p = 1
+        ceiling = Rule(procedure, n, j).level(np.ones(n.size), n)
+        np.minimum(levels, np.repeat(np.where(observed < n, ceiling, 1.0), observed), out=levels)
+    codes = _running(encode(levels), each(np.arange(present.size)), rule.steps_up)
+
+    plain = Rule(Procedure(METHODS["bh"]), rule.n).level(p, ranks)
+    bh_rejected = np.maximum.reduceat(ranks * (plain <= rejection_limit(procedure.alpha)), starts)
+    if too_small.any():
+        codes[np.repeat(too_small, observed)], bh_rejected[too_small] = UNTESTED, 0
+    rejected = total(codes <= last_rejected_code(procedure.alpha))
+    threshold = p[starts + np.maximum(rejected, 1) - 1]
+    counts = FamilyCounts(
+        observed,
+        n,
+        j,
+        rejected,
+        threshold,
+        bh_rejected.astype(np.int64),
+        total(codes == encode(FLOOR)),
+    )
+    in_order = np.empty_like(codes)
+    in_order[order] = codes
+    return in_order, present, counts

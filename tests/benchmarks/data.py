@@ -96,7 +96,36 @@ def matrix(path, features=20_000, samples=100):
     )
 
 
+def families(path, count, rows=10**7, shuffled=False):
+    """With a column GENE, whose rows follow each other as in an eQTL table, or are scattered."""
+    with open(path, "wb") as file:
+        for number, start in enumerate(range(0, rows, CHUNK)):
+            genes = np.arange(start, start + CHUNK) // (rows // count)
+            if shuffled:
+                genes = np.random.default_rng(number).integers(0, count, CHUNK)
+            names = "ENSG" + pl.Series(genes).cast(pl.String).str.zfill(11)
+            frame = gwas(number, CHUNK, 0.01, 6).insert_column(0, names.alias("GENE"))
+            frame.write_csv(file, separator="\t", null_value="NA", include_header=not start)
+
+
+def parquet(path):
+    frames = [gwas(number, CHUNK, 0.01, 6) for number in range(10)]
+    pl.concat(frames).write_parquet(path, compression="snappy")
+
+
+def columns(path):
+    frames = [gwas(number, CHUNK, 0.01, 6) for number in range(10)]
+    tests = [frame["P"].alias(f"p_{i}") for i, frame in enumerate(frames)]
+    pl.DataFrame([frames[0]["ID"], *tests]).write_csv(path, separator="\t", null_value="NA")
+
+
 MAKERS = {
+    "main.parquet": parquet,
+    "columns.tsv": columns,
+    "by-20000.tsv": lambda path: families(path, 20_000),
+    "by-200000.tsv": lambda path: families(path, 200_000),
+    "by-scattered.tsv": lambda path: families(path, 20_000, shuffled=True),
+    "by-huge.tsv": lambda path: families(path, 200_000, 10**8),
     "main.tsv": lambda path: table(path, 10**7),
     "main.tsv.gz": lambda path: table(path, 10**7, style="gz"),
     "quoted.csv": lambda path: table(path, 10**7, style="csv"),

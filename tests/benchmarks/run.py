@@ -94,10 +94,22 @@ def against_peers(title, name, rounds=ROUNDS):
             sys.exit(f"{label} rejects {printed[label].strip()}, and kfdr at k = 1 rejects {ours}")
 
 
-def closest():
-    """The nearest rival again, with more turns: three are few on a noisy machine."""
-    polars = [sys.executable, HERE / "peers" / "with_polars.py", data("main.tsv"), OUT / "main.tsv"]
-    race("10 million rows, 11 turns", {"kfdr": adjust("main.tsv"), "Polars": polars}, rounds=11)
+def against_polars(title, name, flags=(), kind=(), rounds=5):
+    polars = [sys.executable, HERE / "peers" / "with_polars.py", data(name), OUT / name, *kind]
+    printed = race(title, {"kfdr": adjust(name, *flags), "Polars": polars}, rounds)
+    ours = json.loads(measure(adjust(name, *flags, "--k", "1", "--summary", "-"))[2])["n_rejected"]
+    if int(printed["Polars"]) != ours:
+        sys.exit(f"Polars rejects {printed['Polars'].strip()}, and kfdr at k = 1 rejects {ours}")
+
+
+def by():
+    for title, name, k in (
+        ("20,000 families, k = 1", "by-20000.tsv", "1"),
+        ("20,000 families, k = 5", "by-20000.tsv", "5"),
+        ("200,000 families, k = 1", "by-200000.tsv", "1"),
+        ("20,000 families whose rows are scattered, k = 1", "by-scattered.tsv", "1"),
+    ):
+        against_polars(f"`--by`, {title}", name, ["--by", "GENE", "--k", k], ["by"], rounds=3)
 
 
 def shapes():
@@ -195,7 +207,18 @@ def permutations():
 
 PARTS = {
     "main": lambda: against_peers("10 million rows, TSV", "main.tsv"),
-    "closest": closest,
+    # The nearest rival gets more turns: three are few on a noisy machine.
+    "closest": lambda: against_polars("10 million rows, TSV", "main.tsv", rounds=11),
+    "parquet": lambda: against_polars("10 million rows, Parquet in and out", "main.parquet"),
+    "by": by,
+    "by-huge": lambda: race(
+        "`--by`, 200,000 families",
+        {"100 million rows": adjust("by-huge.tsv", "--by", "GENE")},
+        rounds=1,
+    ),
+    "columns": lambda: against_polars(
+        "10 columns of a million rows", "columns.tsv", ["--columns", "p_*"], ["columns"]
+    ),
     "gzip": lambda: against_peers("10 million rows, gzip in and out", "main.tsv.gz"),
     "small": lambda: against_peers("20,000 rows", "small.tsv", rounds=15),
     "shapes": shapes,

@@ -35,3 +35,4 @@ def compare(inputs: Inputs, grid: Grid, source: DrawSource, session: Session) ->
 
             session.draw(session.plot, compare_figure(result))
         session.deliver(result, views.compare)
+        session.point_to_matrix(() if source else grid.methods, max(row[1] for row in result.rows))

@@ -36,3 +36,4 @@ def plot(inputs: Inputs, procedure: Procedure, source: DrawSource, session: Sess
         found, title, warnings = plot(inputs, procedure, source, runtime)
         session.draw(session.output, diagnosis_figure(found, title, warnings))
         session.warn(warnings)
+        session.point_to_matrix([procedure.method], procedure.k)

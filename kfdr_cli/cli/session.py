@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from kfdr_cli.results.outcome import Outcome
     from kfdr_cli.results.result_table import ResultTable
     from kfdr_cli.runtime import Runtime
+    from kfdr_cli.stats.methods import Method
     from kfdr_cli.store.outputs import Output
 
 MOST_DRAWN_ROWS = 2000  # beyond this a terminal gets TSV, which needs no second look at the rows
@@ -95,6 +96,13 @@ class Session:
             page = report_page(replace(outcome, summary=summary), command_line.as_typed())
             self.write(self.report_path, [page])
         self._afterwards.append(lambda: show_summary(summary))
+
+    def point_to_matrix(self, methods: "Iterable[Method]", k: int) -> None:
+        """The last line of a run that has no summary, if it assumes independence."""
+        from kfdr_cli.display.wording import ASSUME_INDEPENDENCE, ON_CORRELATION
+
+        if k > 1 and any(method.assumption in ASSUME_INDEPENDENCE for method in methods):
+            self.note(ON_CORRELATION)
 
     def draw(self, path: str, figure: Any) -> None:
         from kfdr_cli.display.figures.canvas import render

@@ -4,7 +4,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from kfdr_cli.errors import Notice, counted, quoted
-from kfdr_cli.results.distrust import VOIDING
+from kfdr_cli.results.distrust import VOIDING, VOIDING_PERMUTATIONS
 from kfdr_cli.results.reading import describe_source
 from kfdr_cli.results.resampling import SOURCES, describe_matrix
 from kfdr_cli.results.summary import Summary
@@ -22,7 +22,8 @@ CONDITIONS = {
     "the draws are",
 }
 ASSUME_INDEPENDENCE = (methods.INDEPENDENCE, methods.KNOWN_N0)
-SAID_FIRST = (*VOIDING, "many-families")
+SAID_FIRST = (*VOIDING, *VOIDING_PERMUTATIONS, "many-families", "draws-not-uniform")
+ON_CORRELATION = "Correlated tests break the guarantee: see kfdr adjust --matrix, or use -m bh."
 FAMILIES_SHOWN = 8
 
 Styled = tuple[str, str]  # a text, and its style on a terminal
@@ -109,6 +110,12 @@ def at_floor(summary: Summary) -> str:
     )
 
 
+def on_correlation(summary: Summary) -> str:
+    return (
+        ON_CORRELATION if summary["k"] > 1 and summary["assumption"] in ASSUME_INDEPENDENCE else ""
+    )
+
+
 def warning(notice: Notice) -> Paragraph:
     return Paragraph([(f"Warning [{notice.code}]: ", "bold yellow"), (notice.message, "")])
 
@@ -152,7 +159,6 @@ def paragraphs(summary: Summary) -> list[Paragraph]:
         Paragraph([(f"Guarantee ({summary['error_rate']}): ", "bold"), (guarantee(summary), "")])
     )
     said += [warning(notice) for notice in notices if notice.code not in SAID_FIRST]
-    if summary["k"] > 1 and summary["assumption"] in ASSUME_INDEPENDENCE:
-        hint = "Correlated tests break this guarantee: see kfdr adjust --matrix, or use -m bh."
+    if hint := on_correlation(summary):
         said.append(Paragraph([(hint, "")]))
     return said

@@ -79,9 +79,7 @@ class _Ranking:
         runs = sorter.finish()
         family = Family(self._procedure, runs, self._n_tests)
         steps = Steps(family.pieces())
-        return steps, FamilyCounts.of_one(
-            family.counts(), runs.size, family.histogram.upto(self._procedure.lam)
-        )
+        return steps, FamilyCounts.of_one(family.counts(), family.histogram)
 
     def rank(self, bucket: int, runtime: Runtime) -> list[Counted]:
         is_large, counted = self._large[bucket::BUCKETS], []

@@ -8,7 +8,7 @@ import numpy as np
 
 from kfdr_cli.arrays import Floats
 from kfdr_cli.errors import DataError, Notice, counted, listed
-from kfdr_cli.results.matrix_warnings import on_spread
+from kfdr_cli.results.matrix_warnings import on_odd_columns, on_spread
 from kfdr_cli.results.resampling import ENOUGH_DRAWS, Resampling, few_draws
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.settings import DrawSource
@@ -110,6 +110,7 @@ def draw_from_matrix(
     reader: Reader, p: Floats, source: DrawSource, depth: int, runtime: Runtime
 ) -> Resampling:
     matrix, groups = _read(str(source.matrix), source.groups)
+    guessed = [] if groups else list(on_odd_columns(matrix.values, matrix.samples))
     in_table, in_matrix = _id_columns(reader, matrix, source.id_column)
     features = matrix.features()
     values, counts = matrix.values, looks_like_counts(matrix.values[features])
@@ -120,7 +121,7 @@ def draw_from_matrix(
         usable &= varies(values)
     names = [matrix.annotations[row][in_matrix] for row in np.flatnonzero(usable)]
     rows, unmatched = match_rows(_tested_ids(reader, in_table, runtime), names)
-    warnings = [*matrix.warnings, *check_unmatched(unmatched, p.size, matrix.label)]
+    warnings = [*matrix.warnings, *guessed, *check_unmatched(unmatched, p.size, matrix.label)]
     x = values[np.flatnonzero(usable)[rows]]
     warnings += _on_groups(x, groups)
     drawn = draw_from_rows(x, p, source, depth, runtime)

@@ -23,7 +23,8 @@ class Shuffles:
     def __init__(self, p: Floats, depth: int) -> None:
         tested = p[~np.isnan(p)]
         self._tests, self._tables = tested.size, TableDraws(tested, depth)
-        self._seen = {hashlib.sha256(tested.data).digest(): "the main input"}
+        self._main = np.sort(tested)
+        self._seen: dict[bytes, str] = {}
 
     def add(self, p: Floats, label: str) -> None:
         tested = p[~np.isnan(p)]
@@ -33,13 +34,19 @@ class Shuffles:
                 f"{self._tests:,}; a draw must be the whole analysis, run again on shuffled labels"
             )
         digest = hashlib.sha256(tested.data).digest()
-        if digest in self._seen:
+        ranked = RankedArray.of(tested)
+        same = (
+            "the main input"
+            if np.array_equal(ranked.values, self._main)
+            else self._seen.get(digest)
+        )
+        if same:
             raise DataError(
-                f"{label} has the same p-values as {self._seen[digest]}, so it is no new draw; "
+                f"{label} has the same p-values as {same}, so it is no new draw; "
                 "leave it out, and check that each run shuffles the labels in another way"
             )
         self._seen[digest] = label
-        self._tables.add(RankedArray.of(tested))
+        self._tables.add(ranked)
 
     def finish(self) -> Resampling:
         draws = self._tables.draws()

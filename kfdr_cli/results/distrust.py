@@ -3,22 +3,26 @@
 from collections.abc import Iterator, Sequence
 
 from kfdr_cli.errors import Notice, counted, quoted
+from kfdr_cli.results.families import Families
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.stats import faults
 from kfdr_cli.stats.histogram import ALMOST_ONE, Histogram
 
 VOIDING = ("looks-filtered", "zero-p-values", "invalid-values", "not-uniform")
+# These spoil permutation p-values. Another tool may have allowed for them.
+VOIDING_PERMUTATIONS = ("unequal-spread",)
+MOST_FAMILIES_CHECKED = 200
 MOST_TYPOS = 0.01  # of the values; with more invalid ones, the column itself is in doubt
 
 
-def guarantee_applies(warnings: Sequence[Notice], reading: Reading) -> bool:
+def guarantee_applies(warnings: Sequence[Notice], reading: Reading, by_permutation: bool) -> bool:
     only_typos = reading.tally.invalid <= MOST_TYPOS * reading.observed
     found = {code for code, _ in warnings} - ({"invalid-values"} if only_typos else set())
-    return found.isdisjoint(VOIDING)
+    return found.isdisjoint(VOIDING + VOIDING_PERMUTATIONS * by_permutation)
 
 
 def _filtered(histogram: Histogram, adaptive: bool) -> Iterator[Notice]:
-    for t in (0.5, histogram.lam) if adaptive and histogram.lam > 0.5 else (0.5,):
+    for t in sorted({0.5, max(histogram.lam, 0.5), 0.9}) if adaptive else [0.5]:
         if faults.is_empty_above(histogram, t):
             seen = f"No p-value is above {histogram.largest:.3g}"
             if above := histogram.above(t):
@@ -27,6 +31,22 @@ def _filtered(histogram: Histogram, adaptive: bool) -> Iterator[Notice]:
                 "looks-filtered",
                 f"{seen}, so rows may have been left out for their results. Then no guarantee "
                 "holds: use the full table, or pass --n-tests with the number of all tests.",
+            )
+            return
+
+
+def on_each_family(families: Families) -> Iterator[Notice]:
+    """One filtered contrast hides among the others. Of thousands of families, such as the variants
+    of each gene, some are all small because of LD; so those are only looked at together."""
+    counts = families.counts
+    for i in range(len(families) if len(families) <= MOST_FAMILIES_CHECKED else 0):
+        n, above = int(counts.observed[i]), int(counts.upper_half[i])
+        if faults.too_few_for_the_nulls(n, above, 0.5, len(families)):
+            yield Notice(
+                "looks-filtered",
+                f"In family {quoted(families.name(i))}, {above:,} of {n:,} p-values lie above 0.5, "
+                "so rows may have been left out for their results. Then no guarantee holds: use "
+                "the full table, or pass --n-tests with the number of all tests in a family.",
             )
             return
 

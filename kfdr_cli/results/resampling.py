@@ -4,8 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from kfdr_cli.errors import Notice, counted, listed, quoted
 from kfdr_cli.stats.draws import Draws
+from kfdr_cli.stats.family import Counts
+from kfdr_cli.stats.histogram import Histogram
 
 FEWEST_DRAWS, ENOUGH_DRAWS = 20, 100
 SOURCES = {
@@ -24,6 +28,26 @@ class Resampling:
     seed: int | None = None
     matrix: dict[str, Any] | None = None  # what was used of it: the summary's key
     warnings: Sequence[Notice] = ()
+
+    @property
+    def made_the_p_values(self) -> bool:
+        """Whether the p-values are kfdr's own, by permutation."""
+        return self.matrix is not None and "test" in self.matrix
+
+    def expected_false(self, counts: Counts, lam: float, histogram: Histogram) -> float | None:
+        """The usual estimate takes null p-values to be uniform. If the draws show that they are
+        not, the draws' own distribution stands in."""
+        if (
+            not self.draws
+            or counts.p_threshold is None
+            or "draws-not-uniform" not in dict(self.warnings)
+        ):
+            return counts.expected_false
+        below_cut, below_lam = (
+            self.draws.N(np.array([counts.p_threshold, lam])) / self.draws.B
+        ).tolist()
+        pi0 = min((histogram.above(lam) + 1) / max(counts.n_tests - below_lam, 1), 1.0)
+        return min(max(pi0 * below_cut, counts.expected_false or 0.0), float(counts.n_rejected))
 
     def summary_keys(self) -> dict[str, Any]:
         count = self.draws.B if self.draws else None

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from kfdr_cli.errors import Notice
-from kfdr_cli.results.distrust import guarantee_applies, on_p_values
+from kfdr_cli.results.distrust import guarantee_applies, on_each_family, on_p_values
 from kfdr_cli.results.families import Families
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.resampling import Resampling
@@ -34,8 +34,10 @@ def summarise(
     tests, rejected = np.array([[counts.n_tests], [counts.n_rejected]])
     if families is not None:
         tests, rejected = families.counts.n, families.counts.rejected
-    notices = [
-        *on_p_values(reading, histogram, n_tests is None, procedure.method.adaptive),
+    notices = list(on_p_values(reading, histogram, n_tests is None, procedure.method.adaptive))
+    if families and n_tests is None and "looks-filtered" not in dict(notices):
+        notices += on_each_family(families)
+    notices += [
         *(on_families(families) if families else ()),
         *on_k(procedure.k, tests, rejected, families is not None),
         *on_reading(reading),
@@ -62,7 +64,7 @@ def summarise(
         "p_threshold": counts.p_threshold,
         "pi0": counts.pi0,
         "bh_rejected": counts.bh_rejected,
-        "expected_false": counts.expected_false,
+        "expected_false": drawn.expected_false(counts, procedure.lam, histogram),
         "families": families,
         "warnings": [notice._asdict() for notice in notices],
         "n_excluded": reading.tally.excluded,
@@ -74,7 +76,7 @@ def summarise(
         "n_at_floor": counts.n_at_floor,
         "min_p": reading.min_p,
         "inflation": histogram.inflation() if counts.n_tests == reading.observed else None,
-        "guarantee_applies": guarantee_applies(notices, reading),
+        "guarantee_applies": guarantee_applies(notices, reading, drawn.made_the_p_values),
     }
 
 

@@ -8,10 +8,9 @@ import math
 from typing import Literal
 
 from kfdr_cli.stats.binomial import G
-from kfdr_cli.stats.histogram import ALMOST_ONE, Histogram
+from kfdr_cli.stats.histogram import ALMOST_ONE, TINY, Histogram
 
 FEWEST_NULLS = 0.2  # as a share of a healthy family
-UNDERFLOW_BELOW = 1e-12  # no one permutes or rounds this finely
 Shape = Literal["few-values", "piled-at-1", "u-shaped", "rising"]
 
 
@@ -19,13 +18,18 @@ def _chance_of_at_most(count: int, trials: int, chance: float) -> float:
     return 1 - float(G(count + 1, trials, [chance])[0]) if count < trials else 1.0
 
 
+def too_few_for_the_nulls(n: int, above: int, t: float, families: int = 1) -> bool:
+    """Whether even the fewest nulls would put far more than `above` of n p-values above t."""
+    nulls = int(FEWEST_NULLS * n)
+    return above <= 1 + 0.05 * nulls * (1 - t) and _unlikely(above, nulls, 1 - t, 1e-4 / families)
+
+
 def is_empty_above(histogram: Histogram, t: float) -> bool:
     """Whether next to nothing lies above t, for t from 0.5 up, and chance does not explain it."""
     n, above = histogram.size, histogram.above(t)
     if n >= 10 and histogram.largest <= 0.2:  # once in ten million times, for ten true nulls
         return True
-    nulls = int(FEWEST_NULLS * n)
-    if above <= 1 + 0.05 * nulls * (1 - t) and _unlikely(above, nulls, 1 - t, 1e-4):
+    if too_few_for_the_nulls(n, above, t):
         return True
     # Whatever the effects, at least 35% of the p-values above 0.1 lie above 0.5.
     middling, share = histogram.above(0.1), 0.7 * (1 - t)
@@ -39,7 +43,9 @@ def _unlikely(count: int, trials: int, chance: float, limit: float) -> bool:
 
 def zeros_are_underflow(histogram: Histogram, written_as_zero: int) -> bool:
     """Whether other values are so small that the zeros are plainly smaller still."""
-    return histogram.upto(0.0) > written_as_zero or histogram.smallest_positive < UNDERFLOW_BELOW
+    if histogram.upto(0.0) > written_as_zero or histogram.smallest_positive < 1e-30:
+        return True
+    return histogram.upto(TINY) - histogram.upto(0.0) >= min(written_as_zero, 3)
 
 
 def odd_shape(histogram: Histogram) -> Shape | None:

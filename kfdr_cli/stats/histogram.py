@@ -12,6 +12,7 @@ BINS = 20  # so that p-values rounded to two digits fill every bin alike
 EDGES = np.arange(BINS + 1) / BINS
 MOST_DISTINCT = 2000  # values whose own counts are kept
 ALMOST_ONE = 1 - 1e-9
+TINY = 1e-12  # no one permutes or rounds this finely
 
 
 def _chi_square(p: float) -> float:
@@ -24,7 +25,7 @@ class Histogram:
 
     def __init__(self, size: int, lam: float) -> None:
         self.size, self.lam = size, lam
-        self._points = np.union1d(EDGES, [lam, ALMOST_ONE])
+        self._points = np.union1d(EDGES, [lam, TINY, ALMOST_ONE])
         self._upto = np.zeros(self._points.size, np.int64)
         self._middle: list[float] = []
         self.largest = 0.0
@@ -63,7 +64,7 @@ class Histogram:
                 counts = self.counts_by_value = None
 
     def upto(self, t: float) -> int:
-        """How many p-values are at or below t, which is one of EDGES, lam or ALMOST_ONE."""
+        """How many p-values are at or below t, which is one of EDGES, lam, TINY or ALMOST_ONE."""
         return int(self._upto[self._points.tolist().index(t)])
 
     def above(self, t: float) -> int:

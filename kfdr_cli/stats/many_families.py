@@ -6,6 +6,7 @@ import numpy as np
 
 from kfdr_cli.arrays import Floats, Ints
 from kfdr_cli.stats.family import Counts
+from kfdr_cli.stats.histogram import Histogram
 from kfdr_cli.stats.levels import Rule
 from kfdr_cli.stats.methods import METHODS, Procedure
 from kfdr_cli.stats.rounding import FLOOR, UNTESTED, encode, last_rejected_code, rejection_limit
@@ -24,14 +25,16 @@ class FamilyCounts:
     threshold: Floats  # the largest rejected p-value, if there is one
     bh_rejected: Ints
     at_floor: Ints
+    upper_half: Ints  # p-values above 0.5
 
     @classmethod
     def zeros(cls, size: int) -> "FamilyCounts":
-        observed, n, j, rejected, bh_rejected, at_floor = np.zeros((6, size), np.int64)
-        return cls(observed, n, j, rejected, np.zeros(size), bh_rejected, at_floor)
+        observed, n, j, rejected, bh_rejected, at_floor, upper_half = np.zeros((7, size), np.int64)
+        return cls(observed, n, j, rejected, np.zeros(size), bh_rejected, at_floor, upper_half)
 
     @classmethod
-    def of_one(cls, counts: Counts, observed: int, j: int) -> "FamilyCounts":
+    def of_one(cls, counts: Counts, histogram: Histogram) -> "FamilyCounts":
+        observed, j = histogram.size, histogram.upto(histogram.lam)
         values = (
             observed,
             counts.n_tests,
@@ -40,6 +43,7 @@ class FamilyCounts:
             counts.p_threshold or 0.0,
             counts.bh_rejected,
             counts.n_at_floor,
+            histogram.above(0.5),
         )
         return cls(*(np.array([value]) for value in values))
 
@@ -110,6 +114,7 @@ def adjust_families(
         threshold,
         bh_rejected.astype(np.int64),
         total(codes == encode(FLOOR)),
+        total(p > 0.5),
     )
     in_order = np.empty_like(codes)
     in_order[order] = codes

@@ -65,6 +65,21 @@ def test_rows_are_matched_by_id_and_only_tested_rows_count(adjust):
     assert adjust("--id", "n").refused(1, "shares no ids", "'g0'", "--id")
 
 
+def test_row_numbers_are_not_taken_for_ids(adjust):
+    numbered = tsv(
+        [["", "entrez", *SAMPLES], *([i + 1, 7000 + i, *row] for i, row in enumerate(X))]
+    )
+    subset = tsv([["", "entrez", "p"], *([i + 1, 7050 + i, P[i]] for i in range(50))])
+    assert (
+        adjust(x=numbered, p=subset).code == 0 and load("s.json")["matrix"]["id_column"] == "entrez"
+    )
+
+
+def test_a_column_on_another_scale_is_pointed_out(adjust):
+    adjust(x=matrix(np.column_stack((X, np.arange(100) * 1e6)), names=[*SAMPLES, "where"]))
+    assert codes(load("s.json")) == ["odd-samples"]
+
+
 def test_rows_that_are_missing_or_constant(adjust):
     flat = np.vstack((X[:95], np.ones((2, 12))))
     assert adjust(x=matrix(flat)).code == 0 and codes(load("s.json")) == ["unmatched-features"]
@@ -96,7 +111,8 @@ def test_unequal_spread(adjust, kfdr):
     for factor, expected in ((1, False), (3, True)):
         ran = adjust("--groups", sheet, x=matrix(X * np.where(np.arange(12) > 4, 1, factor)))
         assert ("unequal-spread" in ran.err) == expected
-        assert ("spread in 'A'" in kfdr("permute", "m.tsv", "--groups", sheet).err) == expected
+        said = kfdr("permute", "m.tsv", "--groups", sheet, "-k", 2).err
+        assert ("spread in 'A'" in said) == expected == ("is at most" not in said)
 
 
 def test_compare_and_plot(adjust, kfdr):
@@ -145,6 +161,7 @@ def test_bad_usage(adjust, flags, phrase):
 
 def test_a_method_that_assumes_independence_points_to_the_matrix(kfdr):
     assert "--matrix" in kfdr("adjust", "-k", 2, stdin=table()).err.splitlines()[-1]
+    assert "--matrix" in kfdr("compare", stdin=table()).err.splitlines()[-1]
     for flags in ([], ["-k", 2, "-m", "bh"]):
         assert "--matrix" not in kfdr("adjust", *flags, stdin=table()).err
 
@@ -180,6 +197,18 @@ def test_permuted_tables(kfdr, shuffles):
     assert "Proven for any correlation" in ran.err
 
 
+def test_inflated_draws_raise_the_expected_false(summary):
+    """All p-values are null and too small, apart from 20 that are real."""
+    Path("runs").mkdir()
+    observed, *draws = np.random.default_rng(0).random((31, 2000)) ** 2
+    for i, draw in enumerate(draws):
+        write(f"runs/{i}.tsv", table(draw))
+    found = summary(
+        "--permuted", "runs", "-k", 8, stdin=table(np.append([1e-12] * 20, observed[20:]))
+    )
+    assert found["expected_false"] == pytest.approx(2000 * found["p_threshold"] ** 0.5, rel=0.3)
+
+
 def test_bad_draws(kfdr, shuffles):
     def run(*paths):
         return kfdr("adjust", "t.tsv", *(word for path in paths for word in ("--permuted", path)))
@@ -189,6 +218,7 @@ def test_bad_draws(kfdr, shuffles):
     assert run("runs", "runs/3.tsv").refused(1, "runs/3.tsv has the same p-values")
     assert run("runs", shutil.copy("t.tsv", "copy.tsv")).refused(1, "copy.tsv", "the main input")
     assert run("runs", write("cut.tsv", table(P[:60]))).refused(1, "cut.tsv has 60 tests")
+    assert run("runs", write("sorted.tsv", table(np.sort(P)))).refused(1, "the main input")
     assert "not-uniform" not in run("runs").err
     for i, draw in enumerate(shuffles):
         write(f"runs/{i}.tsv", table(draw**2))

@@ -26,6 +26,8 @@ FAULTY = {
     "truncated": ([TABLES / "truncated.tsv", "-m", "proc2"], None, "looks-filtered", "above 0.3"),
     "fold change": ([], by_fold_change(), "looks-filtered", "Only 1 of"),
     "above lambda": (["-m", "proc2", "--lambda", 0.9], 0.85 * UNIFORM, "looks-filtered", "0.85"),
+    "above 0.6": (["-m", "proc2"], 0.6 * UNIFORM, "looks-filtered", "No p-value is above 0.6"),
+    "one tiny value": ([], [1e-13, *UNIFORM.round(2)], "zero-p-values", "exactly 0"),
     "zeros": ([TABLES / "zeros.tsv"], None, "zero-p-values", "--min-p"),
     "rounded": ([], UNIFORM.round(3), "zero-p-values", "exactly 0"),
     "infinite": (["--scale", "neglog10"], ["Inf", 0.1, 2], "zero-p-values", "exactly 0"),
@@ -191,3 +193,9 @@ def test_an_error_on_a_terminal_breaks_between_words(kfdr, flags):
     _, screen = on_terminal("adjust", path, *flags)
     assert max(map(len, screen.splitlines())) <= 80
     assert screen.split() == kfdr("adjust", path, *flags).err.split()
+
+
+def test_one_filtered_family_among_healthy_ones(summary):
+    table = "g\tp\n" + "".join(f"whole\t{p}\n" + f"cut\t{p}\n" * int(p < 0.15) for p in UNIFORM)
+    found = summary("--by", "g", stdin=table)
+    assert not found["guarantee_applies"] and "family 'cut'" in found["warnings"][0]["message"]

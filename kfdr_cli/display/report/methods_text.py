@@ -46,7 +46,8 @@ def methods_text(summary: Summary) -> tuple[str, list[str]]:
     """The paragraph, and the references that it cites."""
     name, k, rate = summary["method"], summary["k"], summary["error_rate"]
     description, source = DESCRIPTIONS.get(name, (f"the procedure {name}", PAPER))
-    lam = f", lambda = {summary['lambda']:g}" if METHODS[name].adaptive else ""
+    others = f", lambda = {summary['lambda']:g}" if METHODS[name].adaptive else ""
+    others += f", n0 = {summary['n0']:,}" if summary["n0"] else ""
     families = summary["families"]
     within = (
         f", separately within each of {counted(len(families), 'family', 'families')}"
@@ -56,7 +57,7 @@ def methods_text(summary: Summary) -> tuple[str, list[str]]:
     sentences = [
         f"The p-values of {counted(summary['n_tests'], 'test')} were adjusted{within} with "
         f"{description} ({source}), as implemented in kfdr {summary['kfdr_version']} "
-        f"(k = {k}, alpha = {summary['alpha']:g}{lam})."
+        f"(k = {k}, alpha = {summary['alpha']:g}{others})."
     ]
     if summary["matrix"] and summary["matrix"].get("test"):
         sentences.insert(0, f"Permutation p-values were computed for {summary['matrix']['test']}.")

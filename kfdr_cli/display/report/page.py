@@ -76,6 +76,7 @@ def report_page(outcome: Outcome, command: str) -> bytes:
         at_floor=wording.at_floor(summary),
         matrix=summary["matrix"] and describe_matrix(summary["matrix"]),
         guarantee=wording.guarantee(summary),
+        on_correlation=wording.on_correlation(summary),
         figures=[
             (title, base64.b64encode(render(figure, ".svg")).decode()) for title, figure in figures
         ],

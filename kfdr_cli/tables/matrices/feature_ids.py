@@ -10,8 +10,15 @@ from kfdr_cli.tables.shape.values import is_missing, is_value
 class IdRank(NamedTuple):
     """What speaks for a pair of columns as the ids, the weightiest first."""
 
-    most_found_and_text: bool  # numbers may agree by chance, as row numbers do
+    most_found_and_text: bool  # numbers may agree by chance
+    no_row_numbers: bool  # to match those would be to match by position
     found: int
+
+
+def _counts_rows(cells: Sequence[str]) -> bool:
+    return any(
+        list(cells) == [str(i) for i in range(first, first + len(cells))] for first in (0, 1)
+    )
 
 
 def find_id_columns(
@@ -19,13 +26,17 @@ def find_id_columns(
 ) -> tuple[int, int] | None:
     """The column of the table and that of the matrix that share the most different values."""
     known = [set(column) for column in matrix]
-    ranks = {}
+    row_numbers, ranks = list(map(_counts_rows, matrix)), {}
     for i, cells in table.items():
         ids = {cell for cell in cells if not is_missing(cell)}
         for j, theirs in enumerate(known):
             if found := ids & theirs:
                 text = not all(map(is_value, found))
-                ranks[i, j] = IdRank(2 * len(found) > len(cells) and text, len(found))
+                ranks[i, j] = IdRank(
+                    2 * len(found) > len(cells) and text,
+                    not (_counts_rows(cells) or row_numbers[j]),
+                    len(found),
+                )
     return max(ranks, key=ranks.__getitem__, default=None)
 
 

@@ -120,7 +120,7 @@ def main_test(tests: Sequence[str]) -> tuple[str, str] | None:
 
 # Columns of a matrix that hold numbers and are no samples, as `compact` spells them.
 NOT_SAMPLES = frozenset((
-    "chr", "chrom", "chromosome", "start", "end", "stop", "strand", "pos", "position", "cm",
+    "chr", "chrom", "chromosome", "start", "end", "stop", "strand", "pos", "position", "cm", "tss",
     "length", "genelength", "effectivelength", "width", "gc", "gccontent",  # featureCounts, RSEM
     "id", "geneid", "entrez", "entrezid", "entrezgene", "entrezgeneid",
     "basemean", "log2foldchange", "lfcse", "stat", "pvalue", "padj",  # DESeq2

@@ -32,7 +32,8 @@ def _is_numeric(kind: Any) -> bool:
 
 def _text(cell: Any) -> str:
     try:
-        return str(cell) if cell.is_valid else "NA"
+        text = str(cell) if cell.is_valid else "NA"
+        return text.removesuffix(".0") if pa.types.is_floating(cell.type) else text
     except (ValueError, OverflowError):  # a time that Python cannot hold
         return str(cell.value)
 

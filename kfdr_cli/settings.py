@@ -16,12 +16,36 @@ class Pipeline:
     max_value: float | None = None
     statistic: str = "welch"
     null: str = "pooled"
+    counts: bool = False
+    zero_is_missing: bool = False
+    pseudocount: float | None = None
 
     def __post_init__(self) -> None:
         if self.contrast is not None and len(set(self.contrast)) != 2:
             raise UsageError(
                 "--contrast takes two different groups, as in --contrast treated,control"
             )
+        if self.counts and (self.log2 or self.zero_is_missing or self.pseudocount is not None):
+            raise UsageError(
+                "--counts takes the logarithm itself, and a count of 0 is a measurement; "
+                "leave out --log2, --pseudocount and --zero-is-missing"
+            )
+        if self.pseudocount is not None and not (self.log2 and self.pseudocount > 0):
+            raise UsageError("--pseudocount is a positive number to add before --log2; give both")
+        if self.statistic not in ("welch", "pooled") or self.null not in ("pooled", "per-feature"):
+            raise UsageError(
+                "the statistic is welch or pooled, and the null is pooled or per-feature"
+            )
+
+
+@dataclass(frozen=True)
+class SheetOptions:
+    """A sample sheet, and how to read it."""
+
+    groups: str
+    group_column: str | None = None
+    block: str | None = None
+    sample_prefix: str | None = None
 
 
 @dataclass(frozen=True)
@@ -34,6 +58,7 @@ class DrawSource:
     draws: int = 2000
     seed: int = 0
     permuted: tuple[str, ...] = ()  # a file for each draw
+    sample_prefix: str | None = None
 
     def __bool__(self) -> bool:
         return self.matrix is not None or bool(self.permuted)

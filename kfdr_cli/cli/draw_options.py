@@ -37,13 +37,16 @@ def _source(
     id_column: str | None,
     draw_count: int,
     seed: int,
+    sample_prefix: str | None,
 ) -> DrawSource:
     if matrix is not None:
         options.refuse_given("--matrix", "permuted")
     else:
         options.refuse_given("a run without --matrix", "groups", "id_column", "draw_count", "seed")
+    if groups is None:
+        options.refuse_given("a run without --groups", "sample_prefix")
     files = tuple(file for path in permuted for file in _files(path))
-    return DrawSource(matrix, groups, id_column, draw_count, seed, files)
+    return DrawSource(matrix, groups, id_column, draw_count, seed, files, sample_prefix)
 
 
 source = options.gather(
@@ -82,6 +85,7 @@ source = options.gather(
         help="How many null families to draw from --matrix.",
     ),
     options.seed,
+    options.sample_prefix,
 )
 
 

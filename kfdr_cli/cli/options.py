@@ -120,6 +120,13 @@ columns = option(
 )
 
 
+sample_prefix = option(
+    "--sample-prefix",
+    metavar="TEXT",
+    help="What stands before the samples' names in the matrix, if several sets fit.",
+)
+
+
 def lam(default: float = 0.5, interval: str = "(0, 1)") -> Decorator:
     return option(
         "--lambda",

@@ -8,12 +8,14 @@ import click
 from kfdr_cli.cli import options, types
 from kfdr_cli.cli.examples import MATRIX, example
 from kfdr_cli.cli.session import Session, plot, reporting, session
-from kfdr_cli.settings import Pipeline
+from kfdr_cli.settings import Pipeline, SheetOptions
 from kfdr_cli.stats.methods import CALIBRATED_METHODS, RESAMPLED, Grid, Procedure
 from kfdr_cli.tables.options import Annotation, Inputs
 
 if TYPE_CHECKING:
+    from kfdr_cli.jobs.experiment import Experiment
     from kfdr_cli.results.result_table import ResultTable
+    from kfdr_cli.runtime import Runtime
     from kfdr_cli.stats.calibration import Verdict
 
 ADJUSTING_FLAGS = (
@@ -28,12 +30,25 @@ ADJUSTING_FLAGS = (
 )
 
 matrix = options.one_input("[MATRIX]", options.DIALECT_FLAGS)
-groups = options.option(
-    "--groups",
-    type=types.PATH,
-    metavar="FILE",
-    required=True,
-    help="The sample sheet: each sample's name and group.",
+sheet = options.gather(
+    "sheet_options",
+    SheetOptions,
+    options.option(
+        "--groups",
+        type=types.PATH,
+        metavar="FILE",
+        required=True,
+        help="The sample sheet: each sample's name and group.",
+    ),
+    options.option(
+        "--group-column",
+        metavar="COL",
+        help="The sheet's column of groups, if several could be it.",
+    ),
+    options.option(
+        "--block", metavar="COL", help="The sheet's column of pairs or batches, to shuffle within."
+    ),
+    options.sample_prefix,
 )
 pipeline = options.gather(
     "pipeline",
@@ -44,7 +59,16 @@ pipeline = options.gather(
         metavar="A,B",
         help="The two groups to compare, as A minus B.",
     ),
+    options.option(
+        "--counts",
+        is_flag=True,
+        help="The values are raw counts: normalise them, and take the logarithm.",
+    ),
     options.option("--log2", is_flag=True, help="Take the logarithm of the values first."),
+    options.option("--pseudocount", type=types.Number("(0, inf)"), help="Add this before --log2."),
+    options.option(
+        "--zero-is-missing", is_flag=True, help="A 0 means not measured, as in MaxQuant."
+    ),
     options.option(
         "--max-value",
         type=types.Number(),
@@ -67,8 +91,18 @@ pipeline = options.gather(
 )
 
 
+def _load(
+    inputs: Inputs, sheet: SheetOptions, pipeline: Pipeline, alpha: float, runtime: "Runtime"
+) -> "Experiment":
+    from kfdr_cli.jobs.experiment import load
+
+    if sheet.block is not None and pipeline.statistic == "welch":  # the model has one variance
+        options.refuse_given("--block", "statistic")
+    return load(inputs, sheet, pipeline, alpha, runtime)
+
+
 @click.command(epilog=example(f"kfdr permute {MATRIX} --k 5 --significant"))
-@groups
+@sheet
 @pipeline
 @options.procedure
 @options.annotation
@@ -76,7 +110,7 @@ pipeline = options.gather(
 @matrix
 def permute(
     inputs: Inputs,
-    groups: str,
+    sheet_options: SheetOptions,
     pipeline: Pipeline,
     procedure: Procedure,
     annotation: Annotation,
@@ -95,8 +129,8 @@ def permute(
         procedure = replace(procedure, method=RESAMPLED)
     annotation = replace(annotation, report=session.report_path is not None)
     session.style = "rows"
-    with session.running([*inputs.paths, groups]) as runtime:
-        experiment = job.load(inputs, groups, pipeline)
+    with session.running([*inputs.paths, sheet_options.groups]) as runtime:
+        experiment = _load(inputs, sheet_options, pipeline, procedure.alpha, runtime)
         if adjusting:
             result, outcome = job.permute_and_adjust(experiment, procedure, annotation, runtime)
             session.deliver(result)
@@ -118,7 +152,7 @@ def deliver_calibration(session: Session, result: "ResultTable", verdict: "Verdi
 
 
 @click.command(epilog=example(f"kfdr calibrate {MATRIX} --k 1,5,10"))
-@groups
+@sheet
 @options.grid(
     options.methods(CALIBRATED_METHODS, "proc1,proc2,bh,by"),
     options.table_1_ks,
@@ -130,7 +164,7 @@ def deliver_calibration(session: Session, result: "ResultTable", verdict: "Verdi
 @reporting(plot, options.threads)
 @matrix
 def calibrate(
-    inputs: Inputs, groups: str, pipeline: Pipeline, grid: Grid, session: Session
+    inputs: Inputs, sheet_options: SheetOptions, pipeline: Pipeline, grid: Grid, session: Session
 ) -> None:
     """Check the guarantee against your data's correlation.
 
@@ -138,7 +172,7 @@ def calibrate(
     is run on each relabelling. null_rate is the share that give k or more rejections.
     """
     from kfdr_cli.jobs.calibrate import calibrate
-    from kfdr_cli.jobs.permute import load
 
-    with session.running([*inputs.paths, groups]) as runtime:
-        deliver_calibration(session, *calibrate(load(inputs, groups, pipeline), grid, runtime))
+    with session.running([*inputs.paths, sheet_options.groups]) as runtime:
+        experiment = _load(inputs, sheet_options, pipeline, grid.alpha, runtime)
+        deliver_calibration(session, *calibrate(experiment, grid, runtime))

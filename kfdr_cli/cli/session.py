@@ -150,7 +150,8 @@ class Session:
         else:
             self._check_name(self.output, text.delimited_format(named))
             self.write(self.output, text.delimited(result.columns, result.rows, named))
-        self.note(result.caption)
+        if result.caption:
+            self.note(result.caption)
         self.warn(result.notices)
         if conclusion:
             self.note(conclusion)

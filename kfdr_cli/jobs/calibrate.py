@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 
 from kfdr_cli.arrays import Floats, Ints
-from kfdr_cli.jobs.permute import Experiment
+from kfdr_cli.errors import DataError
+from kfdr_cli.jobs.experiment import Experiment
 from kfdr_cli.results.result_table import ResultTable
 from kfdr_cli.results.warnings import unproven
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats import null_ranks
 from kfdr_cli.stats.calibration import Calibration, Verdict, calibration, judge, outcomes
+from kfdr_cli.stats.labellings import Labellings
 from kfdr_cli.stats.methods import Grid
-from kfdr_cli.stats.permutation import Labellings, TwoGroups
+from kfdr_cli.stats.t_statistics import TStatistics
 from kfdr_cli.store.runs import Sorter
 from kfdr_cli.store.spool import Spool
 
@@ -21,7 +23,7 @@ from kfdr_cli.store.spool import Spool
 class PooledNull:
     """Each labelling's p-values, as if it were the observed one. The null is sorted on disk."""
 
-    def __init__(self, test: TwoGroups, labellings: Labellings, runtime: Runtime) -> None:
+    def __init__(self, test: TStatistics, labellings: Labellings, runtime: Runtime) -> None:
         self._test, self._labellings = test, labellings
         sorter = Sorter(runtime, runs_held=2)  # the null is read many times, so keep more in memory
         each = runtime.stage("Permuting", labellings.size)
@@ -43,7 +45,7 @@ class PooledNull:
 class OwnNull:
     """The same for the per-feature null: ranked a few features at a time, and turned on disk."""
 
-    def __init__(self, test: TwoGroups, labellings: Labellings, runtime: Runtime) -> None:
+    def __init__(self, test: TStatistics, labellings: Labellings, runtime: Runtime) -> None:
         def rank(features: range) -> Ints:
             null = null_ranks.own_null(test, labellings, features)
             return null_ranks.reaching_in_own_column(null).astype(np.int32)
@@ -69,6 +71,10 @@ class OwnNull:
 
 def calibrate(experiment: Experiment, grid: Grid, runtime: Runtime) -> tuple[ResultTable, Verdict]:
     test, labellings = experiment.test, experiment.labellings
+    if not test.size:
+        raise DataError(
+            f"{experiment.matrix.label}: no feature is left to test; check the values and the flags"
+        )
     grid.procedures(test.size)  # a k that is too large is refused before the long work
     null = (PooledNull if experiment.pooled else OwnNull)(test, labellings, runtime)
 

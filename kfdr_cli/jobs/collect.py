@@ -73,7 +73,7 @@ def resample(
         message = f"{flag} was not used: only -m resampled and -m westfall-young work with draws."
         return Resampling(warnings=[Notice("unused-draws", message)])
     if not p.size:  # nothing to test, and so nothing to draw
-        return Resampling(Draws(np.empty((0, depth)), np.zeros_like))
+        return Resampling(Draws.none(depth))
     if source.permuted:
         return draw_from_tables(reader, source.permuted, min(depth, p.size), runtime)
     from kfdr_cli.jobs.draw_from_matrix import draw_from_matrix  # it imports SciPy

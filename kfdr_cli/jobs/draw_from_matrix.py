@@ -3,39 +3,55 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from kfdr_cli.arrays import Floats
 from kfdr_cli.errors import DataError, Notice, counted, listed
 from kfdr_cli.results.matrix_warnings import on_odd_columns, on_spread
-from kfdr_cli.results.resampling import ENOUGH_DRAWS, Resampling, few_draws
+from kfdr_cli.results.resampling import COUNTS_SCALE, ENOUGH_DRAWS, Resampling, few_draws
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.settings import DrawSource
 from kfdr_cli.stats.matrix_draws import matrix_draws, unit_rows, varies
 from kfdr_cli.stats.read_counts import log_normalised, looks_like_counts
+from kfdr_cli.tables.files.formats import unzipped
+from kfdr_cli.tables.files.sources import Source
+from kfdr_cli.tables.matrices.design import find_group_column, labels_in
 from kfdr_cli.tables.matrices.feature_ids import find_id_columns, match_rows
+from kfdr_cli.tables.matrices.locate import locate
 from kfdr_cli.tables.matrices.matrix import Matrix, read_matrix, read_numeric_columns
-from kfdr_cli.tables.matrices.sample_sheet import read_samples
+from kfdr_cli.tables.matrices.sample_sheet import read_sheet
 from kfdr_cli.tables.options import TableOptions
 from kfdr_cli.tables.shape.columns import find_column
 from kfdr_cli.tables.streaming.reader import Reader
 
 MOST_UNMATCHED = 0.05  # of the tests
 FEW_SAMPLES = 8
-COUNTS_SCALE = "raw counts, as log2(count / size factor + 1)"
 
 
-def _read(path: str, sheet_path: str | None) -> tuple[Matrix, list[str]]:
-    """The matrix, and the group of each of its samples if there is a sheet."""
-    if sheet_path is None:
-        return read_numeric_columns(path), []
-    sheet, _ = read_samples(sheet_path)
-    groups = {sample.name: sample.group for sample in sheet if sample.group is not None}
-    if len(groups) < 2:
-        raise DataError(f"{sheet_path} lists fewer than two samples with a group; add the others")
-    matrix = read_matrix(path, TableOptions(), sheet, sorted(groups))
-    return matrix, [groups[name] for name in sorted(groups)]
+def _read(source: DrawSource, runtime: Runtime) -> tuple[Matrix, list[str], dict[str, Any]]:
+    """The matrix; the group of each of its samples, if a sheet gives one; and how it was read."""
+    file = unzipped(Source(str(source.matrix)))
+    if source.groups is None:
+        matrix = read_numeric_columns(file, runtime)
+        return (
+            replace(
+                matrix, warnings=[*matrix.warnings, *on_odd_columns(matrix.values, matrix.samples)]
+            ),
+            [],
+            {},
+        )
+    located = locate(file, TableOptions(), read_sheet(source.groups), source.sample_prefix)
+    sheet, samples = located.sheet, located.sample_column
+    group = find_group_column(sheet, samples, None, None)
+    labels = {} if group is None else labels_in(sheet, samples, group)
+    used = sorted(sheet.column(samples) if group is None else labels)
+    if len(used) < 2:
+        raise DataError(f"{sheet.label} lists fewer than two samples with a group; add the others")
+    # Columns that the sheet leaves out are meant to be left out, so they need no warning.
+    matrix = replace(read_matrix(located, used, runtime), warnings=located.table.warnings())
+    return matrix, [labels[name] for name in used if labels], located.summary_keys(group)
 
 
 def _on_groups(x: Floats, groups: list[str]) -> Iterator[Notice]:
@@ -62,7 +78,8 @@ def _id_columns(reader: Reader, matrix: Matrix, given: str | None) -> tuple[int,
         raise DataError(
             f"{table.source.label} shares no ids with {matrix.label}, whose rows are called "
             f"{listed(theirs) or 'nothing'} and so on; rows are matched by id, so give both files "
-            "the same ids, and name the table's column with --id"
+            "the same ids, and name the table's column with --id. If its samples are in rows, "
+            "name them with --groups"
         )
     return found
 
@@ -109,8 +126,7 @@ def draw_from_rows(
 def draw_from_matrix(
     reader: Reader, p: Floats, source: DrawSource, depth: int, runtime: Runtime
 ) -> Resampling:
-    matrix, groups = _read(str(source.matrix), source.groups)
-    guessed = [] if groups else list(on_odd_columns(matrix.values, matrix.samples))
+    matrix, groups, sheet_keys = _read(source, runtime)
     in_table, in_matrix = _id_columns(reader, matrix, source.id_column)
     features = matrix.features()
     values, counts = matrix.values, looks_like_counts(matrix.values[features])
@@ -119,9 +135,9 @@ def draw_from_matrix(
         matrix.check_counts()
         values[features] = log_normalised(values[features])
         usable &= varies(values)
-    names = [matrix.annotations[row][in_matrix] for row in np.flatnonzero(usable)]
+    names = [matrix.annotations[row][in_matrix] for row in np.flatnonzero(usable).tolist()]
     rows, unmatched = match_rows(_tested_ids(reader, in_table, runtime), names)
-    warnings = [*matrix.warnings, *guessed, *check_unmatched(unmatched, p.size, matrix.label)]
+    warnings = [*matrix.warnings, *check_unmatched(unmatched, p.size, matrix.label)]
     x = values[np.flatnonzero(usable)[rows]]
     warnings += _on_groups(x, groups)
     drawn = draw_from_rows(x, p, source, depth, runtime)
@@ -131,4 +147,4 @@ def draw_from_matrix(
         "values": COUNTS_SCALE if counts else "values as given",
         "id_column": reader.tables_with_columns[0].columns.name_of(in_table),
     }
-    return replace(drawn, matrix=used, warnings=[*warnings, *drawn.warnings])
+    return replace(drawn, matrix=used | sheet_keys, warnings=[*warnings, *drawn.warnings])

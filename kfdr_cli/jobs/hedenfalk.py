@@ -7,7 +7,7 @@ import numpy as np
 
 from kfdr_cli.arrays import Floats
 from kfdr_cli.errors import Notice
-from kfdr_cli.jobs.permute import Experiment, prepare
+from kfdr_cli.jobs.experiment import Experiment, prepare
 from kfdr_cli.results.result_table import ResultTable
 from kfdr_cli.results.warnings import unproven
 from kfdr_cli.runtime import Runtime
@@ -34,7 +34,9 @@ PUBLISHED = {
 
 
 def load(path: str, pipeline: Pipeline) -> Experiment:
-    experiment = prepare(*read_ratios(path), replace(pipeline, log2=True, max_value=20))
+    experiment = prepare(
+        *read_ratios(path), replace(pipeline, log2=True, max_value=20), PAPER_SETTINGS[0], Runtime()
+    )
     if not is_original(path):
         message = f"{path} differs from the published file, so the paper's counts may not apply."
         experiment.notices.append(Notice("other-data", message))

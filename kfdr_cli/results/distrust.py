@@ -10,7 +10,7 @@ from kfdr_cli.stats.histogram import ALMOST_ONE, Histogram
 
 VOIDING = ("looks-filtered", "zero-p-values", "invalid-values", "not-uniform")
 # These spoil permutation p-values. Another tool may have allowed for them.
-VOIDING_PERMUTATIONS = ("unequal-spread",)
+VOIDING_PERMUTATIONS = ("unequal-spread", "raw-counts", "sparse-features", "unused-design")
 MOST_FAMILIES_CHECKED = 200
 MOST_TYPOS = 0.01  # of the values; with more invalid ones, the column itself is in doubt
 

@@ -4,8 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from kfdr_cli.arrays import Floats
-from kfdr_cli.errors import Notice, listed, quoted
+from kfdr_cli.arrays import Bools, Floats
+from kfdr_cli.errors import Notice, counted, listed, quoted
+from kfdr_cli.settings import Pipeline
+from kfdr_cli.stats.labellings import Labellings
+from kfdr_cli.stats.read_counts import FEWEST_READS, looks_like_counts
 from kfdr_cli.stats.spread import spread_ratio
 
 
@@ -33,4 +36,57 @@ def on_odd_columns(x: Floats, samples: Sequence[str]) -> Iterator[Notice]:
             "odd-samples",
             f"{listed(odd, 4)} counted as samples, but have far larger values than the others. "
             "If they are annotation, list the real samples in a sheet, and pass --groups.",
+        )
+
+
+def on_values(x: Floats, pipeline: Pipeline) -> Iterator[Notice]:
+    if not pipeline.counts and looks_like_counts(x):
+        yield Notice(
+            "raw-counts",
+            "These look like raw counts, so differences in sequencing depth are tested as if they "
+            "were biology. Pass --counts; or use DESeq2 or edgeR, then kfdr adjust --matrix.",
+        )
+    some = x[:: max(len(x) // 5000, 1)]
+    zeros_matter = not (pipeline.counts or pipeline.zero_is_missing or pipeline.pseudocount)
+    others = some[np.abs(some) > 0]
+    if zeros_matter and (some == 0).any() and others.size and others.min() > 1000:
+        yield Notice(
+            "zeros-as-values",
+            "Zeros counted as measurements, though every other value is above 1,000. If 0 means "
+            "not measured, as in MaxQuant, pass --zero-is-missing.",
+        )
+
+
+def on_untested(tested: Bools, enough_reads: Bools) -> Iterator[Notice]:
+    causes = {
+        "with a missing value or no variance": np.count_nonzero(~tested & enough_reads),
+        f"with {FEWEST_READS} reads in fewer samples than the smaller group has": np.count_nonzero(
+            ~enough_reads
+        ),
+    }
+    if said := [
+        f"{counted(int(count), 'feature')} {cause}" for cause, count in causes.items() if count
+    ]:
+        yield Notice("untested-features", f"{', and '.join(said)} got NA.")
+
+
+def on_splits(labellings: Labellings, alpha: float) -> Iterator[Notice]:
+    """The observed split is one of the null's, so no FDR can come out below 1 / splits."""
+    if (splits := labellings.possible_splits) < 1 / alpha:
+        yield Notice(
+            "few-splits",
+            f"The samples can be split in only {counted(splits, 'way')}, so no FDR method can "
+            f"reject below alpha = {1 / splits:.3g}. For so few samples, use limma or DESeq2, then "
+            "kfdr adjust --matrix.",
+        )
+
+
+def on_sparsity(x: Floats) -> Iterator[Notice]:
+    """Such features never reach a large t, so they thin the pooled null of all the others."""
+    at_lowest = np.count_nonzero(x == x.min(axis=1, keepdims=True), axis=1)
+    if len(x) and (share := np.mean(at_lowest > x.shape[1] / 2)) >= 0.2:
+        yield Notice(
+            "sparse-features",
+            f"{share:.0%} of the features are zero in most samples, which makes the pooled "
+            "p-values of the others too small. Pass --null per-feature.",
         )

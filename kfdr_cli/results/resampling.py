@@ -12,6 +12,7 @@ from kfdr_cli.stats.family import Counts
 from kfdr_cli.stats.histogram import Histogram
 
 FEWEST_DRAWS, ENOUGH_DRAWS = 20, 100
+COUNTS_SCALE = "raw counts, as log2(count / size factor + 1)"
 SOURCES = {
     "permutations": "relabellings of the samples",
     "matrix": "from the correlation in the matrix",
@@ -61,9 +62,27 @@ class Resampling:
         return f"; {counted(self.draws.B, 'draw')}, {SOURCES[self.source]}{used}"
 
 
+def describe_sheet(used: dict[str, Any]) -> str:
+    parts = [
+        f"{role}s in {quoted(used[f'{role}_column'])}"
+        if used[f"{role}_column"]
+        else "samples by position"
+        for role in ("sample", "group", "block")
+        if used[f"{role}_column"] or role == "sample"
+    ]
+    said = f"{used['sheet']} has {', '.join(parts)}"
+    if example := used["name_example"]:
+        said += f"; {quoted(example[0])} is taken to be {quoted(example[1])}, and so on"
+    return said + "; the matrix has them in rows" * (used["samples_in"] == "rows")
+
+
 def describe_matrix(used: dict[str, Any]) -> str:
     samples = used["samples"]
     parts = [f"{counted(len(samples), 'sample')} ({listed(samples, 3)})", used["values"]]
+    if used.get("test"):
+        parts += [used["features"], used["test"]]
+    if used.get("sheet"):
+        parts.append(describe_sheet(used))
     if used.get("id_column"):
         parts.append(f"rows matched by the table's column {quoted(used['id_column'])}")
     return f"{used['file']}: {'; '.join(parts)}"

@@ -27,6 +27,11 @@ class Draws:
     observed: Floats | None = None
     _by_k: dict[int, tuple[Floats, Floats]] = field(default_factory=dict)
 
+    @classmethod
+    def none(cls, depth: int) -> "Draws":
+        """For a family with no tests."""
+        return cls(np.empty((0, depth)), np.zeros_like)
+
     @property
     def B(self) -> int:
         return len(self.smallest)

@@ -10,8 +10,10 @@ import numpy as np
 from kfdr_cli.arrays import Floats, Ints
 from kfdr_cli.stats.batches import Map
 from kfdr_cli.stats.draws import Draws, counted_at
-from kfdr_cli.stats.permutation import Labellings, TwoGroups, tie_thresholds
+from kfdr_cli.stats.labellings import Labellings
+from kfdr_cli.stats.permutation import tie_thresholds
 from kfdr_cli.stats.ranked import Ranked
+from kfdr_cli.stats.t_statistics import TStatistics
 
 HELD_VALUES = 1 << 20  # statistics ranked against the null at once
 
@@ -46,20 +48,20 @@ def reaching_in_own_column(squared_t: Floats) -> Ints:
     return len(squared_t) - np.transpose(below)
 
 
-def feature_blocks(test: TwoGroups, labellings: Labellings) -> list[range]:
+def feature_blocks(test: TStatistics, labellings: Labellings) -> list[range]:
     """As many features at a time as can be held for every labelling."""
     width = max(HELD_VALUES // labellings.size, 1)
     return [range(at, min(at + width, test.size)) for at in range(0, test.size, width)]
 
 
-def own_null(test: TwoGroups, labellings: Labellings, features: range) -> Floats:
+def own_null(test: TStatistics, labellings: Labellings, features: range) -> Floats:
     """The squared t of some features, with a row for each labelling."""
     columns = slice(features.start, features.stop)
     return np.vstack([test.squared_t(labels, columns) for labels in labellings.batches(4096)])
 
 
 def per_feature_draws(
-    test: TwoGroups, labellings: Labellings, depth: int, each: Map = map
+    test: TStatistics, labellings: Labellings, depth: int, each: Map = map
 ) -> tuple[Floats, Draws]:
     """`pooled_draws` for the per-feature null. `each` is given blocks of features.
 

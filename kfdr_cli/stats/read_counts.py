@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from kfdr_cli.arrays import Floats
+from kfdr_cli.arrays import Bools, Floats
 
+FEWEST_READS = 10
 FEWEST_FOR_MEDIAN = 10  # features with no zero, unless those are half of all
 
 
@@ -34,3 +35,8 @@ def size_factors(counts: Floats) -> Floats:
 def log_normalised(counts: Floats) -> Floats:
     """Every sample must have a read."""
     return np.log2(counts / size_factors(counts) + 1)
+
+
+def has_enough_reads(counts: Floats, samples: int) -> Bools:
+    """Which features have FEWEST_READS in that many samples. One read against none is no signal."""
+    return np.count_nonzero(counts >= FEWEST_READS, axis=1) >= samples

@@ -84,14 +84,14 @@ WIDE = "id\t" + "\t".join(f"s{i}" for i in range(24)) + "\ng\t" + "\t".join(map(
 @pytest.mark.parametrize(
     ("flags", "files", "phrases"),
     [
-        ([], {"sheet": SHEET.replace("b2", "B2")}, ["s.tsv, line 6", "'B2'", "'b2'"]),
+        ([], {"sheet": SHEET.replace("b2", "c2")}, ["s.tsv, line 6", "'c2'", "'b2'"]),
         ([], {"sheet": SHEET.split("\n", 1)[1].replace("a1", "x1")}, ["s.tsv, line 1", "'x1'"]),
         ([], {"sheet": SHEET + "a1\tB\n"}, ["line 8", "listed twice"]),
         ([], {"matrix": MATRIX.replace("note", "a1")}, ["several columns are named 'a1'"]),
         ([], {"sheet": "a1\tA\nb1\tB\nb2\tB\n"}, ["'A' has one sample"]),
         ([], {"sheet": SHEET.replace("b3\tB", "b3\tC")}, ["3 groups", "--contrast"]),
         (["--contrast", "A,Z"], {}, ["no group 'Z'"]),
-        ([], {"sheet": "a,b,c\na1,1,A\n"}, ["two columns"]),
+        ([], {"sheet": "a1\na2\n"}, ["two columns"]),
         ([], {"matrix": MATRIX.replace("2.5", "high")}, ["m.tsv, line 3, column 'b2'", "'high'"]),
         ([], {"matrix": MATRIX.replace("2.5", "inf")}, ["line 3", "finite"]),
         ([], {"matrix": MATRIX.replace("\t2.5", "")}, ["line 3", "7 fields"]),
@@ -100,7 +100,7 @@ WIDE = "id\t" + "\t".join(f"s{i}" for i in range(24)) + "\ng\t" + "\t".join(map(
         (
             [],
             {"matrix": "id\tat\tn\tx/a1\ng\t1;5\t9\t1\nh\t7\t9\t1\ni\t8\t9\t1\n"},
-            ["'n', 'x/a1'"],
+            ["'a2' is not a column", "'at', 'n'"],
         ),
         (["--log2"], {"matrix": MATRIX.replace("2.5", "0")}, ["line 3, column 'b2'", "--log2"]),
         (

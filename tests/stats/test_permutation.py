@@ -6,8 +6,10 @@ import pytest
 from scipy.stats import ttest_ind
 
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.stats import permutation
-from kfdr_cli.stats.permutation import Labellings, TwoGroups, fresh_runs, permutation_pvalues
+from kfdr_cli.stats import t_statistics
+from kfdr_cli.stats.labellings import Labellings
+from kfdr_cli.stats.permutation import fresh_runs, permutation_pvalues
+from kfdr_cli.stats.t_statistics import TwoGroups
 
 
 def exact_squared_t(row, chosen, statistic):
@@ -64,7 +66,7 @@ def test_t_is_scipys(statistic, mean):
 def test_a_seed_gives_the_same_p_values_for_any_batch_and_threads(monkeypatch, pooled):
     test = TwoGroups(np.random.default_rng(0).normal(size=(300, 23)).round(1), 10)
     expected = permutation_pvalues(test, Labellings(10, 13, 200, 7), pooled)
-    monkeypatch.setattr(permutation, "BATCH_VALUES", 2000)
+    monkeypatch.setattr(t_statistics, "BATCH_VALUES", 2000)
     assert (
         permutation_pvalues(test, Labellings(10, 13, 200, 7), pooled, Runtime(3).map).tolist()
         == expected.tolist()

@@ -9,7 +9,7 @@ from kfdr_cli.tables.options import LONGEST_ROW, TOO_LONG
 LONGEST_FOOTER = 100  # lines, for which --skip-footer is advised
 
 
-def _lines_in_batches(source: Source) -> Iterator[list[bytes]]:
+def lines_in_batches(source: Source) -> Iterator[list[bytes]]:
     with source.text() as stream:
         rest = b""
         while chunk := stream.read(1 << 22):
@@ -25,7 +25,7 @@ def split_footer(source: Source, count: int) -> tuple[Source, bytes]:
     held: list[bytes] = []
 
     def body() -> Iterator[bytes]:
-        for lines in _lines_in_batches(source):
+        for lines in lines_in_batches(source):
             held.extend(lines)
             yield b"".join(held[:-count])
             del held[:-count]
@@ -37,7 +37,7 @@ def last_lines_from(source: Source, number: int) -> list[bytes]:
     """From the line of this number to the end; none if they are too many for a footer."""
     found, seen = [], 0
     try:
-        for lines in _lines_in_batches(source):
+        for lines in lines_in_batches(source):
             found += lines[max(number - 1 - seen, 0) :]
             seen += len(lines)
             if len(found) > LONGEST_FOOTER:

@@ -3,12 +3,13 @@
 import hashlib
 import os
 from collections import defaultdict
-from dataclasses import replace
-from itertools import islice
 
 from kfdr_cli.errors import DataError
+from kfdr_cli.runtime import Runtime
+from kfdr_cli.tables.files.formats import unzipped
+from kfdr_cli.tables.files.sources import Source
+from kfdr_cli.tables.matrices.design import Design, check_groups
 from kfdr_cli.tables.matrices.matrix import Matrix, build_matrix
-from kfdr_cli.tables.matrices.sample_sheet import check_groups
 from kfdr_cli.tables.matrices.whole_table import open_whole_table
 from kfdr_cli.tables.options import TableOptions
 from kfdr_cli.tables.shape.header import ANY_COLUMN
@@ -61,11 +62,11 @@ def locate(given: str | None) -> str | None:
     return cached if os.path.exists(cached) else None
 
 
-def read_ratios(path: str) -> tuple[Matrix, dict[str, int]]:
-    """The BRCA1 and then the BRCA2 samples, with clone ids and titles; and the groups' sizes."""
-    table = open_whole_table(path, TableOptions(header=False), ANY_COLUMN)
+def read_ratios(path: str) -> tuple[Matrix, Design]:
+    """The BRCA1 and then the BRCA2 samples, with clone ids and titles."""
+    table = open_whole_table(unzipped(Source(path)), TableOptions(header=False), ANY_COLUMN)
     rows = table.rows()
-    top = [cells for _, cells in islice(rows, 3)]
+    top = [cells for _, cells in rows[:3]]
     if len(top) < 3 or not set(GROUPS) <= set(top[1][3:]):
         raise DataError(
             f"{table.source.label} is not laid out like {FILE_NAME}: three header rows, the second "
@@ -77,5 +78,5 @@ def read_ratios(path: str) -> tuple[Matrix, dict[str, int]]:
         members[mutations[column]].append(column)
     check_groups({group: [names[i] for i in members[group]] for group in GROUPS}, GROUPS, path)
     columns = [column for group in GROUPS for column in members[group]]
-    matrix = build_matrix(table, rows, names, columns, (1, 2))
-    return replace(matrix, numeric_annotations=()), {group: len(members[group]) for group in GROUPS}
+    matrix = build_matrix(table, names, columns, (1, 2), Runtime(), rows[3:])
+    return matrix, Design(matrix.samples, {group: len(members[group]) for group in GROUPS})

@@ -1,22 +1,21 @@
 """A matrix of features by samples, with any other columns as its annotation."""
 
-import math
-import re
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from kfdr_cli.arrays import Bools, Floats
 from kfdr_cli.errors import DataError, Notice, counted, listed, quoted
-from kfdr_cli.tables.matrices.sample_sheet import Sample
-from kfdr_cli.tables.matrices.whole_table import WholeTable, open_whole_table
+from kfdr_cli.runtime import Runtime
+from kfdr_cli.tables.files.sources import Source
+from kfdr_cli.tables.matrices.locate import Located, numeric_columns
+from kfdr_cli.tables.matrices.numbers import NumberReader, find_decimal_mark
+from kfdr_cli.tables.matrices.whole_table import Row, WholeTable, open_whole_table
 from kfdr_cli.tables.options import TableOptions
 from kfdr_cli.tables.shape.column_names import compact
-from kfdr_cli.tables.shape.header import ANY_COLUMN, WantedColumn
-from kfdr_cli.tables.shape.producers import NOT_SAMPLES, SUMMARY_ROWS
-from kfdr_cli.tables.shape.values import decimal_mark, is_missing, number_in
+from kfdr_cli.tables.shape.header import ANY_COLUMN
+from kfdr_cli.tables.shape.producers import SUMMARY_ROWS
 
 
 @dataclass(frozen=True)
@@ -25,10 +24,9 @@ class Matrix:
     label: str
     samples: list[str]
     values: Floats  # a row for each feature; NaN where missing
-    lines: list[int]
     annotation_names: list[str]
-    annotations: list[list[str]]
-    numeric_annotations: Sequence[str] = ()  # which may be samples that the sheet forgot
+    annotations: Sequence[Sequence[str]]
+    place: Callable[[int, int], str]  # of a value in the file, from its row and column here
     warnings: Sequence[Notice] = ()
 
     def features(self) -> Bools:
@@ -51,120 +49,96 @@ class Matrix:
                 "leave it out of the sample sheet (--groups)"
             )
 
-    def place(self, row: int, column: int) -> str:
-        return f"{self.label}, line {self.lines[row]}, column {quoted(self.samples[column])}"
-
-
-def _numbers(cells: list[str], names: Sequence[str], mark: str, place: str) -> Floats:
-    if mark == "." and "_" not in "".join(cells):
-        with suppress(ValueError):
-            values = np.array(cells, np.float64)
-            if not np.isinf(values).any():
-                return values
-    values = np.full(len(cells), np.nan)
-    for i, cell in enumerate(cells):
-        if not is_missing(cell):
-            number = number_in(cell)
-            foreign = set(cell).intersection("<>\u2264\u2265" + ",.".replace(mark, ""))
-            if number is None or foreign or math.isinf(number):
-                raise DataError(
-                    f"{place}, column {quoted(names[i])}: {quoted(cell)} is not a finite number "
-                    f"with the decimal mark '{mark}'; correct it, or write NA"
-                )
-            values[i] = number
-    return values
-
-
-def _decimal_mark(table: WholeTable, samples: Sequence[int]) -> str:
-    cells = [cell for i in samples[:20] for cell in table.layout.column(i)]
-    mark, commas = decimal_mark(cells) or ".", [cell for cell in cells if "," in cell]
-    if mark == "," and all(re.fullmatch(r"-?[1-9]\d{0,2}(,\d{3})+", cell) for cell in commas):
-        raise DataError(
-            f"{table.source.label}: the comma in {quoted(commas[0])} may mark thousands or "
-            "decimals; save the matrix without thousands separators, or pass --decimal ,"
-        )
-    return mark
-
 
 def build_matrix(
     table: WholeTable,
-    rows: Iterable[tuple[int, list[str]]],
     names: Sequence[str],
     samples: Sequence[int],
     annotation: Sequence[int],
-    mark: str | None = None,
+    runtime: Runtime,
+    rows: Sequence[Row] | None = None,
 ) -> Matrix:
-    """From these rows, the columns at these positions."""
-    layout, sample_names = table.layout, [names[i] for i in samples]
+    """The columns at these positions, of all rows or of those given."""
     table.text.check_computed(samples)
-    mark = mark or _decimal_mark(table, samples)
-    values, lines, annotations = [], [], []
-    for line, cells in rows:
-        values.append(_numbers([cells[i] for i in samples], sample_names, mark, table.place(line)))
-        annotations.append([cells[i] for i in annotation])
-        lines.append(line)
-    if not values:
+    mark = table.text.options.decimal or find_decimal_mark(table, samples)
+    reader = NumberReader(table, names, samples, annotation, mark)
+    values, annotations, lines = (
+        reader.read_all(runtime) if rows is None else reader.from_rows(rows)
+    )
+    if not len(values):
         raise DataError(f"{table.source.label} has no rows; check the step that wrote it")
-    numeric = [names[i] for i in annotation if i and layout.has_number(i) and all(layout.fits(i))]
-    kept = [names[i] for i in annotation]
     return Matrix(
         table.source.path,
         table.source.label,
-        sample_names,
-        np.array(values),
-        lines,
-        kept,
+        [names[i] for i in samples],
+        values,
+        [names[i] for i in annotation],
         annotations,
-        numeric,
+        lambda row, column: f"{table.place(lines[row])}, column {quoted(names[samples[column]])}",
         table.warnings(),
     )
 
 
-def read_matrix(
-    path: str, options: TableOptions, sheet: Sequence[Sample], used: Sequence[str]
-) -> Matrix:
-    """The columns of the `used` samples, in that order. The sheet's other samples are left out."""
-    in_sheet = [sample.name for sample in sheet]
-    table = open_whole_table(path, options, WantedColumn.named(in_sheet))
-    names = table.layout.names[: table.layout.width - table.layout.trailing]
-    for sample in sheet:
-        if sample.name not in names:
-            others = [name for name in names if name and name not in in_sheet]
-            raise DataError(
-                f"{sample.place}: sample {quoted(sample.name)} is not a column of "
-                f"{table.source.label}; correct its name"
-                + (
-                    f". The columns that the sheet does not list are {listed(others)}"
-                    if others
-                    else ""
-                )
-            )
-        if names.count(sample.name) > 1:
-            raise DataError(
-                f"{table.place(table.layout.line.number)}: several columns are named "
-                f"{quoted(sample.name)}; give each sample a name of its own"
-            )
-    annotation = [i for i, name in enumerate(names) if name not in in_sheet]
-    samples = [names.index(name) for name in used]
-    return build_matrix(table, table.rows(samples[0]), names, samples, annotation, options.decimal)
+def _unlisted(names: list[str], fate: str) -> list[Notice]:
+    """They may be samples that the sheet forgot."""
+    message = f"Not in the sample sheet, so {fate}: {listed(names, 6)}."
+    return [Notice("unlisted-columns", message)] if names else []
 
 
-def read_numeric_columns(path: str) -> Matrix:
+def _read_turned(located: Located, used: Sequence[str], runtime: Runtime) -> Matrix:
+    """Samples are in rows. The features are the columns of numbers that the sheet does not have."""
+    table, in_sheet = located.table, set(map(compact, filter(None, located.sheet.header)))
+    features = [i for i in numeric_columns(table) if compact(table.names[i]) not in in_sheet]
+    if not features:
+        raise DataError(
+            f"{table.source.label} has the samples in rows, but no column of numbers; check the "
+            "file"
+        )
+    rows = table.rows()
+    turned = build_matrix(
+        table, table.names, features, [], runtime, [rows[located.positions[name]] for name in used]
+    )
+    place = turned.place
+    others = sorted(set(range(len(rows))).difference(located.positions.values()))
+    return replace(
+        turned,
+        samples=list(used),
+        values=turned.values.T.copy(),
+        annotation_names=["feature"],
+        annotations=[[name] for name in turned.samples],
+        place=lambda row, column: place(column, row),
+        warnings=[*turned.warnings, *_unlisted([located.names[i] for i in others], "left out")],
+    )
+
+
+def read_matrix(located: Located, used: Sequence[str], runtime: Runtime) -> Matrix:
+    """The `used` samples, in that order. The sheet's other samples are left out."""
+    if located.in_rows:
+        return _read_turned(located, used, runtime)
+    table, names, layout = located.table, located.names, located.table.layout
+    annotation = sorted(set(range(len(names))).difference(located.positions.values()))
+    matrix = build_matrix(
+        table, names, [located.positions[name] for name in used], annotation, runtime
+    )
+    numeric = [names[i] for i in annotation if i and layout.has_number(i) and all(layout.fits(i))]
+    return replace(
+        matrix,
+        samples=list(used),
+        warnings=[*matrix.warnings, *_unlisted(numeric, "kept as annotation")],
+    )
+
+
+def read_numeric_columns(source: Source, runtime: Runtime) -> Matrix:
     """With no sample sheet, the samples are the columns of numbers, less known annotation."""
-    table = open_whole_table(path, TableOptions(), ANY_COLUMN)
-    layout = table.layout
-    names = layout.names[: layout.width - layout.trailing]
-
-    def is_sample(i: int) -> bool:
-        numeric = layout.has_number(i) and 2 * sum(layout.fits(i)) > len(layout.rows)
-        return numeric and compact(names[i]) not in NOT_SAMPLES
-
-    # The first column holds ids, even if they are numbers. No order of columns changes a draw.
-    samples = sorted(filter(is_sample, range(1, len(names))), key=names.__getitem__)
+    table = open_whole_table(source, TableOptions(), ANY_COLUMN)
+    samples = sorted(
+        numeric_columns(table), key=table.names.__getitem__
+    )  # so that their order changes no draw
     if len(samples) < 2:
         raise DataError(
-            f"{table.place(layout.line.number)}: {counted(len(samples), 'column')} of numbers; a "
-            "matrix has a row for each feature, with its id, and a column for each sample"
+            f"{table.place(table.layout.line.number)}: {counted(len(samples), 'column')} of "
+            "numbers; a matrix has a row for each feature, with its id, and a column for each "
+            "sample"
         )
-    annotation = sorted(set(range(len(names))).difference(samples))
-    return build_matrix(table, table.rows(samples[0]), names, samples, annotation)
+    annotation = sorted(set(range(len(table.names))).difference(samples))
+    return build_matrix(table, table.names, samples, annotation, runtime)

@@ -1,65 +1,161 @@
-"""The sample sheet: which group each sample belongs to."""
+"""The cells of a sample sheet: a table with or without a header, or GSEA's CLS."""
 
+import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
-from kfdr_cli.errors import DataError, Notice, listed, quoted
-from kfdr_cli.tables.matrices.whole_table import open_whole_table
+from kfdr_cli.errors import DataError, Notice
+from kfdr_cli.tables.files.formats import unzipped
+from kfdr_cli.tables.files.sources import Source
+from kfdr_cli.tables.matrices.whole_table import Row, WholeTable, open_whole_table
 from kfdr_cli.tables.options import TableOptions
 from kfdr_cli.tables.shape.column_names import compact
 from kfdr_cli.tables.shape.header import ANY_COLUMN
+from kfdr_cli.tables.shape.layout import lines_from
+from kfdr_cli.tables.shape.line_kinds import is_comment, is_remark
+from kfdr_cli.tables.shape.quoting import BOM, cell_text
 
 SAMPLE_NAMES = ("sample", "sampleid", "samplename", "id", "name")
 GROUP_NAMES = ("group", "condition", "class", "treatment")
+MOST_TITLE_LINES = 10
+_CLS = re.compile(r"\s*(\d+)\s+(\d+)\s+1\s*[\r\n]\s*#([^\r\n]*)(.*)", re.DOTALL)
 
 
-class Sample(NamedTuple):
-    name: str
-    group: str | None
-    place: str  # file and line
+@dataclass(frozen=True)
+class SampleSheet:
+    label: str
+    header: list[str]  # of empty names if there is none
+    rows: list[Row]
+    by_position: bool = False  # it names no samples, and follows the matrix's columns
+    warnings: Sequence[Notice] = field(default_factory=list)
+
+    def column(self, index: int) -> list[str]:
+        return [cells[index] for _, cells in self.rows]
+
+    def name_of(self, index: int) -> str:
+        return self.header[index] or str(index + 1)
+
+    def named(self, names: Sequence[str]) -> int | None:
+        """The column with the first of these names that it has."""
+        compacted = list(map(compact, self.header))
+        return next((compacted.index(name) for name in names if name in compacted), None)
+
+    def place(self, row: int) -> str:
+        return f"{self.label}, line {self.rows[row][0]}"
 
 
-def _named(header: list[str], names: tuple[str, ...]) -> int | None:
-    compacted = [compact(cell) for cell in header]
-    return next((compacted.index(name) for name in names if name in compacted), None)
-
-
-def read_samples(path: str) -> tuple[list[Sample], list[Notice]]:
-    """Two columns, sample and group; or, among more, those that a header calls so."""
-    table = open_whole_table(path, TableOptions(header=True), ANY_COLUMN)
-    line, first = table.layout.line.number, table.layout.names
-    rows = [(line, first), *table.rows()]
-    width = max(i + 1 for _, cells in rows for i, cell in enumerate(cells) if cell or not i)
-    group = _named(first, GROUP_NAMES)
-    if width < 2 or (width > 2 and group is None):
+def _read_cls(source: Source) -> SampleSheet | None:
+    """Three lines: the numbers of samples and classes, the classes' names, and a label for each."""
+    if source.format in ("zip", "xls", "parquet"):
+        return None
+    with source.text() as stream:
+        found = _CLS.match(stream.read(1 << 24).decode("utf-8-sig", "replace"))
+    if found is None:
+        return None
+    names, labels = found[3].split(), found[4].split()
+    different = list(dict.fromkeys(labels))
+    if len(labels) != int(found[1]) or not len(names) == len(different) == int(found[2]):
         raise DataError(
-            f"{table.place(line)}: a sample sheet needs two columns, the sample's name and its "
-            "group; if it has more, give it a header that calls them sample and group"
+            f"{source.label}, line 1: this CLS file announces {found[1]} samples in {found[2]} "
+            f"classes, but has {len(labels)} labels of {len(different)} kinds, and {len(names)} "
+            "names; correct it"
         )
-    sample = _named(first, SAMPLE_NAMES) or 0
-    group = int(sample == 0) if group is None else group
-    # A header's "group" has no other members. A first row whose group has some is a sample,
-    # even if its name is misspelled.
-    others = {cells[group] for _, cells in rows[1:]}
-    if first[group] not in others and (len(others) > 1 or _named(first, GROUP_NAMES) is not None):
-        rows = rows[1:]
-    samples: dict[str, Sample] = {}
-    for line, cells in rows:
-        name = cells[sample]
-        if name in samples:
-            raise DataError(f"{table.place(line)}: sample {quoted(name)} is listed twice; keep one")
-        label = None if cells[group] == "" or cells[group].upper() == "NA" else cells[group]
-        samples[name] = Sample(name, label, table.place(line))
-    return list(samples.values()), table.warnings()
+    # The format pairs other labels with the names in the order in which they first appear.
+    name_of = dict(
+        zip(different, different if set(different) == set(names) else names, strict=True)
+    )
+    return SampleSheet(
+        source.label, ["", "class"], [(3, ["", name_of[one]]) for one in labels], True
+    )
 
 
-def check_groups(groups: dict[str, list[str]], contrast: Sequence[str], source: str) -> None:
-    for name in contrast:
-        if name not in groups:
-            raise DataError(
-                f"{source} has no group {quoted(name)}; its groups are {listed(list(groups))}"
-            )
-        if len(groups[name]) < 2:
-            raise DataError(
-                f"{source}: group {quoted(name)} has one sample, and a t-test needs two or more"
-            )
+def _filled(cells: list[str]) -> int:
+    return sum(map(bool, cells))
+
+
+def _rows_below_title(source: Source) -> tuple[WholeTable, list[Row]]:
+    """A title that does not split as the rows do is skipped."""
+    first_fault, skip, titles = None, 0, []
+    for _ in range(MOST_TITLE_LINES):
+        try:
+            table = open_whole_table(source, TableOptions(header=True, skip=skip), ANY_COLUMN)
+        except DataError as fault:
+            raise first_fault or fault from None
+        layout = table.layout
+        try:
+            rows = [(layout.line.number, layout.names), *table.rows()]
+        except DataError as fault:
+            first_fault, skip = first_fault or fault, layout.line.number
+            titles.append(layout.line.text)
+            continue
+        if all(
+            2 * len(list(filter(None, line.split(layout.sep)))) <= layout.width
+            or layout.sep == b" "
+            for line in titles
+        ):
+            return table, rows
+        break
+    raise first_fault or DataError(f"{source.label} is no sample sheet")
+
+
+def _is_header(rows: list[Row]) -> bool:
+    """A header's cells do not come again below. A first row whose group has other members is a
+    sample, even if its name is misspelled."""
+    first, below = (
+        rows[0][1],
+        [set(column) for column in zip(*(cells for _, cells in rows[1:]), strict=True)],
+    )
+    if any(compact(cell) in SAMPLE_NAMES for cell in first) and any(
+        compact(cell) in GROUP_NAMES for cell in first
+    ):
+        return True
+    if any(cell and cell in others for cell, others in zip(first, below, strict=False)):
+        return False
+    has_names = any(compact(cell) in (*SAMPLE_NAMES, *GROUP_NAMES) for cell in first)
+    return has_names or (len(first) > 1 and any(len(others) > 1 for others in below[1:]))
+
+
+def _comment_above(table: WholeTable) -> list[Row]:
+    """QIIME's header starts with #. It is the first comment above the rows that splits as they do."""
+    layout = table.layout
+    with table.source.text() as stream:
+        above = list(lines_from(stream.read(layout.line.start), 0, 1))
+    for line in above:
+        if is_comment(line.text) and not is_remark(line.text):
+            cells = [cell_text(cell) for cell in line.text.lstrip(BOM + b"# ").split(layout.sep)]
+            if len(cells) == layout.width and all(cells):
+                return [(line.number, cells)]
+    return []
+
+
+def read_sheet(path: str) -> SampleSheet:
+    source = unzipped(Source(path))
+    if cls := _read_cls(source):
+        return cls
+    table, rows = _rows_below_title(source)
+    if not _is_header(rows) and _is_header(with_comment := [*_comment_above(table), *rows]):
+        rows = with_comment
+    width = max(i + 1 for _, cells in rows for i, cell in enumerate(cells) if cell or not i)
+    rows = [(line, cells[:width]) for line, cells in rows]
+    # A title may split as the rows do, and is then told by the header below it.
+    titles = next(
+        (i for i in range(min(len(rows) - 2, MOST_TITLE_LINES), 0, -1) if _follows_titles(rows, i)),
+        0,
+    )
+    rows = rows[titles:]
+    header = rows.pop(0)[1] if _is_header(rows) else [""] * width
+    if not rows:
+        raise DataError(f"{table.source.label} lists no samples; check the step that wrote it")
+    return SampleSheet(table.source.label, header, rows, warnings=table.warnings())
+
+
+def _follows_titles(rows: list[Row], index: int) -> bool:
+    cells = rows[index][1]
+    named = sum(compact(cell) in (*SAMPLE_NAMES, *GROUP_NAMES) for cell in cells)
+    sparse_above = all(_filled(above) < 2 for _, above in rows[:index])
+    return (
+        _filled(cells) > 1
+        and (named > 1 or sparse_above)
+        and _is_header(rows[index:])
+        and (index == 1 or sparse_above)
+    )

@@ -45,6 +45,12 @@ class WantedColumn:
         compacted = {compact(name) or name for name in names}
         return cls("|".join(letters), lambda name: (compact(name) or name) in compacted)
 
+    @classmethod
+    def exactly(cls, names: list[str]) -> "WantedColumn":
+        """A line that has all of the names has the longest word of the first."""
+        word = max(re.findall("[A-Za-z0-9]+", names[0]), key=len, default=".")
+        return cls(word, set(filter(None, names)).__contains__)
+
 
 ANY_COLUMN = WantedColumn("(?!)", lambda name: False, may_stand_alone=False)
 

@@ -122,10 +122,13 @@ def main_test(tests: Sequence[str]) -> tuple[str, str] | None:
 NOT_SAMPLES = frozenset((
     "chr", "chrom", "chromosome", "start", "end", "stop", "strand", "pos", "position", "cm", "tss",
     "length", "genelength", "effectivelength", "width", "gc", "gccontent",  # featureCounts, RSEM
-    "id", "geneid", "entrez", "entrezid", "entrezgene", "entrezgeneid",
+    "description", "id", "geneid", "entrez", "entrezid", "entrezgene", "entrezgeneid",
     "basemean", "log2foldchange", "lfcse", "stat", "pvalue", "padj",  # DESeq2
     "logfc", "logcpm", "aveexpr", "fdr", "adjpval",  # edgeR, limma
 ))  # fmt: skip
+
+# The lines between which a matrix stands, in a file that holds other things too: GEO's.
+TABLE_MARKS = (b"!series_matrix_table_begin", b"!series_matrix_table_end")
 
 # Rows of a count matrix that are no features: HTSeq's, with __ in front or without, and STAR's.
 SUMMARY_ROWS = frozenset((

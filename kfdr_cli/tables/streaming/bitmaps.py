@@ -78,6 +78,10 @@ class Ordinals:
         self._before = np.zeros(words.size + 1, np.int64)
         np.cumsum(np.bitwise_count(words), dtype=np.int64, out=self._before[1:])
 
+    def all(self) -> Ints:
+        """`np.flatnonzero(mask)`"""
+        return positions(self._words)
+
     def count_through(self, limits: Ints) -> Ints:
         """`np.cumsum(mask)[limits]`: how many positions are at or before each limit."""
         word = limits >> 6

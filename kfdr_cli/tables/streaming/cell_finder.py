@@ -70,6 +70,13 @@ class Lines:
             self.regular[np.searchsorted(self.stops, bitmaps.positions(misplaced))] = False
         return inside
 
+    def all_cells(self) -> tuple[Ints, Ints]:
+        """`cells` for every column at once, a row for each line. All lines must be regular."""
+        stops = self._closers.all().reshape(-1, self._width)
+        if self._openers:
+            return self._openers.all().reshape(stops.shape), stops
+        return np.column_stack((self.starts, stops[:, :-1] + 1)), stops
+
     def cells(self, column: int, rows: Ints | slice) -> tuple[Ints, Ints]:
         """Where a column's cell starts and stops in each of these regular lines."""
         ordinals = self._cells_through[rows] - (self._width - column)

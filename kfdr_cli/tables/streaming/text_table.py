@@ -49,7 +49,7 @@ class Rows(NamedTuple):
     keys: Ints
 
 
-def _whole_lines(stream: TextStream, size: int) -> Iterator[tuple[bytearray, bool]]:
+def whole_lines(stream: TextStream, size: int) -> Iterator[tuple[bytearray, bool]]:
     """Blocks that end where a line does, and whether each is the last."""
     rest = bytearray()
     while True:
@@ -120,7 +120,7 @@ class TextTable:
         size = min(size, BYTES_PER_COLUMN * max(self.layout.width, 1))
         unfinished = bytearray()
         try:
-            for data, final, block in runtime.map(attempt, _whole_lines(stream, size)):
+            for data, final, block in runtime.map(attempt, whole_lines(stream, size)):
                 if unfinished:
                     data = unfinished = unfinished + data
                     waiting = is_unfinished(self._plan, data, final)

@@ -1,0 +1,223 @@
+"""A matrix and its design, made ready for relabelling: the start of `permute` and `calibrate`."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from kfdr_cli.arrays import Bools, Floats, Ints
+from kfdr_cli.errors import DataError, Notice, counted, listed
+from kfdr_cli.results import matrix_warnings
+from kfdr_cli.results.resampling import COUNTS_SCALE, describe_sheet
+from kfdr_cli.runtime import Runtime
+from kfdr_cli.settings import Pipeline, SheetOptions
+from kfdr_cli.stats.draws import Draws
+from kfdr_cli.stats.labellings import Labellings
+from kfdr_cli.stats.null_ranks import per_feature_draws
+from kfdr_cli.stats.permutation import permutation_pvalues, pooled_draws
+from kfdr_cli.stats.read_counts import has_enough_reads, log_normalised
+from kfdr_cli.stats.t_statistics import TStatistics, TwoGroups, WithinBlocks
+from kfdr_cli.tables.files.formats import unzipped
+from kfdr_cli.tables.files.sources import Source
+from kfdr_cli.tables.matrices import design as designs
+from kfdr_cli.tables.matrices.design import Design
+from kfdr_cli.tables.matrices.locate import locate
+from kfdr_cli.tables.matrices.matrix import Matrix, read_matrix
+from kfdr_cli.tables.matrices.sample_sheet import read_sheet
+from kfdr_cli.tables.options import Inputs
+
+STATISTICS = {"welch": "Welch's t", "pooled": "pooled-variance t"}
+NEW_COLUMNS = ("mean_diff", "t", "pvalue")
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A matrix made ready for relabelling."""
+
+    matrix: Matrix  # less its values
+    kept: Ints  # the rows that --max-value and --counts leave
+    tested: Bools  # which of those are complete and vary
+    test: TStatistics
+    labellings: Labellings
+    pooled: bool
+    sign: int  # -1 if the contrast names the groups against the order of the matrix
+    caption: str
+    notices: list[Notice]
+    used: dict[str, Any]  # of the matrix, as the summary gives it
+
+    def results(self, runtime: Runtime, depth: int = 0) -> tuple[Floats, Draws | None]:
+        """NEW_COLUMNS for each kept row; and, with a depth, the labellings as draws."""
+        test, labellings, draws = self.test, self.labellings, None
+        each = runtime.stage("Permuting", labellings.size)
+        if not test.size:
+            p, draws = np.empty(0), Draws.none(depth) if depth else None
+        elif not depth:
+            p = permutation_pvalues(test, labellings, self.pooled, each)
+        elif self.pooled:
+            p, draws = pooled_draws(test, labellings, depth, each)
+        else:
+            p, draws = per_feature_draws(
+                test, labellings, depth, runtime.stage("Permuting", test.size)
+            )
+        results = np.full((self.kept.size, 3), np.nan)
+        results[self.tested] = np.transpose([self.sign * test.mean_diff, self.sign * test.t, p])
+        return results + 0.0, draws  # no negative zeros
+
+
+def _take_log2(matrix: Matrix, values: Floats, kept: Ints, pseudocount: float) -> None:
+    values += pseudocount
+    if (values <= 0).any():
+        row, column = np.argwhere(values <= 0)[0]
+        value = values[row, column] - pseudocount
+        zero = "pass --zero-is-missing if 0 means not measured, or --pseudocount 1 if it is a value"
+        remedy = zero if value == 0 else "leave out --log2 if these are logarithms already"
+        raise DataError(
+            f"{matrix.place(kept[row], column)}: {value:g} has no logarithm for --log2; {remedy}"
+        )
+    np.log2(values, out=values)
+
+
+def _preprocess(matrix: Matrix, design: Design, pipeline: Pipeline) -> tuple[Ints, Floats, Bools]:
+    """The rows that are kept, their values, and which have enough reads. It changes the matrix."""
+    values, keep = matrix.values, np.ones(len(matrix.values), np.bool_)
+    if pipeline.counts:
+        matrix.check_counts()
+        keep = matrix.features()
+    if pipeline.max_value is not None:
+        keep &= ~(values > pipeline.max_value).any(axis=1)
+    kept = np.flatnonzero(keep)
+    values = values if keep.all() else values[kept]
+    if pipeline.counts and kept.size:
+        return kept, log_normalised(values), has_enough_reads(values, min(design.sizes.values()))
+    if pipeline.zero_is_missing:
+        values[values == 0] = np.nan
+    if pipeline.log2:
+        _take_log2(matrix, values, kept, pipeline.pseudocount or 0.0)
+    return kept, values, np.ones(kept.size, np.bool_)
+
+
+def _varies(values: Floats, blocks: tuple[int, ...] | None, least: float) -> Bools:
+    """Within some block, and with no value missing."""
+    groups = [slice(None)] if blocks is None else [np.equal(blocks, one) for one in set(blocks)]
+    return np.max([np.ptp(values[:, own], axis=1) for own in groups], axis=0) > least
+
+
+def _scale(pipeline: Pipeline) -> str:
+    if pipeline.counts:
+        return COUNTS_SCALE
+    added = f" plus {pipeline.pseudocount:g}" if pipeline.pseudocount else ""
+    scale = f"log2 of the values{added}" if pipeline.log2 else "values as given"
+    return scale + ", with 0 as missing" * pipeline.zero_is_missing
+
+
+def _describe_test(design: Design, labellings: Labellings, pipeline: Pipeline) -> str:
+    a, b = pipeline.contrast or design.sizes
+    statistic = STATISTICS[pipeline.statistic]
+    if design.blocks:
+        statistic = f"t within {counted(len(set(design.blocks)), 'block')}"
+    ways = (
+        f"{labellings.size:,} permutations"
+        if labellings.drawn
+        else f"all {labellings.size:,} assignments"
+    )
+    return (
+        f"{a} ({design.sizes[a]} samples) minus {b} ({design.sizes[b]}); {statistic}; {ways}, "
+        f"{pipeline.null} null"
+    )
+
+
+def prepare(
+    matrix: Matrix, design: Design, pipeline: Pipeline, alpha: float, runtime: Runtime
+) -> Experiment:
+    """The matrix has the design's samples. `alpha` is that of any adjustment to follow."""
+    (first, n_a), (_, n_b) = design.sizes.items()
+    labellings = Labellings(n_a, n_b, pipeline.permutations, pipeline.seed, design.blocks)
+    notices = [*matrix.warnings, *matrix_warnings.on_values(matrix.values, pipeline)]
+    kept, values, enough_reads = _preprocess(matrix, design, pipeline)
+    # Dividing by size factors leaves rounding errors in a feature that is constant.
+    tested = enough_reads & _varies(values, design.blocks, 1e-10 if pipeline.counts else 0.0)
+    if not tested.any() and not (pipeline.counts or pipeline.zero_is_missing):
+        raise DataError(
+            f"{matrix.label}: no feature is left that is complete and varies; check the values and "
+            "--max-value"
+        )
+    rows = np.flatnonzero(tested)
+    notices += matrix_warnings.on_untested(tested, enough_reads)
+    notices += matrix_warnings.on_splits(labellings, alpha)
+    some = values[rows[:: max(rows.size // 5000, 1)]]
+    if pipeline.null == "pooled":
+        notices += matrix_warnings.on_sparsity(some)
+    test: TStatistics
+    if design.blocks:
+        test = WithinBlocks(values, n_a, design.blocks, rows, runtime.map)
+    else:
+        test = TwoGroups(values, n_a, pipeline.statistic, rows, runtime.map)
+        notices += matrix_warnings.on_spread(some, design.sizes)
+
+    described = _describe_test(design, labellings, pipeline)
+    dropped = len(matrix.values) - kept.size
+    summaries = int(np.count_nonzero(~matrix.features())) if pipeline.counts else 0
+    left_out = [f"{dropped - summaries:,} more had a value above {pipeline.max_value or 0:g}"] * (
+        dropped > summaries
+    )
+    left_out += [f"{counted(summaries, 'summary row')} left out"] * bool(summaries)
+    caption = counted(kept.size, "feature") + (f" ({'; '.join(left_out)})" if left_out else "")
+    used = {
+        "file": matrix.label,
+        "samples": matrix.samples,
+        "values": _scale(pipeline),
+        "features": caption,
+        "test": described,
+    }
+    sign = 1 if (pipeline.contrast or [first])[0] == first else -1
+    return Experiment(
+        replace(matrix, values=np.empty((0, 0))),
+        kept,
+        tested,
+        test,
+        labellings,
+        pipeline.null == "pooled",
+        sign,
+        f"{caption}; {described}",
+        notices,
+        used,
+    )
+
+
+def load(
+    inputs: Inputs, options: SheetOptions, pipeline: Pipeline, alpha: float, runtime: Runtime
+) -> Experiment:
+    located = locate(
+        unzipped(Source(inputs.paths[0])),
+        inputs.options,
+        read_sheet(options.groups),
+        options.sample_prefix,
+    )
+    sheet, samples = located.sheet, located.sample_column
+    block = designs.sheet_column(sheet, options.block, "--block")
+    group = designs.sheet_column(sheet, options.group_column, "--group-column")
+    if group is None:
+        group = designs.find_group_column(sheet, samples, block, pipeline.contrast)
+    if group is None:
+        raise designs.no_group_column(sheet, samples)
+    labels = designs.labels_in(sheet, samples, group)
+    blocks = None if block is None else designs.labels_in(sheet, samples, block)
+    design = designs.make_design(labels, blocks, pipeline.contrast, sheet.label)
+    experiment = prepare(
+        read_matrix(located, design.samples, runtime), design, pipeline, alpha, runtime
+    )
+
+    notices = [*experiment.notices, *sheet.warnings]
+    if ungrouped := [sample for sample in sheet.column(samples) if sample not in labels]:
+        notices.append(
+            Notice("ungrouped-samples", f"Left out for want of a group: {listed(ungrouped, 6)}.")
+        )
+    if block is None:
+        notices += designs.unused_design(sheet, samples, group, design.samples)
+    used = experiment.used | located.summary_keys(group, block)
+    return replace(
+        experiment,
+        caption=f"{experiment.caption}; {describe_sheet(used)}",
+        notices=notices,
+        used=used,
+    )

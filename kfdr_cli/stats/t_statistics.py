@@ -1,0 +1,161 @@
+"""The t statistic of every feature, under any labelling of the samples.
+
+Features are in rows, none of them constant, and the first `n_a` columns are the first group. The
+values are held on a grid on which every sum over samples is exact, so that a matrix product gives
+the same bits in any order: whatever the batch, the threads or the BLAS.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from kfdr_cli.arrays import Floats, Ints
+from kfdr_cli.stats.batches import Map
+from kfdr_cli.stats.labellings import Labellings
+
+BATCH_VALUES = 1 << 18  # statistics computed at once
+
+
+def _standardised(x: Floats) -> tuple[Floats, Floats]:
+    """Each row less one of its middle values, over a power of two. Little or nothing is rounded."""
+    ordered = np.sort(x, axis=1)
+    middle = ordered[:, x.shape[1] // 2]
+    reach = np.maximum(ordered[:, -1] - middle, middle - ordered[:, 0])
+    scale = np.ldexp(1.0, np.frexp(reach)[1])
+    return (x - middle[:, None]) / scale[:, None], scale
+
+
+class TStatistics:
+    """What both kinds share. Only the `rows` of x are used, a few at a time, to spare memory."""
+
+    def __init__(self, x: Floats, n_a: int, rows: Ints | None, each: Map) -> None:
+        used = np.arange(len(x)) if rows is None else rows
+        self.size, self._samples, self._n_a = used.size, x.shape[1], n_a
+        self._grid = grid = 2.0 ** (self._samples.bit_length() - 53)
+        self._x = np.empty((self._samples, self.size))
+        self.mean_diff, self.t = np.empty((2, self.size))
+
+        def fill(part: range) -> None:
+            own = slice(part.start, part.stop)
+            values, scale = _standardised(self._prepared(x[used[own]]))
+            with np.errstate(divide="ignore"):
+                difference, self.t[own] = self._observe(values)
+            self.mean_diff[own] = difference * scale
+            self._x[:, own] = (np.rint(values / grid) * grid).T
+
+        step = max(BATCH_VALUES // self._samples, 1)
+        list(each(fill, (range(at, min(at + step, self.size)) for at in range(0, self.size, step))))
+
+    def _prepared(self, x: Floats) -> Floats:
+        return x
+
+    def _observe(self, x: Floats) -> tuple[Floats, Floats]:
+        """The difference between the groups, and t, with all their digits."""
+        raise NotImplementedError
+
+    def squared_t(self, labels: Floats, features: slice = slice(None)) -> Floats:
+        """A row for each labelling. Infinite where nothing varies but the groups."""
+        raise NotImplementedError
+
+    @cached_property
+    def observed(self) -> Floats:
+        return self.squared_t((np.arange(self._samples) < self._n_a)[None].astype(np.float64))[0]
+
+    def batches(self, labellings: Labellings) -> Iterator[Floats]:
+        return labellings.batches(max(BATCH_VALUES // max(self.size, 100), 4))
+
+
+class TwoGroups(TStatistics):
+    """Welch's t, or that with a pooled variance."""
+
+    def __init__(
+        self,
+        x: Floats,
+        n_a: int,
+        statistic: str = "welch",
+        rows: Ints | None = None,
+        each: Map = map,
+    ) -> None:
+        self._n_b = n_b = x.shape[1] - n_a
+        pooled = (1 / n_a + 1 / n_b) / (n_a + n_b - 2)
+        welch = 1 / (n_a * (n_a - 1)), 1 / (n_b * (n_b - 1))
+        self._weights = welch if statistic == "welch" else (pooled, pooled)
+        super().__init__(x, n_a, rows, each)
+        self._noise = 4 * self._samples * self._grid * max(self._weights)
+
+    def _observe(self, x: Floats) -> tuple[Floats, Floats]:
+        a, b = x[:, : self._n_a], x[:, self._n_a :]
+        difference = a.mean(axis=1) - b.mean(axis=1)
+        spread = [(g - g[:, :1]).var(axis=1) * g.shape[1] for g in (a, b)]
+        return difference, difference / np.sqrt(np.dot(self._weights, spread))
+
+    @cached_property
+    def _sums(self) -> tuple[Floats, Floats, Floats]:
+        """The squares, and the totals of values and squares. They wait until x can be let go of."""
+        squares = np.empty_like(self._x)
+        for sample, values in enumerate(self._x):
+            squares[sample] = np.rint(values**2 / self._grid) * self._grid
+        return squares, self._x.sum(axis=0), squares.sum(axis=0)
+
+    def squared_t(self, labels: Floats, features: slice = slice(None)) -> Floats:
+        n_a, n_b = self._n_a, self._n_b
+        squares, total, total_squares = self._sums
+        sum_a, within_a = labels @ self._x[:, features], labels @ squares[:, features]
+        sum_b, within_b = total[features] - sum_a, total_squares[features] - within_a
+        for sums, within, n, weight in zip(
+            (sum_a, sum_b), (within_a, within_b), (n_a, n_b), self._weights, strict=True
+        ):
+            within -= sums * sums / n
+            within *= weight
+            sums /= n
+        within_a += within_b
+        within_a[within_a < self._noise] = 0.0
+        sum_a -= sum_b
+        sum_a *= sum_a
+        with np.errstate(divide="ignore"):
+            sum_a /= within_a
+        return sum_a
+
+
+class WithinBlocks(TStatistics):
+    """The t for the group in a linear model with an effect for each block. For pairs, the paired t.
+
+    With g the label less its block's mean: the difference is g.x / g.g, and it takes (g.x)**2 / g.g
+    from the sum of squares within blocks. Shuffling within blocks changes only g.x.
+    """
+
+    def __init__(
+        self, x: Floats, n_a: int, blocks: Sequence[int], rows: Ints | None = None, each: Map = map
+    ) -> None:
+        _, self._first, self._block = np.unique(blocks, return_index=True, return_inverse=True)
+        self._members = (self._block == np.arange(self._first.size)[:, None]).astype(np.float64)
+        self._sizes = self._members.sum(axis=1)
+        shares = self._members[:, :n_a].sum(axis=1) / self._sizes
+        self._g = (np.arange(x.shape[1]) < n_a) - shares[self._block]
+        self._gg, self._df = self._g @ self._g, x.shape[1] - self._first.size - 1
+        super().__init__(x, n_a, rows, each)
+        totals = self._members @ self._x
+        self._expected = (shares[:, None] * totals).sum(axis=0)  # of the first group's sum
+        self._within = np.einsum("ij,ij->j", self._x, self._x) - (
+            totals**2 / self._sizes[:, None]
+        ).sum(axis=0)
+        self._noise = 16 * self._samples * self._grid
+
+    def _prepared(self, x: Floats) -> Floats:
+        """Less one value of each block, so that large block effects cost no digits."""
+        return x - x[:, self._first[self._block]]
+
+    def _observe(self, x: Floats) -> tuple[Floats, Floats]:
+        x = x - (x @ self._members.T / self._sizes)[:, self._block]
+        difference = x @ self._g / self._gg
+        residual = ((x - difference[:, None] * self._g) ** 2).sum(axis=1)
+        residual[residual < 1e-28] = 0.0
+        return difference, difference / np.sqrt(residual / self._df / self._gg)
+
+    def squared_t(self, labels: Floats, features: slice = slice(None)) -> Floats:
+        explained = (labels @ self._x[:, features] - self._expected[features]) ** 2 / self._gg
+        residual = self._within[features] - explained
+        residual[residual < self._noise] = 0.0
+        with np.errstate(divide="ignore"):
+            return self._df * explained / residual

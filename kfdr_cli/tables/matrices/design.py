@@ -1,0 +1,186 @@
+"""What a sample sheet says of the study: the two groups, and any blocks."""
+
+import re
+import shlex
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from kfdr_cli.errors import DataError, Notice, counted, listed, quoted
+from kfdr_cli.tables.matrices.sample_sheet import GROUP_NAMES, SampleSheet
+from kfdr_cli.tables.shape.column_names import compact
+from kfdr_cli.tables.shape.columns import find_column
+
+_BLOCK_NAME = re.compile(
+    r".*(pair|batch|donor|block|patient|subject|individual|participant|litter|plate)(s|ed|ing|id|no|nr|number)?"
+)
+
+
+@dataclass(frozen=True)
+class Design:
+    """The samples of the first group, and then those of the second."""
+
+    samples: list[str]
+    sizes: dict[str, int]
+    blocks: tuple[int, ...] | None = None  # of each sample
+
+
+def labels_in(sheet: SampleSheet, samples: int, column: int) -> dict[str, str]:
+    """By sample, for those that have one."""
+    pairs = zip(sheet.column(samples), sheet.column(column), strict=True)
+    return {sample: label for sample, label in pairs if label and label.upper() != "NA"}
+
+
+def _plain(label: str) -> str:
+    return "".join(label.casefold().split())
+
+
+def find_group_column(
+    sheet: SampleSheet, samples: int, block: int | None, contrast: Sequence[str] | None
+) -> int | None:
+    """The one that is named so; or else the only one that can be it."""
+    others = [i for i in range(len(sheet.header)) if i not in (samples, block)]
+    if (named := sheet.named(GROUP_NAMES)) in others:
+        return named
+
+    def can_be(column: int) -> bool:
+        sizes = Counter(map(_plain, labels_in(sheet, samples, column).values()))
+        if contrast:
+            return all(_plain(group) in sizes for group in contrast)
+        return len(sizes) == 2 and min(sizes.values()) > 1
+
+    possible = others if len(others) == 1 else list(filter(can_be, others))
+    return possible[0] if len(possible) == 1 else None
+
+
+def no_group_column(sheet: SampleSheet, samples: int) -> DataError:
+    levels = [
+        f"{quoted(sheet.name_of(i))} ({listed(list(dict.fromkeys(sheet.column(i))), 4)})"
+        for i in range(len(sheet.header))
+        if i != samples
+    ]
+    if not levels:
+        return DataError(
+            f"{sheet.place(0)}: a sample sheet needs two columns, the sample's name and its group"
+        )
+    return DataError(
+        f"{sheet.label}: pick the column of the groups with --group-column. It has "
+        f"{'; '.join(levels[:30])}"
+    )
+
+
+def sheet_column(sheet: SampleSheet, wanted: str | None, flag: str) -> int | None:
+    return None if wanted is None else find_column(sheet.header, wanted, flag, sheet.label)
+
+
+def _check_spellings(labels: Sequence[str], contrast: Sequence[str] | None, source: str) -> None:
+    """Unless they are the very two groups that are compared, as alleles A and a may be."""
+    for label in contrast or labels:
+        alike = [other for other in labels if _plain(other) == _plain(label)]
+        if len(alike) > 1 and set(alike) != set(contrast or labels):
+            raise DataError(
+                f"{source}: the labels {listed(alike)} differ only in case or spaces; spell them "
+                "alike"
+            )
+
+
+def check_groups(groups: Mapping[str, list[str]], contrast: Sequence[str], source: str) -> None:
+    for name in contrast:
+        if name not in groups:
+            raise DataError(
+                f"{source} has no group {quoted(name)}; its groups are {listed(list(groups))}"
+            )
+        if len(groups[name]) < 2:
+            raise DataError(
+                f"{source}: group {quoted(name)} has one sample, and a t-test needs two or more"
+            )
+
+
+def _mixed_blocks(groups: Mapping[str, str], blocks: Mapping[str, str]) -> int:
+    """How many blocks have samples of both groups."""
+    pairs = {(blocks[sample], group) for sample, group in groups.items() if sample in blocks}
+    return sum(count > 1 for count in Counter(block for block, _ in pairs).values())
+
+
+def _number_blocks(
+    groups: Mapping[str, str], blocks: Mapping[str, str], source: str
+) -> tuple[int, ...]:
+    if lacking := [sample for sample in groups if sample not in blocks]:
+        raise DataError(
+            f"{source}: no block is given for {listed(lacking, 6)}; fill it in, or leave the "
+            "sample out"
+        )
+    if not _mixed_blocks(groups, blocks):
+        raise DataError(
+            f"{source}: no block has samples of both groups, so the groups cannot be told from the "
+            "blocks; check the column of --block"
+        )
+    numbers = {
+        block: i for i, block in enumerate(dict.fromkeys(blocks[sample] for sample in groups))
+    }
+    if len(groups) - len(numbers) < 2:
+        raise DataError(
+            f"{source}: one pair leaves nothing to estimate the variance from; check the column of "
+            "--block"
+        )
+    return tuple(numbers[blocks[sample]] for sample in groups)
+
+
+def make_design(
+    labels: Mapping[str, str],
+    blocks: Mapping[str, str] | None,
+    contrast: Sequence[str] | None,
+    source: str,
+) -> Design:
+    """From the group, and perhaps the block, of each sample."""
+    members: dict[str, list[str]] = {}
+    for sample, label in labels.items():
+        members.setdefault(label, []).append(sample)
+    _check_spellings(list(members), contrast, source)
+    if contrast is None and len(members) != 2:
+        remedy = "pick two with --contrast A,B" if len(members) > 2 else "a comparison needs two"
+        raise DataError(
+            f"{source} has {counted(len(members), 'group')} ({listed(list(members))}); {remedy}"
+        )
+    # Sorted by name, so that no order of columns, sheet or contrast changes what a seed draws.
+    compared = sorted(contrast or members)
+    check_groups(members, compared, source)
+    groups = {sample: group for group in compared for sample in sorted(members[group])}
+    numbered = None if blocks is None else _number_blocks(groups, blocks, source)
+    return Design(list(groups), {group: len(members[group]) for group in compared}, numbered)
+
+
+def unused_design(
+    sheet: SampleSheet, samples: int, group: int, used: Sequence[str]
+) -> Iterator[Notice]:
+    """Columns that are named like a pair or a batch, and that do tie samples together."""
+    groups = {
+        sample: label
+        for sample, label in labels_in(sheet, samples, group).items()
+        if sample in used
+    }
+    for column, name in enumerate(sheet.header):
+        blocks = {
+            sample: label
+            for sample, label in labels_in(sheet, samples, column).items()
+            if sample in groups
+        }
+        if (
+            column != group
+            and _BLOCK_NAME.fullmatch(compact(name))
+            and 1 < len(set(blocks.values())) < len(blocks)
+        ):
+            remedy = (
+                f"Pass --block {shlex.quote(name)}; for more covariates, use limma or DESeq2, then "
+                "kfdr adjust --matrix."
+            )
+            if not _mixed_blocks(groups, blocks):
+                remedy = (
+                    "None of its values occurs in both groups, so its effect cannot be told from "
+                    "theirs."
+                )
+            yield Notice(
+                "unused-design",
+                f"The sheet's column {quoted(name)} was ignored, which can hide real differences "
+                f"and make false ones. {remedy}",
+            )

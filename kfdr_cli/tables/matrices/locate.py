@@ -1,0 +1,174 @@
+"""Where in a matrix the samples are: which columns, or which rows."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from kfdr_cli.errors import DataError, counted, listed, quoted
+from kfdr_cli.tables.files.sources import Source
+from kfdr_cli.tables.matrices.sample_names import Matching, match_names
+from kfdr_cli.tables.matrices.sample_sheet import SAMPLE_NAMES, SampleSheet
+from kfdr_cli.tables.matrices.whole_table import WholeTable, open_whole_table
+from kfdr_cli.tables.options import TableOptions
+from kfdr_cli.tables.shape.column_names import compact
+from kfdr_cli.tables.shape.header import ANY_COLUMN, WantedColumn
+from kfdr_cli.tables.shape.producers import NOT_SAMPLES
+
+NAME_COLUMNS = 5  # with samples in rows, their names are looked for in this many first columns
+
+
+@dataclass(frozen=True)
+class Located:
+    table: WholeTable
+    sheet: SampleSheet  # with the samples' names filled in, if it goes by position
+    sample_column: int  # of the sheet
+    names: list[str]  # of the matrix's columns; or, with samples in rows, of its rows
+    positions: dict[str, int]  # of each sample, among those
+    in_rows: bool = False
+
+    def summary_keys(self, group: int | None, block: int | None = None) -> dict[str, Any]:
+        """The sheet's columns that were used, and how the names were found."""
+        sheet = self.sheet
+        pairs = ((sample, self.names[i]) for sample, i in self.positions.items())
+        return {
+            "sheet": sheet.label,
+            "sample_column": None if sheet.by_position else sheet.name_of(self.sample_column),
+            "group_column": None if group is None else sheet.name_of(group),
+            "block_column": None if block is None else sheet.name_of(block),
+            "samples_in": "rows" if self.in_rows else "columns",
+            "name_example": next(
+                ([ours, theirs] for ours, theirs in pairs if ours != theirs), None
+            ),
+        }
+
+
+class ColumnRank(NamedTuple):
+    """What speaks for a column of the sheet as that of the samples, the weightiest first."""
+
+    matched: int
+    exact: int
+    is_the_usual_one: bool
+
+
+class Attempt(NamedTuple):
+    rank: ColumnRank
+    located: Located
+    matching: Matching
+
+
+def numeric_columns(table: WholeTable) -> list[int]:
+    """Less known annotation, and the first column, which holds ids even if they are numbers."""
+    layout = table.layout
+    return [
+        i
+        for i, name in enumerate(table.names)
+        if i
+        and layout.has_number(i)
+        and 2 * sum(layout.fits(i)) > len(layout.rows)
+        and compact(name) not in NOT_SAMPLES
+    ]
+
+
+def _by_position(table: WholeTable, sheet: SampleSheet) -> Located:
+    columns = numeric_columns(table)
+    if len(columns) != len(sheet.rows):
+        raise DataError(
+            f"{sheet.label} has {counted(len(sheet.rows), 'label')}, but {table.source.label} has "
+            f"{counted(len(columns), 'column')} of numbers; a CLS file goes by position, so they "
+            "must agree"
+        )
+    repeats = Counter(table.names)
+    names = [
+        name if name and repeats[name] == 1 else f"{name} (column {i + 1})"
+        for i, name in enumerate(table.names)
+    ]
+    rows = [
+        (line, [names[i], cells[1]]) for i, (line, cells) in zip(columns, sheet.rows, strict=True)
+    ]
+    return Located(table, replace(sheet, rows=rows), 0, names, {names[i]: i for i in columns})
+
+
+def _attempt(
+    table: WholeTable, sheet: SampleSheet, names: list[str], prefix: str | None, in_rows: bool
+) -> Attempt:
+    """With the column of the sheet that fits these names best."""
+    usual, present, attempts = sheet.named(SAMPLE_NAMES) or 0, set(names), []
+    columns = range(len(sheet.header))
+    all_exact = [
+        i for i in columns if len(present.intersection(sheet.column(i))) == len(sheet.rows)
+    ]
+    for i in all_exact if all_exact and prefix is None else columns:
+        matching = match_names(sheet.column(i), names, prefix)
+        rank = ColumnRank(matching.matched, len(present.intersection(matching.found)), i == usual)
+        # Labels such as 1 and 2 are found in many names. A sample is found in its own.
+        if i == usual or len(matching.found) > len(sheet.rows) / 2:
+            attempts.append(Attempt(rank, Located(table, sheet, i, names, {}, in_rows), matching))
+    return max(attempts, key=lambda attempt: attempt.rank)
+
+
+def _in_rows(table: WholeTable, sheet: SampleSheet, prefix: str | None) -> list[Attempt]:
+    columns = range(min(table.layout.width, NAME_COLUMNS))
+    first = [_attempt(table, sheet, table.layout.column(i), prefix, True) for i in columns]
+    column = max(columns, key=lambda i: (first[i].rank.matched, not table.layout.has_number(i)))
+    if not first[column].rank.matched or (column and table.layout.has_number(column)):
+        return []
+    return [_attempt(table, sheet, [cells[column] for _, cells in table.rows()], prefix, True)]
+
+
+def _checked(attempt: Attempt) -> Located:
+    located, (found, prefixes) = attempt.located, attempt.matching
+    table, sheet, names = located.table, located.sheet, located.names
+    label, kind = table.source.label, "row" if located.in_rows else "column"
+    if len(prefixes) > 1:
+        raise DataError(
+            f"several sets of {kind}s in {label} fit the samples, which start with "
+            f"{listed(prefixes)}; pick one with --sample-prefix"
+        )
+    owners: dict[int, str] = {}
+    for row, sample in enumerate(sheet.column(located.sample_column)):
+        own = found.get(sample, [])
+        if not own:
+            used = {i for positions in found.values() for i in positions}
+            others = [name for i, name in enumerate(names) if name and i not in used]
+            rest = (
+                f". The {kind}s that the sheet does not list are {listed(others)}" if others else ""
+            )
+            raise DataError(
+                f"{sheet.place(row)}: sample {quoted(sample)} is not a {kind} of {label}; correct "
+                f"its name{rest}"
+            )
+        if len({names[i] for i in own}) > 1:
+            raise DataError(
+                f"{sheet.place(row)}: sample {quoted(sample)} may be any of "
+                f"{listed([names[i] for i in own])} in {label}; write its whole name"
+            )
+        if len(own) > 1:
+            raise DataError(
+                f"{table.place(table.layout.line.number)}: several {kind}s are named "
+                f"{quoted(names[own[0]])}; give each sample a name of its own"
+            )
+        if own[0] in owners:
+            twice = (
+                "is listed twice"
+                if owners[own[0]] == sample
+                else f"and {quoted(owners[own[0]])} are one {kind}"
+            )
+            raise DataError(f"{sheet.place(row)}: sample {quoted(sample)} {twice}; keep one")
+        owners[own[0]] = sample
+    return replace(located, positions={sample: i for i, sample in owners.items()})
+
+
+def locate(
+    source: Source, options: TableOptions, sheet: SampleSheet, prefix: str | None
+) -> Located:
+    """The header is the line with the samples' names or, failing that, any names above numbers."""
+    if sheet.by_position:
+        return _by_position(open_whole_table(source, options, ANY_COLUMN), sheet)
+    attempts = []
+    for wanted in (WantedColumn.exactly(sheet.column(sheet.named(SAMPLE_NAMES) or 0)), ANY_COLUMN):
+        table = open_whole_table(source, options, wanted)
+        attempts.append(_attempt(table, sheet, table.names, prefix, False))
+        if attempts[-1].rank.matched == len(sheet.rows):
+            return _checked(attempts[-1])
+    attempts += _in_rows(table, sheet, prefix)
+    return _checked(max(attempts, key=lambda attempt: attempt.rank.matched))

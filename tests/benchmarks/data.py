@@ -137,6 +137,7 @@ MAKERS = {
     "scans-1e8": lambda path: scans(path, 10**8),
     "scans-1e9": lambda path: scans(path, 10**9),
     "matrix": matrix,
+    "methylation": lambda path: matrix(path, 450_000),
 }
 
 if __name__ == "__main__":

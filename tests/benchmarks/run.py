@@ -205,6 +205,19 @@ def permutations():
         sys.exit("SciPy's first p-value differs from ours")
 
 
+def methylation():
+    matrix, groups = data("methylation") / "matrix.csv", data("methylation") / "groups.csv"
+    flags = ["--groups", groups, "--permutations", "10", "-q", "-o", OUT / "p.tsv"]
+    pandas = [sys.executable, "-c", "import sys, pandas; pandas.read_csv(sys.argv[1])", matrix]
+    race(
+        "450,000 x 100",
+        {
+            "`pandas.read_csv` alone": pandas,
+            "`permute --permutations 10`": [KFDR, "permute", matrix, *flags],
+        },
+    )
+
+
 PARTS = {
     "main": lambda: against_peers("10 million rows, TSV", "main.tsv"),
     # The nearest rival gets more turns: three are few on a noisy machine.
@@ -226,6 +239,7 @@ PARTS = {
     "huge": huge,
     "merge": merge,
     "permutations": permutations,
+    "methylation": methylation,
 }
 
 if __name__ == "__main__":

@@ -141,6 +141,16 @@ def with_draws(size, source, method):
                 )
 
 
+def under_a_batch_effect(size, blocked):
+    for effect in correlated.EFFECTS:
+        found = correlated.batch_study(blocked, effect, size.studies)
+        for (method, k), values in found.items():
+            yield (
+                f"{method}, effect {effect}, k={k}: rate {values.mean():.3f}",
+                excess(values, ALPHA),
+            )
+
+
 # Each check, and whether it should pass.
 CHECKS = {
     "independence: every method with a proof": (
@@ -161,6 +171,11 @@ CHECKS = {
         False,
     ),
     "wrong: the bound (2.8) taken as exact": (lambda s: theorem_2_1(s, "bound"), False),
+    "--block under a partly confounded batch effect": (
+        lambda s: under_a_batch_effect(s, True),
+        True,
+    ),
+    "wrong: the same with no --block": (lambda s: under_a_batch_effect(s, False), False),
     "wrong: half of (3.3)": (lambda s: theorem_3_1(s, 0.5), False),
 }
 for source in correlated.SOURCES:

@@ -7,11 +7,13 @@ import numpy as np
 from scipy.special import digamma, polygamma, stdtr
 
 from kfdr_cli.stats.family import adjust_array
+from kfdr_cli.stats.labellings import Labellings
 from kfdr_cli.stats.matrix_draws import matrix_draws, unit_rows
 from kfdr_cli.stats.methods import METHODS, Procedure
-from kfdr_cli.stats.permutation import Labellings, TwoGroups, pooled_draws
+from kfdr_cli.stats.permutation import pooled_draws
 from kfdr_cli.stats.ranked import RankedArray
 from kfdr_cli.stats.rounding import last_rejected_code
+from kfdr_cli.stats.t_statistics import TwoGroups, WithinBlocks
 from kfdr_cli.stats.table_draws import TableDraws
 from tests.support import ROOT, records
 
@@ -119,7 +121,7 @@ def errors(source, make, sizes, effect, replicates, methods):
     for _ in range(replicates):
         x = make(rng, sum(sizes))
         null = plant(rng, x, sizes[0], effect)
-        p, draws = SOURCES[source](rng, x, sizes[0])
+        p, draws = source(rng, x, sizes[0])
         for (name, k), values in found.items():
             codes, _ = adjust_array(Procedure(METHODS[name], k, ALPHA, draws=draws), p)
             rejected = codes <= last_rejected_code(ALPHA)
@@ -132,4 +134,24 @@ def errors(source, make, sizes, effect, replicates, methods):
 def study(source, data, effect, replicates):
     make = KNOWN[data] if data in KNOWN else real(data)
     methods = ["sarkar-guo", "sarkar-guo-resampled"] + ["westfall-young"] * (source != "matrix")
-    return errors(source, make, (8, 8), effect, replicates, methods)
+    return errors(SOURCES[source], make, (8, 8), effect, replicates, methods)
+
+
+BATCHES = (0,) * 7 + (1,) * 3 + (0,) * 3 + (1,) * 7  # of 10 against 10 samples
+
+
+def batch_study(blocked, effect, replicates):
+    def make(rng, samples):
+        return (
+            KNOWN["blocks of 20 at 0.8"](rng, samples)
+            + 2 * rng.standard_normal((FEATURES, 1)) * BATCHES
+        )
+
+    def within_batches(rng, x, n_a):
+        labellings = Labellings(n_a, n_a, 200, rng.integers(1 << 30), BATCHES)
+        return pooled_draws(WithinBlocks(x, n_a, BATCHES), labellings, max(KS))
+
+    methods = ("sarkar-guo-resampled", "westfall-young", "bh")
+    return errors(
+        within_batches if blocked else by_permutations, make, (10, 10), effect, replicates, methods
+    )

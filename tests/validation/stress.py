@@ -59,7 +59,7 @@ if __name__ == "__main__":
     methods = ("sarkar-guo-resampled", "bh")
     for name, (make, sizes) in ATTEMPTS.items():
         cells = []
-        for source in SOURCES:
+        for source in SOURCES.values():
             found = [
                 errors(source, make, sizes, e, REPLICATES, methods) for e in ("none", "scattered")
             ]

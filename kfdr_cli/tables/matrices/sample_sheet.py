@@ -116,7 +116,7 @@ def _is_header(rows: list[Row]) -> bool:
 
 
 def _comment_above(table: WholeTable) -> list[Row]:
-    """QIIME's header starts with #. It is the first comment above the rows that splits as they do."""
+    """QIIME's header starts with #: the first comment above the rows that splits as they do."""
     layout = table.layout
     with table.source.text() as stream:
         above = list(lines_from(stream.read(layout.line.start), 0, 1))

@@ -5,10 +5,16 @@ include { KFDR_MERGE } from './modules/merge'
 include { KFDR_APPLY } from './modules/apply'
 
 workflow {
-    // The whole name is the id: chr1 and chr2 often differ only after the first dot.
+    // The whole name is the id: chr1 and chr2 often differ only after the first dot. Where two
+    // folders hold the same name, the folder is part of it.
+    def tables = files(params.shards, checkIfExists: true)
+    def names_repeat = tables.collect { table -> table.name }.toSet().size() < tables.size()
     shards = channel
-        .fromPath(params.shards, checkIfExists: true)
-        .map { table -> [[id: table.name.replaceAll(/(\.tsv)?(\.b?gz)?$/, '')], table] }
+        .fromList(tables)
+        .map { table ->
+            def name = table.name.replaceAll(/(\.(tsv|csv|vcf|parquet|pq))?(\.b?gz)?$/, '')
+            [[id: names_repeat ? table.parent.name + '_' + name : name], table]
+        }
 
     KFDR_SCAN(shards)
 

@@ -5,12 +5,21 @@ from pathlib import Path
 PATTERN = config.get(
     "shards", str(Path(workflow.basedir, "..", "..", "simulated_gwas_{shard}.tsv"))
 )
-SHARDS = sorted(glob_wildcards(PATTERN).shard)
+SHARDS = sorted(glob_wildcards(PATTERN).shard) if "{shard}" in PATTERN else []
+if not SHARDS:
+    raise WorkflowError(
+        f"No file matches {PATTERN}. Give --config shards=PATH, with {{shard}} in the path."
+    )
+
+# kfdr writes a table in the format that it has read.
+KINDS = {".parquet": "parquet", ".pq": "parquet", ".csv": "csv.gz", ".vcf": "vcf.gz"}
+KIND = next((KINDS[end] for end in Path(PATTERN).suffixes if end in KINDS), "tsv.gz")
+RESULT = f"results/{{shard}}.kfdr.{KIND}"
 
 
 rule all:
     input:
-        expand("results/{shard}.kfdr.tsv.gz", shard=SHARDS),
+        expand(RESULT, shard=SHARDS),
 
 
 rule kfdr_scan:
@@ -24,7 +33,7 @@ rule kfdr_scan:
         "envs/kfdr.yaml"
     threads: 2
     params:
-        extra=config.get("scan_extra", "--where TEST=ADD"),
+        extra=config.get("scan_extra", ""),
     shell:
         "kfdr shard scan {input:q} {params.extra} --threads {threads} -o {output:q} 2> {log:q}"
 
@@ -52,7 +61,7 @@ rule kfdr_apply:
         family="results/family.kfdr",
         table=PATTERN,
     output:
-        "results/{shard}.kfdr.tsv.gz",
+        RESULT,
     log:
         "logs/kfdr_apply/{shard}.log",
     conda:

@@ -1,12 +1,15 @@
-process KFDR_ADJUST {
+process KFDR_MERGE {
     tag "${meta.id}"
-    label 'process_low'
+    label 'process_single'
 
+    conda "${moduleDir}/environment.yml"
+
+    // Inputs are staged in folders and found by a pattern, so their names may have spaces, or repeat.
     input:
-    tuple val(meta), path(tables)
+    tuple val(meta), path(scans, stageAs: 'scans??????/*')
 
     output:
-    tuple val(meta), path("*.kfdr.tsv.gz"), emit: table
+    tuple val(meta), path("*.kfdr"), emit: family
     tuple val(meta), path("*.summary.json"), emit: summary
     tuple val("${task.process}"), val('kfdr'), eval('kfdr --version | cut -d " " -f 2'), topic: versions, emit: versions_kfdr
 
@@ -17,14 +20,13 @@ process KFDR_ADJUST {
     def args = task.ext.args ?: ''
     def prefix = task.ext.prefix ?: "${meta.id}"
     """
-    kfdr adjust ${tables} ${args} --threads ${task.cpus} \\
-        -o ${prefix}.kfdr.tsv.gz --summary ${prefix}.summary.json
+    kfdr shard merge scans*/* ${args} -o "${prefix}.kfdr" --summary "${prefix}.summary.json"
     """
 
     stub:
     def prefix = task.ext.prefix ?: "${meta.id}"
     """
-    echo "" | gzip > ${prefix}.kfdr.tsv.gz
-    echo "{}" > ${prefix}.summary.json
+    touch "${prefix}.kfdr"
+    echo "{}" > "${prefix}.summary.json"
     """
 }

@@ -2,8 +2,11 @@ process KFDR_SCAN {
     tag "${meta.id}"
     label 'process_low'
 
+    conda "${moduleDir}/environment.yml"
+
+    // Inputs are staged in folders and found by a pattern, so their names may have spaces, or repeat.
     input:
-    tuple val(meta), path(table)
+    tuple val(meta), path(table, stageAs: 'table/*')
 
     output:
     tuple val(meta), path("*.scan"), emit: scan
@@ -16,12 +19,12 @@ process KFDR_SCAN {
     def args = task.ext.args ?: ''
     def prefix = task.ext.prefix ?: "${meta.id}"
     """
-    kfdr shard scan ${table} ${args} --threads ${task.cpus} -o ${prefix}.scan
+    kfdr shard scan table/* ${args} --threads ${task.cpus} -o "${prefix}.scan"
     """
 
     stub:
     def prefix = task.ext.prefix ?: "${meta.id}"
     """
-    touch ${prefix}.scan
+    touch "${prefix}.scan"
     """
 }

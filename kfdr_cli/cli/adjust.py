@@ -3,14 +3,21 @@ from dataclasses import replace
 import click
 
 from kfdr_cli.cli import draw_options, options
-from kfdr_cli.cli.examples import TABLE, example
+from kfdr_cli.cli.examples import example
+from kfdr_cli.cli.help_sections import Sectioned
 from kfdr_cli.cli.session import Session, session
 from kfdr_cli.settings import DrawSource
 from kfdr_cli.stats.methods import Procedure
 from kfdr_cli.tables.options import Annotation, Inputs
 
 
-@click.command(epilog=example(f"kfdr adjust {TABLE} --k 8 -o annotated.csv"))
+@click.command(
+    cls=Sectioned,
+    epilog=example(
+        "kfdr adjust example_data/simulated_counts_results.csv --k 20 \\",
+        "    --matrix example_data/simulated_counts.tsv -o annotated.csv",
+    ),
+)
 @options.procedure
 @session(options.output, options.summary, options.report, options.threads)
 @options.annotation
@@ -31,7 +38,8 @@ def adjust(
     """Mark the significant rows of a table.
 
     The table comes back as it was, with two more columns: kfdr_padj, the adjusted p-value, and
-    kfdr_reject. Several files are one family of tests. With no FILE, standard input is read.
+    kfdr_reject. Several files are one family: one set of tests under one guarantee. With no FILE,
+    standard input is read.
     """
     from kfdr_cli.jobs.adjust import adjust_tables
 

@@ -2,13 +2,14 @@ import click
 
 from kfdr_cli.cli import draw_options, options
 from kfdr_cli.cli.examples import TABLE, example
+from kfdr_cli.cli.help_sections import Sectioned
 from kfdr_cli.cli.session import Session, plot, reporting
 from kfdr_cli.settings import DrawSource
 from kfdr_cli.stats.methods import COMPARED_METHODS, Grid
 from kfdr_cli.tables.options import Inputs
 
 
-@click.command(epilog=example(f"kfdr compare {TABLE} --k 1,5,10"))
+@click.command(cls=Sectioned, epilog=example(f"kfdr compare {TABLE} --k 1,5,10"))
 @options.grid(
     options.methods(COMPARED_METHODS, "the paper's five, bh and by"),
     options.table_1_ks,

@@ -10,11 +10,12 @@ from kfdr_cli.settings import DrawSource
 from kfdr_cli.stats.methods import (
     ALL,
     RESAMPLED,
-    WESTFALL_YOUNG,
     Grid,
     Method,
     Procedure,
+    check_has_permutations,
     check_needs_no_draws,
+    with_draw_methods,
 )
 from kfdr_cli.tables.options import Inputs
 
@@ -103,11 +104,8 @@ def _check(methods: tuple[Method, ...], source: DrawSource, inputs: Inputs) -> N
             "--each-column or --n-tests; run each family on its own, with all its tests, or use "
             "-m bh"
         )
-    elif WESTFALL_YOUNG in methods and not source.permuted:
-        raise UsageError(
-            "westfall-young needs real permutations, which --matrix does not give; "
-            "use --permuted PATH or kfdr permute, or -m resampled"
-        )
+    elif not source.permuted:
+        check_has_permutations(methods)
 
 
 def procedure_for(procedure: Procedure, source: DrawSource, inputs: Inputs) -> Procedure:
@@ -121,7 +119,6 @@ def procedure_for(procedure: Procedure, source: DrawSource, inputs: Inputs) -> P
 def grid_for(grid: Grid, source: DrawSource, inputs: Inputs) -> Grid:
     """With draws, the default methods and `all` gain those that use them."""
     if source and (grid.methods == ALL or not options.was_given("methods")):
-        proven = (WESTFALL_YOUNG,) if source.permuted and grid.methods == ALL else ()
-        grid = replace(grid, methods=(*grid.methods, RESAMPLED, *proven))
+        grid = replace(grid, methods=with_draw_methods(grid.methods, bool(source.permuted)))
     _check(grid.methods, source, inputs)
     return grid

@@ -11,7 +11,7 @@ import click
 from kfdr_cli.cli import types
 from kfdr_cli.cli.cores import usable_cores
 from kfdr_cli.stats.methods import PAPER_KS, Grid, Procedure
-from kfdr_cli.tables.options import SCALES, Annotation, Inputs, TableOptions
+from kfdr_cli.tables.options import SCALES, Annotation, Inputs, TableOptions, filter_options
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -172,7 +172,7 @@ procedure = gather(
         "--method",
         type=types.MethodName(),
         default="sarkar-guo",
-        show_default="sarkar-guo; with draws, resampled",
+        show_default="resampled with --matrix, --permuted or permute; else sarkar-guo",
         help="See kfdr --help for the methods.",
     ),
     option(
@@ -202,8 +202,7 @@ def _inputs(
 
 @functools.wraps(TableOptions, updated=())  # so that `gather` sees which flags it takes
 def _table_options(where: tuple[Any, ...] = (), **others: Any) -> TableOptions:
-    texts, limits = (tuple(one for one in where if len(one) == size) for size in (2, 3))
-    return TableOptions(where=texts, limits=limits, **others)
+    return TableOptions(**filter_options(where), **others)
 
 
 def _gather_inputs(*flags: Decorator) -> Decorator:

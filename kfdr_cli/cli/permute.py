@@ -7,6 +7,7 @@ import click
 
 from kfdr_cli.cli import options, types
 from kfdr_cli.cli.examples import MATRIX, example
+from kfdr_cli.cli.help_sections import Sectioned
 from kfdr_cli.cli.session import Session, plot, reporting, session
 from kfdr_cli.settings import Pipeline, SheetOptions
 from kfdr_cli.stats.methods import CALIBRATED_METHODS, RESAMPLED, Grid, Procedure
@@ -101,7 +102,7 @@ def _load(
     return load(inputs, sheet, pipeline, alpha, runtime)
 
 
-@click.command(epilog=example(f"kfdr permute {MATRIX} --k 5 --significant"))
+@click.command(cls=Sectioned, epilog=example(f"kfdr permute {MATRIX} --k 5 --significant"))
 @sheet
 @pipeline
 @options.procedure
@@ -151,7 +152,7 @@ def deliver_calibration(session: Session, result: "ResultTable", verdict: "Verdi
     )
 
 
-@click.command(epilog=example(f"kfdr calibrate {MATRIX} --k 1,5,10"))
+@click.command(cls=Sectioned, epilog=example(f"kfdr calibrate {MATRIX} --k 1,5,10"))
 @sheet
 @options.grid(
     options.methods(CALIBRATED_METHODS, "proc1,proc2,bh,by"),

@@ -2,13 +2,14 @@ import click
 
 from kfdr_cli.cli import draw_options, options, types
 from kfdr_cli.cli.examples import TABLE, example
+from kfdr_cli.cli.help_sections import Sectioned
 from kfdr_cli.cli.session import Session, session
 from kfdr_cli.settings import DrawSource
 from kfdr_cli.stats.methods import Procedure
 from kfdr_cli.tables.options import Inputs
 
 
-@click.command(epilog=example(f"kfdr plot {TABLE} --k 8 -o check.png"))
+@click.command(cls=Sectioned, epilog=example(f"kfdr plot {TABLE} --k 8 -o check.png"))
 @session(
     options.option(
         "-o",

@@ -4,6 +4,7 @@ import ctypes
 import gc
 import os
 import re
+import sys
 from contextlib import suppress
 from importlib.util import find_spec
 
@@ -30,6 +31,14 @@ def _keep_freed_memory() -> None:
         mallopt(M_TRIM_THRESHOLD, 64 << 20)
 
 
+class _WithoutPandas:
+    """No command needs pandas, but pyarrow imports it if it can, which doubles the start-up."""
+
+    def find_spec(self, name: str, path: object, target: object = None) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError("kfdr's commands run without pandas.", name=name)
+
+
 def tune() -> None:
     # The work is spread by --threads. BLAS's own pool would ignore that, and slows start-up.
     for library in ("OPENBLAS", "MKL"):
@@ -38,5 +47,6 @@ def tune() -> None:
         os.environ.setdefault("NPY_DISABLE_CPU_FEATURES", AVX512)
     # Buffers are streamed through, so huge pages save little, and a virtual machine pays for them.
     os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
+    sys.meta_path.insert(0, _WithoutPandas())
     _keep_freed_memory()
     gc.set_threshold(50_000)  # imports make many objects and little garbage

@@ -1,7 +1,6 @@
 """The kinds of value that flags take."""
 
 import math
-import re
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
@@ -10,6 +9,7 @@ from click.shell_completion import CompletionItem
 
 from kfdr_cli.errors import UsageError, quoted
 from kfdr_cli.stats.methods import ALIASES, ALL, METHODS, find_method
+from kfdr_cli.tables.options import parse_condition
 
 
 class Kind(click.ParamType):  # type: ignore[type-arg,unused-ignore]
@@ -125,20 +125,10 @@ class Separator(Kind):
 
 
 class Condition(Kind):
-    """A column and its text; or a column, a sign and a number."""
-
     name = "COL=VALUE"
 
-    def parse(self, text: str) -> tuple[str, str] | tuple[str, str, float]:
-        column, equals, value = text.partition("=")
-        if column and equals and not value.startswith("=") and column[-1] not in "!<>":
-            return column.strip(), value.strip()
-        if limit := re.fullmatch(r"(.*[^<>\s])\s*([<>]=?)([^<>=]+)", text):
-            return limit[1].strip(), limit[2], Number().parse(limit[3])
-        raise UsageError(
-            f"{quoted(text)} is not of the form COLUMN=VALUE, such as TEST=ADD, nor a comparison "
-            "with a number, such as 'baseMean>=10' (in quotes, or the shell takes the > for itself)"
-        )
+    def parse(self, text: str) -> Any:
+        return parse_condition(text)
 
 
 class Word(Kind):

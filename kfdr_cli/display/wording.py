@@ -54,8 +54,6 @@ def guarantee(summary: Summary) -> str:
 
 
 def source(summary: Summary) -> str:
-    if not summary["inputs"]:
-        return counted(summary["n_rows"], "p-value")
     return describe_source(
         *(summary[key] for key in ("inputs", "sheet", "column", "scale", "columns"))
     )

@@ -1,14 +1,17 @@
 """The main job: a table goes in, and comes out with two more columns."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from kfdr_cli.errors import UsageError
 from kfdr_cli.jobs.adjust_by import adjust_by_family
-from kfdr_cli.jobs.collect import open_reader, resample, sort_values
+from kfdr_cli.jobs.collect import draw_from_files, open_reader, sort_values
 from kfdr_cli.results.adjusted_cells import CellsByStep
 from kfdr_cli.results.diagnosis import diagnose, draws_depth
 from kfdr_cli.results.outcome import Outcome
+from kfdr_cli.results.resampling import Resampling
 from kfdr_cli.results.result_table import ResultTable
 from kfdr_cli.results.summary import summarise, with_warnings
 from kfdr_cli.results.warnings import on_name
@@ -18,23 +21,26 @@ from kfdr_cli.stats.family import Family, family_size
 from kfdr_cli.stats.methods import Procedure
 from kfdr_cli.stats.steps import Steps
 from kfdr_cli.store.outputs import Output
+from kfdr_cli.store.runs import Runs
 from kfdr_cli.tables.options import Annotation, Inputs
 from kfdr_cli.tables.streaming.exchange import NewCells
 from kfdr_cli.tables.streaming.reader import Reader
+
+Draw = Callable[[Reader, Runs, int, Runtime], Resampling]  # given a family and a depth
 
 
 def _adjust_family(
     reader: Reader,
     procedure: Procedure,
     n_tests: int | None,
-    source: DrawSource,
+    draw: Draw,
     annotation: Annotation,
     runtime: Runtime,
 ) -> tuple[NewCells, Outcome]:
     runs, reading = sort_values(reader, runtime, annotation)
     n = family_size(runs.size, n_tests)
     procedure.check_size(n)
-    drawn = resample(reader, runs, source, draws_depth(procedure, annotation.report), runtime)
+    drawn = draw(reader, runs, draws_depth(procedure, annotation.report), runtime)
     procedure = replace(procedure, draws=drawn.draws)
     family = Family(procedure, runs, n_tests)
     steps = Steps(family.pieces())
@@ -43,6 +49,22 @@ def _adjust_family(
         diagnose(runs, n, family.histogram, procedure) if annotation.report and runs.size else None
     )
     return CellsByStep(steps, procedure.alpha, runs.size), Outcome(summary, figures)
+
+
+def adjust_rows(
+    reader: Reader,
+    procedure: Procedure,
+    n_tests: int | None,
+    draw: Draw,
+    annotation: Annotation,
+    runtime: Runtime,
+) -> tuple[NewCells, Outcome]:
+    """All but the writing."""
+    if not reader.options.several_families:
+        return _adjust_family(reader, procedure, n_tests, draw, annotation, runtime)
+    if procedure.n0 is not None:
+        raise UsageError("--n0 describes one family, so it does not go with --by or --each-column")
+    return adjust_by_family(reader, procedure, n_tests, annotation, runtime)
 
 
 def _top_rows(reader: Reader, cells: NewCells, annotation: Annotation) -> ResultTable:
@@ -71,18 +93,11 @@ def adjust_tables(
     runtime: Runtime,
     source: DrawSource = NO_DRAWS,
 ) -> Outcome:
-    grouped = inputs.options.several_families
-    if grouped and procedure.n0 is not None:
-        raise UsageError("--n0 describes one family, so it does not go with --by or --each-column")
     reader = open_reader(inputs, runtime)
     reader.check_output(output, annotation)
-    cells: NewCells
-    if grouped:
-        cells, outcome = adjust_by_family(reader, procedure, inputs.n_tests, annotation, runtime)
-    else:
-        cells, outcome = _adjust_family(
-            reader, procedure, inputs.n_tests, source, annotation, runtime
-        )
+    cells, outcome = adjust_rows(
+        reader, procedure, inputs.n_tests, partial(draw_from_files, source), annotation, runtime
+    )
     reader.write(output, annotation, cells)
     summary = with_warnings(outcome.summary, on_name(output.path, reader.output_format()))
     return Outcome(summary, outcome.diagnosis, _top_rows(reader, cells, annotation))

@@ -17,6 +17,7 @@ from kfdr_cli.settings import NO_DRAWS, DrawSource
 from kfdr_cli.stats.draws import Draws
 from kfdr_cli.stats.family import family_size
 from kfdr_cli.stats.histogram import Histogram
+from kfdr_cli.stats.ranked import Ranked
 from kfdr_cli.store.runs import Runs, Sorter
 from kfdr_cli.tables.files.folders import open_sources
 from kfdr_cli.tables.options import Annotation, Inputs
@@ -63,30 +64,37 @@ def sort_values(
 
 
 def resample(
-    reader: Reader, p: Runs, source: DrawSource, depth: int, runtime: Runtime
+    given: str | None, tests: int, depth: int, draw: Callable[[int], Resampling]
 ) -> Resampling:
-    """The draws for a family that has been read. `depth` is 0 if no method needs them."""
-    if not source:
+    """Calls `draw` if needed. `given` names the draws' source; depth 0 means no method uses any."""
+    if given is None:
         return Resampling()
     if not depth:
-        flag = "--permuted" if source.permuted else "--matrix"
-        message = f"{flag} was not used: only -m resampled and -m westfall-young work with draws."
+        message = f"{given} was not used: only -m resampled and -m westfall-young work with draws."
         return Resampling(warnings=[Notice("unused-draws", message)])
-    if not p.size:  # nothing to test, and so nothing to draw
-        return Resampling(Draws.none(depth))
-    if source.permuted:
-        return draw_from_tables(reader, source.permuted, min(depth, p.size), runtime)
-    from kfdr_cli.jobs.draw_from_matrix import draw_from_matrix  # it imports SciPy
+    return draw(min(depth, tests)) if tests else Resampling(Draws.none(depth))
 
-    values = np.concatenate([chunk for _, chunk in p.chunks()])
-    return draw_from_matrix(reader, values, source, depth, runtime)
+
+def draw_from_files(
+    source: DrawSource, reader: Reader, p: Runs, depth: int, runtime: Runtime
+) -> Resampling:
+    def draw(depth: int) -> Resampling:
+        if source.permuted:
+            return draw_from_tables(reader, source.permuted, depth, runtime)
+        from kfdr_cli.jobs.draw_from_matrix import draw_from_matrix  # it imports SciPy
+
+        values = np.concatenate([chunk for _, chunk in p.chunks()])
+        return draw_from_matrix(reader, values, source, depth, runtime)
+
+    given = "--permuted" if source.permuted else "--matrix" if source else None
+    return resample(given, p.size, depth, draw)
 
 
 @dataclass(frozen=True)
 class Collected:
     """A family that is read for its p-values alone."""
 
-    p: Runs
+    p: Ranked
     n: int
     histogram: Histogram
     caption: str
@@ -108,13 +116,19 @@ def collect(
     """`lam` is given if the p-values above it will estimate the share of true nulls."""
     reader = open_reader(inputs, runtime)
     runs, reading = sort_values(reader, runtime)
-    n = family_size(runs.size, inputs.n_tests)
-    drawn = resample(reader, runs, source, depth, runtime)
-    histogram = Histogram.of(runs, lam or 0.5)
+    return collected(
+        runs, reading, inputs.n_tests, lam, draw_from_files(source, reader, runs, depth, runtime)
+    )
+
+
+def collected(
+    p: Ranked, reading: Reading, n_tests: int | None, lam: float | None, drawn: Resampling
+) -> Collected:
+    n, histogram = family_size(p.size, n_tests), Histogram.of(p, lam or 0.5)
     caption = f"{counted(n, 'test')} in {reading.describe()}{drawn.caption()}"
     notices = [
-        *on_p_values(reading, histogram, inputs.n_tests is None, adaptive=lam is not None),
+        *on_p_values(reading, histogram, n_tests is None, adaptive=lam is not None),
         *on_reading(reading),
         *drawn.warnings,
     ]
-    return Collected(runs, n, histogram, caption, notices, drawn.draws)
+    return Collected(p, n, histogram, caption, notices, drawn.draws)

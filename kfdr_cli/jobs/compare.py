@@ -1,6 +1,6 @@
 """How many discoveries each method gives at each k."""
 
-from kfdr_cli.jobs.collect import collect
+from kfdr_cli.jobs.collect import Collected, collect
 from kfdr_cli.results.result_table import ResultTable
 from kfdr_cli.results.warnings import unproven
 from kfdr_cli.runtime import Runtime
@@ -14,8 +14,12 @@ COLUMNS = ("method", "k", "n_rejected", "p_threshold", "expected_false")
 
 
 def compare(inputs: Inputs, grid: Grid, source: DrawSource, runtime: Runtime) -> ResultTable:
-    adaptive = any(method.adaptive for method in grid.methods)
-    family = collect(inputs, runtime, grid.lam if adaptive else None, source, grid.draws_depth())
+    return compare_family(
+        collect(inputs, runtime, grid.lam_in_use, source, grid.draws_depth()), grid
+    )
+
+
+def compare_family(family: Collected, grid: Grid) -> ResultTable:
     procedures = grid.procedures(family.n, family.draws)
     rows = []
     for procedure, cut in zip(procedures, find_cuts(procedures, family.p, family.n), strict=True):

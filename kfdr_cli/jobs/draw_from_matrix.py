@@ -1,7 +1,7 @@
 """`--matrix`: draws with the correlation of the rows that the table tests."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -92,7 +92,7 @@ def _tested_ids(reader: Reader, column: int, runtime: Runtime) -> Iterator[str]:
             yield from (ids[i] for i in batch.keys.which[~np.isnan(batch.p)].tolist())
 
 
-def check_unmatched(ids: list[str], tests: int, label: str) -> list[Notice]:
+def _check_unmatched(ids: list[str], tests: int, label: str) -> list[Notice]:
     if not ids:
         return []
     what = (
@@ -107,27 +107,17 @@ def check_unmatched(ids: list[str], tests: int, label: str) -> list[Notice]:
     return [Notice("unmatched-features", f"{what}. They count as independent tests.")]
 
 
-def draw_from_rows(
-    x: Floats, p: Floats, source: DrawSource, depth: int, runtime: Runtime
+def draw_for_ids(
+    matrix: Matrix,
+    id_column: int,
+    groups: list[str],
+    ids: Iterable[str],
+    p: Floats,
+    source: DrawSource,
+    depth: int,
+    runtime: Runtime,
 ) -> Resampling:
-    """`x` has a row for each of the tests `p` that is in the matrix and varies there."""
-    each = runtime.stage("Drawing", source.draws)
-    draws = matrix_draws(unit_rows(x), p, source.draws, source.seed, depth, each)
-    warnings = few_draws(source.draws, f"set --draws to {ENOUGH_DRAWS} or more")
-    if x.shape[1] <= FEW_SAMPLES:
-        message = (
-            f"{x.shape[1]} samples cannot show that features are uncorrelated, so little can be "
-            "gained over -m bh. The result is on the safe side."
-        )
-        warnings.append(Notice("few-samples", message))
-    return Resampling(draws, "matrix", source.seed, None, warnings)
-
-
-def draw_from_matrix(
-    reader: Reader, p: Floats, source: DrawSource, depth: int, runtime: Runtime
-) -> Resampling:
-    matrix, groups, sheet_keys = _read(source, runtime)
-    in_table, in_matrix = _id_columns(reader, matrix, source.id_column)
+    """`ids` are those of the tests `p`, and `id_column` is among the matrix's annotation."""
     features = matrix.features()
     values, counts = matrix.values, looks_like_counts(matrix.values[features])
     usable = features & varies(values)
@@ -135,16 +125,38 @@ def draw_from_matrix(
         matrix.check_counts()
         values[features] = log_normalised(values[features])
         usable &= varies(values)
-    names = [matrix.annotations[row][in_matrix] for row in np.flatnonzero(usable).tolist()]
-    rows, unmatched = match_rows(_tested_ids(reader, in_table, runtime), names)
-    warnings = [*matrix.warnings, *check_unmatched(unmatched, p.size, matrix.label)]
+    names = [matrix.annotations[row][id_column] for row in np.flatnonzero(usable).tolist()]
+    rows, unmatched = match_rows(ids, names)
     x = values[np.flatnonzero(usable)[rows]]
-    warnings += _on_groups(x, groups)
-    drawn = draw_from_rows(x, p, source, depth, runtime)
+    warnings = [
+        *matrix.warnings,
+        *_check_unmatched(unmatched, p.size, matrix.label),
+        *_on_groups(x, groups),
+        *few_draws(source.draws, f"set --draws to {ENOUGH_DRAWS} or more"),
+    ]
+    if x.shape[1] <= FEW_SAMPLES:
+        message = (
+            f"{x.shape[1]} samples cannot show that features are uncorrelated, so little can be "
+            "gained over -m bh. The result is on the safe side."
+        )
+        warnings.append(Notice("few-samples", message))
+    draws = matrix_draws(
+        unit_rows(x), p, source.draws, source.seed, depth, runtime.stage("Drawing", source.draws)
+    )
     used = {
         "file": matrix.label,
         "samples": matrix.samples,
         "values": COUNTS_SCALE if counts else "values as given",
-        "id_column": reader.tables_with_columns[0].columns.name_of(in_table),
     }
-    return replace(drawn, matrix=used | sheet_keys, warnings=[*warnings, *drawn.warnings])
+    return Resampling(draws, "matrix", source.seed, used, warnings)
+
+
+def draw_from_matrix(
+    reader: Reader, p: Floats, source: DrawSource, depth: int, runtime: Runtime
+) -> Resampling:
+    matrix, groups, sheet_keys = _read(source, runtime)
+    in_table, in_matrix = _id_columns(reader, matrix, source.id_column)
+    ids = _tested_ids(reader, in_table, runtime)
+    drawn = draw_for_ids(matrix, in_matrix, groups, ids, p, source, depth, runtime)
+    id_column = reader.tables_with_columns[0].columns.name_of(in_table)
+    return replace(drawn, matrix={**(drawn.matrix or {}), "id_column": id_column, **sheet_keys})

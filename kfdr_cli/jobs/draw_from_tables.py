@@ -69,7 +69,8 @@ def check_enough(count: int) -> None:
         )
 
 
-def _p_values(reader: Reader) -> Floats:
+def read_p_values(reader: Reader) -> Floats:
+    """In the order of the rows; NaN where there is no test."""
     return np.concatenate([np.empty(0), *(batch.p for batch in reader.scan())])
 
 
@@ -78,11 +79,11 @@ def draw_from_tables(
 ) -> Resampling:
     check_enough(len(paths))
     quietly = Runtime(runtime.threads)
-    shuffles = Shuffles(_p_values(Reader(reader.sources, reader.options, quietly)), depth)
+    shuffles = Shuffles(read_p_values(Reader(reader.sources, reader.options, quietly)), depth)
     runtime.progress.start("Reading draws", len(paths))
     for path in paths:
         draw = Reader([Source(path)], reader.options, quietly)
         draw.require_content()
-        shuffles.add(_p_values(draw), path)
+        shuffles.add(read_p_values(draw), path)
         runtime.progress.advance(1)
     return shuffles.finish()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from kfdr_cli.arrays import Bools, Floats, Ints
-from kfdr_cli.errors import DataError, Notice, counted, listed
+from kfdr_cli.errors import DataError, Notice, counted
 from kfdr_cli.results import matrix_warnings
 from kfdr_cli.results.resampling import COUNTS_SCALE, describe_sheet
 from kfdr_cli.runtime import Runtime
@@ -208,10 +208,7 @@ def load(
     )
 
     notices = [*experiment.notices, *sheet.warnings]
-    if ungrouped := [sample for sample in sheet.column(samples) if sample not in labels]:
-        notices.append(
-            Notice("ungrouped-samples", f"Left out for want of a group: {listed(ungrouped, 6)}.")
-        )
+    notices += matrix_warnings.on_ungrouped(sheet.column(samples), labels)
     if block is None:
         notices += designs.unused_design(sheet, samples, group, design.samples)
     used = experiment.used | located.summary_keys(group, block)

@@ -90,3 +90,8 @@ def on_sparsity(x: Floats) -> Iterator[Notice]:
             f"{share:.0%} of the features are zero in most samples, which makes the pooled "
             "p-values of the others too small. Pass --null per-feature.",
         )
+
+
+def on_ungrouped(samples: Sequence[str], labels: dict[str, str]) -> Iterator[Notice]:
+    if ungrouped := [sample for sample in samples if sample not in labels]:
+        yield Notice("ungrouped-samples", f"Left out for want of a group: {listed(ungrouped, 6)}.")

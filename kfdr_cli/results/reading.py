@@ -9,6 +9,8 @@ from kfdr_cli.tables.streaming.tally import Tally
 def describe_source(
     inputs: list[str], sheet: str | None, column: str | None, scale: str, columns: list[str] | None
 ) -> str:
+    if not inputs:
+        return "the p-values given"
     files = ["standard input" if path == "-" else path for path in inputs]
     source = files[0] if len(files) == 1 else counted(len(files), "file")
     source += f", sheet {quoted(sheet)}" if sheet else ""

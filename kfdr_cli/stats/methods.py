@@ -89,6 +89,20 @@ def check_needs_no_draws(methods: Iterable[Method]) -> None:
             )
 
 
+def with_draw_methods(methods: tuple[Method, ...], has_permutations: bool) -> tuple[Method, ...]:
+    """What the default methods, or ALL, become when there are draws."""
+    return (*methods, RESAMPLED, *([WESTFALL_YOUNG] if has_permutations and methods == ALL else []))
+
+
+def check_has_permutations(methods: Iterable[Method]) -> None:
+    """For draws that come from a matrix's correlation."""
+    if WESTFALL_YOUNG in methods:
+        raise UsageError(
+            "westfall-young needs real permutations, which --matrix does not give; "
+            "use --permuted PATH or kfdr permute, or -m resampled"
+        )
+
+
 def check_whole(name: str, value: object, least: int) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise UsageError(f"{name} must be a whole number of at least {least}, not {value!r}")
@@ -153,6 +167,10 @@ class Grid:
 
     def __post_init__(self) -> None:
         self.procedures(0)
+
+    @property
+    def lam_in_use(self) -> float | None:
+        return self.lam if any(method.adaptive for method in self.methods) else None
 
     def draws_depth(self) -> int:
         """How many of each draw's smallest p-values these methods need; 0 if they need no draws."""

@@ -1,10 +1,14 @@
 """How the user asks for a table to be read and written, and the limits on what is read."""
 
+import math
 import operator
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
-from kfdr_cli.errors import UsageError
+from kfdr_cli.errors import UsageError, quoted
 
 LOG_SCALES = ("neglog10", "log10", "ln", "negln", "phred")
 STATISTIC_SCALES = ("z", "chisq")
@@ -18,6 +22,35 @@ LONGEST_PREAMBLE = 10_000  # lines above the header, comments and blank lines as
 MOST_COMMENTS = 200_000  # those, above the header
 LARGEST_WORKBOOK = 1 << 30  # bytes, unpacked
 MOST_SHEET_CELLS = 30_000_000
+
+
+Condition = tuple[str, str] | tuple[str, str, float]
+
+
+def parse_condition(text: str) -> Condition:
+    """Of --where: a column and its text; or a column, a sign and a number."""
+    column, equals, value = text.partition("=")
+    if column and equals and not value.startswith("=") and column[-1] not in "!<>":
+        return column.strip(), value.strip()
+    if limit := re.fullmatch(r"(.*[^<>\s])\s*([<>]=?)([^<>=]+)", text):
+        with suppress(ValueError):
+            if math.isfinite(number := float(limit[3])):
+                return limit[1].strip(), limit[2], number
+        raise UsageError(
+            f"{quoted(limit[3])} is not a number, so {limit[2]} cannot compare with it"
+        )
+    raise UsageError(
+        f"{quoted(text)} is not of the form COLUMN=VALUE, such as TEST=ADD, nor a comparison "
+        "with a number, such as 'baseMean>=10' (in quotes, or the shell takes the > for itself)"
+    )
+
+
+def filter_options(conditions: Sequence[Condition]) -> dict[str, Any]:
+    """As the fields of TableOptions."""
+    return {
+        "where": tuple(one for one in conditions if len(one) == 2),
+        "limits": tuple(one for one in conditions if len(one) == 3),
+    }
 
 
 @dataclass(frozen=True)

@@ -79,7 +79,7 @@ def build_matrix(
     )
 
 
-def _unlisted(names: list[str], fate: str) -> list[Notice]:
+def on_unlisted(names: list[str], fate: str) -> list[Notice]:
     """They may be samples that the sheet forgot."""
     message = f"Not in the sample sheet, so {fate}: {listed(names, 6)}."
     return [Notice("unlisted-columns", message)] if names else []
@@ -107,7 +107,7 @@ def _read_turned(located: Located, used: Sequence[str], runtime: Runtime) -> Mat
         annotation_names=["feature"],
         annotations=[[name] for name in turned.samples],
         place=lambda row, column: place(column, row),
-        warnings=[*turned.warnings, *_unlisted([located.names[i] for i in others], "left out")],
+        warnings=[*turned.warnings, *on_unlisted([located.names[i] for i in others], "left out")],
     )
 
 
@@ -124,7 +124,7 @@ def read_matrix(located: Located, used: Sequence[str], runtime: Runtime) -> Matr
     return replace(
         matrix,
         samples=list(used),
-        warnings=[*matrix.warnings, *_unlisted(numeric, "kept as annotation")],
+        warnings=[*matrix.warnings, *on_unlisted(numeric, "kept as annotation")],
     )
 
 

@@ -99,15 +99,19 @@ class Reader:
                 "check the step that wrote it, and --skip"
             )
 
-    def check_output(self, output: Output, annotation: Annotation) -> None:
-        if not self.tables_with_columns:
-            return
+    def check_names(self, annotation: Annotation) -> None:
         first = self.tables_with_columns[0]
         if taken := [name for name in first.new_names(annotation) if name in first.columns.names]:
             raise DataError(
                 f"{first.source.label} already has a column {quoted(taken[0])}; "
                 "give the new columns other names with --prefix"
             )
+
+    def check_output(self, output: Output, annotation: Annotation) -> None:
+        if not self.tables_with_columns:
+            return
+        first = self.tables_with_columns[0]
+        self.check_names(annotation)
         name, compression = split_suffix(output.path)
         if isinstance(first, TextTable):
             check_text_name(output.path)

@@ -1,0 +1,37 @@
+"""Help that lists a long set of flags under headings, the common ones first."""
+
+import click
+
+SECTIONS = {
+    "Common options": "--groups --k --alpha --method --column --output --significant --report "
+    "--summary",
+    "Correlated tests": "--matrix --permuted --id --draws",
+    "Which tests make a family": "--by --columns --each-column --where --n-tests",
+    "The design": "--group-column --contrast --block --sample-prefix",
+    "The values": "--counts --log2 --pseudocount --zero-is-missing --max-value",
+    "The test": "--permutations --statistic --null --seed",
+    "Reading the table": "--scale --min-p --invalid --sheet --header --sep --decimal --skip "
+    "--skip-footer",
+}
+WITH_MATRIX = ("--groups", "--sample-prefix", "--seed")  # in a command that has --matrix
+
+
+class Sectioned(click.Command):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        records = {
+            max(flag.opts, key=len): record
+            for flag in self.get_params(ctx)
+            if isinstance(flag, click.Option) and (record := flag.get_help_record(ctx))
+        }
+        sections = {heading: names.split() for heading, names in SECTIONS.items()}
+        if "--matrix" in records:
+            sections = {
+                heading: [name for name in names if name not in WITH_MATRIX]
+                for heading, names in sections.items()
+            }
+            sections["Correlated tests"] += WITH_MATRIX
+        sections["Other options"] = list(records)
+        for heading, names in sections.items():
+            if rows := [records.pop(name) for name in names if name in records]:
+                with formatter.section(heading):
+                    formatter.write_dl(rows, col_max=24)

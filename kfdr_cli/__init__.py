@@ -7,10 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 from kfdr_cli.version import __version__
 
-__all__ = ["Adjustment", "__version__", "adjust", "critical_values"]
+__all__ = [
+    "Adjustment",
+    "__version__",
+    "adjust",
+    "annotate",
+    "compare",
+    "critical_values",
+    "permute",
+]
 
 if TYPE_CHECKING:
-    from kfdr_cli.api import Adjustment, adjust, critical_values
+    from kfdr_cli.api import Adjustment, adjust, annotate, compare, critical_values, permute
 
 
 def __getattr__(name: str) -> Any:

@@ -90,3 +90,9 @@ def test_links_lead_somewhere(page):
 def test_the_manual_lists_the_header_rules_in_their_order():
     listed = re.findall(r"^\| \d \| `(\w+)` \|", (ROOT / "docs/input.md").read_text(), re.M)
     assert listed == [rule.__name__ for rule in HEADER_RULES]
+
+
+def test_the_flags_of_adjust_stand_under_headings_with_the_common_ones_first(kfdr):
+    _, common, *others = re.split(r"^[A-Z][a-z ]+:\n", kfdr("adjust", "--help").text, flags=re.M)
+    assert "--k" in common and "--output" in common and "--skip" not in common
+    assert all(len(re.findall(r"^  -", part, re.M)) < 10 for part in (common, *others))

@@ -1,0 +1,111 @@
+"""Checking what a caller passes, and telling them of faults in Python's terms."""
+
+import logging
+import re
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from kfdr_cli.arrays import Floats
+from kfdr_cli.errors import DataError, KfdrError, Notice
+from kfdr_cli.results.reading import Reading
+from kfdr_cli.results.summary import Summary
+from kfdr_cli.stats.methods import RESAMPLED, Procedure, check_whole, find_method
+from kfdr_cli.tables.options import TableOptions
+from kfdr_cli.tables.shape.values import ValueReader
+from kfdr_cli.tables.streaming.tally import Tally
+
+# A warning of `warnings` would raise in a program that turns those into errors.
+LOG = logging.getLogger("kfdr_cli")
+
+
+def _as_keywords(message: str) -> str:
+    """`--n-tests` is called n_tests here, and `-m bh` is method='bh'."""
+    message = re.sub(r" \(--[a-z0-9-]+\)", "", message)
+    message = re.sub(r"(?<!\S)-m ([a-z-]+)", r"method='\1'", message)
+    return re.sub(
+        r"(?<![\w'-])--([a-z][a-z0-9-]*)", lambda flag: flag[1].replace("-", "_") + "=", message
+    )
+
+
+@contextmanager
+def python_errors() -> Iterator[None]:
+    try:
+        yield
+    except KfdrError as error:
+        raise type(error)(_as_keywords(str(error))) from None
+
+
+def log_warnings(notices: Iterable[Notice]) -> None:
+    for code, message in notices:
+        LOG.warning("kfdr warning [%s]: %s", code, _as_keywords(message))
+
+
+def delivered(summary: Summary) -> Summary:
+    """With its warnings logged, and nothing in it but plain lists and dicts."""
+    log_warnings(Notice(**warning) for warning in summary["warnings"])
+    return summary | {
+        "families": None if summary["families"] is None else list(summary["families"])
+    }
+
+
+def whole(name: str, value: int | None, least: int = 1) -> int | None:
+    """NumPy's integers become Python's, which neither overflow nor trouble json."""
+    if value is None:
+        return None
+    check_whole(name, value, least)
+    return int(value)
+
+
+def make_procedure(
+    method: str | None, k: int, alpha: float, lam: float, n0: int | None, has_draws: bool = False
+) -> Procedure:
+    default = RESAMPLED.name if has_draws else "sarkar-guo"
+    check_whole("k", k, 1)
+    return Procedure(
+        find_method(default if method is None else method),
+        int(k),
+        float(alpha),
+        float(lam),
+        whole("n0", n0),
+    )
+
+
+def index_of(values: Any) -> Any:
+    """None unless they are a Series or a DataFrame. pandas is imported only by those who use it."""
+    pandas = sys.modules.get("pandas")
+    return values.index if pandas and isinstance(values, pandas.Series | pandas.DataFrame) else None
+
+
+def as_floats(values: Any, name: str) -> Floats:
+    try:
+        if index_of(values) is not None:
+            return values.to_numpy(dtype=np.float64, na_value=np.nan)
+        if isinstance(values, np.ndarray) and hasattr(values, "mask"):
+            return np.asarray(np.ma.filled(values.astype(np.float64), np.nan))
+        return np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"{name} must hold numbers, with NaN for a missing one: {error}") from None
+
+
+def read_vector(p: Any, min_p: float | None, name: str = "p") -> tuple[Floats, Reading]:
+    values = as_floats(p, name)
+    if values.ndim != 1:
+        raise DataError(f"{name} must have one dimension, not {values.ndim}; flatten it")
+    outside = (values < 0) | (values > 1)
+    if outside.any():
+        position = outside.argmax()
+        raise DataError(
+            f"the value of {name} at position {position}, {values[position]}, is outside [0, 1]"
+        )
+    tally = Tally(values.size, zeros=int(np.count_nonzero(values == 0)))
+    options = TableOptions(min_p=min_p)  # which checks it
+    values = ValueReader("p", min_p=options.min_p).to_p(values)
+    observed, largest = (
+        int(np.count_nonzero(~np.isnan(values))),
+        float(np.fmax.reduce(values, initial=0.0)),
+    )
+    return values, Reading([], None, "p", None, tally, observed, largest, min_p=min_p)

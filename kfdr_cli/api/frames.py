@@ -1,0 +1,194 @@
+"""The functions that take or give a pandas DataFrame of p-values."""
+
+import io
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kfdr_cli.api.arguments import (
+    delivered,
+    index_of,
+    log_warnings,
+    make_procedure,
+    python_errors,
+    read_vector,
+    whole,
+)
+from kfdr_cli.api.draws import GivenDraws
+from kfdr_cli.errors import DataError, UsageError
+from kfdr_cli.jobs.adjust import adjust_rows
+from kfdr_cli.jobs.collect import collected
+from kfdr_cli.jobs.compare import compare_family
+from kfdr_cli.jobs.draw_from_tables import read_p_values
+from kfdr_cli.results.resampling import Resampling
+from kfdr_cli.runtime import Runtime
+from kfdr_cli.stats.methods import (
+    ALL,
+    COMPARED_METHODS,
+    Grid,
+    find_method,
+    with_draw_methods,
+)
+from kfdr_cli.stats.ranked import RankedArray
+from kfdr_cli.store.runs import Runs
+from kfdr_cli.tables.files.sources import Source
+from kfdr_cli.tables.matrices.feature_ids import find_id_columns
+from kfdr_cli.tables.options import Annotation, TableOptions, filter_options, parse_condition
+from kfdr_cli.tables.streaming.reader import Reader
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _several(value: Any) -> list[Any]:
+    """One value, or a list of them."""
+    return list(value) if np.iterable(value) and not isinstance(value, str) else [value]
+
+
+def _as_source(frame: "pd.DataFrame") -> tuple[Source, list[Hashable]]:
+    """The frame as Parquet, which the command's reader takes; and its columns' labels.
+
+    The named levels of its index follow the columns, so that `by` and `where` can use them.
+    """
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    columns = [*(column for _, column in frame.items()), *map(frame.index.get_level_values, levels)]
+    arrays = [
+        pa.array(one if one.dtype.kind in "fiu" else one.astype("string"), from_pandas=True)
+        for one in columns
+    ]
+    labels, file = [*frame.columns, *levels], io.BytesIO()
+    pq.write_table(pa.table(arrays, list(map(str, labels))), file, compression="none")
+    return Source("the DataFrame", [file.getvalue()]), labels
+
+
+def _as_flag(wanted: Sequence[Hashable], labels: list[Hashable]) -> str:
+    """A label goes by its column's number, since it may be a number itself, or hold a comma."""
+    if unknown := [one for one in wanted if not isinstance(one, str) and one not in labels]:
+        raise DataError(f"the DataFrame has no column {unknown[0]!r}")
+    return ",".join(str(labels.index(one) + 1 if labels.count(one) == 1 else one) for one in wanted)
+
+
+def _ids(frame: "pd.DataFrame", matrix: Any) -> Any:
+    """The index, unless a column has more of the matrix's ids."""
+    if index_of(matrix) is None:
+        return None
+    choices = [frame.index, *(column for _, column in frame.items())]
+    cells = {i: list(map(str, values.to_numpy()[:300])) for i, values in enumerate(choices)}
+    found = find_id_columns(cells, [list(map(str, matrix.index))])
+    return choices[found[0] if found else 0]
+
+
+def annotate(
+    frame: "pd.DataFrame",
+    *,
+    column: Hashable | None = None,
+    by: Hashable | Sequence[Hashable] | None = None,
+    method: str | None = None,
+    k: int = 1,
+    alpha: float = 0.05,
+    lam: float = 0.5,
+    n0: int | None = None,
+    n_tests: int | None = None,
+    min_p: float | None = None,
+    scale: str | None = None,
+    columns: str | Sequence[Hashable] | None = None,
+    each_column: bool = False,
+    where: str | Sequence[str] = (),
+    invalid: str = "error",
+    prefix: str = "kfdr",
+    matrix: ArrayLike | None = None,
+    permuted: ArrayLike | None = None,
+    draws: int = 2000,
+    seed: int = 0,
+) -> "pd.DataFrame":
+    """`kfdr adjust` for a DataFrame: a copy with `kfdr_padj` and `kfdr_reject`.
+
+    The p-value column and its scale are found as the command finds them. The keywords are its
+    flags, and those of `adjust`. The summary is in the copy's `.attrs["kfdr"]`.
+    """
+    with python_errors():
+        given, n_tests = GivenDraws(matrix, permuted, draws, seed), whole("n_tests", n_tests)
+        procedure = make_procedure(method, k, alpha, lam, n0, bool(given))
+        given.check([procedure.method], by is None and columns is None and n_tests is None)
+        if invalid not in ("error", "missing"):
+            raise UsageError("invalid is 'error' or 'missing'")
+        source, labels = _as_source(frame)
+        options = TableOptions(
+            column=None if column is None else _as_flag([column], labels),
+            columns=None if columns is None else _as_flag(_several(columns), labels),
+            by=None if by is None else _as_flag(_several(by), labels),
+            each_column=each_column,
+            scale=scale,
+            min_p=min_p,
+            invalid=invalid,
+            **filter_options(list(map(parse_condition, _several(where)))),
+        )
+        reader, annotation = Reader([source], options, Runtime()), Annotation(prefix)
+        reader.require_content()
+        reader.check_names(annotation)
+
+        def draw(_reader: Reader, _sorted: Runs, depth: int, runtime: Runtime) -> Resampling:
+            if not given:
+                return Resampling()
+            p = read_p_values(Reader([source], options, runtime))
+            return given.resample(p, _ids(frame, matrix), depth, min_p)
+
+        cells, outcome = adjust_rows(reader, procedure, n_tests, draw, annotation, Runtime())
+    table: Any = reader.tables_with_columns[0]
+    annotated, names = frame.copy(), table.new_names(annotation)
+    for name, array in zip(names, table.new_arrays(cells, 0, 0, len(frame)), strict=True):
+        is_flag = array.type == "bool"
+        annotated[name] = (array.fill_null(False) if is_flag else array).to_numpy(
+            zero_copy_only=False
+        )
+    annotated.attrs["kfdr"] = delivered(outcome.summary)
+    return annotated
+
+
+def compare(
+    p: ArrayLike,
+    *,
+    methods: str | Sequence[str] | None = None,
+    ks: int | Sequence[int] | None = None,
+    alpha: float = 0.05,
+    lam: float = 0.5,
+    n0: int | None = None,
+    n_tests: int | None = None,
+    min_p: float | None = None,
+    matrix: ArrayLike | None = None,
+    permuted: ArrayLike | None = None,
+    draws: int = 2000,
+    seed: int = 0,
+) -> "pd.DataFrame":
+    """`kfdr compare` for one family of p-values: the discoveries of each method at each k.
+
+    `methods` may be "all". The defaults are the command's, and the rest is as in `adjust`.
+    """
+    import pandas
+
+    with python_errors():
+        given, n_tests = GivenDraws(matrix, permuted, draws, seed), whole("n_tests", n_tests)
+        names = COMPARED_METHODS if methods is None else _several(methods)
+        chosen = ALL if list(names) == ["all"] else tuple(dict.fromkeys(map(find_method, names)))
+        if given and (methods is None or chosen == ALL):
+            chosen = with_draw_methods(chosen, permuted is not None)
+        given.check(chosen, one_whole_family=n_tests is None)
+        wanted_ks = (
+            None
+            if ks is None
+            else tuple(dict.fromkeys(int(whole("k", k) or 0) for k in _several(ks)))
+        )
+        grid = Grid(chosen, wanted_ks, float(alpha), float(lam), whole("n0", n0))
+        values, reading = read_vector(p, min_p)
+        drawn = given.resample(values, index_of(p), grid.draws_depth(), min_p)
+        result = compare_family(
+            collected(RankedArray.of(values), reading, n_tests, grid.lam_in_use, drawn), grid
+        )
+    log_warnings(result.notices)
+    table = pandas.DataFrame(result.rows, columns=list(result.columns))
+    return table.astype({"p_threshold": float, "expected_false": float})

@@ -1,0 +1,105 @@
+"""The functions for one vector of p-values."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kfdr_cli.api.arguments import (
+    delivered,
+    index_of,
+    make_procedure,
+    python_errors,
+    read_vector,
+    whole,
+)
+from kfdr_cli.api.draws import GivenDraws
+from kfdr_cli.arrays import Floats
+from kfdr_cli.display.wording import paragraphs
+from kfdr_cli.results.summary import summarise
+from kfdr_cli.stats import critical
+from kfdr_cli.stats.family import adjust_array
+from kfdr_cli.stats.histogram import Histogram
+from kfdr_cli.stats.methods import check_whole
+from kfdr_cli.stats.rounding import decode, last_rejected_code
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Adjustment:
+    """The result of `adjust`. Its arrays are Series if the p-values were one."""
+
+    padj: Any
+    """Adjusted p-values, in the order given, to ten significant digits; NaN where p was."""
+    reject: Any
+    """Whether each is at most alpha."""
+    summary: dict[str, Any]
+    """The keys of `kfdr adjust --summary`."""
+
+    def __repr__(self) -> str:
+        """The summary, as the command shows it."""
+        return "\n".join(map(str, paragraphs(self.summary)))
+
+
+def adjust(
+    p: ArrayLike,
+    *,
+    method: str | None = None,
+    k: int = 1,
+    alpha: float = 0.05,
+    lam: float = 0.5,
+    n0: int | None = None,
+    n_tests: int | None = None,
+    min_p: float | None = None,
+    matrix: ArrayLike | None = None,
+    permuted: ArrayLike | None = None,
+    draws: int = 2000,
+    seed: int = 0,
+) -> Adjustment:
+    """Adjust one family of p-values: a list, an array or a pandas Series.
+
+    NaN is not a test: it stays NaN and is not rejected. `n_tests` is the size of the whole
+    family, if `p` is only part of it; the others count as p = 1. Values below `min_p` count as
+    `min_p`. Bad input raises ValueError.
+
+    The default method is sarkar-guo, or sarkar-guo-resampled if one of these is given: `matrix`,
+    of features by samples, aligned by index (by position for arrays); or `permuted`, the p-values
+    from shuffled labels, of draws by tests.
+    """
+    with python_errors():
+        given, n_tests = GivenDraws(matrix, permuted, draws, seed), whole("n_tests", n_tests)
+        procedure = make_procedure(method, k, alpha, lam, n0, bool(given))
+        given.check([procedure.method], one_whole_family=n_tests is None)
+        (values, reading), index = read_vector(p, min_p), index_of(p)
+        drawn = given.resample(values, index, procedure.draws_depth(), min_p)
+        codes, counts = adjust_array(replace(procedure, draws=drawn.draws), values, n_tests)
+    padj, reject = decode(codes), codes <= last_rejected_code(procedure.alpha)
+    histogram = Histogram.of_array(values, procedure.lam)
+    summary = delivered(summarise(reading, procedure, counts, histogram, n_tests, drawn=drawn))
+    if index is not None:
+        import pandas
+
+        padj = pandas.Series(padj, index, name="kfdr_padj")
+        reject = pandas.Series(reject, index, name="kfdr_reject")
+    return Adjustment(padj, reject, summary)
+
+
+def critical_values(
+    n: int,
+    *,
+    method: str = "sarkar-guo",
+    k: int = 1,
+    alpha: float = 0.05,
+    lam: float = 0.5,
+    n0: int | None = None,
+    j: int | None = None,
+    top: int | None = None,
+) -> Floats:
+    """The critical values for ranks 1 to n, or to `top`.
+
+    The adaptive methods need `j`, the number of p-values at or below `lam`.
+    """
+    rule = critical.planned_rule(make_procedure(method, k, alpha, lam, n0), n, j)
+    if top is not None:
+        check_whole("top", top, 1)
+    return critical.critical_values(rule, np.arange(1, min(n, top or n) + 1))

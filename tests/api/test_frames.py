@@ -1,0 +1,176 @@
+"""The pandas functions give exactly the numbers of the commands."""
+
+import io
+import json
+import logging
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+import kfdr_cli
+from tests.support import CASES, EXAMPLES, KFDR, load, p_table, write
+
+RESULTS, COUNTS = EXAMPLES / "simulated_counts_results.csv", EXAMPLES / "simulated_counts.tsv"
+TWO_KEYS = CASES / "tables" / "two_keys.tsv"
+
+
+def read(source, **settings):
+    source = io.BytesIO(source.out) if hasattr(source, "out") else source
+    return pd.read_csv(source, **{"sep": "\t", "float_precision": "round_trip"} | settings)
+
+
+def same_new_columns(ours, theirs):
+    new = [name for name in theirs if name.startswith("kfdr_")]
+    assert new and list(ours.columns[-len(new) :]) == new
+    for name in new:
+        expected = theirs[name] if "padj" in name else theirs[name].eq(True)
+        np.testing.assert_array_equal(ours[name], expected)
+
+
+@pytest.mark.parametrize(
+    ("path", "flags", "keywords"),
+    [
+        (CASES / "tables/homer.txt", "", {}),
+        (CASES / "tables/journal_numbers.tsv", "-m by", {"method": "by"}),
+        (CASES / "tables/zeros.tsv", "--min-p 0.005 -k 3", {"min_p": 0.005, "k": 3}),
+        (CASES / "tables/chisq.tsv", "--scale chisq", {"scale": "chisq"}),
+        (
+            CASES / "tables/markers.tsv",
+            "--by cluster --n-tests 50",
+            {"by": "cluster", "n_tests": 50},
+        ),
+        (
+            TWO_KEYS,
+            "-c p_A --by cluster,contrast",
+            {"column": "p_A", "by": ["cluster", "contrast"]},
+        ),
+        (
+            TWO_KEYS,
+            "--columns p_* --each-column --where gene=g1",
+            {"columns": "p_*", "each_column": True, "where": "gene=g1"},
+        ),
+    ],
+)
+def test_annotate(kfdr, path, flags, keywords):
+    frame = read(path).set_axis([7] * len(read(path)))
+    before = frame.copy()
+    ours = kfdr_cli.annotate(frame, **keywords)
+    same_new_columns(ours, read(kfdr("adjust", path, *flags.split(), "--summary", "s.json")))
+    assert json.loads(json.dumps(ours.attrs["kfdr"])) == load("s.json") | {
+        "inputs": ["the DataFrame"]
+    }
+    assert_frame_equal(frame, before)
+    assert_frame_equal(ours[list(frame)], before)
+
+
+def test_annotate_takes_odd_frames():
+    frame = pd.DataFrame({1: [{"a": 1}, 3, None], 0: pd.array([0.01, None, 0.04], "Float64")})
+    frame.index = pd.Index(["a", "a", "b"], name="g")
+    np.testing.assert_array_equal(
+        kfdr_cli.annotate(frame, column=0)["kfdr_padj"], [0.02, np.nan, 0.04]
+    )
+    assert kfdr_cli.annotate(frame, column=0, by="g")["kfdr_padj"].iloc[0] == 0.01
+    assert len(kfdr_cli.annotate(frame.iloc[:0], column=0)) == 0
+    with pytest.raises(ValueError, match="Pick one with column="):
+        kfdr_cli.annotate(frame)
+    with pytest.raises(ValueError, match="already has a column"):
+        kfdr_cli.annotate(kfdr_cli.annotate(frame, column=0), column=0)
+
+
+def test_a_matrix_is_aligned_by_index_or_position(kfdr):
+    theirs = read(kfdr("adjust", RESULTS, "--matrix", COUNTS, "-k", 20, "--draws", 200), sep=",")
+    frame, counts = read(RESULTS, sep=",", index_col=0), read(COUNTS, index_col=0)
+    before, settings = counts.copy(), {"k": 20, "draws": 200}
+    for p, matrix in (
+        (frame["pvalue"], counts.iloc[::-1, ::-1]),
+        (frame["pvalue"].tolist(), counts.to_numpy()),
+    ):
+        result = kfdr_cli.adjust(p, matrix=matrix, **settings)
+        np.testing.assert_array_equal(result.padj, theirs["kfdr_padj"])
+    for table in (frame, frame.reset_index()):
+        same_new_columns(kfdr_cli.annotate(table, matrix=counts, **settings), theirs)
+    assert_frame_equal(counts, before)
+    with pytest.raises(ValueError, match="aligned by position"):
+        kfdr_cli.adjust(frame["pvalue"], matrix=counts.to_numpy()[1:])
+    with pytest.raises(ValueError, match="missing from the matrix"):
+        kfdr_cli.adjust(frame["pvalue"], matrix=counts.reset_index(drop=True))
+
+
+def test_permuted_and_compare(kfdr):
+    p, *draws = np.random.default_rng(0).random((26, 200)) ** np.array([[3]] + [[1]] * 25)
+    for i, draw in enumerate(draws):
+        write(f"draw{i}.tsv", p_table(draw))
+    flags = [write("t.tsv", p_table(p)), "--permuted", "draw*.tsv"]
+    ours = kfdr_cli.adjust(p, k=4, permuted=draws)
+    np.testing.assert_array_equal(ours.padj, read(kfdr("adjust", *flags, "-k", 4))["kfdr_padj"])
+    for more, keywords in (
+        (flags[:1], {}),
+        ([*flags, "-m", "all", "-k", "2,9"], {"permuted": draws, "methods": "all", "ks": [2, 9]}),
+    ):
+        theirs = pd.DataFrame(json.loads(kfdr("compare", *more, "--format", "json").text))
+        assert_frame_equal(kfdr_cli.compare(p, **keywords), theirs, check_exact=True)
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "keywords"),
+    [
+        ("paired", "", {}),
+        (
+            "paired",
+            "--block pair -k 3 --permutations all",
+            {"block": "pair", "k": 3, "permutations": "all"},
+        ),
+        ("htseq_rows", "--counts -a 0.1", {"counts": True, "alpha": 0.1}),
+        (
+            "log_zero",
+            "--log2 --pseudocount 1 --contrast B,A --seed 4",
+            {"log2": True, "pseudocount": 1, "contrast": "BA", "seed": 4},
+        ),
+    ],
+)
+def test_permute(kfdr, name, flags, keywords):
+    matrix, sheet = (CASES / "matrices" / name / file for file in ("matrix.txt", "sheet.txt"))
+    theirs = read(kfdr("permute", matrix, "--groups", sheet, *flags.split()), index_col=0)
+    samples = read(sheet, index_col=0).iloc[::-1]
+    keywords = keywords | ({"block": samples[keywords["block"]]} if "block" in keywords else {})
+    ours = kfdr_cli.permute(read(matrix, index_col=0), samples["group"], **keywords)
+    assert (list(ours), list(ours.index)) == (list(theirs), list(theirs.index))
+    np.testing.assert_array_equal(ours["pvalue"], theirs["pvalue"])
+    np.testing.assert_allclose(ours[["mean_diff", "t"]], theirs[["mean_diff", "t"]], 1e-9)
+    if "kfdr_padj" in theirs:
+        same_new_columns(ours, theirs)
+        assert ours.attrs["kfdr"]["method"] == "sarkar-guo-resampled"
+
+
+def test_warnings_are_logged_and_an_adjustment_prints_as_the_summary(kfdr, caplog, recwarn):
+    with caplog.at_level(logging.WARNING, "kfdr_cli"):
+        result = kfdr_cli.adjust([0, 0.3, 0.8], k=2)
+    assert "[zero-p-values]" in caplog.text and "min_p=" in caplog.text and not recwarn
+    said = kfdr("adjust", "-k", 2, stdin="p\n0\n0.3\n0.8\n").err
+    assert (
+        repr(result)
+        == str(result)
+        == said.replace("standard input, column 'p' (scale p)", "the p-values given").strip()
+    )
+
+
+def test_a_warning_reaches_a_user_who_has_set_up_no_logging():
+    done = subprocess.run(
+        [sys.executable, "-W", "error", "-c", "import kfdr_cli; kfdr_cli.adjust([0, 0.5])"],
+        capture_output=True,
+        check=True,
+    )
+    assert b"zero-p-values" in done.stderr
+
+
+def test_no_command_imports_pandas(monkeypatch):
+    pd.DataFrame({"p": [0.1], "g": ["a"]}).to_parquet("t.parquet")
+    monkeypatch.setenv("PYTHONPROFILEIMPORTTIME", "1")
+    done = subprocess.run(
+        [*KFDR, "adjust", "t.parquet", "--by", "g"], capture_output=True, check=True
+    )
+    assert b"pyarrow.parquet" in done.stderr and b"pandas.core" not in done.stderr

@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 KFDR := $(BIN)/kfdr
 
-.PHONY: demo test lint validate fuzz bench figures examples hedenfalk-pvalues
+.PHONY: demo test lint validate fuzz slurm bench figures examples hedenfalk-pvalues
 
 demo: .venv/.installed
 	$(KFDR) adjust example_data/simulated_deseq2.csv --k 8 -o .venv/demo.csv
@@ -25,6 +25,9 @@ validate: .venv/.installed
 SECONDS ?= 300
 fuzz: .venv/.installed-test
 	$(BIN)/python -m tests.fuzz.run $(SECONDS)
+
+slurm: .venv/.installed-slurm
+	bash tests/cluster/slurm.sh
 
 # BENCH picks parts, as in: make bench BENCH="main gzip"
 bench: .venv/.installed-bench

@@ -1,0 +1,44 @@
+name: kfdr_apply
+description: Add the family's adjusted p-values to one shard
+keywords:
+  - multiple testing
+  - false discovery rate
+  - p-value
+tools:
+  - kfdr:
+      description: The k-FDR procedures of Sarkar and Guo (2009) for tables of genomics p-values
+      documentation: https://arxiv.org/abs/0906.3091
+input:
+  - - meta:
+        type: map
+        description: Groovy map with an id, such as `[ id:'chr1' ]`
+    - table:
+        type: file
+        description: "One shard, as it was scanned"
+        pattern: "*"
+  - - meta2:
+        type: map
+        description: Groovy map with an id, such as `[ id:'chr1' ]`
+    - family:
+        type: file
+        description: "The output of KFDR_MERGE"
+        pattern: "*.kfdr"
+output:
+  table:
+    - - meta:
+          type: map
+          description: Groovy map with an id, such as `[ id:'chr1' ]`
+      - "*.kfdr.*":
+          type: file
+          description: "The shard with two more columns"
+          pattern: "*.kfdr.*"
+  versions_kfdr:
+    - - ${task.process}:
+          type: string
+          description: The name of the process
+      - kfdr:
+          type: string
+          description: The name of the tool
+      - 'kfdr --version | cut -d " " -f 2':
+          type: eval
+          description: The version of the tool

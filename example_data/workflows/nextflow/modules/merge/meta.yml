@@ -1,0 +1,45 @@
+name: kfdr_merge
+description: Run a k-FDR procedure over the scans of all shards
+keywords:
+  - multiple testing
+  - false discovery rate
+  - p-value
+tools:
+  - kfdr:
+      description: The k-FDR procedures of Sarkar and Guo (2009) for tables of genomics p-values
+      documentation: https://arxiv.org/abs/0906.3091
+input:
+  - - meta:
+        type: map
+        description: Groovy map with an id, such as `[ id:'chr1' ]`
+    - scans:
+        type: file
+        description: "The scans of all shards"
+        pattern: "*.scan"
+output:
+  family:
+    - - meta:
+          type: map
+          description: Groovy map with an id, such as `[ id:'chr1' ]`
+      - "*.kfdr":
+          type: file
+          description: "The result for the whole family, for KFDR_APPLY"
+          pattern: "*.kfdr"
+  summary:
+    - - meta:
+          type: map
+          description: Groovy map with an id, such as `[ id:'chr1' ]`
+      - "*.summary.json":
+          type: file
+          description: "The summary, with its warnings"
+          pattern: "*.summary.json"
+  versions_kfdr:
+    - - ${task.process}:
+          type: string
+          description: The name of the process
+      - kfdr:
+          type: string
+          description: The name of the tool
+      - 'kfdr --version | cut -d " " -f 2':
+          type: eval
+          description: The version of the tool

@@ -38,14 +38,12 @@ MULTIQC_COLUMNS: dict[str, dict[str, Any]] = {
 
 
 def _cell(value: Any, exact: bool, sep: str) -> str:
+    if isinstance(value, float):
+        if math.isfinite(value):
+            return repr(float(value)).removesuffix(".0") if exact else f"{value:.10g}"
+        return "NA" if math.isnan(value) else "Inf" if value > 0 else "-Inf"
     if isinstance(value, bool):
         return "TRUE" if value else "FALSE"
-    if isinstance(value, float):
-        if math.isnan(value):
-            return "NA"
-        if math.isinf(value):
-            return "Inf" if value > 0 else "-Inf"
-        return repr(float(value)).removesuffix(".0") if exact else f"{value:.10g}"
     return "NA" if value is None else quote_cell(str(value), sep)
 
 

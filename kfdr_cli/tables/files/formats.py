@@ -30,7 +30,7 @@ class TextForm:
 
 def quote_cell(text: str, sep: str) -> str:
     """A cell as delimited text holds it."""
-    if text.startswith('"') or any(special in text for special in (sep, "\n", "\r")):
+    if text.startswith('"') or sep in text or "\n" in text or "\r" in text:
         return '"' + text.replace('"', '""') + '"'
     return text
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -97,10 +97,10 @@ class NumberReader:
                 return None
         if np.isinf(values).any() or any(row[0].startswith("#") for row in annotations if row):
             return None
-        return Part(values.take(back, axis=1), annotations, np.arange(len(starts)))
+        return Part(values.take(back, axis=1), annotations, np.arange(len(starts), dtype=np.int64))
 
-    def read_all(self, runtime: Runtime) -> Part:
-        table, parts, unfinished = self.table, [self.from_rows([])], bytearray()
+    def _parts(self, runtime: Runtime) -> Iterator[Part]:
+        table, unfinished = self.table, bytearray()
         with table.source.text() as stream:
             top = stream.read(table.layout.body)
             line = 1 + count_lines(top, 0, len(top))
@@ -110,17 +110,24 @@ class NumberReader:
             )
             for data, final, part in blocks:
                 if part and not unfinished:
-                    parts.append(part._replace(lines=part.lines + line))
+                    yield part._replace(lines=part.lines + line)
                     line += len(part.lines)
                 else:
                     data = unfinished + data
                     rows, size = table.rows_in(data, line, self.numeric[0], final)
-                    parts.append(self.from_rows(rows))
+                    yield self.from_rows(rows)
                     line, unfinished = line + count_lines(data, 0, size), data[size:]
                 runtime.progress.advance(stream.advanced())
-        annotations = [row for part in parts for row in part.annotations]
+
+    def read_all(self, runtime: Runtime) -> Part:
+        # These grow in place. Joining the parts at the end would hold the matrix twice.
+        values, lines, annotations = bytearray(), bytearray(), []
+        for part in self._parts(runtime):
+            values += part.values.tobytes()
+            lines += part.lines.tobytes()
+            annotations += part.annotations
         return Part(
-            np.concatenate([part.values for part in parts]),
+            np.frombuffer(values).reshape(-1, len(self.numeric)),
             annotations,
-            np.concatenate([part.lines for part in parts]),
+            np.frombuffer(lines, np.int64),
         )

@@ -89,6 +89,35 @@ def counts(folder: Path, rng: np.random.Generator, n: int = 3000, each: int = 12
     write(folder / "simulated_counts_results.csv", ",", DESEQ2_HEADER, rows)
 
 
+def recipes(folder: Path, rng: np.random.Generator) -> None:
+    """Small tables in the layouts of tensorQTL, Seurat and clusterProfiler."""
+
+    def pvalues(n: int, real: float, effect: float) -> np.ndarray:
+        return 2 * ndtr(-np.abs(rng.normal(0, 1, n) + effect * (rng.random(n) < real)))
+
+    best = pvalues(500, 0.3, 3)  # each gene's best of 200 variants, after its permutations
+    nominal = -np.expm1(np.log1p(-best) / 200)
+    rows = [[f"SIMGENE{i + 1:04d}", f"sim1_{i + 1}", nominal[i], best[i]] for i in range(500)]
+    write(
+        folder / "simulated_eqtl.tsv",
+        "\t",
+        ["phenotype_id", "variant_id", "pval_nominal", "pval_beta"],
+        rows,
+    )
+
+    rows = [
+        [f"SIMGENE{i + 1:04d}", p, min(3000 * p, 1.0), cluster]
+        for cluster in range(4)
+        for i, p in enumerate(pvalues(3000, 0.02, 4))
+        if p < 0.01
+    ]
+    write(folder / "simulated_markers.csv", ",", ["gene", "p_val", "p_val_adj", "cluster"], rows)
+
+    sizes = rng.integers(3, 400, 600)
+    rows = [[f"SIMSET{i + 1:03d}", sizes[i], p] for i, p in enumerate(pvalues(600, 0.06, 3.5))]
+    write(folder / "simulated_enrichment.csv", ",", ["ID", "setSize", "pvalue"], rows)
+
+
 if __name__ == "__main__":
-    for number, make in enumerate((deseq2, gwas, matrix, counts)):
+    for number, make in enumerate((deseq2, gwas, matrix, counts, recipes)):
         make(Path(sys.argv[1]), np.random.default_rng([SEED, number]))

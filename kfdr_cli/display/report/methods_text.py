@@ -25,9 +25,9 @@ REFERENCES = {
 PAPER = "Sarkar and Guo, 2009"
 # A method that is not listed is named as kfdr names it, and is defined in the paper.
 DESCRIPTIONS = {
-    "sarkar-guo": ("Procedure 1 of Sarkar and Guo", PAPER),
-    "sarkar-guo-adaptive": ("Procedure 2 of Sarkar and Guo", PAPER),
-    "sarkar-guo-resampled": ("a resampled form of Procedure 1 of Sarkar and Guo", PAPER),
+    "sarkar-guo": ("k-FDR Procedure 1", PAPER),
+    "sarkar-guo-adaptive": ("k-FDR Procedure 2", PAPER),
+    "sarkar-guo-resampled": ("a resampled form of k-FDR Procedure 1", PAPER),
     "bh": ("the Benjamini-Hochberg procedure", "Benjamini and Hochberg, 1995"),
     "by": ("the Benjamini-Yekutieli procedure", "Benjamini and Yekutieli, 2001"),
     "holm": ("the generalized Holm procedure", "Lehmann and Romano, 2005"),

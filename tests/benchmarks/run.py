@@ -76,11 +76,11 @@ def adjust(name, *flags):
     return [KFDR, "adjust", data(name), "-q", "-o", OUT / name, "--k", "8", *flags]
 
 
-def against_peers(title, name, rounds=ROUNDS):
+def against_peers(title, name, rounds=ROUNDS, polars=True):
     paths = [data(name), OUT / name]
     peers = {
         label: [sys.executable, HERE / "peers" / f"with_{label.split()[0].lower()}.py", *paths]
-        for label in ("Polars", "DuckDB", "pandas with statsmodels")
+        for label in ["Polars"] * polars + ["DuckDB", "pandas with statsmodels"]
     }
     check = ["Rscript", "-e", "library(data.table)"]
     if shutil.which("Rscript") and not subprocess.run(check, capture_output=True).returncode:
@@ -219,8 +219,8 @@ def methylation():
 
 
 PARTS = {
-    "main": lambda: against_peers("10 million rows, TSV", "main.tsv"),
-    # The nearest rival gets more turns: three are few on a noisy machine.
+    "main": lambda: against_peers("10 million rows, TSV", "main.tsv", polars=False),
+    # The nearest rival has a race of its own, with more turns: three are few on a noisy machine.
     "closest": lambda: against_polars("10 million rows, TSV", "main.tsv", rounds=11),
     "parquet": lambda: against_polars("10 million rows, Parquet in and out", "main.parquet"),
     "by": by,

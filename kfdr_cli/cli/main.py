@@ -1,5 +1,6 @@
 """The entry point: the one place where errors and signals become exit codes."""
 
+import gc
 import shutil
 import signal
 import sys
@@ -119,4 +120,7 @@ def main() -> None:
         number = getattr(signal, name, None)
         if number and signal.getsignal(number) == signal.SIG_DFL:  # nohup has SIGHUP ignored
             signal.signal(number, _stop)
-    kfdr(prog_name="kfdr")
+    try:
+        kfdr(prog_name="kfdr")
+    finally:
+        gc.freeze()  # or Python searches all its objects for garbage as it exits

@@ -6,7 +6,6 @@ from dataclasses import replace
 from functools import partial
 
 from kfdr_cli.errors import UsageError
-from kfdr_cli.jobs.adjust_by import adjust_by_family
 from kfdr_cli.jobs.collect import draw_from_files, open_reader, sort_values
 from kfdr_cli.results.adjusted_cells import CellsByStep
 from kfdr_cli.results.diagnosis import diagnose, draws_depth
@@ -64,6 +63,8 @@ def adjust_rows(
         return _adjust_family(reader, procedure, n_tests, draw, annotation, runtime)
     if procedure.n0 is not None:
         raise UsageError("--n0 describes one family, so it does not go with --by or --each-column")
+    from kfdr_cli.jobs.adjust_by import adjust_by_family  # only now, to start faster
+
     return adjust_by_family(reader, procedure, n_tests, annotation, runtime)
 
 

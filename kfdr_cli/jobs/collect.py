@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from kfdr_cli.errors import Notice, counted
-from kfdr_cli.jobs.draw_from_tables import draw_from_tables
 from kfdr_cli.results.distrust import on_p_values
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.resampling import Resampling
@@ -80,6 +79,8 @@ def draw_from_files(
 ) -> Resampling:
     def draw(depth: int) -> Resampling:
         if source.permuted:
+            from kfdr_cli.jobs.draw_from_tables import draw_from_tables
+
             return draw_from_tables(reader, source.permuted, depth, runtime)
         from kfdr_cli.jobs.draw_from_matrix import draw_from_matrix  # it imports SciPy
 

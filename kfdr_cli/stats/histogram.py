@@ -25,7 +25,7 @@ class Histogram:
 
     def __init__(self, size: int, lam: float) -> None:
         self.size, self.lam = size, lam
-        self._points = np.union1d(EDGES, [lam, TINY, ALMOST_ONE])
+        self._points = np.array(sorted({*EDGES, lam, TINY, ALMOST_ONE}))
         self._upto = np.zeros(self._points.size, np.int64)
         self._middle: list[float] = []
         self.largest = 0.0

@@ -100,7 +100,7 @@ class Collected:
     histogram: Histogram
     caption: str
     notices: list[Notice]
-    draws: Draws | None
+    drawn: Resampling
 
     def count_upto(self, t: float) -> int:
         """R(t) of the paper. The tests that --n-tests adds have p = 1."""
@@ -132,4 +132,4 @@ def collected(
         *on_reading(reading),
         *drawn.warnings,
     ]
-    return Collected(p, n, histogram, caption, notices, drawn.draws)
+    return Collected(p, n, histogram, caption, notices, drawn)

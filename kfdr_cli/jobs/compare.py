@@ -20,10 +20,10 @@ def compare(inputs: Inputs, grid: Grid, source: DrawSource, runtime: Runtime) ->
 
 
 def compare_family(family: Collected, grid: Grid) -> ResultTable:
-    procedures = grid.procedures(family.n, family.draws)
-    rows = []
+    procedures = grid.procedures(family.n, family.drawn.draws)
+    rows, above_lam = [], family.p.size - family.p.count_upto(grid.lam)
     for procedure, cut in zip(procedures, find_cuts(procedures, family.p, family.n), strict=True):
-        false = counts_of(cut).expected_false
+        false = family.drawn.expected_false(counts_of(cut), grid.lam, above_lam)
         rows.append((procedure.method.name, procedure.k, cut.count, cut.threshold, false))
     caption = f"{family.caption}; alpha = {grid.alpha:g}"
     return ResultTable(COLUMNS, rows, caption, [*family.notices, *unproven(procedures)])

@@ -23,7 +23,9 @@ def plot(
     if not family.p.size:
         raise DataError(f"nothing to draw: {family.caption}; check --column and --where")
     procedure.check_size(family.n)
-    found = diagnose(family.p, family.n, family.histogram, replace(procedure, draws=family.draws))
+    found = diagnose(
+        family.p, family.n, family.histogram, replace(procedure, draws=family.drawn.draws)
+    )
     rejected = found.choices.counts.n_rejected if found.choices else 0
     too_few = on_k(procedure.k, np.array([family.n]), np.array([rejected]), False)
     title = (

@@ -9,7 +9,6 @@ import numpy as np
 from kfdr_cli.errors import Notice, counted, listed, quoted
 from kfdr_cli.stats.draws import Draws
 from kfdr_cli.stats.family import Counts
-from kfdr_cli.stats.histogram import Histogram
 
 FEWEST_DRAWS, ENOUGH_DRAWS = 20, 100
 COUNTS_SCALE = "raw counts, as log2(count / size factor + 1)"
@@ -35,7 +34,7 @@ class Resampling:
         """Whether the p-values are kfdr's own, by permutation."""
         return self.matrix is not None and "test" in self.matrix
 
-    def expected_false(self, counts: Counts, lam: float, histogram: Histogram) -> float | None:
+    def expected_false(self, counts: Counts, lam: float, above_lam: int) -> float | None:
         """The usual estimate takes null p-values to be uniform. If the draws show that they are
         not, the draws' own distribution stands in."""
         if (
@@ -47,7 +46,7 @@ class Resampling:
         below_cut, below_lam = (
             self.draws.N(np.array([counts.p_threshold, lam])) / self.draws.B
         ).tolist()
-        pi0 = min((histogram.above(lam) + 1) / max(counts.n_tests - below_lam, 1), 1.0)
+        pi0 = min((above_lam + 1) / max(counts.n_tests - below_lam, 1), 1.0)
         return min(max(pi0 * below_cut, counts.expected_false or 0.0), float(counts.n_rejected))
 
     def summary_keys(self) -> dict[str, Any]:

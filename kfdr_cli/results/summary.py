@@ -64,7 +64,9 @@ def summarise(
         "p_threshold": counts.p_threshold,
         "pi0": counts.pi0,
         "bh_rejected": counts.bh_rejected,
-        "expected_false": drawn.expected_false(counts, procedure.lam, histogram),
+        "expected_false": drawn.expected_false(
+            counts, procedure.lam, histogram.above(procedure.lam)
+        ),
         "families": families,
         "warnings": [notice._asdict() for notice in notices],
         "n_excluded": reading.tally.excluded,

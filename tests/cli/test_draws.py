@@ -197,16 +197,17 @@ def test_permuted_tables(kfdr, shuffles):
     assert "Proven for any correlation" in ran.err
 
 
-def test_inflated_draws_raise_the_expected_false(summary):
+def test_inflated_draws_raise_the_expected_false(kfdr, summary):
     """All p-values are null and too small, apart from 20 that are real."""
     Path("runs").mkdir()
     observed, *draws = np.random.default_rng(0).random((31, 2000)) ** 2
     for i, draw in enumerate(draws):
         write(f"runs/{i}.tsv", table(draw))
-    found = summary(
-        "--permuted", "runs", "-k", 8, stdin=table(np.append([1e-12] * 20, observed[20:]))
-    )
+    observed = table(np.append([1e-12] * 20, observed[20:]))
+    found = summary("--permuted", "runs", "-k", 8, stdin=observed)
     assert found["expected_false"] == pytest.approx(2000 * found["p_threshold"] ** 0.5, rel=0.3)
+    compared = kfdr("compare", "--permuted", "runs", "-k", 8, "-m", "resampled", stdin=observed)
+    assert float(compared.column("expected_false")[0]) == pytest.approx(found["expected_false"])
 
 
 def test_bad_draws(kfdr, shuffles):

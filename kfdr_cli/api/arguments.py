@@ -13,6 +13,7 @@ from kfdr_cli.arrays import Floats
 from kfdr_cli.errors import DataError, KfdrError, Notice
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.summary import Summary
+from kfdr_cli.results.warnings import on_adjusted
 from kfdr_cli.stats.methods import RESAMPLED, Procedure, check_whole, find_method
 from kfdr_cli.tables.options import TableOptions
 from kfdr_cli.tables.shape.values import ValueReader
@@ -108,4 +109,5 @@ def read_vector(p: Any, min_p: float | None, name: str = "p") -> tuple[Floats, R
         int(np.count_nonzero(~np.isnan(values))),
         float(np.fmax.reduce(values, initial=0.0)),
     )
-    return values, Reading([], None, "p", None, tally, observed, largest, min_p=min_p)
+    warnings = [] if index_of(p) is None else list(on_adjusted([str(p.name)]))
+    return values, Reading([], None, "p", None, tally, observed, largest, warnings, min_p)

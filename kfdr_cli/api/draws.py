@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from kfdr_cli.api.alignment import align
 from kfdr_cli.api.arguments import as_floats, index_of, read_vector
 from kfdr_cli.arrays import Floats
 from kfdr_cli.errors import DataError, UsageError, quoted
@@ -17,8 +18,6 @@ from kfdr_cli.runtime import Runtime
 from kfdr_cli.settings import DrawSource
 from kfdr_cli.stats.methods import Method, check_has_permutations, check_needs_no_draws, check_whole
 from kfdr_cli.tables.matrices.matrix import Matrix
-from kfdr_cli.tables.shape.column_names import compact
-from kfdr_cli.tables.shape.producers import NOT_SAMPLES
 
 
 def as_matrix(values: Any, ids: Sequence[Any], samples: Sequence[Any]) -> Matrix:
@@ -62,46 +61,30 @@ class GivenDraws:
         elif self.matrix is not None:
             check_has_permutations(methods)
 
-    def resample(self, p: Floats, ids: Any, depth: int, min_p: float | None) -> Resampling:
-        """`p` has NaN where there is no test. `ids` are those of its entries, if it has any."""
+    def resample(self, p: Floats, given: Any, depth: int, min_p: float | None) -> Resampling:
+        """`p` has NaN where there is no test. `given` is the vector or frame that it came from."""
 
         def draw(depth: int) -> Resampling:
             return (
-                self._from_matrix(p, ids, depth)
+                self._from_matrix(p, given, depth)
                 if self.permuted is None
                 else self._from_shuffles(p, depth, min_p)
             )
 
-        given = "--matrix" if self.matrix is not None else "--permuted" if self else None
-        return resample(given, int(np.count_nonzero(~np.isnan(p))), depth, draw)
+        flag = "--matrix" if self.matrix is not None else "--permuted" if self else None
+        return resample(flag, int(np.count_nonzero(~np.isnan(p))), depth, draw)
 
-    def _from_matrix(self, p: Floats, ids: Any, depth: int) -> Resampling:
+    def _from_matrix(self, p: Floats, given: Any, depth: int) -> Resampling:
         from kfdr_cli.jobs.draw_from_matrix import draw_for_ids  # it imports SciPy
 
-        values, theirs = self.matrix, index_of(self.matrix)
-        if np.ndim(values) != 2:
-            raise DataError("matrix must have a row for each feature and a column for each sample")
-        samples: Sequence[Any] = range(np.shape(values)[1])
-        if theirs is not None:  # the samples that the command would take, in its order
-            numeric = values.select_dtypes("number")
-            kept = [
-                i for i, name in enumerate(numeric.columns) if compact(str(name)) not in NOT_SAMPLES
-            ]
-            values = numeric.iloc[:, sorted(kept, key=lambda i: str(numeric.columns[i]))]
-            samples = list(values.columns)
+        ids, theirs, values = align(given, self.matrix)
+        samples = range(np.shape(values)[1]) if index_of(values) is None else list(values.columns)
         if len(samples) < 2:
             raise DataError("matrix needs two or more columns of numbers, one for each sample")
-        if ids is None or theirs is None:
-            if len(values) != p.size:
-                raise DataError(
-                    f"matrix has {len(values):,} rows for {p.size:,} p-values; arrays are aligned "
-                    "by position, and a Series and a DataFrame by their index"
-                )
-            ids = theirs = range(p.size)
         tested = ~np.isnan(p)
         matrix = as_matrix(values, theirs, samples)
         matrix = replace(matrix, warnings=list(on_odd_columns(matrix.values, matrix.samples)))
-        wanted = [str(name) for name, is_test in zip(ids, tested, strict=True) if is_test]
+        wanted = [name for name, is_test in zip(ids, tested, strict=True) if is_test]
         source = DrawSource(draws=int(self.draws), seed=int(self.seed))
         return draw_for_ids(matrix, 0, [], wanted, p[tested], source, depth, Runtime())
 

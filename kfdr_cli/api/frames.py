@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from kfdr_cli.api.arguments import (
     delivered,
-    index_of,
     log_warnings,
     make_procedure,
     python_errors,
@@ -34,7 +33,6 @@ from kfdr_cli.stats.methods import (
 from kfdr_cli.stats.ranked import RankedArray
 from kfdr_cli.store.runs import Runs
 from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.matrices.feature_ids import find_id_columns
 from kfdr_cli.tables.options import Annotation, TableOptions, filter_options, parse_condition
 from kfdr_cli.tables.streaming.reader import Reader
 
@@ -73,16 +71,6 @@ def _as_flag(wanted: Sequence[Hashable], labels: list[Hashable]) -> str:
     return ",".join(str(labels.index(one) + 1 if labels.count(one) == 1 else one) for one in wanted)
 
 
-def _ids(frame: "pd.DataFrame", matrix: Any) -> Any:
-    """The index, unless a column has more of the matrix's ids."""
-    if index_of(matrix) is None:
-        return None
-    choices = [frame.index, *(column for _, column in frame.items())]
-    cells = {i: list(map(str, values.to_numpy()[:300])) for i, values in enumerate(choices)}
-    found = find_id_columns(cells, [list(map(str, matrix.index))])
-    return choices[found[0] if found else 0]
-
-
 def annotate(
     frame: "pd.DataFrame",
     *,
@@ -108,8 +96,11 @@ def annotate(
 ) -> "pd.DataFrame":
     """`kfdr adjust` for a DataFrame: a copy with `kfdr_padj` and `kfdr_reject`.
 
-    The p-value column and its scale are found as the command finds them. The keywords are its
-    flags, and those of `adjust`. The summary is in the copy's `.attrs["kfdr"]`.
+    The p-value column and its scale are found as the command finds them, unless `column` and
+    `scale` say. `by` makes a family of each value of a column, `columns` tests several columns,
+    and `where` keeps rows, as in "baseMean>=10". `kfdr adjust --help` explains each keyword under
+    the same name, and `adjust` explains `matrix` and `permuted`. The summary is in the copy's
+    `.attrs["kfdr"]`.
     """
     with python_errors():
         given, n_tests = GivenDraws(matrix, permuted, draws, seed), whole("n_tests", n_tests)
@@ -136,7 +127,7 @@ def annotate(
             if not given:
                 return Resampling()
             p = read_p_values(Reader([source], options, runtime))
-            return given.resample(p, _ids(frame, matrix), depth, min_p)
+            return given.resample(p, frame, depth, min_p)
 
         cells, outcome = adjust_rows(reader, procedure, n_tests, draw, annotation, Runtime())
     table: Any = reader.tables_with_columns[0]
@@ -185,7 +176,7 @@ def compare(
         )
         grid = Grid(chosen, wanted_ks, float(alpha), float(lam), whole("n0", n0))
         values, reading = read_vector(p, min_p)
-        drawn = given.resample(values, index_of(p), grid.draws_depth(), min_p)
+        drawn = given.resample(values, p, grid.draws_depth(), min_p)
         result = compare_family(
             collected(RankedArray.of(values), reading, n_tests, grid.lam_in_use, drawn), grid
         )

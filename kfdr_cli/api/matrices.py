@@ -29,6 +29,8 @@ def _labels(given: Any, name: str) -> tuple[list[str], dict[str, str]]:
     """The samples, and the label of each that has one."""
     import pandas
 
+    if not isinstance(given, pandas.Series | Mapping):
+        raise DataError(f"{name} must be a Series or a dict, from each sample's name to its label")
     series = pandas.Series(given)
     if series.index.has_duplicates:
         raise DataError(f"{name} lists a sample twice; keep one")

@@ -71,7 +71,7 @@ def adjust(
         procedure = make_procedure(method, k, alpha, lam, n0, bool(given))
         given.check([procedure.method], one_whole_family=n_tests is None)
         (values, reading), index = read_vector(p, min_p), index_of(p)
-        drawn = given.resample(values, index, procedure.draws_depth(), min_p)
+        drawn = given.resample(values, p, procedure.draws_depth(), min_p)
         codes, counts = adjust_array(replace(procedure, draws=drawn.draws), values, n_tests)
     padj, reject = decode(codes), codes <= last_rejected_code(procedure.alpha)
     histogram = Histogram.of_array(values, procedure.lam)

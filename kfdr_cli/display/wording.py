@@ -59,9 +59,13 @@ def source(summary: Summary) -> str:
     )
 
 
-def _about_tests(summary: Summary) -> str:
+def _added_tests(summary: Summary) -> int:
     cells = (summary["n_rows"] - summary["n_excluded"]) * (len(summary["columns"] or ()) or 1)
-    added = summary["n_tests"] + summary["n_missing"] - cells
+    return int(summary["n_tests"] + summary["n_missing"] - cells)
+
+
+def _about_tests(summary: Summary) -> str:
+    added = _added_tests(summary)
     families, blank = summary["families"], summary["n_missing"] - summary["n_invalid"]
     remarks = [
         families
@@ -69,7 +73,7 @@ def _about_tests(summary: Summary) -> str:
         blank and f"{counted(blank, 'cell' if summary['columns'] else 'row')} with no p-value",
         summary["n_invalid"] and f"{summary['n_invalid']:,} with an invalid one",
         summary["n_excluded"] and f"{summary['n_excluded']:,} left out by --where",
-        added and f"{added:,} added by --n-tests",
+        f"{added:,} added by --n-tests" if added else "",
     ]
     return "; ".join(filter(None, remarks))
 
@@ -109,9 +113,11 @@ def at_floor(summary: Summary) -> str:
 
 
 def on_correlation(summary: Summary) -> str:
-    return (
-        ON_CORRELATION if summary["k"] > 1 and summary["assumption"] in ASSUME_INDEPENDENCE else ""
-    )
+    if summary["k"] == 1 or summary["assumption"] not in ASSUME_INDEPENDENCE:
+        return ""
+    if summary["families"] is not None or _added_tests(summary):  # which --matrix does not take
+        return "Correlated tests break the guarantee: for those, use -m bh."
+    return ON_CORRELATION
 
 
 def warning(notice: Notice) -> Paragraph:

@@ -101,8 +101,8 @@ def _check_unmatched(ids: list[str], tests: int, label: str) -> list[Notice]:
     )
     if len(ids) > MOST_UNMATCHED * tests:
         raise DataError(
-            f"{what}; give the matrix that the p-values came from, with the same ids, or name "
-            "the table's id column with --id"
+            f"{what}; give the matrix that the p-values came from, with the same ids, and "
+            "check which column holds the table's ids (--id)"
         )
     return [Notice("unmatched-features", f"{what}. They count as independent tests.")]
 

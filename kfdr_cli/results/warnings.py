@@ -1,7 +1,7 @@
 """The warnings of a run on p-values. docs/reference.md lists them."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -24,6 +24,15 @@ def _is_adjusted(column: str, by_producer: bool | None) -> bool:
     if by_producer is not None:
         return by_producer
     return is_adjusted(column) and not is_adjusted_within_test(column)
+
+
+def on_adjusted(columns: Iterable[str], by_producer: bool | None = None) -> Iterator[Notice]:
+    for column in (name for name in columns if _is_adjusted(name, by_producer)):
+        yield Notice(
+            "adjusted-column",
+            f"Column {quoted(column)} seems to be adjusted already; "
+            "the procedures need raw p-values.",
+        )
 
 
 def on_reading(reading: Reading) -> Iterator[Notice]:
@@ -49,12 +58,7 @@ def on_reading(reading: Reading) -> Iterator[Notice]:
             f"Column {quoted(column)} seems to test heterogeneity or Hardy-Weinberg "
             "equilibrium; check that these are the p-values you mean.",
         )
-    for column in (name for name in tested if _is_adjusted(name, reading.adjusted)):
-        yield Notice(
-            "adjusted-column",
-            f"Column {quoted(column)} seems to be adjusted already; "
-            "the procedures need raw p-values.",
-        )
+    yield from on_adjusted(tested, reading.adjusted)
     if tally.hashed:
         yield hash_rows_warning(tally.hashed)
     yield from reading.input_warnings

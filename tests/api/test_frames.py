@@ -96,8 +96,41 @@ def test_a_matrix_is_aligned_by_index_or_position(kfdr):
     assert_frame_equal(counts, before)
     with pytest.raises(ValueError, match="aligned by position"):
         kfdr_cli.adjust(frame["pvalue"], matrix=counts.to_numpy()[1:])
-    with pytest.raises(ValueError, match="missing from the matrix"):
+    with pytest.raises(ValueError, match="share no ids"):
         kfdr_cli.adjust(frame["pvalue"], matrix=counts.reset_index(drop=True))
+
+
+@pytest.mark.parametrize("ids", [[f"g{i}" for i in range(200)], range(7000, 9000, 10)])
+def test_row_numbers_are_not_taken_for_ids(kfdr, ids):
+    """Only the second half of the genes is correlated, and only that is tested."""
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(200, 30)) + np.repeat([0, 2], 100)[:, None] * rng.normal(size=30)
+    matrix = pd.DataFrame(x).add_prefix("s")
+    matrix.insert(0, "gene", ids)
+    table = pd.DataFrame({"gene": ids[100:], "pvalue": rng.random(100) ** 3})
+    matrix.to_csv("m.csv", index=False)
+    table.to_csv("t.csv", index=False)
+    theirs = read(kfdr("adjust", "t.csv", "--matrix", "m.csv", "-k", 10), sep=",")
+    for frame in (table, table.set_index("gene")):
+        same_new_columns(kfdr_cli.annotate(frame, k=10, matrix=matrix), theirs)
+    for p, wrong in (
+        (table["pvalue"], matrix),
+        (table["pvalue"], matrix.drop(columns="gene")),
+        (table.set_index("gene")["pvalue"], matrix.set_index("gene").T),
+    ):
+        with pytest.raises(ValueError, match=r"as their (pandas )?index"):
+            kfdr_cli.adjust(p, k=10, matrix=wrong)
+
+
+def test_a_series_of_adjusted_values_is_noticed():
+    for name, codes in (("padj", ["adjusted-column"]), ("pvalue", []), (None, [])):
+        summary = kfdr_cli.adjust(pd.Series([0.2, 0.7], name=name)).summary
+        assert [warning["code"] for warning in summary["warnings"]] == codes
+
+
+def test_the_matrix_is_only_advised_where_it_can_be_used():
+    assert "matrix" in repr(kfdr_cli.adjust([0.2, 0.7], k=2))
+    assert "matrix" not in repr(kfdr_cli.adjust([0.2, 0.7], k=2, n_tests=9))
 
 
 def test_permuted_and_compare(kfdr):

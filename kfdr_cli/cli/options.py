@@ -145,7 +145,7 @@ def ks(default: str | None, shown: str | bool = True) -> Decorator:
         type=types.Several(types.Count(1)),
         default=default,
         show_default=shown,
-        help="How many false discoveries it takes to count; a comma list.",
+        help="One more than the false discoveries you could live with; a comma list.",
     )
 
 
@@ -173,14 +173,15 @@ procedure = gather(
         type=types.MethodName(),
         default="sarkar-guo",
         show_default="resampled with --matrix, --permuted or permute; else sarkar-guo",
-        help="See kfdr --help for the methods.",
+        help="Such as resampled, sarkar-guo, bh or by; kfdr --help lists all.",
     ),
     option(
         "-k",
         "--k",
         type=types.Count(1),
         default=1,
-        help="How many false discoveries it takes to count. Choose it before seeing results.",
+        help="One more than the false discoveries you could live with. Choose it before seeing "
+        "results.",
     ),
     alpha,
     lam(),

@@ -65,6 +65,7 @@ def methods_text(summary: Summary) -> tuple[str, list[str]]:
         sentences.append(f"P-values below {summary['min_p']:g} were set to that value.")
     if summary["draws"]:
         drawn_from = DRAWN_FROM[summary["draws_from"]]
+        drawn_from += "" if summary["seed"] is None else f" (seed {summary['seed']})"
         sentences.append(
             f"Dependence between tests was estimated from {summary['draws']:,} {drawn_from}."
         )

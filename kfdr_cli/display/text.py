@@ -2,7 +2,6 @@
 
 import html
 import json
-import math
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -17,6 +16,7 @@ from kfdr_cli.tables.files.formats import quote_cell
 
 # These are compared with the data or read back in, so they are written with all their digits.
 EXACT = frozenset(("p_threshold", "pvalue", "alpha", "lambda", "threshold"))
+NOT_FINITE = {"nan": "NA", "inf": "Inf", "-inf": "-Inf"}
 MULTIQC_SUFFIX = "_mqc.json"
 # Where MultiQC 1.35 may cut a name, which would make one sample of liver and liver_trimmed.
 MULTIQC_CUTS = re.compile(
@@ -37,14 +37,30 @@ MULTIQC_COLUMNS: dict[str, dict[str, Any]] = {
 }
 
 
+def _floats(values: Sequence[float], exact: bool) -> list[str]:
+    if exact:
+        texts = list(map(str.removesuffix, map(float.__repr__, values), repeat(".0")))
+    else:
+        texts = list(map(float.__format__, values, repeat(".10g")))
+    return list(map(NOT_FINITE.get, texts, texts))
+
+
 def _cell(value: Any, exact: bool, sep: str) -> str:
     if isinstance(value, float):
-        if math.isfinite(value):
-            return repr(float(value)).removesuffix(".0") if exact else f"{value:.10g}"
-        return "NA" if math.isnan(value) else "Inf" if value > 0 else "-Inf"
+        return _floats([value], exact)[0]
     if isinstance(value, bool):
         return "TRUE" if value else "FALSE"
     return "NA" if value is None else quote_cell(str(value), sep)
+
+
+def _column(values: Sequence[Any], exact: bool, sep: str) -> Sequence[str]:
+    """`_cell` of each value. A column of floats, or of text that needs no quotes, goes at once."""
+    kinds = set(map(type, values))
+    if kinds == {float}:
+        return _floats(values, exact)
+    if kinds == {str} and not re.search(f'["\n\r{sep}]', "".join(values)):
+        return values
+    return [_cell(value, exact, sep) for value in values]
 
 
 def _encoded(lines: Iterable[str]) -> Iterator[bytes]:
@@ -68,9 +84,11 @@ def delimited(
 ) -> Iterator[bytes]:
     sep = "," if delimited_format(path) == "CSV" else "\t"
     exact = [name in EXACT for name in columns]
-    return _encoded(
-        sep.join(map(_cell, row, exact, repeat(sep))) + "\n" for row in chain([columns], rows)
-    )
+    table = chain([columns], rows)
+    while batch := list(islice(table, 10_000)):
+        cells = map(_column, zip(*batch, strict=True), exact, repeat(sep))
+        lines = map(sep.join, zip(*cells, strict=True))
+        yield ("\n".join(lines) + "\n").encode(errors="surrogateescape")
 
 
 def as_json(result: ResultTable) -> Iterator[bytes]:

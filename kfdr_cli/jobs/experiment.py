@@ -17,6 +17,7 @@ from kfdr_cli.stats.null_ranks import per_feature_draws
 from kfdr_cli.stats.permutation import permutation_pvalues, pooled_draws
 from kfdr_cli.stats.read_counts import has_enough_reads, log_normalised
 from kfdr_cli.stats.t_statistics import TStatistics, TwoGroups, WithinBlocks
+from kfdr_cli.stats.thinning import some_rows
 from kfdr_cli.tables.files.formats import unzipped
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.matrices import design as designs
@@ -144,7 +145,7 @@ def prepare(
     rows = np.flatnonzero(tested)
     notices += matrix_warnings.on_untested(tested, enough_reads)
     notices += matrix_warnings.on_splits(labellings, alpha)
-    some = values[rows[:: max(rows.size // 5000, 1)]]
+    some = values[some_rows(rows)]
     if pipeline.null == "pooled":
         notices += matrix_warnings.on_sparsity(some)
     test: TStatistics

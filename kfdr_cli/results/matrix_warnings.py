@@ -10,6 +10,7 @@ from kfdr_cli.settings import Pipeline
 from kfdr_cli.stats.labellings import Labellings
 from kfdr_cli.stats.read_counts import FEWEST_READS, looks_like_counts
 from kfdr_cli.stats.spread import spread_ratio
+from kfdr_cli.stats.thinning import some_rows
 
 
 def on_spread(x: Floats, sizes: dict[str, int]) -> Iterator[Notice]:
@@ -28,10 +29,9 @@ def on_spread(x: Floats, sizes: dict[str, int]) -> Iterator[Notice]:
 
 def on_odd_columns(x: Floats, samples: Sequence[str]) -> Iterator[Notice]:
     """For a matrix with no sheet, whose samples were guessed."""
-    typical = np.nan_to_num(np.abs(x[:: max(len(x) // 2000, 1)])).mean(axis=0)
-    if odd := [
-        name for name, size in zip(samples, typical, strict=True) if size > 20 * np.median(typical)
-    ]:
+    typical = np.nan_to_num(np.abs(some_rows(x, 2000))).mean(axis=0)
+    limit = 20 * np.median(typical)
+    if odd := [name for name, size in zip(samples, typical, strict=True) if size > limit]:
         yield Notice(
             "odd-samples",
             f"{listed(odd, 4)} counted as samples, but have far larger values than the others. "
@@ -46,7 +46,7 @@ def on_values(x: Floats, pipeline: Pipeline) -> Iterator[Notice]:
             "These look like raw counts, so differences in sequencing depth are tested as if they "
             "were biology. Pass --counts; or use DESeq2 or edgeR, then kfdr adjust --matrix.",
         )
-    some = x[:: max(len(x) // 5000, 1)]
+    some = some_rows(x)
     zeros_matter = not (pipeline.counts or pipeline.zero_is_missing or pipeline.pseudocount)
     others = some[np.abs(some) > 0]
     if zeros_matter and (some == 0).any() and others.size and others.min() > 1000:

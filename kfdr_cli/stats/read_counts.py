@@ -3,6 +3,7 @@
 import numpy as np
 
 from kfdr_cli.arrays import Bools, Floats
+from kfdr_cli.stats.thinning import some_rows
 
 FEWEST_READS = 10
 FEWEST_FOR_MEDIAN = 10  # features with no zero, unless those are half of all
@@ -13,7 +14,7 @@ def looks_like_counts(x: Floats) -> bool:
 
     Not all need be whole, because RSEM and salmon share some reads between genes.
     """
-    some = x[:: max(len(x) // 5000, 1)]
+    some = some_rows(x)
     positive = some[some > 0]
     if not positive.size or (some < 0).any():
         return False

@@ -7,6 +7,7 @@ import numpy as np
 
 from kfdr_cli.arrays import Floats
 from kfdr_cli.stats.labellings import Labellings
+from kfdr_cli.stats.thinning import some_rows
 
 RELABELLINGS = 300
 MOST_FEATURES = 1000
@@ -17,7 +18,7 @@ def spread_ratio(x: Floats, n_a: int) -> float | None:
 
     None unless it is large enough to do harm, and larger than in 99 of 100 relabellings.
     """
-    x = x[:: max(len(x) // MOST_FEATURES, 1)]
+    x = some_rows(x, MOST_FEATURES)
     x = x[~np.isnan(x).any(axis=1)]
     n_b = x.shape[1] - n_a
     observed = np.arange(x.shape[1]) < n_a

@@ -45,7 +45,8 @@ def _deal(
             if (tests := tests + batch.p.size) >= max(SEGMENT, len(keys)):
                 yield held
                 held, tests = [], 0
-        yield from [held] * bool(held)
+        if held:
+            yield held
 
     for segment in segments():
         p_parts, selected, labels = zip(*segment, strict=True)

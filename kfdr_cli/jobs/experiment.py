@@ -108,7 +108,18 @@ def _scale(pipeline: Pipeline) -> str:
         return COUNTS_SCALE
     added = f" plus {pipeline.pseudocount:g}" if pipeline.pseudocount else ""
     scale = f"log2 of the values{added}" if pipeline.log2 else "values as given"
-    return scale + ", with 0 as missing" * pipeline.zero_is_missing
+    return f"{scale}, with 0 as missing" if pipeline.zero_is_missing else scale
+
+
+def _describe_features(matrix: Matrix, kept: int, pipeline: Pipeline) -> str:
+    summaries = int(np.count_nonzero(~matrix.features())) if pipeline.counts else 0
+    too_large = len(matrix.values) - kept - summaries
+    left_out = []
+    if too_large:
+        left_out.append(f"{too_large:,} more had a value above {pipeline.max_value or 0:g}")
+    if summaries:
+        left_out.append(f"{counted(summaries, 'summary row')} left out")
+    return counted(kept, "feature") + (f" ({'; '.join(left_out)})" if left_out else "")
 
 
 def _describe_test(design: Design, labellings: Labellings, pipeline: Pipeline) -> str:
@@ -156,13 +167,7 @@ def prepare(
         notices += matrix_warnings.on_spread(some, design.sizes)
 
     described = _describe_test(design, labellings, pipeline)
-    dropped = len(matrix.values) - kept.size
-    summaries = int(np.count_nonzero(~matrix.features())) if pipeline.counts else 0
-    left_out = [f"{dropped - summaries:,} more had a value above {pipeline.max_value or 0:g}"] * (
-        dropped > summaries
-    )
-    left_out += [f"{counted(summaries, 'summary row')} left out"] * bool(summaries)
-    caption = counted(kept.size, "feature") + (f" ({'; '.join(left_out)})" if left_out else "")
+    caption = _describe_features(matrix, kept.size, pipeline)
     used = {
         "file": matrix.label,
         "samples": matrix.samples,

@@ -70,7 +70,7 @@ def _differences(shards: Sequence[Shard]) -> list[Notice]:
         " ".join(
             [shard.reading.column, shard.reading.scale, *sorted(map("=".join, shard.options.where))]
             + sorted(f"{name}{sign}{limit:g}" for name, sign, limit in shard.options.limits)
-            + [f"--min-p {shard.options.min_p}"] * bool(shard.options.min_p)
+            + ([f"--min-p {shard.options.min_p}"] if shard.options.min_p else [])
         )
         for shard in shards
         if shard.reading.column

@@ -18,7 +18,7 @@ MOST_TYPOS = 0.01  # of the values; with more invalid ones, the column itself is
 def guarantee_applies(warnings: Sequence[Notice], reading: Reading, by_permutation: bool) -> bool:
     only_typos = reading.tally.invalid <= MOST_TYPOS * reading.observed
     found = {code for code, _ in warnings} - ({"invalid-values"} if only_typos else set())
-    return found.isdisjoint(VOIDING + VOIDING_PERMUTATIONS * by_permutation)
+    return found.isdisjoint(VOIDING + VOIDING_PERMUTATIONS if by_permutation else VOIDING)
 
 
 def _filtered(histogram: Histogram, adaptive: bool) -> Iterator[Notice]:

@@ -72,7 +72,9 @@ def describe_sheet(used: dict[str, Any]) -> str:
     said = f"{used['sheet']} has {', '.join(parts)}"
     if example := used["name_example"]:
         said += f"; {quoted(example[0])} is taken to be {quoted(example[1])}, and so on"
-    return said + "; the matrix has them in rows" * (used["samples_in"] == "rows")
+    if used["samples_in"] == "rows":
+        said += "; the matrix has them in rows"
+    return said
 
 
 def describe_matrix(used: dict[str, Any]) -> str:

@@ -80,7 +80,8 @@ def against_peers(title, name, rounds=ROUNDS, polars=True):
     paths = [data(name), OUT / name]
     peers = {
         label: [sys.executable, HERE / "peers" / f"with_{label.split()[0].lower()}.py", *paths]
-        for label in ["Polars"] * polars + ["DuckDB", "pandas with statsmodels"]
+        for label in ("Polars", "DuckDB", "pandas with statsmodels")
+        if polars or label != "Polars"
     }
     check = ["Rscript", "-e", "library(data.table)"]
     if shutil.which("Rscript") and not subprocess.run(check, capture_output=True).returncode:

@@ -71,7 +71,8 @@ def methods_text(summary: Summary) -> tuple[str, list[str]]:
         )
     if summary["guarantee_applies"]:
         sentences += [
-            f"The procedure aims to control the {rate if k > 1 else rate[2:]} ({PAPER}).",
+            f"The procedure aims to control the {rate if k > 1 else rate.removeprefix('k-')} "
+            f"({PAPER}).",
             guarantee(summary),
             f"It rejected {summary['n_rejected']:,}, of which an estimated "
             f"{summary['expected_false'] or 0:,.1f} are false.",

@@ -70,10 +70,11 @@ class FamilyKeys:
         key, column = divmod(family, self.per_key)
         parts = self._keys[key].as_py().split(KEY_SEPARATOR) if self._columns.by else []
         names = [part.decode(errors="surrogatepass") for part in parts]
-        return ",".join(names + self._columns.listed_names[column : column + self._each_column])
+        if self._each_column:
+            names += self._columns.listed_names[column : column + 1]
+        return ",".join(names)
 
     def describe(self) -> str:
         """What the families are told apart by."""
-        return ",".join(
-            [*map(self._columns.name_of, self._columns.by), *["column"] * self._each_column]
-        )
+        names = list(map(self._columns.name_of, self._columns.by))
+        return ",".join([*names, "column"] if self._each_column else names)

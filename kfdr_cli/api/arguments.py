@@ -14,7 +14,7 @@ from kfdr_cli.errors import DataError, KfdrError, Notice
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.summary import Summary
 from kfdr_cli.results.warnings import on_adjusted
-from kfdr_cli.stats.methods import RESAMPLED, Procedure, check_whole, find_method
+from kfdr_cli.stats.procedures.methods import RESAMPLED, Procedure, check_whole, find_method
 from kfdr_cli.tables.options import TableOptions
 from kfdr_cli.tables.shape.values import ValueReader
 from kfdr_cli.tables.streaming.tally import Tally

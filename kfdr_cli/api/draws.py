@@ -16,7 +16,12 @@ from kfdr_cli.results.matrix_warnings import on_odd_columns
 from kfdr_cli.results.resampling import FEWEST_DRAWS, Resampling
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.settings import DrawSource
-from kfdr_cli.stats.methods import Method, check_has_permutations, check_needs_no_draws, check_whole
+from kfdr_cli.stats.procedures.methods import (
+    Method,
+    check_has_permutations,
+    check_needs_no_draws,
+    check_whole,
+)
 from kfdr_cli.tables.matrices.matrix import Matrix
 
 

@@ -23,14 +23,14 @@ from kfdr_cli.jobs.compare import compare_family
 from kfdr_cli.jobs.draw_from_tables import read_p_values
 from kfdr_cli.results.resampling import Resampling
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.stats.methods import (
+from kfdr_cli.stats.procedures.methods import (
     ALL,
     COMPARED_METHODS,
     Grid,
     find_method,
     with_draw_methods,
 )
-from kfdr_cli.stats.ranked import RankedArray
+from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.store.runs import Runs
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import Annotation, TableOptions, filter_options, parse_condition

@@ -18,11 +18,11 @@ from kfdr_cli.api.draws import GivenDraws
 from kfdr_cli.arrays import Floats
 from kfdr_cli.display.wording import paragraphs
 from kfdr_cli.results.summary import summarise
-from kfdr_cli.stats import critical
-from kfdr_cli.stats.family import adjust_array
-from kfdr_cli.stats.histogram import Histogram
-from kfdr_cli.stats.methods import check_whole
-from kfdr_cli.stats.rounding import decode, last_rejected_code
+from kfdr_cli.stats.checks.histogram import Histogram
+from kfdr_cli.stats.procedures import critical
+from kfdr_cli.stats.procedures.family import adjust_array
+from kfdr_cli.stats.procedures.methods import check_whole
+from kfdr_cli.stats.procedures.rounding import decode, last_rejected_code
 
 
 @dataclass(frozen=True, eq=False, repr=False)

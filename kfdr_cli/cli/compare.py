@@ -5,7 +5,7 @@ from kfdr_cli.cli.examples import TABLE, example
 from kfdr_cli.cli.help_sections import Sectioned
 from kfdr_cli.cli.session import Session, plot, reporting
 from kfdr_cli.settings import DrawSource
-from kfdr_cli.stats.methods import COMPARED_METHODS, Grid
+from kfdr_cli.stats.procedures.methods import COMPARED_METHODS, Grid
 from kfdr_cli.tables.options import Inputs
 
 

@@ -3,7 +3,7 @@ import click
 from kfdr_cli.cli import options, types
 from kfdr_cli.cli.examples import example
 from kfdr_cli.cli.session import Session, plot, reporting
-from kfdr_cli.stats.methods import Grid
+from kfdr_cli.stats.procedures.methods import Grid
 
 
 @click.command(epilog=example("kfdr critical --n 500 --k 8 -m sarkar-guo,hochberg --top 10"))
@@ -38,7 +38,7 @@ def critical(
         result = job.critical_table(rules, top)
         if session.plot:
             from kfdr_cli.display.figures.critical import critical_figure
-            from kfdr_cli.stats.critical import curve
+            from kfdr_cli.stats.procedures.critical import curve
 
             session.draw(
                 session.plot,

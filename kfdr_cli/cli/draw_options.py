@@ -7,7 +7,7 @@ from dataclasses import replace
 from kfdr_cli.cli import options, types
 from kfdr_cli.errors import DataError, UsageError
 from kfdr_cli.settings import DrawSource
-from kfdr_cli.stats.methods import (
+from kfdr_cli.stats.procedures.methods import (
     ALL,
     RESAMPLED,
     Grid,

@@ -8,7 +8,7 @@ from kfdr_cli.cli.permute import deliver_calibration
 from kfdr_cli.cli.session import Session, plot, reporting
 from kfdr_cli.errors import DataError, UsageError
 from kfdr_cli.settings import Pipeline
-from kfdr_cli.stats.methods import CALIBRATED_METHODS, METHODS, PAPER_METHODS, Grid
+from kfdr_cli.stats.procedures.methods import CALIBRATED_METHODS, METHODS, PAPER_METHODS, Grid
 
 
 @click.command(epilog=example("kfdr hedenfalk --k 1,8,30"))

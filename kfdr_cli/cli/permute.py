@@ -10,14 +10,14 @@ from kfdr_cli.cli.examples import MATRIX, example
 from kfdr_cli.cli.help_sections import Sectioned
 from kfdr_cli.cli.session import Session, plot, reporting, session
 from kfdr_cli.settings import Pipeline, SheetOptions
-from kfdr_cli.stats.methods import CALIBRATED_METHODS, RESAMPLED, Grid, Procedure
+from kfdr_cli.stats.procedures.methods import CALIBRATED_METHODS, RESAMPLED, Grid, Procedure
 from kfdr_cli.tables.options import Annotation, Inputs
 
 if TYPE_CHECKING:
     from kfdr_cli.jobs.experiment import Experiment
     from kfdr_cli.results.result_table import ResultTable
     from kfdr_cli.runtime import Runtime
-    from kfdr_cli.stats.calibration import Verdict
+    from kfdr_cli.stats.resampling.calibration import Verdict
 
 ADJUSTING_FLAGS = (
     "method",

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from kfdr_cli.results.outcome import Outcome
     from kfdr_cli.results.result_table import ResultTable
     from kfdr_cli.runtime import Runtime
-    from kfdr_cli.stats.methods import Method
+    from kfdr_cli.stats.procedures.methods import Method
     from kfdr_cli.store.outputs import Output
 
 MOST_DRAWN_ROWS = 2000  # beyond this a terminal gets TSV, which needs no second look at the rows

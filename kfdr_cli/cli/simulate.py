@@ -5,7 +5,7 @@ import click
 from kfdr_cli.cli import options, types
 from kfdr_cli.cli.examples import example
 from kfdr_cli.cli.session import Session, plot, reporting
-from kfdr_cli.stats.methods import WITHOUT_DRAWS
+from kfdr_cli.stats.procedures.methods import WITHOUT_DRAWS
 
 
 @click.command(epilog=example("kfdr simulate --n 500 --n1 50 --k 8 --rho 0,0.2 -m proc1,proc2,bh"))

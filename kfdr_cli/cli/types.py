@@ -8,7 +8,7 @@ import click
 from click.shell_completion import CompletionItem
 
 from kfdr_cli.errors import UsageError, quoted
-from kfdr_cli.stats.methods import ALIASES, ALL, METHODS, find_method
+from kfdr_cli.stats.procedures.methods import ALIASES, ALL, METHODS, find_method
 from kfdr_cli.tables.options import parse_condition
 
 

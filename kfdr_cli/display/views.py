@@ -4,8 +4,8 @@ from decimal import ROUND_FLOOR, Context, Decimal
 
 from kfdr_cli.display.grids import Record, View, by_method_and_k, short
 from kfdr_cli.results.result_table import ResultTable
-from kfdr_cli.stats.calibration import Verdict
-from kfdr_cli.stats.methods import RESAMPLED
+from kfdr_cli.stats.procedures.methods import RESAMPLED
+from kfdr_cli.stats.resampling.calibration import Verdict
 
 
 def compare(result: ResultTable) -> list[View]:

@@ -8,7 +8,7 @@ from kfdr_cli.results.distrust import VOIDING, VOIDING_PERMUTATIONS
 from kfdr_cli.results.reading import describe_source
 from kfdr_cli.results.resampling import SOURCES, describe_matrix
 from kfdr_cli.results.summary import Summary
-from kfdr_cli.stats import methods
+from kfdr_cli.stats.procedures import methods
 
 CONDITIONS = {
     methods.INDEPENDENCE: "If the tests are independent",

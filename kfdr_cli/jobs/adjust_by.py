@@ -13,12 +13,12 @@ from kfdr_cli.results.families import Families
 from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.results.summary import summarise
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.stats.family import Family
-from kfdr_cli.stats.histogram import Histogram
-from kfdr_cli.stats.many_families import FamilyCounts, adjust_families
-from kfdr_cli.stats.methods import Procedure, check_k
-from kfdr_cli.stats.rounding import UNTESTED
-from kfdr_cli.stats.steps import Steps
+from kfdr_cli.stats.checks.histogram import Histogram
+from kfdr_cli.stats.procedures.family import Family
+from kfdr_cli.stats.procedures.many_families import FamilyCounts, adjust_families
+from kfdr_cli.stats.procedures.methods import Procedure, check_k
+from kfdr_cli.stats.procedures.rounding import UNTESTED
+from kfdr_cli.stats.procedures.steps import Steps
 from kfdr_cli.store.buckets import BUCKETS, Buckets
 from kfdr_cli.store.runs import Runs, Sorter
 from kfdr_cli.tables.options import Annotation

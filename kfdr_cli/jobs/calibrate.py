@@ -11,11 +11,11 @@ from kfdr_cli.jobs.experiment import Experiment
 from kfdr_cli.results.result_table import ResultTable
 from kfdr_cli.results.warnings import unproven
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.stats import null_ranks
-from kfdr_cli.stats.calibration import Calibration, Verdict, calibration, judge, outcomes
-from kfdr_cli.stats.labellings import Labellings
-from kfdr_cli.stats.methods import Grid
-from kfdr_cli.stats.t_statistics import TStatistics
+from kfdr_cli.stats.procedures.methods import Grid
+from kfdr_cli.stats.resampling import null_ranks
+from kfdr_cli.stats.resampling.calibration import Calibration, Verdict, calibration, judge, outcomes
+from kfdr_cli.stats.resampling.labellings import Labellings
+from kfdr_cli.stats.resampling.t_statistics import TStatistics
 from kfdr_cli.store.runs import Sorter
 from kfdr_cli.store.spool import Spool
 

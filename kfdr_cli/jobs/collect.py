@@ -13,10 +13,10 @@ from kfdr_cli.results.resampling import Resampling
 from kfdr_cli.results.warnings import on_reading
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.settings import NO_DRAWS, DrawSource
-from kfdr_cli.stats.draws import Draws
-from kfdr_cli.stats.family import family_size
-from kfdr_cli.stats.histogram import Histogram
-from kfdr_cli.stats.ranked import Ranked
+from kfdr_cli.stats.checks.histogram import Histogram
+from kfdr_cli.stats.procedures.family import family_size
+from kfdr_cli.stats.procedures.ranked import Ranked
+from kfdr_cli.stats.resampling.draws import Draws
 from kfdr_cli.store.runs import Runs, Sorter
 from kfdr_cli.tables.files.folders import open_sources
 from kfdr_cli.tables.options import Annotation, Inputs

@@ -5,9 +5,9 @@ from kfdr_cli.results.result_table import ResultTable
 from kfdr_cli.results.warnings import unproven
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.settings import DrawSource
-from kfdr_cli.stats.cuts import find_cuts
-from kfdr_cli.stats.family import counts_of
-from kfdr_cli.stats.methods import Grid
+from kfdr_cli.stats.procedures.cuts import find_cuts
+from kfdr_cli.stats.procedures.family import counts_of
+from kfdr_cli.stats.procedures.methods import Grid
 from kfdr_cli.tables.options import Inputs
 
 COLUMNS = ("method", "k", "n_rejected", "p_threshold", "expected_false")

@@ -7,9 +7,9 @@ import numpy as np
 
 from kfdr_cli.results.result_table import ResultTable
 from kfdr_cli.results.warnings import unproven
-from kfdr_cli.stats.critical import critical_values, planned_rule
-from kfdr_cli.stats.levels import Rule
-from kfdr_cli.stats.methods import METHODS, Grid, Procedure
+from kfdr_cli.stats.procedures.critical import critical_values, planned_rule
+from kfdr_cli.stats.procedures.levels import Rule
+from kfdr_cli.stats.procedures.methods import METHODS, Grid, Procedure
 
 FIGURE_1_PANELS = ((500, 8), (1000, 10), (2000, 15), (5000, 20))
 FIGURE_1_METHODS = ("sarkar-guo", "sarkar-kfwer", "hochberg")

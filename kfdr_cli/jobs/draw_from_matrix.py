@@ -13,8 +13,8 @@ from kfdr_cli.results.matrix_warnings import on_odd_columns, on_spread
 from kfdr_cli.results.resampling import COUNTS_SCALE, ENOUGH_DRAWS, Resampling, few_draws
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.settings import DrawSource
-from kfdr_cli.stats.matrix_draws import matrix_draws, unit_rows, varies
-from kfdr_cli.stats.read_counts import log_normalised, looks_like_counts
+from kfdr_cli.stats.checks.read_counts import log_normalised, looks_like_counts
+from kfdr_cli.stats.resampling.matrix_draws import matrix_draws, unit_rows, varies
 from kfdr_cli.tables.files.formats import unzipped
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.matrices.design import find_group_column, labels_in

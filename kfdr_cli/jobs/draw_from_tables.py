@@ -9,8 +9,8 @@ from kfdr_cli.arrays import Floats
 from kfdr_cli.errors import DataError, Notice, counted
 from kfdr_cli.results.resampling import ENOUGH_DRAWS, FEWEST_DRAWS, Resampling, few_draws
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.stats.ranked import RankedArray
-from kfdr_cli.stats.table_draws import TableDraws
+from kfdr_cli.stats.procedures.ranked import RankedArray
+from kfdr_cli.stats.resampling.table_draws import TableDraws
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.streaming.reader import Reader
 

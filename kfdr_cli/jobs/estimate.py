@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from kfdr_cli.jobs.collect import collect
 from kfdr_cli.results.result_table import ResultTable
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.stats.estimates import Estimate, estimate
-from kfdr_cli.stats.methods import check_k
+from kfdr_cli.stats.procedures.estimates import Estimate, estimate
+from kfdr_cli.stats.procedures.methods import check_k
 from kfdr_cli.tables.options import Inputs
 
 

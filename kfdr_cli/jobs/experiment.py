@@ -5,19 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from kfdr_cli.arrays import Bools, Floats, Ints
+from kfdr_cli.arrays import Bools, Floats, Ints, some_rows
 from kfdr_cli.errors import DataError, Notice, counted
 from kfdr_cli.results import matrix_warnings
 from kfdr_cli.results.resampling import COUNTS_SCALE, describe_sheet
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.settings import Pipeline, SheetOptions
-from kfdr_cli.stats.draws import Draws
-from kfdr_cli.stats.labellings import Labellings
-from kfdr_cli.stats.null_ranks import per_feature_draws
-from kfdr_cli.stats.permutation import permutation_pvalues, pooled_draws
-from kfdr_cli.stats.read_counts import has_enough_reads, log_normalised
-from kfdr_cli.stats.t_statistics import TStatistics, TwoGroups, WithinBlocks
-from kfdr_cli.stats.thinning import some_rows
+from kfdr_cli.stats.checks.read_counts import has_enough_reads, log_normalised
+from kfdr_cli.stats.resampling.draws import Draws
+from kfdr_cli.stats.resampling.labellings import Labellings
+from kfdr_cli.stats.resampling.null_ranks import per_feature_draws
+from kfdr_cli.stats.resampling.permutation import permutation_pvalues, pooled_draws
+from kfdr_cli.stats.resampling.t_statistics import TStatistics, TwoGroups, WithinBlocks
 from kfdr_cli.tables.files.formats import unzipped
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.matrices import design as designs

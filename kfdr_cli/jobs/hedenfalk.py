@@ -12,10 +12,10 @@ from kfdr_cli.results.result_table import ResultTable
 from kfdr_cli.results.warnings import unproven
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.settings import Pipeline
-from kfdr_cli.stats.cuts import Families
-from kfdr_cli.stats.draws import Draws
-from kfdr_cli.stats.methods import PAPER_KS, Grid
-from kfdr_cli.stats.permutation import fresh_runs
+from kfdr_cli.stats.procedures.cuts import Families
+from kfdr_cli.stats.procedures.methods import PAPER_KS, Grid
+from kfdr_cli.stats.resampling.draws import Draws
+from kfdr_cli.stats.resampling.permutation import fresh_runs
 from kfdr_cli.tables.matrices.hedenfalk_data import is_original, read_ratios
 
 COLUMNS = ("method", "k", "n_rejected", "paper", "low", "high")

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from kfdr_cli.errors import UsageError
 from kfdr_cli.results.result_table import ResultTable
-from kfdr_cli.stats.methods import check_k
-from kfdr_cli.stats.mixture import Mixture, mixture
+from kfdr_cli.stats.planning.mixture import Mixture, mixture
+from kfdr_cli.stats.procedures.methods import check_k
 
 
 def plan_study(

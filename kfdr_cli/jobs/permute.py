@@ -16,12 +16,12 @@ from kfdr_cli.results.resampling import ENOUGH_DRAWS, Resampling, few_draws
 from kfdr_cli.results.result_table import ResultTable
 from kfdr_cli.results.summary import summarise
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.stats.draws import Draws
-from kfdr_cli.stats.family import adjust_array
-from kfdr_cli.stats.histogram import Histogram
-from kfdr_cli.stats.methods import Procedure
-from kfdr_cli.stats.ranked import RankedArray
-from kfdr_cli.stats.rounding import decode, last_rejected_code
+from kfdr_cli.stats.checks.histogram import Histogram
+from kfdr_cli.stats.procedures.family import adjust_array
+from kfdr_cli.stats.procedures.methods import Procedure
+from kfdr_cli.stats.procedures.ranked import RankedArray
+from kfdr_cli.stats.procedures.rounding import decode, last_rejected_code
+from kfdr_cli.stats.resampling.draws import Draws
 from kfdr_cli.tables.options import Annotation
 from kfdr_cli.tables.streaming.tally import Tally
 from kfdr_cli.tables.streaming.top_rows import TOP_ROWS

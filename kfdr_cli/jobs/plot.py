@@ -10,7 +10,7 @@ from kfdr_cli.results.diagnosis import Diagnosis, diagnose, draws_depth
 from kfdr_cli.results.warnings import on_k, unproven
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.settings import DrawSource
-from kfdr_cli.stats.methods import Procedure
+from kfdr_cli.stats.procedures.methods import Procedure
 from kfdr_cli.tables.options import Inputs
 
 

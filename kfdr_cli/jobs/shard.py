@@ -16,9 +16,9 @@ from kfdr_cli.results.shard_files import FamilyFile, Shard, read_scan, write_fam
 from kfdr_cli.results.summary import Summary, summarise, with_warnings
 from kfdr_cli.results.warnings import on_name
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.stats.family import Family
-from kfdr_cli.stats.methods import Procedure
-from kfdr_cli.stats.steps import Steps
+from kfdr_cli.stats.procedures.family import Family
+from kfdr_cli.stats.procedures.methods import Procedure
+from kfdr_cli.stats.procedures.steps import Steps
 from kfdr_cli.store.container import FAMILY, SCAN, check_destination
 from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.runs import Runs

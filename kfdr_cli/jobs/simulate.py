@@ -8,8 +8,8 @@ from kfdr_cli.errors import UsageError
 from kfdr_cli.results.result_table import ResultTable
 from kfdr_cli.results.warnings import unproven
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.stats.methods import METHODS, Method, Procedure, check_k
-from kfdr_cli.stats.simulation import RATES, Scenario, simulate
+from kfdr_cli.stats.planning.simulation import RATES, Scenario, simulate
+from kfdr_cli.stats.procedures.methods import METHODS, Method, Procedure, check_k
 
 COLUMNS = ("method", "k", "n", "n1", "rho", *RATES, *(f"{rate}_se" for rate in RATES))
 

@@ -6,8 +6,8 @@ from functools import cache, cached_property
 import numpy as np
 
 from kfdr_cli.arrays import Bools, Bytes, Floats, Ints
-from kfdr_cli.stats.rounding import Speller, decode, last_rejected_code
-from kfdr_cli.stats.steps import Steps
+from kfdr_cli.stats.procedures.rounding import Speller, decode, last_rejected_code
+from kfdr_cli.stats.procedures.steps import Steps
 from kfdr_cli.store.buckets import Buckets
 from kfdr_cli.tables.streaming import arrow
 from kfdr_cli.tables.streaming.exchange import Texts

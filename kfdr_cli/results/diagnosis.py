@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kfdr_cli.arrays import Floats, Ints
-from kfdr_cli.stats.critical import Curve, curve, spread_ranks
-from kfdr_cli.stats.cuts import find_cuts
-from kfdr_cli.stats.family import Counts, counts_of
-from kfdr_cli.stats.histogram import Histogram
-from kfdr_cli.stats.methods import METHODS, Procedure
-from kfdr_cli.stats.noise import noise_rejections
-from kfdr_cli.stats.ranked import Ranked
+from kfdr_cli.stats.checks.histogram import Histogram
+from kfdr_cli.stats.planning.simulation import noise_rejections
+from kfdr_cli.stats.procedures.critical import Curve, curve, spread_ranks
+from kfdr_cli.stats.procedures.cuts import find_cuts
+from kfdr_cli.stats.procedures.family import Counts, counts_of
+from kfdr_cli.stats.procedures.methods import METHODS, Procedure
+from kfdr_cli.stats.procedures.ranked import Ranked
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from kfdr_cli.errors import Notice, counted, quoted
 from kfdr_cli.results.families import Families
 from kfdr_cli.results.reading import Reading
-from kfdr_cli.stats import faults
-from kfdr_cli.stats.histogram import ALMOST_ONE, Histogram
+from kfdr_cli.stats.checks import faults
+from kfdr_cli.stats.checks.histogram import ALMOST_ONE, Histogram
 
 VOIDING = ("looks-filtered", "zero-p-values", "invalid-values", "not-uniform")
 # These spoil permutation p-values. Another tool may have allowed for them.

@@ -4,13 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from kfdr_cli.arrays import Bools, Floats
+from kfdr_cli.arrays import Bools, Floats, some_rows
 from kfdr_cli.errors import Notice, counted, listed, quoted
 from kfdr_cli.settings import Pipeline
-from kfdr_cli.stats.labellings import Labellings
-from kfdr_cli.stats.read_counts import FEWEST_READS, looks_like_counts
-from kfdr_cli.stats.spread import spread_ratio
-from kfdr_cli.stats.thinning import some_rows
+from kfdr_cli.stats.checks.read_counts import FEWEST_READS, looks_like_counts
+from kfdr_cli.stats.checks.spread import spread_ratio
+from kfdr_cli.stats.resampling.labellings import Labellings
 
 
 def on_spread(x: Floats, sizes: dict[str, int]) -> Iterator[Notice]:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from kfdr_cli.errors import Notice, counted, listed, quoted
-from kfdr_cli.stats.draws import Draws
-from kfdr_cli.stats.family import Counts
+from kfdr_cli.stats.procedures.family import Counts
+from kfdr_cli.stats.resampling.draws import Draws
 
 FEWEST_DRAWS, ENOUGH_DRAWS = 20, 100
 COUNTS_SCALE = "raw counts, as log2(count / size factor + 1)"

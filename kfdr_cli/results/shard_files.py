@@ -12,8 +12,8 @@ from kfdr_cli.arrays import Floats
 from kfdr_cli.errors import Notice
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.summary import Summary
-from kfdr_cli.stats.rounding import UNTESTED
-from kfdr_cli.stats.steps import Piece
+from kfdr_cli.stats.procedures.rounding import UNTESTED
+from kfdr_cli.stats.procedures.steps import Piece
 from kfdr_cli.store.container import FAMILY, SCAN, Container, write_container
 from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.runs import Run, Runs

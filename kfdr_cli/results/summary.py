@@ -11,9 +11,9 @@ from kfdr_cli.results.families import Families
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.resampling import Resampling
 from kfdr_cli.results.warnings import on_families, on_k, on_reading, unproven
-from kfdr_cli.stats.family import Counts
-from kfdr_cli.stats.histogram import Histogram
-from kfdr_cli.stats.methods import Procedure
+from kfdr_cli.stats.checks.histogram import Histogram
+from kfdr_cli.stats.procedures.family import Counts
+from kfdr_cli.stats.procedures.methods import Procedure
 from kfdr_cli.version import __version__
 
 SCHEMA_VERSION = 1

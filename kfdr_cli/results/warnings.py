@@ -9,7 +9,7 @@ from kfdr_cli.arrays import Ints
 from kfdr_cli.errors import Notice, counted, listed, quoted
 from kfdr_cli.results.families import Families
 from kfdr_cli.results.reading import Reading
-from kfdr_cli.stats.methods import Procedure
+from kfdr_cli.stats.procedures.methods import Procedure
 from kfdr_cli.store.compression import split_suffix
 from kfdr_cli.tables.shape.column_names import (
     is_adjusted,

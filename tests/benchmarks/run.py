@@ -13,7 +13,7 @@ import sys
 import time
 from pathlib import Path
 
-from kfdr_cli.stats.methods import WITHOUT_DRAWS
+from kfdr_cli.stats.procedures.methods import WITHOUT_DRAWS
 
 HERE = Path(__file__).parent
 FOLDER = Path(os.environ.get("KFDR_BENCH_DIR", ".bench"))

@@ -14,7 +14,7 @@ from scipy.stats import false_discovery_control
 
 from kfdr_cli import adjust
 from kfdr_cli.jobs import adjust_by
-from kfdr_cli.stats.methods import WITHOUT_DRAWS
+from kfdr_cli.stats.procedures.methods import WITHOUT_DRAWS
 from tests.support import CASES, EXAMPLES, codes, load, write
 
 TABLES = CASES / "tables"

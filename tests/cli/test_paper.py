@@ -8,9 +8,9 @@ import pytest
 from scipy.stats import binom, norm
 
 from kfdr_cli import adjust
-from kfdr_cli.stats import simulation
-from kfdr_cli.stats.methods import METHODS, WITHOUT_DRAWS, Procedure
-from kfdr_cli.stats.noise import noise_rejections
+from kfdr_cli.stats.planning import simulation
+from kfdr_cli.stats.planning.simulation import noise_rejections
+from kfdr_cli.stats.procedures.methods import METHODS, WITHOUT_DRAWS, Procedure
 from tests.reference import slow
 from tests.support import EXAMPLES, reference, write
 

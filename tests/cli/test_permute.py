@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import binomtest, ttest_ind
 
 from kfdr_cli import adjust
-from kfdr_cli.stats import null_ranks
+from kfdr_cli.stats.resampling import null_ranks
 from kfdr_cli.store import runs
 from tests.reference import slow
 from tests.support import EXAMPLES, write

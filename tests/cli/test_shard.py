@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from kfdr_cli.stats.methods import WITHOUT_DRAWS
+from kfdr_cli.stats.procedures.methods import WITHOUT_DRAWS
 from kfdr_cli.store import runs
 from tests.support import ROOT, codes, load, write
 

@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from kfdr_cli.display.figures.canvas import STYLES
-from kfdr_cli.stats.methods import METHODS
+from kfdr_cli.stats.procedures.methods import METHODS
 from kfdr_cli.tables.streaming import parquet_table
 from tests.support import CASES, EXAMPLES, needs, p_table, write
 

@@ -21,7 +21,7 @@ from kfdr_cli.errors import KfdrError
 from kfdr_cli.jobs import shard
 from kfdr_cli.jobs.adjust import adjust_tables
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.stats.methods import METHODS, Procedure
+from kfdr_cli.stats.procedures.methods import METHODS, Procedure
 from kfdr_cli.store.outputs import open_outputs
 from kfdr_cli.tables.options import Annotation, Inputs, TableOptions
 from tests.support import CASES, ROOT

@@ -6,7 +6,7 @@ from scipy.special import ndtr
 from scipy.stats import chi2, ttest_ind
 
 from kfdr_cli import critical_values
-from kfdr_cli.stats.histogram import Histogram
+from kfdr_cli.stats.checks.histogram import Histogram
 from kfdr_cli.store import runs
 from tests.support import CASES, EXAMPLES, codes, load, p_table, write
 from tests.terminal import on_terminal

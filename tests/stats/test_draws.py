@@ -9,15 +9,16 @@ from scipy.stats import ttest_ind
 
 from kfdr_cli import adjust
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.stats import cuts, matrix_draws, null_ranks, steps
-from kfdr_cli.stats.family import adjust_array
-from kfdr_cli.stats.labellings import Labellings
-from kfdr_cli.stats.methods import RESAMPLED, WESTFALL_YOUNG, Procedure
-from kfdr_cli.stats.permutation import permutation_pvalues, pooled_draws
-from kfdr_cli.stats.ranked import RankedArray
-from kfdr_cli.stats.rounding import decode
-from kfdr_cli.stats.t_statistics import TwoGroups
-from kfdr_cli.stats.table_draws import TableDraws
+from kfdr_cli.stats.procedures import cuts, steps
+from kfdr_cli.stats.procedures.family import adjust_array
+from kfdr_cli.stats.procedures.methods import RESAMPLED, WESTFALL_YOUNG, Procedure
+from kfdr_cli.stats.procedures.ranked import RankedArray
+from kfdr_cli.stats.procedures.rounding import decode
+from kfdr_cli.stats.resampling import matrix_draws, null_ranks
+from kfdr_cli.stats.resampling.labellings import Labellings
+from kfdr_cli.stats.resampling.permutation import permutation_pvalues, pooled_draws
+from kfdr_cli.stats.resampling.t_statistics import TwoGroups
+from kfdr_cli.stats.resampling.table_draws import TableDraws
 from tests.reference import slow
 
 

@@ -3,8 +3,8 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from kfdr_cli.stats import rounding
-from kfdr_cli.stats.steps import Piece, Steps
+from kfdr_cli.stats.procedures import rounding
+from kfdr_cli.stats.procedures.steps import Piece, Steps
 
 
 def test_values_are_spelled_and_read_back_as_printf_would():

@@ -3,10 +3,10 @@ import pytest
 
 from kfdr_cli import adjust
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.stats.family import Family
-from kfdr_cli.stats.methods import METHODS, WITHOUT_DRAWS, Procedure
-from kfdr_cli.stats.rounding import decode
-from kfdr_cli.stats.steps import Steps
+from kfdr_cli.stats.procedures.family import Family
+from kfdr_cli.stats.procedures.methods import METHODS, WITHOUT_DRAWS, Procedure
+from kfdr_cli.stats.procedures.rounding import decode
+from kfdr_cli.stats.procedures.steps import Steps
 from kfdr_cli.store import runs
 
 

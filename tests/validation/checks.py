@@ -13,10 +13,10 @@ from itertools import product
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from kfdr_cli.stats.estimates import estimate
-from kfdr_cli.stats.methods import METHODS, WITHOUT_DRAWS, Procedure
-from kfdr_cli.stats.mixture import mixture
-from kfdr_cli.stats.simulation import RATES, Scenario, Truth
+from kfdr_cli.stats.planning.mixture import mixture
+from kfdr_cli.stats.planning.simulation import RATES, Scenario, Truth
+from kfdr_cli.stats.procedures.estimates import estimate
+from kfdr_cli.stats.procedures.methods import METHODS, WITHOUT_DRAWS, Procedure
 from tests.validation import correlated
 
 ALPHA = 0.05

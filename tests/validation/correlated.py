@@ -6,15 +6,15 @@ from functools import cache
 import numpy as np
 from scipy.special import digamma, polygamma, stdtr
 
-from kfdr_cli.stats.family import adjust_array
-from kfdr_cli.stats.labellings import Labellings
-from kfdr_cli.stats.matrix_draws import matrix_draws, unit_rows
-from kfdr_cli.stats.methods import METHODS, Procedure
-from kfdr_cli.stats.permutation import pooled_draws
-from kfdr_cli.stats.ranked import RankedArray
-from kfdr_cli.stats.rounding import last_rejected_code
-from kfdr_cli.stats.t_statistics import TwoGroups, WithinBlocks
-from kfdr_cli.stats.table_draws import TableDraws
+from kfdr_cli.stats.procedures.family import adjust_array
+from kfdr_cli.stats.procedures.methods import METHODS, Procedure
+from kfdr_cli.stats.procedures.ranked import RankedArray
+from kfdr_cli.stats.procedures.rounding import last_rejected_code
+from kfdr_cli.stats.resampling.labellings import Labellings
+from kfdr_cli.stats.resampling.matrix_draws import matrix_draws, unit_rows
+from kfdr_cli.stats.resampling.permutation import pooled_draws
+from kfdr_cli.stats.resampling.t_statistics import TwoGroups, WithinBlocks
+from kfdr_cli.stats.resampling.table_draws import TableDraws
 from tests.support import ROOT, records
 
 ALPHA, KS, FEATURES = 0.05, (3, 8, 30), 400

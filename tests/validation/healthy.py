@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from kfdr_cli.results.distrust import on_p_values
 from kfdr_cli.results.reading import Reading
-from kfdr_cli.stats.histogram import Histogram
+from kfdr_cli.stats.checks.histogram import Histogram
 from kfdr_cli.tables.streaming.tally import Tally
 
 SIZES = (12, 20, 50, 100, 300, 1000, 5000)

@@ -12,7 +12,7 @@ from kfdr_cli.display.figures.canvas import (
     shared_legend,
     whole_ticks,
 )
-from kfdr_cli.stats.critical import Curve
+from kfdr_cli.stats.procedures.critical import Curve
 
 
 def critical_figure(curves: Sequence[Curve], title: str) -> Figure:

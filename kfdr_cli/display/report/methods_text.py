@@ -3,7 +3,7 @@
 from kfdr_cli.display.wording import guarantee
 from kfdr_cli.errors import counted
 from kfdr_cli.results.summary import Summary
-from kfdr_cli.stats.methods import METHODS
+from kfdr_cli.stats.procedures.methods import METHODS
 
 REFERENCES = {
     "Sarkar and Guo, 2009": "Sarkar, S. K. and Guo, W. (2009). On a generalized false discovery "

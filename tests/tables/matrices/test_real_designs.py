@@ -9,7 +9,7 @@ import pytest
 import statsmodels.api as sm
 from scipy.stats import ttest_ind, ttest_rel
 
-from kfdr_cli.stats.read_counts import size_factors
+from kfdr_cli.stats.checks.read_counts import size_factors
 from kfdr_cli.tables.matrices import numbers
 from tests.support import CASES, load, write
 

@@ -10,7 +10,7 @@ from scipy.stats import false_discovery_control
 from kfdr_cli.errors import DataError
 from kfdr_cli.jobs.adjust import adjust_tables
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.stats.methods import METHODS, Procedure
+from kfdr_cli.stats.procedures.methods import METHODS, Procedure
 from kfdr_cli.store.outputs import open_outputs
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import Annotation, Inputs, TableOptions

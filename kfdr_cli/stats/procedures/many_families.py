@@ -5,11 +5,17 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from kfdr_cli.arrays import Floats, Ints
-from kfdr_cli.stats.family import Counts
-from kfdr_cli.stats.histogram import Histogram
-from kfdr_cli.stats.levels import Rule
-from kfdr_cli.stats.methods import METHODS, Procedure
-from kfdr_cli.stats.rounding import FLOOR, UNTESTED, encode, last_rejected_code, rejection_limit
+from kfdr_cli.stats.checks.histogram import Histogram
+from kfdr_cli.stats.procedures.family import Counts
+from kfdr_cli.stats.procedures.levels import Rule
+from kfdr_cli.stats.procedures.methods import METHODS, Procedure
+from kfdr_cli.stats.procedures.rounding import (
+    FLOOR,
+    UNTESTED,
+    encode,
+    last_rejected_code,
+    rejection_limit,
+)
 
 CODE_BITS = UNTESTED.bit_length()
 

@@ -6,7 +6,7 @@ from statistics import NormalDist
 import numpy as np
 
 from kfdr_cli.arrays import Floats
-from kfdr_cli.stats.ranked import Ranked, RankedArray
+from kfdr_cli.stats.procedures.ranked import Ranked, RankedArray
 
 BINS = 20  # so that p-values rounded to two digits fill every bin alike
 EDGES = np.arange(BINS + 1) / BINS

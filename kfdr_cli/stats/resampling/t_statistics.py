@@ -10,9 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from kfdr_cli.arrays import Floats, Ints
-from kfdr_cli.stats.batches import Map
-from kfdr_cli.stats.labellings import Labellings
+from kfdr_cli.arrays import Floats, Ints, Map
+from kfdr_cli.stats.resampling.labellings import Labellings
 
 BATCH_VALUES = 1 << 18  # statistics computed at once
 

@@ -5,9 +5,8 @@ The samples are then not exchangeable, even where no mean differs.
 
 import numpy as np
 
-from kfdr_cli.arrays import Floats
-from kfdr_cli.stats.labellings import Labellings
-from kfdr_cli.stats.thinning import some_rows
+from kfdr_cli.arrays import Floats, some_rows
+from kfdr_cli.stats.resampling.labellings import Labellings
 
 RELABELLINGS = 300
 MOST_FEATURES = 1000

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from kfdr_cli.arrays import Floats, Ints
-from kfdr_cli.stats.levels import Rule
-from kfdr_cli.stats.methods import Procedure
-from kfdr_cli.stats.ranked import Ranked
-from kfdr_cli.stats.rounding import rejection_limit
+from kfdr_cli.stats.procedures.levels import Rule
+from kfdr_cli.stats.procedures.methods import Procedure
+from kfdr_cli.stats.procedures.ranked import Ranked
+from kfdr_cli.stats.procedures.rounding import rejection_limit
 
 # A bound on a level is trusted only beyond this relative margin, far above its rounding error.
 MARGIN = 1e-8

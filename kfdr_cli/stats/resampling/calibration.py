@@ -6,9 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from kfdr_cli.arrays import Floats, Ints
-from kfdr_cli.stats.cuts import Families
-from kfdr_cli.stats.methods import Procedure
-from kfdr_cli.stats.rounding import FLOOR, code_before, decode, encode, last_rejected_code
+from kfdr_cli.stats.procedures.cuts import Families
+from kfdr_cli.stats.procedures.methods import Procedure
+from kfdr_cli.stats.procedures.rounding import (
+    FLOOR,
+    code_before,
+    decode,
+    encode,
+    last_rejected_code,
+)
 
 BATCH_VALUES = 1 << 20
 

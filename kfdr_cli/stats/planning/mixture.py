@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 from scipy.stats import binom
 
-from kfdr_cli.stats.binomial import G
+from kfdr_cli.stats.procedures.binomial import G
 
 
 class Mixture(NamedTuple):

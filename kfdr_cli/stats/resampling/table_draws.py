@@ -3,8 +3,8 @@
 import numpy as np
 
 from kfdr_cli.arrays import Floats
-from kfdr_cli.stats.draws import Draws, counted_at, points_for
-from kfdr_cli.stats.ranked import Ranked
+from kfdr_cli.stats.procedures.ranked import Ranked
+from kfdr_cli.stats.resampling.draws import Draws, counted_at, points_for
 
 # At each p: how far the share of p-values at or below it may lie under and over p.
 UNIFORM_WITHIN = {0.01: (1, 0.01), 0.05: (0.04, 0.05), 0.25: (0.15, 0.15), 0.5: (0.2, 0.2)}

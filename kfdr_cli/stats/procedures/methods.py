@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal
 from kfdr_cli.errors import DataError, KfdrError, UsageError, quoted
 
 if TYPE_CHECKING:
-    from kfdr_cli.stats.draws import Draws
+    from kfdr_cli.stats.resampling.draws import Draws
 
 INDEPENDENCE = "independence"
 SOME_POSITIVE = "independence or some positive dependence"

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from kfdr_cli.arrays import Ints
-from kfdr_cli.stats.binomial import G
-from kfdr_cli.stats.critical import critical_values
-from kfdr_cli.stats.levels import Rule
-from kfdr_cli.stats.methods import Procedure
+from kfdr_cli.stats.procedures.binomial import G
+from kfdr_cli.stats.procedures.critical import critical_values
+from kfdr_cli.stats.procedures.levels import Rule
+from kfdr_cli.stats.procedures.methods import Procedure
 
 
 class Estimate(NamedTuple):

@@ -17,9 +17,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kfdr_cli.arrays import Floats, Ints
-from kfdr_cli.stats.binomial import G, harmonics, power_times_choose
-from kfdr_cli.stats.draws import Draws
-from kfdr_cli.stats.methods import Procedure, check_needs_no_draws
+from kfdr_cli.stats.procedures.binomial import G, harmonics, power_times_choose
+from kfdr_cli.stats.procedures.methods import Procedure, check_needs_no_draws
+from kfdr_cli.stats.resampling.draws import Draws
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import ndtri
 
-from kfdr_cli.arrays import Bools, Floats
-from kfdr_cli.stats.batches import Map
-from kfdr_cli.stats.draws import Draws, Tails, points_for
+from kfdr_cli.arrays import Bools, Floats, Map
+from kfdr_cli.stats.resampling.draws import Draws, Tails, points_for
 
 BATCH_VALUES = 1 << 18
 # With Z and u on these grids every product and sum in Z u is exact, so the result is the same

@@ -1,16 +1,15 @@
 """Power and error rates of the procedures on simulated normal statistics."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr
 
-from kfdr_cli.arrays import Floats, Ints
+from kfdr_cli.arrays import Floats, Ints, Map
 from kfdr_cli.errors import UsageError
-from kfdr_cli.stats.batches import Map
-from kfdr_cli.stats.cuts import Families
-from kfdr_cli.stats.methods import Procedure
+from kfdr_cli.stats.procedures.cuts import Families
+from kfdr_cli.stats.procedures.methods import Procedure
 
 BATCH_VALUES = 1 << 18
 RATES = ("power", "kfdr", "kfwer", "fdr", "mean_rejected")
@@ -82,3 +81,24 @@ def simulate(
         totals += batch
     mean, square = totals[:, 0] / replicates, totals[:, 1] / replicates
     return mean, np.sqrt(np.maximum(square - mean**2, 0) / (replicates - 1))
+
+
+NOISE_REPLICATES = 400
+
+
+def noise_rejections(procedures: Sequence[Procedure], n: int) -> list[float]:
+    """What each procedure rejects, on average, when all n independent tests are null.
+
+    Noise is rejected only near rank k, so only the smallest p-values are drawn.
+    The adaptive methods are given the expected j, and the oracle the true n0 = n.
+    """
+    rng = np.random.default_rng(0)
+    drawn = min(n, 3 * max(procedure.k for procedure in procedures) + 300)
+    replicates = max(min(NOISE_REPLICATES, 4_000_000 // drawn), 1)
+    # Sorted uniforms are running sums of exponential gaps, over the sum of all n + 1 gaps.
+    sums = rng.standard_exponential((replicates, drawn)).cumsum(axis=1)
+    p = sums / (sums[:, -1:] + rng.standard_gamma(n + 1 - drawn, (replicates, 1)))
+    families = Families(p, n)
+    draws = procedures[0].draws and replace(procedures[0].draws, observed=None)
+    told = [replace(procedure, n0=procedure.n0 and n, draws=draws) for procedure in procedures]
+    return [float(families.rejections(procedure).mean()) for procedure in told]

@@ -6,8 +6,8 @@ import numpy as np
 
 from kfdr_cli.arrays import Floats, Ints
 from kfdr_cli.errors import UsageError
-from kfdr_cli.stats.levels import Rule
-from kfdr_cli.stats.methods import Procedure, check_whole
+from kfdr_cli.stats.procedures.levels import Rule
+from kfdr_cli.stats.procedures.methods import Procedure, check_whole
 
 
 def planned_rule(procedure: Procedure, n: int, j: int | None) -> Rule:

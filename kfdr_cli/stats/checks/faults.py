@@ -7,8 +7,8 @@ effects. tests/validation/healthy.py measures how often they raise a false alarm
 import math
 from typing import Literal
 
-from kfdr_cli.stats.binomial import G
-from kfdr_cli.stats.histogram import ALMOST_ONE, TINY, Histogram
+from kfdr_cli.stats.checks.histogram import ALMOST_ONE, TINY, Histogram
+from kfdr_cli.stats.procedures.binomial import G
 
 FEWEST_NULLS = 0.2  # as a share of a healthy family
 Shape = Literal["few-values", "piled-at-1", "u-shaped", "rising"]

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kfdr_cli.arrays import Floats, Ints
-from kfdr_cli.stats.cuts import MARGIN
-from kfdr_cli.stats.levels import Rule
-from kfdr_cli.stats.rounding import UNTESTED, encode
+from kfdr_cli.stats.procedures.cuts import MARGIN
+from kfdr_cli.stats.procedures.levels import Rule
+from kfdr_cli.stats.procedures.rounding import UNTESTED, encode
 
 STRETCH = 1 << 15  # values worked on at once; their temporaries stay in the cache
 

@@ -4,11 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from kfdr_cli.arrays import Floats, Ints
-from kfdr_cli.stats.batches import Map
-from kfdr_cli.stats.draws import Draws, Tails
-from kfdr_cli.stats.labellings import Labellings
-from kfdr_cli.stats.t_statistics import TStatistics
+from kfdr_cli.arrays import Floats, Ints, Map
+from kfdr_cli.stats.resampling.draws import Draws, Tails
+from kfdr_cli.stats.resampling.labellings import Labellings
+from kfdr_cli.stats.resampling.t_statistics import TStatistics
 
 TOLERANCE = 1e-12  # statistics this close are equal
 

@@ -7,14 +7,14 @@ import numpy as np
 
 from kfdr_cli.arrays import Floats, Ints
 from kfdr_cli.errors import DataError
-from kfdr_cli.stats.cuts import Cut
-from kfdr_cli.stats.estimates import expected_false, pi0_star
-from kfdr_cli.stats.histogram import Histogram
-from kfdr_cli.stats.levels import Rule
-from kfdr_cli.stats.methods import METHODS, Procedure
-from kfdr_cli.stats.ranked import Ranked, RankedArray
-from kfdr_cli.stats.rounding import FLOOR
-from kfdr_cli.stats.steps import Piece, Steps, build_pieces
+from kfdr_cli.stats.checks.histogram import Histogram
+from kfdr_cli.stats.procedures.cuts import Cut
+from kfdr_cli.stats.procedures.estimates import expected_false, pi0_star
+from kfdr_cli.stats.procedures.levels import Rule
+from kfdr_cli.stats.procedures.methods import METHODS, Procedure
+from kfdr_cli.stats.procedures.ranked import Ranked, RankedArray
+from kfdr_cli.stats.procedures.rounding import FLOOR
+from kfdr_cli.stats.procedures.steps import Piece, Steps, build_pieces
 
 
 @dataclass(frozen=True)

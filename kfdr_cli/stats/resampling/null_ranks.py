@@ -7,13 +7,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from kfdr_cli.arrays import Floats, Ints
-from kfdr_cli.stats.batches import Map
-from kfdr_cli.stats.draws import Draws, counted_at
-from kfdr_cli.stats.labellings import Labellings
-from kfdr_cli.stats.permutation import tie_thresholds
-from kfdr_cli.stats.ranked import Ranked
-from kfdr_cli.stats.t_statistics import TStatistics
+from kfdr_cli.arrays import Floats, Ints, Map
+from kfdr_cli.stats.procedures.ranked import Ranked
+from kfdr_cli.stats.resampling.draws import Draws, counted_at
+from kfdr_cli.stats.resampling.labellings import Labellings
+from kfdr_cli.stats.resampling.permutation import tie_thresholds
+from kfdr_cli.stats.resampling.t_statistics import TStatistics
 
 HELD_VALUES = 1 << 20  # statistics ranked against the null at once
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from kfdr_cli.arrays import Bools, Floats
-from kfdr_cli.stats.thinning import some_rows
+from kfdr_cli.arrays import Bools, Floats, some_rows
 
 FEWEST_READS = 10
 FEWEST_FOR_MEDIAN = 10  # features with no zero, unless those are half of all

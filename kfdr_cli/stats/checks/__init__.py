@@ -1,0 +1,1 @@
+"""Checks on the data: the shape of the p-values, and the kind of values in a matrix."""

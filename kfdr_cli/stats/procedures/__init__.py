@@ -1,0 +1,1 @@
+"""The paper's procedures and their rivals: from sorted p-values to adjusted ones."""

@@ -1,0 +1,1 @@
+"""Draws of null p-values, and permutation tests."""

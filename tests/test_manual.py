@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from kfdr_cli.cli.examples import HEADING
+from kfdr_cli.cli.help import HEADING
 from kfdr_cli.cli.main import kfdr as command
 from kfdr_cli.stats.procedures.methods import METHODS
 from kfdr_cli.tables.shape.header import HEADER_RULES

@@ -19,8 +19,8 @@ from kfdr_cli.api.draws import GivenDraws
 from kfdr_cli.errors import DataError, UsageError
 from kfdr_cli.jobs.adjust import adjust_rows
 from kfdr_cli.jobs.collect import collected
-from kfdr_cli.jobs.compare import compare_family
 from kfdr_cli.jobs.draw_from_tables import read_p_values
+from kfdr_cli.jobs.explore import compare_family
 from kfdr_cli.results.resampling import Resampling
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.procedures.methods import (

@@ -3,8 +3,7 @@ from dataclasses import replace
 import click
 
 from kfdr_cli.cli import draw_options, options
-from kfdr_cli.cli.examples import example
-from kfdr_cli.cli.help_sections import Sectioned
+from kfdr_cli.cli.help import Sectioned, example
 from kfdr_cli.cli.session import Session, session
 from kfdr_cli.settings import DrawSource
 from kfdr_cli.stats.procedures.methods import Procedure

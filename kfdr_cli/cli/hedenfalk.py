@@ -3,9 +3,9 @@ from dataclasses import replace
 import click
 
 from kfdr_cli.cli import options, types
-from kfdr_cli.cli.examples import example
+from kfdr_cli.cli.help import example
 from kfdr_cli.cli.permute import deliver_calibration
-from kfdr_cli.cli.session import Session, plot, reporting
+from kfdr_cli.cli.session import Session, plot_flag, reporting
 from kfdr_cli.errors import DataError, UsageError
 from kfdr_cli.settings import Pipeline
 from kfdr_cli.stats.procedures.methods import CALIBRATED_METHODS, METHODS, PAPER_METHODS, Grid
@@ -36,7 +36,7 @@ from kfdr_cli.stats.procedures.methods import CALIBRATED_METHODS, METHODS, PAPER
 @options.option(
     "--calibrate", is_flag=True, help="Run kfdr calibrate on these data instead; --plot draws it."
 )
-@reporting(plot, options.threads)
+@reporting(plot_flag, options.threads)
 def hedenfalk(
     data: str | None,
     download: bool,

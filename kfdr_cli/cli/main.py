@@ -9,34 +9,23 @@ from typing import Any
 
 import click
 
-from kfdr_cli.cli import (
-    adjust,
-    compare,
-    critical,
-    estimate,
-    hedenfalk,
-    mixture,
-    permute,
-    plot,
-    shard,
-    simulate,
-)
+from kfdr_cli.cli import adjust, explore, hedenfalk, permute, planning, shard
 from kfdr_cli.cli.command_line import InOrder
-from kfdr_cli.cli.tuning import tune
+from kfdr_cli.cli.process import tune
 from kfdr_cli.errors import KfdrError, UsageError, printable
 from kfdr_cli.version import __version__
 
 COMMANDS = (
     adjust.adjust,
-    compare.compare,
-    plot.plot,
-    estimate.estimate,
+    explore.compare,
+    explore.plot,
+    explore.estimate,
     permute.permute,
     permute.calibrate,
     hedenfalk.hedenfalk,
-    critical.critical,
-    simulate.simulate,
-    mixture.mixture,
+    planning.critical,
+    planning.simulate,
+    planning.mixture,
     shard.shard,
 )
 

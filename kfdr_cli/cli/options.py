@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from kfdr_cli.cli import types
-from kfdr_cli.cli.cores import usable_cores
+from kfdr_cli.cli.process import usable_cores
 from kfdr_cli.stats.procedures.methods import PAPER_KS, Grid, Procedure
 from kfdr_cli.tables.options import SCALES, Annotation, Inputs, TableOptions, filter_options
 

@@ -6,16 +6,15 @@ from typing import TYPE_CHECKING
 import click
 
 from kfdr_cli.cli import options, types
-from kfdr_cli.cli.examples import MATRIX, example
-from kfdr_cli.cli.help_sections import Sectioned
-from kfdr_cli.cli.session import Session, plot, reporting, session
+from kfdr_cli.cli.help import MATRIX, Sectioned, example
+from kfdr_cli.cli.session import Session, plot_flag, reporting, session
 from kfdr_cli.settings import Pipeline, SheetOptions
 from kfdr_cli.stats.procedures.methods import CALIBRATED_METHODS, RESAMPLED, Grid, Procedure
 from kfdr_cli.tables.options import Annotation, Inputs
 
 if TYPE_CHECKING:
     from kfdr_cli.jobs.experiment import Experiment
-    from kfdr_cli.results.result_table import ResultTable
+    from kfdr_cli.results.outcome import ResultTable
     from kfdr_cli.runtime import Runtime
     from kfdr_cli.stats.resampling.calibration import Verdict
 
@@ -162,7 +161,7 @@ def deliver_calibration(session: Session, result: "ResultTable", verdict: "Verdi
     options.n0,
 )
 @pipeline
-@reporting(plot, options.threads)
+@reporting(plot_flag, options.threads)
 @matrix
 def calibrate(
     inputs: Inputs, sheet_options: SheetOptions, pipeline: Pipeline, grid: Grid, session: Session

@@ -14,8 +14,7 @@ from kfdr_cli.errors import Notice
 
 if TYPE_CHECKING:
     from kfdr_cli.display.grids import View
-    from kfdr_cli.results.outcome import Outcome
-    from kfdr_cli.results.result_table import ResultTable
+    from kfdr_cli.results.outcome import Outcome, ResultTable
     from kfdr_cli.runtime import Runtime
     from kfdr_cli.stats.procedures.methods import Method
     from kfdr_cli.store.outputs import Output
@@ -36,7 +35,7 @@ class Session:
     @contextmanager
     def running(self, inputs: Sequence[str] = (), *more_outputs: str | None) -> Iterator["Runtime"]:
         """Files appear, and what was left to be said is said, only if the block ends well."""
-        from kfdr_cli.display.progress import Bar
+        from kfdr_cli.display.terminal import Bar
         from kfdr_cli.runtime import Progress, Runtime
         from kfdr_cli.store.compression import check_text_name
         from kfdr_cli.store.outputs import open_outputs
@@ -69,7 +68,7 @@ class Session:
         write_chunks(self.outputs[path], chunks, self._runtime)
 
     def note(self, text: str) -> None:
-        from kfdr_cli.display.messages import note
+        from kfdr_cli.display.terminal import note
 
         self._afterwards.append(lambda: note(text))
 
@@ -79,7 +78,7 @@ class Session:
         self._on_flags += on_name(path, content)
 
     def summarise(self, outcome: "Outcome") -> None:
-        from kfdr_cli.display.messages import show_summary
+        from kfdr_cli.display.terminal import show_summary
         from kfdr_cli.display.text import summary_file, summary_format
         from kfdr_cli.results.summary import with_warnings
 
@@ -110,7 +109,7 @@ class Session:
         self.write(path, [render(figure, path)])
 
     def warn(self, notices: Iterable[Notice]) -> None:
-        from kfdr_cli.display.messages import warn
+        from kfdr_cli.display.terminal import warn
 
         self._afterwards.append(lambda: warn(notices))
 
@@ -122,7 +121,7 @@ class Session:
     ) -> None:
         """A view includes the report's caption and conclusion; else they go to stderr."""
         from kfdr_cli.display import grids, text
-        from kfdr_cli.display.messages import warn
+        from kfdr_cli.display.terminal import warn
         from kfdr_cli.store.compression import split_suffix
 
         style = self.style
@@ -164,7 +163,7 @@ style = options.option(
     default="auto",
     help="auto is a table on a terminal, and TSV elsewhere.",
 )
-plot = options.option(
+plot_flag = options.option(
     "--plot", type=types.FigurePath(), help="Draw a figure too: .png, .svg or .pdf."
 )
 

@@ -2,7 +2,7 @@ import click
 
 from kfdr_cli.cli import options, types
 from kfdr_cli.cli.command_line import InOrder
-from kfdr_cli.cli.examples import example
+from kfdr_cli.cli.help import example
 from kfdr_cli.cli.session import Session, session
 from kfdr_cli.stats.procedures.methods import Procedure, check_needs_no_draws
 from kfdr_cli.tables.options import Annotation, Inputs

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from kfdr_cli.errors import printable
-from kfdr_cli.results.result_table import ResultTable
+from kfdr_cli.results.outcome import ResultTable
 
 Record = dict[str, Any]
 

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice, repeat
 from typing import Any
 
+from kfdr_cli.results.outcome import ResultTable
 from kfdr_cli.results.resampling import describe_matrix
-from kfdr_cli.results.result_table import ResultTable
 from kfdr_cli.results.summary import Summary
 from kfdr_cli.store.compression import split_suffix
 from kfdr_cli.tables.files.formats import quote_cell

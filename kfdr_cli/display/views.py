@@ -3,7 +3,7 @@
 from decimal import ROUND_FLOOR, Context, Decimal
 
 from kfdr_cli.display.grids import Record, View, by_method_and_k, short
-from kfdr_cli.results.result_table import ResultTable
+from kfdr_cli.results.outcome import ResultTable
 from kfdr_cli.stats.procedures.methods import RESAMPLED
 from kfdr_cli.stats.resampling.calibration import Verdict
 

@@ -9,9 +9,8 @@ from kfdr_cli.errors import UsageError
 from kfdr_cli.jobs.collect import draw_from_files, open_reader, sort_values
 from kfdr_cli.results.adjusted_cells import CellsByStep
 from kfdr_cli.results.diagnosis import diagnose, draws_depth
-from kfdr_cli.results.outcome import Outcome
+from kfdr_cli.results.outcome import Outcome, ResultTable
 from kfdr_cli.results.resampling import Resampling
-from kfdr_cli.results.result_table import ResultTable
 from kfdr_cli.results.summary import summarise, with_warnings
 from kfdr_cli.results.warnings import on_name
 from kfdr_cli.runtime import Runtime

@@ -8,7 +8,7 @@ import numpy as np
 from kfdr_cli.arrays import Floats, Ints
 from kfdr_cli.errors import DataError
 from kfdr_cli.jobs.experiment import Experiment
-from kfdr_cli.results.result_table import ResultTable
+from kfdr_cli.results.outcome import ResultTable
 from kfdr_cli.results.warnings import unproven
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.procedures.methods import Grid

@@ -8,7 +8,7 @@ import numpy as np
 from kfdr_cli.arrays import Floats
 from kfdr_cli.errors import Notice
 from kfdr_cli.jobs.experiment import Experiment, prepare
-from kfdr_cli.results.result_table import ResultTable
+from kfdr_cli.results.outcome import ResultTable
 from kfdr_cli.results.warnings import unproven
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.settings import Pipeline

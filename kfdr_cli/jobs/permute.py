@@ -10,10 +10,9 @@ from kfdr_cli.arrays import Floats
 from kfdr_cli.errors import DataError, quoted
 from kfdr_cli.jobs.experiment import NEW_COLUMNS, Experiment
 from kfdr_cli.results.diagnosis import diagnose, draws_depth
-from kfdr_cli.results.outcome import Outcome
+from kfdr_cli.results.outcome import Outcome, ResultTable
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.resampling import ENOUGH_DRAWS, Resampling, few_draws
-from kfdr_cli.results.result_table import ResultTable
 from kfdr_cli.results.summary import summarise
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.checks.histogram import Histogram

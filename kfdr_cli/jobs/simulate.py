@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from kfdr_cli.errors import UsageError
-from kfdr_cli.results.result_table import ResultTable
+from kfdr_cli.results.outcome import ResultTable
 from kfdr_cli.results.warnings import unproven
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.planning.simulation import RATES, Scenario, simulate

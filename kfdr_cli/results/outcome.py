@@ -1,14 +1,29 @@
-"""What an adjustment has to tell: its summary and, for a report, its figures and top rows."""
+"""What a job hands back: a small table, or the outcome of an adjustment."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
+from kfdr_cli.errors import Notice
 from kfdr_cli.results.diagnosis import Diagnosis
-from kfdr_cli.results.result_table import ResultTable
 from kfdr_cli.results.summary import Summary
 
 
 @dataclass(frozen=True)
+class ResultTable:
+    columns: Sequence[str]
+    rows: Iterable[Sequence[Any]]  # None is NA
+    caption: str = ""  # what was computed from what
+    notices: Sequence[Notice] = ()
+
+    def records(self) -> list[dict[str, Any]]:
+        return [dict(zip(self.columns, row, strict=True)) for row in self.rows]
+
+
+@dataclass(frozen=True)
 class Outcome:
+    """The summary and, for a report, its figures and top rows."""
+
     summary: Summary
     diagnosis: Diagnosis | None = None  # None too if there are no tests
     top_rows: ResultTable | None = None

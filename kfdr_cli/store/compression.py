@@ -2,14 +2,26 @@
 
 import struct
 import sys
+import zlib
 from collections.abc import Iterable, Iterator
 from importlib import import_module
 from typing import Any
 
 from kfdr_cli.errors import UsageError
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.store.deflate import codec, crc32
 from kfdr_cli.store.outputs import Output
+
+# Deflate and CRC-32 are ISA-L's where it is built for this processor, else zlib's.
+codec: Any
+try:
+    from isal import isal_zlib as codec
+except ImportError:
+    codec = zlib
+
+
+def crc32(data: Any, start: int = 0) -> int:
+    return int(codec.crc32(data, start))
+
 
 FORMATS = {".gz": "gz", ".bgz": "gz", ".bz2": "bz2", ".xz": "xz", ".zst": "zst"}
 

@@ -13,8 +13,7 @@ from typing import IO, Any
 from numpy.typing import NDArray
 
 from kfdr_cli.errors import DataError, UsageError
-from kfdr_cli.store.compression import split_suffix
-from kfdr_cli.store.deflate import crc32
+from kfdr_cli.store.compression import crc32, split_suffix
 from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.spool import read_at
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from kfdr_cli.cli import cores
+from kfdr_cli.cli import process as cores
 from tests.support import EXAMPLES, KFDR, load, process, write
 
 

@@ -14,7 +14,7 @@ from kfdr_cli.display.figures.canvas import (
     shared_legend,
     whole_ticks,
 )
-from kfdr_cli.results.result_table import ResultTable
+from kfdr_cli.results.outcome import ResultTable
 
 
 def _by_method(result: ResultTable) -> Iterator[tuple[dict[str, Any], dict[str, list[Any]]]]:

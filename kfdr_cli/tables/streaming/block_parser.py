@@ -6,7 +6,7 @@ import numpy as np
 
 from kfdr_cli.arrays import Bools, Bytes, Floats, Ints
 from kfdr_cli.errors import quoted
-from kfdr_cli.store.deflate import crc32
+from kfdr_cli.store.compression import crc32
 from kfdr_cli.tables.options import LONGEST_ROW, TOO_LONG
 from kfdr_cli.tables.shape.column_names import names_p
 from kfdr_cli.tables.shape.layout import header_cells

@@ -9,7 +9,7 @@ import numpy as np
 from kfdr_cli.arrays import Bytes, Ints
 from kfdr_cli.errors import DataError
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.store.deflate import crc32
+from kfdr_cli.store.compression import crc32
 from kfdr_cli.store.spool import Spool
 from kfdr_cli.tables.files.formats import quote_cell
 from kfdr_cli.tables.files.sources import TextStream

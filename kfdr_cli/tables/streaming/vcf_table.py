@@ -6,7 +6,7 @@ import numpy as np
 
 from kfdr_cli.arrays import Bytes, Ints
 from kfdr_cli.errors import DataError, UsageError, quoted
-from kfdr_cli.store.deflate import crc32
+from kfdr_cli.store.compression import crc32
 from kfdr_cli.tables.files.formats import TextForm
 from kfdr_cli.tables.options import LONGEST_ROW, TOO_LONG, Annotation
 from kfdr_cli.tables.shape.quoting import TAB, Data, cell_text, line_end

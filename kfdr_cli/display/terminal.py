@@ -1,14 +1,51 @@
-"""A progress bar that appears once a run has proved to be long."""
+"""What is said on standard error: the summary, notes, warnings and a progress bar."""
 
+import sys
 import time
+from collections.abc import Iterable
 from typing import Any
 
+from kfdr_cli.display import wording
+from kfdr_cli.display.wording import Paragraph
+from kfdr_cli.errors import Notice, printable
+from kfdr_cli.results.summary import Summary
 from kfdr_cli.runtime import Progress
+
+
+def say(paragraph: Paragraph) -> None:
+    """Only a terminal gets styles and line breaks."""
+    styled, indent = [(printable(text), style) for text, style in paragraph.parts], paragraph.indent
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.padding import Padding
+        from rich.text import Text
+
+        padded = Padding(Text.assemble(*styled), (0, 0, 0, indent), expand=False)
+        Console(stderr=True).print(padded if indent else padded.renderable)
+    else:
+        print(Paragraph(styled, indent), file=sys.stderr)
+
+
+def note(text: str) -> None:
+    say(Paragraph([(text, "")]))
+
+
+def warn(notices: Iterable[Notice]) -> None:
+    for notice in notices:
+        say(wording.warning(notice))
+
+
+def show_summary(summary: Summary) -> None:
+    for paragraph in wording.paragraphs(summary):
+        say(paragraph)
+
 
 PATIENCE = 0.7  # seconds
 
 
 class Bar(Progress):
+    """It appears once a run has proved to be long."""
+
     def __init__(self, hidden_stage: str | None = None) -> None:
         """`hidden_stage` is one that writes to the terminal itself."""
         self._hidden_stage = hidden_stage

@@ -1,6 +1,18 @@
-"""Help that lists a long set of flags under headings, the common ones first."""
+"""The help's layout: flags under headings, the common ones first, and an example at the end.
+
+Each example runs from the top of a clone.
+"""
 
 import click
+
+TABLE = "example_data/simulated_deseq2.csv"
+MATRIX = "example_data/simulated_matrix.tsv \\\n    --groups example_data/simulated_samples.tsv"
+HEADING = "\b\nExample:\n"  # click does not reflow a paragraph that starts with \b
+
+
+def example(*commands: str) -> str:
+    return HEADING + "\n".join(commands)
+
 
 SECTIONS = {
     "Common options": "--groups --k --alpha --method --column --output --significant --report "

@@ -1,15 +1,17 @@
-"""Tables and curves of critical values."""
+"""What can be computed exactly for a planned study: critical values and error rates."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from kfdr_cli.results.result_table import ResultTable
+from kfdr_cli.errors import UsageError
+from kfdr_cli.results.outcome import ResultTable
 from kfdr_cli.results.warnings import unproven
+from kfdr_cli.stats.planning.mixture import Mixture, mixture
 from kfdr_cli.stats.procedures.critical import critical_values, planned_rule
 from kfdr_cli.stats.procedures.levels import Rule
-from kfdr_cli.stats.procedures.methods import METHODS, Grid, Procedure
+from kfdr_cli.stats.procedures.methods import METHODS, Grid, Procedure, check_k
 
 FIGURE_1_PANELS = ((500, 8), (1000, 10), (2000, 15), (5000, 20))
 FIGURE_1_METHODS = ("sarkar-guo", "sarkar-kfwer", "hochberg")
@@ -43,3 +45,12 @@ def critical_table(rules: Sequence[Rule], top: int | None) -> ResultTable:
     columns = ("method", "k", "rank", "critical_value", "n")[: 4 + (len(sizes) > 1)]
     caption = f"Critical values for n = {'; '.join(sizes)} at alpha = {rules[0].procedure.alpha:g}"
     return ResultTable(columns, rows(), caption, list(unproven([rule.procedure for rule in rules])))
+
+
+def plan_study(
+    n: int, pi0: float, effect: float, ks: Sequence[int], thresholds: Sequence[float]
+) -> ResultTable:
+    check_k(max(ks), n, UsageError)
+    rows = [mixture(n, pi0, effect, k, t) for k in ks for t in thresholds]
+    caption = f"{n:,} independent two-sided normal tests; pi0 = {pi0:g}, effect = {effect:g}"
+    return ResultTable(Mixture._fields, rows, caption)

@@ -8,7 +8,7 @@ import pytest
 from kfdr_cli.cli.help import HEADING
 from kfdr_cli.cli.main import kfdr as command
 from kfdr_cli.stats.procedures.methods import METHODS
-from kfdr_cli.tables.shape.header import HEADER_RULES
+from kfdr_cli.tables.text.header import HEADER_RULES
 from tests.support import EXAMPLES, ROOT, load
 
 PAGES = [ROOT / "README.md", EXAMPLES / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

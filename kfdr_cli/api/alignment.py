@@ -6,9 +6,9 @@ import numpy as np
 
 from kfdr_cli.api.arguments import index_of
 from kfdr_cli.errors import DataError, listed
+from kfdr_cli.tables.columns.names import compact
+from kfdr_cli.tables.columns.producers import NOT_SAMPLES
 from kfdr_cli.tables.matrices.feature_ids import find_id_columns
-from kfdr_cli.tables.shape.column_names import compact
-from kfdr_cli.tables.shape.producers import NOT_SAMPLES
 
 SAMPLED_IDS = 300
 

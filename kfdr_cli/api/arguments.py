@@ -15,9 +15,9 @@ from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.summary import Summary
 from kfdr_cli.results.warnings import on_adjusted
 from kfdr_cli.stats.procedures.methods import RESAMPLED, Procedure, check_whole, find_method
+from kfdr_cli.tables.batches.batch import Tally
+from kfdr_cli.tables.columns.values import ValueReader
 from kfdr_cli.tables.options import TableOptions
-from kfdr_cli.tables.shape.values import ValueReader
-from kfdr_cli.tables.streaming.tally import Tally
 
 # A warning of `warnings` would raise in a program that turns those into errors.
 LOG = logging.getLogger("kfdr_cli")

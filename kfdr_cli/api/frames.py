@@ -34,7 +34,7 @@ from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.store.runs import Runs
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import Annotation, TableOptions, filter_options, parse_condition
-from kfdr_cli.tables.streaming.reader import Reader
+from kfdr_cli.tables.reader import Reader
 
 if TYPE_CHECKING:
     import pandas as pd

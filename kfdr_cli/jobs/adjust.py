@@ -20,9 +20,9 @@ from kfdr_cli.stats.procedures.methods import Procedure
 from kfdr_cli.stats.procedures.steps import Steps
 from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.runs import Runs
+from kfdr_cli.tables.batches.batch import NewCells
 from kfdr_cli.tables.options import Annotation, Inputs
-from kfdr_cli.tables.streaming.exchange import NewCells
-from kfdr_cli.tables.streaming.reader import Reader
+from kfdr_cli.tables.reader import Reader
 
 Draw = Callable[[Reader, Runs, int, Runtime], Resampling]  # given a family and a depth
 

@@ -21,10 +21,10 @@ from kfdr_cli.stats.procedures.rounding import UNTESTED
 from kfdr_cli.stats.procedures.steps import Steps
 from kfdr_cli.store.buckets import BUCKETS, Buckets
 from kfdr_cli.store.runs import Runs, Sorter
+from kfdr_cli.tables.batches.family_keys import FamilyKeys
+from kfdr_cli.tables.batches.labels import Labels
 from kfdr_cli.tables.options import Annotation
-from kfdr_cli.tables.streaming.family_keys import FamilyKeys
-from kfdr_cli.tables.streaming.labels import Labels
-from kfdr_cli.tables.streaming.reader import Reader
+from kfdr_cli.tables.reader import Reader
 
 SEGMENT = 1 << 19  # tests that are dealt into the buckets at once
 LARGE = 1 << 18  # a family with more tests is adjusted on its own, as a whole table is

@@ -18,9 +18,9 @@ from kfdr_cli.stats.procedures.family import family_size
 from kfdr_cli.stats.procedures.ranked import Ranked
 from kfdr_cli.stats.resampling.draws import Draws
 from kfdr_cli.store.runs import Runs, Sorter
-from kfdr_cli.tables.files.folders import open_sources
 from kfdr_cli.tables.options import Annotation, Inputs
-from kfdr_cli.tables.streaming.reader import Reader
+from kfdr_cli.tables.parquet.folders import open_sources
+from kfdr_cli.tables.reader import Reader
 
 
 def open_reader(inputs: Inputs, runtime: Runtime) -> Reader:

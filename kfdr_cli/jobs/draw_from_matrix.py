@@ -15,16 +15,16 @@ from kfdr_cli.runtime import Runtime
 from kfdr_cli.settings import DrawSource
 from kfdr_cli.stats.checks.read_counts import log_normalised, looks_like_counts
 from kfdr_cli.stats.resampling.matrix_draws import matrix_draws, unit_rows, varies
-from kfdr_cli.tables.files.formats import unzipped
+from kfdr_cli.tables.columns.columns import find_column
 from kfdr_cli.tables.files.sources import Source
+from kfdr_cli.tables.formats import unzipped
 from kfdr_cli.tables.matrices.design import find_group_column, labels_in
 from kfdr_cli.tables.matrices.feature_ids import find_id_columns, match_rows
 from kfdr_cli.tables.matrices.locate import locate
 from kfdr_cli.tables.matrices.matrix import Matrix, read_matrix, read_numeric_columns
 from kfdr_cli.tables.matrices.sample_sheet import read_sheet
 from kfdr_cli.tables.options import TableOptions
-from kfdr_cli.tables.shape.columns import find_column
-from kfdr_cli.tables.streaming.reader import Reader
+from kfdr_cli.tables.reader import Reader
 
 MOST_UNMATCHED = 0.05  # of the tests
 FEW_SAMPLES = 8

@@ -12,7 +12,7 @@ from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.stats.resampling.table_draws import TableDraws
 from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.streaming.reader import Reader
+from kfdr_cli.tables.reader import Reader
 
 SIZE_TOLERANCE = 0.1  # by this share, a draw's number of tests may differ from the family's
 

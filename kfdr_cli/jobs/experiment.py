@@ -17,8 +17,8 @@ from kfdr_cli.stats.resampling.labellings import Labellings
 from kfdr_cli.stats.resampling.null_ranks import per_feature_draws
 from kfdr_cli.stats.resampling.permutation import permutation_pvalues, pooled_draws
 from kfdr_cli.stats.resampling.t_statistics import TStatistics, TwoGroups, WithinBlocks
-from kfdr_cli.tables.files.formats import unzipped
 from kfdr_cli.tables.files.sources import Source
+from kfdr_cli.tables.formats import unzipped
 from kfdr_cli.tables.matrices import design as designs
 from kfdr_cli.tables.matrices.design import Design
 from kfdr_cli.tables.matrices.locate import locate

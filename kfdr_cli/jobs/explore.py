@@ -1,4 +1,4 @@
-"""Looking at one family: the discoveries of each method, the figures, and a cut-off's error rate."""
+"""Looking at one family: what each method finds, the figures, and the error rate of a cut-off."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -21,9 +21,9 @@ from kfdr_cli.stats.procedures.methods import Procedure
 from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.stats.procedures.rounding import decode, last_rejected_code
 from kfdr_cli.stats.resampling.draws import Draws
+from kfdr_cli.tables.batches.batch import Tally
 from kfdr_cli.tables.options import Annotation
-from kfdr_cli.tables.streaming.tally import Tally
-from kfdr_cli.tables.streaming.top_rows import TOP_ROWS
+from kfdr_cli.tables.reader import TOP_ROWS
 
 
 def _columns(experiment: Experiment, added: Sequence[str]) -> list[str]:

@@ -22,10 +22,10 @@ from kfdr_cli.stats.procedures.steps import Steps
 from kfdr_cli.store.container import FAMILY, SCAN, check_destination
 from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.runs import Runs
+from kfdr_cli.tables.batches.batch import Tally
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import Annotation, Inputs, TableOptions
-from kfdr_cli.tables.streaming.reader import Reader
-from kfdr_cli.tables.streaming.tally import Tally
+from kfdr_cli.tables.reader import Reader
 
 
 def _read_shard(

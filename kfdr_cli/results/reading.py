@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from kfdr_cli.errors import Notice, counted, listed, quoted
-from kfdr_cli.tables.streaming.tally import Tally
+from kfdr_cli.tables.batches.batch import Tally
 
 
 def describe_source(

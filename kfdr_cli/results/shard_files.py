@@ -17,9 +17,9 @@ from kfdr_cli.stats.procedures.steps import Piece
 from kfdr_cli.store.container import FAMILY, SCAN, Container, write_container
 from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.runs import Run, Runs
+from kfdr_cli.tables.batches.batch import Tally
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import TableOptions
-from kfdr_cli.tables.streaming.tally import Tally
 from kfdr_cli.version import __version__
 
 

@@ -11,13 +11,13 @@ from kfdr_cli.results.families import Families
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.stats.procedures.methods import Procedure
 from kfdr_cli.store.compression import split_suffix
-from kfdr_cli.tables.shape.column_names import (
+from kfdr_cli.tables.columns.names import (
     is_adjusted,
     is_adjusted_within_test,
     is_quality_check,
 )
-from kfdr_cli.tables.shape.line_kinds import hash_rows_warning
-from kfdr_cli.tables.shape.producers import main_test
+from kfdr_cli.tables.columns.producers import main_test
+from kfdr_cli.tables.text.line_kinds import hash_rows_warning
 
 
 def _is_adjusted(column: str, by_producer: bool | None) -> bool:

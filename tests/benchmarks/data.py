@@ -13,8 +13,8 @@ from kfdr_cli.results.shard_files import Shard, write_scan
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.store.outputs import open_outputs
 from kfdr_cli.store.runs import Sorter
+from kfdr_cli.tables.batches.batch import Tally
 from kfdr_cli.tables.options import TableOptions
-from kfdr_cli.tables.streaming.tally import Tally
 
 CHUNK = 1_000_000
 WIDTHS = (4, 11, 13, 4, 4, 9, 11, 10, 13)  # of the space-aligned columns

@@ -13,7 +13,7 @@ import pytest
 
 from kfdr_cli.display.figures.canvas import STYLES
 from kfdr_cli.stats.procedures.methods import METHODS
-from kfdr_cli.tables.streaming import parquet_table
+from kfdr_cli.tables.parquet import table as parquet_table
 from tests.support import CASES, EXAMPLES, needs, p_table, write
 
 HOSTILE = "<script>alert(1)</script>"

@@ -25,8 +25,8 @@ from kfdr_cli.stats.procedures.methods import METHODS, Procedure
 from kfdr_cli.store.outputs import open_outputs
 from kfdr_cli.tables.options import Annotation, Inputs, TableOptions
 from tests.support import CASES, ROOT
-from tests.tables.streaming.test_random_tables import random_table
-from tests.tables.streaming.test_vcf import HEADER, TOP, vcf
+from tests.tables.text.test_random_tables import random_table
+from tests.tables.vcf.test_vcf import HEADER, TOP, vcf
 
 BH, STORED = Procedure(METHODS["bh"]), ROOT / "tests" / "stored" / "v1"
 NOISE = b'"""\t\t,,;;::==  \n\r#\\\0\xff.e-<p0*{}[]9'

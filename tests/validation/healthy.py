@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from kfdr_cli.results.distrust import on_p_values
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.stats.checks.histogram import Histogram
-from kfdr_cli.tables.streaming.tally import Tally
+from kfdr_cli.tables.batches.batch import Tally
 
 SIZES = (12, 20, 50, 100, 300, 1000, 5000)
 REAL = (0, 0.2, 0.5, 0.8)

@@ -1,1 +1,1 @@
-"""Step 1: the bytes of a table, out of files, pipes, compression, workbooks and Parquet."""
+"""The bytes of a table, out of files, pipes and compression."""

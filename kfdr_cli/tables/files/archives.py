@@ -5,7 +5,7 @@ import zipfile
 
 from kfdr_cli.errors import DataError, listed
 from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.files.workbook_xml import is_workbook
+from kfdr_cli.tables.workbooks.sheet_xml import is_workbook
 
 
 def _is_content(name: str) -> bool:

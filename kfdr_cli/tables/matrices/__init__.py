@@ -1,1 +1,1 @@
-"""Step 3 for matrices and sample sheets, which are read whole."""
+"""Matrices and sample sheets, which are read whole."""

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from kfdr_cli.errors import DataError, Notice, counted, listed, quoted
+from kfdr_cli.tables.columns.columns import find_column
+from kfdr_cli.tables.columns.names import compact
 from kfdr_cli.tables.matrices.sample_sheet import GROUP_NAMES, SampleSheet
-from kfdr_cli.tables.shape.column_names import compact
-from kfdr_cli.tables.shape.columns import find_column
 
 _BLOCK_NAME = re.compile(
     r".*(pair|batch|donor|block|patient|subject|individual|participant|litter|plate)(s|ed|ing|id|no|nr|number)?"

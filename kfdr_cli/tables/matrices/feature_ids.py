@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from kfdr_cli.tables.shape.values import is_missing, is_value
+from kfdr_cli.tables.columns.values import is_missing, is_value
 
 
 class IdRank(NamedTuple):

@@ -6,13 +6,13 @@ from collections import defaultdict
 
 from kfdr_cli.errors import DataError
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.tables.files.formats import unzipped
 from kfdr_cli.tables.files.sources import Source
+from kfdr_cli.tables.formats import unzipped
 from kfdr_cli.tables.matrices.design import Design, check_groups
 from kfdr_cli.tables.matrices.matrix import Matrix, build_matrix
-from kfdr_cli.tables.matrices.whole_table import open_whole_table
 from kfdr_cli.tables.options import TableOptions
-from kfdr_cli.tables.shape.header import ANY_COLUMN
+from kfdr_cli.tables.text.header import ANY_COLUMN
+from kfdr_cli.tables.text.whole import open_whole_table
 
 FILE_NAME = "nejm_brca_release.txt"
 URL = (

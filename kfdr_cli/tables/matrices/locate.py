@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from kfdr_cli.errors import DataError, counted, listed, quoted
+from kfdr_cli.tables.columns.names import compact
+from kfdr_cli.tables.columns.producers import NOT_SAMPLES
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.matrices.sample_names import Matching, match_names
 from kfdr_cli.tables.matrices.sample_sheet import SAMPLE_NAMES, SampleSheet
-from kfdr_cli.tables.matrices.whole_table import WholeTable, open_whole_table
 from kfdr_cli.tables.options import TableOptions
-from kfdr_cli.tables.shape.column_names import compact
-from kfdr_cli.tables.shape.header import ANY_COLUMN, WantedColumn
-from kfdr_cli.tables.shape.producers import NOT_SAMPLES
+from kfdr_cli.tables.text.header import ANY_COLUMN, WantedColumn
+from kfdr_cli.tables.text.whole import WholeTable, open_whole_table
 
 NAME_COLUMNS = 5  # with samples in rows, their names are looked for in this many first columns
 

@@ -8,14 +8,14 @@ import numpy as np
 from kfdr_cli.arrays import Bools, Floats
 from kfdr_cli.errors import DataError, Notice, counted, listed, quoted
 from kfdr_cli.runtime import Runtime
+from kfdr_cli.tables.columns.names import compact
+from kfdr_cli.tables.columns.producers import SUMMARY_ROWS
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.matrices.locate import Located, numeric_columns
 from kfdr_cli.tables.matrices.numbers import NumberReader, find_decimal_mark
-from kfdr_cli.tables.matrices.whole_table import Row, WholeTable, open_whole_table
 from kfdr_cli.tables.options import TableOptions
-from kfdr_cli.tables.shape.column_names import compact
-from kfdr_cli.tables.shape.header import ANY_COLUMN
-from kfdr_cli.tables.shape.producers import SUMMARY_ROWS
+from kfdr_cli.tables.text.header import ANY_COLUMN
+from kfdr_cli.tables.text.whole import Row, WholeTable, open_whole_table
 
 
 @dataclass(frozen=True)

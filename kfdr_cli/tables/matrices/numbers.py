@@ -12,13 +12,13 @@ import numpy as np
 from kfdr_cli.arrays import Floats, Ints
 from kfdr_cli.errors import DataError, quoted
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.tables.matrices.whole_table import Row, WholeTable
-from kfdr_cli.tables.shape.quoting import Data, count_lines
-from kfdr_cli.tables.shape.values import ANY_NUMBER, MISSING, NUMBER, ValueReader, decimal_mark
-from kfdr_cli.tables.streaming.bulk_values import read_values
-from kfdr_cli.tables.streaming.cell_finder import Lines
-from kfdr_cli.tables.streaming.labels import read_labels
-from kfdr_cli.tables.streaming.text_table import whole_lines
+from kfdr_cli.tables.batches.bulk_values import read_values
+from kfdr_cli.tables.batches.labels import read_labels
+from kfdr_cli.tables.columns.values import ANY_NUMBER, MISSING, NUMBER, ValueReader, decimal_mark
+from kfdr_cli.tables.text.cell_finder import Lines
+from kfdr_cli.tables.text.quoting import Data, count_lines
+from kfdr_cli.tables.text.table import whole_lines
+from kfdr_cli.tables.text.whole import Row, WholeTable
 
 BLOCK_SIZE = 1 << 21
 

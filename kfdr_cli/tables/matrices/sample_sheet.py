@@ -5,15 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from kfdr_cli.errors import DataError, Notice
-from kfdr_cli.tables.files.formats import unzipped
+from kfdr_cli.tables.columns.names import compact
 from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.matrices.whole_table import Row, WholeTable, open_whole_table
+from kfdr_cli.tables.formats import unzipped
 from kfdr_cli.tables.options import TableOptions
-from kfdr_cli.tables.shape.column_names import compact
-from kfdr_cli.tables.shape.header import ANY_COLUMN
-from kfdr_cli.tables.shape.layout import lines_from
-from kfdr_cli.tables.shape.line_kinds import is_comment, is_remark
-from kfdr_cli.tables.shape.quoting import BOM, cell_text
+from kfdr_cli.tables.text.header import ANY_COLUMN
+from kfdr_cli.tables.text.layout import lines_from
+from kfdr_cli.tables.text.line_kinds import is_comment, is_remark
+from kfdr_cli.tables.text.quoting import BOM, cell_text
+from kfdr_cli.tables.text.whole import Row, WholeTable, open_whole_table
 
 SAMPLE_NAMES = ("sample", "sampleid", "samplename", "id", "name")
 GROUP_NAMES = ("group", "condition", "class", "treatment")

@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 import pytest
 from xopen import xopen
 
-from kfdr_cli.tables.streaming import parquet_table
+from kfdr_cli.tables.parquet import table as parquet_table
 from tests.support import CASES, codes, load, needs, write
 
 TABLE = b"id\tp\n" + b"".join(b"g%d\t%r\n" % (i, (i + 1) / 9001) for i in range(9000))

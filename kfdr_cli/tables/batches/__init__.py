@@ -1,0 +1,1 @@
+"""Many rows at a time, as every format hands them on."""

@@ -1,0 +1,109 @@
+"""Columns that are read as text: those of --by and --where."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from kfdr_cli.arrays import Bools, Bytes, Ints
+from kfdr_cli.errors import quoted
+from kfdr_cli.tables.batches import arrow
+from kfdr_cli.tables.batches.bulk_values import read_values, trimmed
+from kfdr_cli.tables.columns.columns import Columns
+from kfdr_cli.tables.columns.values import ANY_NUMBER, BOUND, INVALID, ValueReader
+from kfdr_cli.tables.text.quoting import cell_text
+
+KEY_SEPARATOR = b"\0"  # which no text table holds
+
+
+class Labels(NamedTuple):
+    """Texts, as UTF-8 in one Arrow array; and for each row which of them it holds."""
+
+    which: Ints
+    texts: arrow.Strings
+
+    @classmethod
+    def of(cls, which: Ints, texts: Iterable[str]) -> "Labels":
+        return cls(which, arrow.from_bytes([text.encode(errors="surrogatepass") for text in texts]))
+
+    def strings(self) -> list[str]:
+        return [text.decode(errors="surrogatepass") for text in self.texts.to_pylist()]
+
+
+class RowFault(Exception):
+    """Something wrong in one row of a batch. The message goes after "line N" or "row N"."""
+
+    def __init__(self, row: int, message: str) -> None:
+        super().__init__(message)
+        self.row = row
+
+
+def is_bare(texts: arrow.Strings) -> bool:
+    """Whether all are printable ASCII, with no quote inside and no space at either end."""
+    offsets, data = arrow.parts(texts)
+    if ((data < ord(" ")) | (data > ord("~")) | (data == ord('"'))).any():
+        return False
+    edges = np.append(offsets[:-1], offsets[1:] - 1)
+    return not data.size or not (data.take(edges, mode="clip") == ord(" ")).any()
+
+
+def _encode_runs(cells: arrow.Strings) -> tuple[Ints, arrow.Strings]:
+    """`arrow.encode`. Equal labels mostly follow each other, and then few need to be hashed."""
+    firsts = np.flatnonzero(arrow.differs_from_previous(cells)).astype(np.int32)
+    if 4 * firsts.size > len(cells):
+        return arrow.encode(cells)
+    which, texts = arrow.encode(arrow.take(cells, firsts))
+    return np.repeat(which, np.diff(firsts, append=len(cells))), texts
+
+
+def read_labels(data: Bytes, starts: Ints, stops: Ints) -> Labels:
+    """`cell_text` of each cell. Most need nothing done, or only their quotes taken off."""
+    which, texts = _encode_runs(arrow.cut(data, starts, stops))
+    if is_bare(texts):
+        return Labels(which, texts)
+    offsets, spelled = arrow.parts(texts)
+    inner = arrow.cut(spelled, *trimmed(spelled, offsets[:-1].copy(), offsets[1:].copy()))
+    return (
+        Labels(which, inner)
+        if is_bare(inner)
+        else Labels.of(which, map(cell_text, texts.to_pylist()))
+    )
+
+
+def joined(keys: Sequence[Labels]) -> Labels:
+    """One label for each combination that occurs."""
+    which, texts = keys[0]
+    for key in keys[1:]:
+        size = max(len(key.texts), 1)
+        which, pairs = arrow.encode_numbers(which.astype(np.int64) * size + key.which)
+        first, second = (part.astype(np.int32) for part in np.divmod(pairs, size))
+        texts = arrow.join(arrow.take(texts, first), arrow.take(key.texts, second), KEY_SEPARATOR)
+    return Labels(which, texts)
+
+
+def selected_rows(
+    columns: Columns, labels: Mapping[int, Labels], size: int, mark: str, lenient: bool
+) -> Bools:
+    """The rows that --where lets through."""
+    filters, selected = columns.filters, np.ones(size, np.bool_)
+    for column, wanted in filters.texts.items():
+        found = labels[column]
+        selected &= np.array([text in wanted for text in found.strings()], np.bool_)[found.which]
+    by_text = selected.copy()
+    for column in filters.limits:
+        which, texts = labels[column]
+        offsets, data = arrow.parts(texts)
+        numbers, kinds = read_values(
+            ValueReader(ANY_NUMBER, mark), np.append(data, np.uint8(0)), offsets[:-1], offsets[1:]
+        )
+        faulty = np.isin(kinds, (INVALID, BOUND))[which]
+        if not lenient and (faulty & by_text).any():
+            row = int(np.argmax(faulty & by_text))
+            raise RowFault(
+                row,
+                f", column {quoted(columns.name_of(column))}: "
+                f"{quoted(labels[column].strings()[which[row]])} is no exact number, so --where "
+                "cannot compare it; correct it, or pass --invalid missing to leave such rows out",
+            )
+        selected &= filters.within_limits(column, numbers)[which] & ~faulty
+    return selected

@@ -1,0 +1,252 @@
+"""Choosing the p-value column and its scale: by the flags, the producer, or the names."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+
+from kfdr_cli.errors import DataError, Notice, listed, quoted
+from kfdr_cli.tables.columns.columns import (
+    Columns,
+    RowFilter,
+    describe_names,
+    find_column,
+    is_pattern,
+    split_list,
+)
+from kfdr_cli.tables.columns.names import (
+    is_adjusted,
+    is_adjusted_within_test,
+    is_plain,
+    is_quality_check,
+    is_raw_p,
+    scale_of,
+    statistic_scale,
+)
+from kfdr_cli.tables.columns.producers import Producer, is_among, producer_of
+from kfdr_cli.tables.columns.values import LOGARITHMS, is_missing, is_value, number_in
+from kfdr_cli.tables.options import LOG_SCALES, STATISTIC_SCALES, TableOptions
+
+
+@dataclass(frozen=True)
+class Header:
+    """A table's names, with a look at what stands below them."""
+
+    names: Sequence[str]
+    cells: Callable[[int], list[str]]  # of a column, in the first rows
+    place: str  # for errors
+    producer: Producer
+
+    def label(self, column: int) -> str:
+        return self.names[column] or str(column + 1)
+
+    def numbers(self, column: int) -> list[float]:
+        return [number for number in map(number_in, self.cells(column)) if number is not None]
+
+    def holds_text(self, column: int) -> bool:
+        """And no number, as HGVS.p does."""
+        return not self.numbers(column) and not all(map(is_missing, self.cells(column)))
+
+    def raw_p_columns(self) -> list[int]:
+        names = self.names
+        raw = [
+            i for i, name in enumerate(names) if is_raw_p(name) or is_among(name, self.producer.raw)
+        ]
+        raw += [i for i, name in enumerate(names) if raw and is_adjusted_within_test(name)]
+        return [i for i in raw if is_plain(names[i]) or not self.holds_text(i)]
+
+    def looks_like_p(self, column: int) -> bool:
+        numbers = self.numbers(column)
+        in_range = all(0 <= number <= 1 for number in numbers) and any(0 < n < 1 for n in numbers)
+        return in_range and all(map(is_value, self.cells(column)))
+
+
+def _numbered(header: Header, columns: list[int]) -> str:
+    return ", ".join(
+        f"{quoted(header.names[i])} (column {i + 1})" if header.names[i] else f"column {i + 1}"
+        for i in columns[:20]
+    )
+
+
+def _no_p_column(header: Header) -> DataError:
+    names = header.names
+    adjusted = [name for name in names if is_adjusted(name)]
+    aside = f" (already adjusted: {listed(adjusted)})" if adjusted else ""
+    alike = [
+        i for i, name in enumerate(names[:500]) if name not in adjusted and header.looks_like_p(i)
+    ]
+    offer = (
+        f" The values lie between 0 and 1, as p-values do, in {_numbered(header, alike)}."
+        if alike
+        else ""
+    )
+    for i, name in enumerate(names):
+        if scale := statistic_scale(name):
+            offer = (
+                f" For the statistic in {quoted(name)}, pass --column {i + 1} --scale "
+                f"{scale}.{offer}"
+            )
+    return DataError(
+        f"{header.place}: no column of raw p-values found{aside}; {describe_names(names)}.{offer} "
+        "Pick one with --column NAME or --column NUMBER"
+    )
+
+
+def _guess_p(header: Header) -> int:
+    if header.producer.p_column:
+        return find_column(header.names, header.producer.p_column, "--column", header.place)
+    raw = header.raw_p_columns()
+    found = [i for i in raw if is_plain(header.names[i])] or raw
+    if len(found) == 1:
+        return found[0]
+    if found:
+        raise DataError(
+            f"{header.place}: several columns may hold the p-values: {_numbered(header, found)}; "
+            "pick one with --column, or test them all with --columns A,B"
+        )
+    if len(header.names) == 1 and not (
+        is_adjusted(header.names[0]) or statistic_scale(header.names[0])
+    ):
+        return 0
+    raise _no_p_column(header)
+
+
+def _scale(header: Header, column: int) -> str:
+    name = header.label(column)
+    known = [scale for key, scale in header.producer.scales.items() if is_among(name, [key])]
+    scale = known[0] if known else scale_of(name)
+    if scale is None:
+        raise DataError(
+            f"{header.place}: the name {quoted(name)} leaves open which logarithm the column "
+            f"holds; pass --scale with one of {', '.join(('p', *LOG_SCALES))}"
+        )
+    return scale
+
+
+def _is_logarithm_of(header: Header, column: int, p: int) -> bool:
+    """As FinnGen's mlogp is of its pval: the same test, on another scale."""
+    if scale_of(header.names[column]) == "p":
+        return False
+    pairs = zip(map(number_in, header.cells(column)), map(number_in, header.cells(p)), strict=False)
+    logs = [
+        (abs(log), -math.log(value))
+        for log, value in pairs
+        if log is not None and value and value > 0
+    ]
+    return any(
+        all(abs(log * math.log(base) / abs(divisor) - ln) < 0.1 for log, ln in logs)
+        for base, divisor in LOGARITHMS.values()
+    )
+
+
+def _passed_over(header: Header, p: int) -> tuple[Notice, ...]:
+    others = [
+        header.names[i]
+        for i in header.raw_p_columns()
+        if i != p
+        and not is_quality_check(header.names[i])
+        and not is_among(header.names[i], header.producer.superseded)
+        and not _is_logarithm_of(header, i, p)
+    ]
+    message = (
+        f"Column {quoted(header.label(p))} was used, but there are p-values in {listed(others)} "
+        "too. Name the one you mean with --column."
+    )
+    return (Notice("other-columns", message),) if others else ()
+
+
+def _guess_statistic(header: Header, scale: str) -> int:
+    found = [i for i, name in enumerate(header.names) if statistic_scale(name) == scale]
+    if len(found) == 1 or len(header.names) == 1:
+        return found[0] if found else 0
+    raise DataError(
+        f"{header.place}: name the column for --scale {scale} with --column; "
+        f"{describe_names(header.names)}"
+    )
+
+
+def _listed_columns(header: Header, text: str) -> list[int]:
+    """A pattern passes over adjusted columns."""
+    names, found = header.names, []
+    for part in split_list(text, names):
+        if not is_pattern(part, names):
+            found.append(find_column(names, part, "--columns", header.place))
+            continue
+        fitting = [i for i, name in enumerate(names) if name and fnmatchcase(name, part)]
+        raw = [i for i in fitting if not is_adjusted(names[i])]
+        if not raw:
+            raise DataError(
+                f"{header.place}: no column of raw p-values fits {quoted(part)}; "
+                f"{describe_names(names)}"
+            )
+        found += raw
+    found = list(dict.fromkeys(found))
+    if len(set(map(header.label, found))) < len(found):
+        raise DataError(
+            f"{header.place}: some of the columns for --columns share a name; rename them"
+        )
+    return found
+
+
+def _tested_columns(header: Header, options: TableOptions) -> tuple[list[int], tuple[Notice, ...]]:
+    if options.columns is not None:
+        return _listed_columns(header, options.columns), ()
+    if options.column is not None:
+        return [find_column(header.names, options.column, "--column", header.place)], ()
+    if options.scale in STATISTIC_SCALES:
+        return [_guess_statistic(header, options.scale)], ()
+    p = _guess_p(header)
+    return [p], _passed_over(header, p)
+
+
+def _common_scale(header: Header, tested: list[int]) -> str:
+    scales = {_scale(header, column): column for column in tested}
+    if len(scales) > 1:
+        found = " and ".join(f"{quoted(header.label(i))} ({scale})" for scale, i in scales.items())
+        raise DataError(
+            f"{header.place}: {found} seem to be on different scales; if they are not, pass --scale"
+        )
+    return next(iter(scales))
+
+
+def _filters(header: Header, options: TableOptions) -> RowFilter:
+    filters = RowFilter()
+    for name, text in options.where:
+        filters.texts.setdefault(
+            find_column(header.names, name, "--where", header.place), set()
+        ).add(text)
+    for name, sign, limit in options.limits:
+        filters.limits.setdefault(
+            find_column(header.names, name, "--where", header.place), []
+        ).append((sign, limit))
+    return filters
+
+
+def choose_columns(
+    names: Sequence[str],
+    cells: Callable[[int], list[str]],
+    options: TableOptions,
+    place: str,
+    producer: Producer | None = None,
+) -> Columns:
+    producer = producer or producer_of(names)
+    header = Header(names, cells, place, producer)
+    tested, warnings = _tested_columns(header, options)
+    filters = _filters(header, options)
+    keys = [] if options.by is None else split_list(options.by, names)
+    by = tuple(dict.fromkeys(find_column(names, key, "--by", place) for key in keys))
+    test = names.index(producer.test_column) if producer.test_column in names else None
+    first = header.label(tested[0])
+    return Columns(
+        tuple(names),
+        tuple(tested),
+        options.scale or _common_scale(header, tested),
+        filters,
+        by,
+        test=None if test in (*by, *filters.columns) else test,
+        adjusted=is_among(first, producer.adjusted)
+        if is_among(first, producer.adjusted + producer.raw)
+        else None,
+        warnings=warnings,
+        listed=options.columns is not None,
+    )

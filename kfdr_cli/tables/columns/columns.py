@@ -1,0 +1,126 @@
+"""The columns that a run reads, and finding one that the user names."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from kfdr_cli.errors import DataError, Notice, counted, listed, quoted
+from kfdr_cli.tables.columns.names import (
+    compact,
+    is_result,
+)
+from kfdr_cli.tables.columns.values import ANY_NUMBER, ValueReader, is_value
+from kfdr_cli.tables.options import COMPARISONS
+
+
+@dataclass(frozen=True)
+class RowFilter:
+    """A row is tested if each of these columns holds one of its texts, and is within its limits."""
+
+    texts: dict[int, set[str]] = field(default_factory=dict)
+    limits: dict[int, list[tuple[str, float]]] = field(default_factory=dict)
+
+    @property
+    def columns(self) -> list[int]:
+        return sorted({*self.texts, *self.limits})
+
+    def within_limits(self, column: int, numbers: Any) -> Any:
+        """A missing value, which is NaN, never is."""
+        return np.all(
+            [COMPARISONS[sign](numbers, limit) for sign, limit in self.limits[column]], axis=0
+        )
+
+    def passes(self, cells: list[str], mark: str) -> bool:
+        read = ValueReader(ANY_NUMBER, mark).read_one
+        return all(cells[column] in wanted for column, wanted in self.texts.items()) and all(
+            self.within_limits(column, read(cells[column])[0]) for column in self.limits
+        )
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The columns that a run reads, by position from 0."""
+
+    names: tuple[str, ...] = ()
+    tested: tuple[int, ...] = (0,)  # the p-value columns
+    scale: str = "p"
+    filters: RowFilter = field(default_factory=RowFilter)
+    by: tuple[int, ...] = ()
+    test: int | None = None  # the producer's test column, unless a flag deals with it
+    adjusted: bool | None = None  # whether the p-values are, if the producer is known to say so
+    warnings: tuple[Notice, ...] = ()
+    listed: bool = False  # by --columns, so that the new columns carry their names
+
+    @property
+    def p(self) -> int:
+        """The first p-value column, by which rows are told from other lines."""
+        return self.tested[0]
+
+    @property
+    def name(self) -> str:
+        return ",".join(map(self.name_of, self.tested))
+
+    def name_of(self, column: int) -> str:
+        return self.names[column] or str(column + 1)
+
+    @property
+    def listed_names(self) -> list[str]:
+        return list(map(self.name_of, self.tested)) if self.listed else []
+
+    @property
+    def labels(self) -> list[int]:
+        """The columns that are read as text."""
+        return sorted(
+            {*self.filters.columns, *self.by, *([] if self.test is None else [self.test])}
+        )
+
+    def filtered_on_result(self) -> str | None:
+        """A column of --where that tells how the tests came out."""
+        found = (i for i in self.filters.columns if i in self.tested or is_result(self.names[i]))
+        return next(map(self.name_of, found), None)
+
+
+def position(column: str | None) -> int | None:
+    """From 0, if the column is given by number."""
+    return int(column) - 1 if column and column.isascii() and column.isdigit() else None
+
+
+def describe_names(names: Sequence[str]) -> str:
+    named = [name for name in names if name]
+    if 2 * sum(map(is_value, named)) >= len(named):
+        return "the table seems to have no header"
+    return f"the columns are {listed(named, 30)}"
+
+
+def find_column(names: Sequence[str], wanted: str, flag: str, place: str) -> int:
+    index = position(wanted)
+    if index is not None:
+        if 0 <= index < len(names):
+            return index
+        have = counted(len(names), "column")
+        raise DataError(
+            f"{place}: {flag} asks for column {wanted}, but the table has {have}, from 1"
+        )
+    for form in (str, str.casefold, compact):
+        found = [i for i, name in enumerate(names) if name and form(name) == form(wanted)]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            numbers = " and ".join(str(i + 1) for i in found)
+            raise DataError(
+                f"{place}: columns {numbers} are all named {quoted(wanted)}; give {flag} a number"
+            )
+    raise DataError(f"{place}: no column {quoted(wanted)} for {flag}; {describe_names(names)}")
+
+
+def split_list(text: str, names: Sequence[str]) -> list[str]:
+    """A comma list of columns. A column whose own name has the comma wins."""
+    if text.casefold() in map(str.casefold, names) or not text.strip(", "):
+        return [text]
+    return [part.strip() for part in text.split(",") if part.strip()]
+
+
+def is_pattern(text: str, names: Sequence[str]) -> bool:
+    return text not in names and any(sign in text for sign in "*?[")

@@ -1,0 +1,165 @@
+"""Adding columns to Parquet by copying its column chunks as they are, with no decoding.
+
+The new columns of each row group are written as a small Parquet file in memory. Its chunks are
+copied in the same way, and one footer is made for all of them.
+"""
+
+import io
+from collections.abc import Iterator, Sequence
+from typing import IO, Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from kfdr_cli.runtime import Runtime
+from kfdr_cli.store.outputs import Output
+from kfdr_cli.tables.batches.batch import NewCells
+from kfdr_cli.tables.parquet.footer import MAGIC, Struct, footer_bytes, read_footer
+from kfdr_cli.tables.parquet.table import BATCH_ROWS, ParquetTable
+
+LARGEST_GROUP = 1 << 24  # tests; a row group's new columns are held in memory
+
+# The numbers of fields in parquet.thrift, by their struct.
+SCHEMA, NUM_ROWS, ROW_GROUPS, KEY_VALUES, COLUMN_ORDERS = 2, 3, 4, 5, 7  # FileMetaData
+NUM_CHILDREN = 5  # SchemaElement
+COLUMNS, BYTE_SIZE, GROUP_ROWS, OPTIONAL_SUMS = 1, 2, 3, (5, 6, 7)  # RowGroup
+FILE_OFFSET, META_DATA, PAGE_INDEXES = 2, 3, (4, 5, 6, 7)  # ColumnChunk
+SIZE, DATA_PAGE, INDEX_PAGE, DICTIONARY_PAGE, BLOOM_FILTER = 7, 9, 10, 11, (14, 15)  # its metadata
+
+
+def _is_plain(table: ParquetTable) -> bool:
+    """Its columns are all in the file itself, in row groups of a size that can be held."""
+    groups = [table.metadata.row_group(i) for i in range(table.metadata.num_row_groups)]
+    return (
+        table.has_rows
+        and not table.partition
+        and all(group.num_rows * len(table.columns.tested) <= LARGEST_GROUP for group in groups)
+        and not any(group.column(0).file_path for group in groups)
+    )
+
+
+def can_copy(tables: Sequence[ParquetTable]) -> bool:
+    """Several files must have been written alike, since they get one footer."""
+    first = tables[0]
+    return all(
+        _is_plain(table)
+        and table.schema.equals(first.schema)
+        and table.metadata.schema.equals(first.metadata.schema)
+        and table.metadata.created_by == first.metadata.created_by
+        for table in tables
+    )
+
+
+def _copy_chunk(chunk: Struct, file: IO[bytes], output: Output) -> None:
+    """Its offsets move with it. Page indexes and Bloom filters lie elsewhere, and are dropped."""
+    meta = chunk[META_DATA]
+    pages = [
+        number for number in (DATA_PAGE, INDEX_PAGE, DICTIONARY_PAGE) if meta.get(number, 0) > 0
+    ]
+    start = min(meta[number] for number in pages)
+    for number in pages:
+        meta[number] += output.tell() - start
+    chunk[FILE_OFFSET] = output.tell()
+    for number in PAGE_INDEXES:
+        chunk.pop(number, None)
+    for number in BLOOM_FILTER:
+        meta.pop(number, None)
+    file.seek(start)
+    for done in range(0, meta[SIZE], 1 << 22):
+        wanted = min(1 << 22, meta[SIZE] - done)
+        if output.write(file.read(wanted)) < wanted:
+            raise EOFError
+
+
+def _in_memory(table: Any, codec: str) -> IO[bytes]:
+    file = io.BytesIO()
+    pq.write_table(
+        table, file, row_group_size=max(len(table), 1), compression=codec, use_dictionary=False
+    )
+    return file
+
+
+def _groups(footer: Struct) -> Iterator[tuple[Struct, int]]:
+    """Each row group that has rows, with the number of rows before it."""
+    start = 0
+    for group in footer[ROW_GROUPS]:
+        if group[GROUP_ROWS]:
+            yield group, start
+        start += group[GROUP_ROWS]
+
+
+def _add_groups(
+    output: Output,
+    table: ParquetTable,
+    first_test: int,
+    added: Any,
+    codec: str,
+    results: NewCells,
+    runtime: Runtime,
+) -> tuple[Struct, list[Struct]]:
+    """Writes one table's row groups. Returns its footer, and them."""
+
+    def encode(item: tuple[Struct, int]) -> tuple[Struct, IO[bytes]]:
+        group, start = item
+        stop = start + group[GROUP_ROWS]
+        batches = [
+            pa.record_batch(
+                table.new_arrays(results, first_test, at, min(BATCH_ROWS, stop - at)), schema=added
+            )
+            for at in range(start, stop, BATCH_ROWS)
+        ]
+        return group, _in_memory(pa.Table.from_batches(batches), codec)
+
+    written = []
+    with table.source.raw() as file:
+        table.check_unchanged()
+        footer = read_footer(file)
+        for group, new_file in runtime.map(encode, _groups(footer)):
+            (new,) = read_footer(new_file)[ROW_GROUPS]
+            try:
+                for chunks, origin in ((group[COLUMNS], file), (new[COLUMNS], new_file)):
+                    for chunk in chunks:
+                        _copy_chunk(chunk, origin, output)
+            except (EOFError, KeyError, ValueError):
+                raise table.source.damaged(
+                    "Parquet", "a column is not where its footer says"
+                ) from None
+            group[COLUMNS] += new[COLUMNS]
+            group[BYTE_SIZE] += new[BYTE_SIZE]
+            for number in OPTIONAL_SUMS:
+                group.pop(number, None)
+            written.append(group)
+            runtime.progress.advance(table.source.size * group[GROUP_ROWS] / footer[NUM_ROWS])
+    table.check_unchanged()
+    return footer, written
+
+
+def copy_and_add(
+    output: Output,
+    tables: Sequence[tuple[ParquetTable, int]],
+    schema: Any,
+    codec: str,
+    results: NewCells,
+    runtime: Runtime,
+) -> None:
+    """`schema` is that of the output: the tables' own columns, and then the new ones."""
+    added = pa.schema(list(schema)[len(tables[0][0].schema) :])
+    output.write(MAGIC)
+    parts = [
+        _add_groups(output, table, first, added, codec, results, runtime) for table, first in tables
+    ]
+    footer = parts[0][0]
+    footer[ROW_GROUPS][:] = [group for _, groups in parts for group in groups]
+    footer[NUM_ROWS] = sum(group[GROUP_ROWS] for group in footer[ROW_GROUPS])
+
+    # An empty file of the whole schema shows how the new columns, and the metadata, are spelled.
+    empty = io.BytesIO()
+    pq.ParquetWriter(empty, schema).close()
+    model = read_footer(empty)
+    footer[SCHEMA][0][NUM_CHILDREN] += len(added)
+    footer[SCHEMA] += model[SCHEMA][-len(added) :]
+    if COLUMN_ORDERS in footer:
+        footer[COLUMN_ORDERS] += model[COLUMN_ORDERS][-len(added) :]
+    if KEY_VALUES in footer:
+        footer[KEY_VALUES] = model[KEY_VALUES]
+    output.write(footer_bytes(footer))

@@ -1,0 +1,83 @@
+"""The last lines of a text: taking them off, and telling a footer from a row that was cut short."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+from kfdr_cli.errors import DataError
+from kfdr_cli.tables.columns.values import number_in
+from kfdr_cli.tables.files.sources import Source
+from kfdr_cli.tables.options import LONGEST_ROW, TOO_LONG
+from kfdr_cli.tables.text.plan import Plan
+from kfdr_cli.tables.text.quoting import SPACES, UnclosedQuote
+
+LONGEST_FOOTER = 100  # lines, for which --skip-footer is advised
+
+
+def lines_in_batches(source: Source) -> Iterator[list[bytes]]:
+    with source.text() as stream:
+        rest = b""
+        while chunk := stream.read(1 << 22):
+            *whole, rest = (rest + chunk).splitlines(keepends=True)
+            if len(rest) > LONGEST_ROW:
+                raise DataError(f"{source.label}: {TOO_LONG}")
+            yield whole
+        yield [rest] if rest else []
+
+
+def split_footer(source: Source, count: int) -> tuple[Source, bytes]:
+    """The text without its last `count` lines, and those lines."""
+    held: list[bytes] = []
+
+    def body() -> Iterator[bytes]:
+        for lines in lines_in_batches(source):
+            held.extend(lines)
+            yield b"".join(held[:-count])
+            del held[:-count]
+
+    return source.converted(body(), source.label), b"".join(held)
+
+
+def last_lines_from(source: Source, number: int) -> list[bytes]:
+    """From the line of this number to the end; none if they are too many for a footer."""
+    found, seen = [], 0
+    try:
+        for lines in lines_in_batches(source):
+            found += lines[max(number - 1 - seen, 0) :]
+            seen += len(lines)
+            if len(found) > LONGEST_FOOTER:
+                return []
+    except DataError:  # the fault that was met first is the one to report
+        return []
+    return found
+
+
+def _cells(line: bytes, plan: Plan) -> list[str]:
+    with suppress(UnclosedQuote):
+        return plan.rows.read_record(line, 0, True).cells
+    return []
+
+
+def rows_in(lines: Sequence[bytes], plan: Plan) -> int:
+    """How many of these lines are whole rows with a p-value."""
+    rows = [cells for line in lines if plan.rows.could_be_row(cells := _cells(line, plan))]
+    return sum(number_in(cells[plan.columns.p]) is not None for cells in rows)
+
+
+def _is_prose(line: bytes, plan: Plan) -> bool:
+    """It has no number where the rows have one, and is not just the start of a row's first cell."""
+    cells = _cells(line, plan)
+    if not cells or any(number_in(cells[i]) is not None for i in plan.numeric if i < len(cells)):
+        return False
+    if len(cells) == plan.layout.width > 1 and plan.layout.sep != SPACES:
+        return False  # a whole row with a faulty value
+    return len(line.split()) > 2 or (
+        line.endswith((b"\n", b"\r")) and (b" " in line or not line[:1].isalnum())
+    )
+
+
+def footer_advice(source: Source, plan: Plan, faulty_line: int, skipped: int) -> str:
+    """To go with the error for this line, if no row follows it. `skipped` lines are off already."""
+    lines = last_lines_from(source, faulty_line)
+    if not lines or not _is_prose(lines[0], plan) or rows_in(lines, plan):
+        return ""
+    return f". If this line starts a footer, pass --skip-footer {len(lines) + skipped}"

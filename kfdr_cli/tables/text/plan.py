@@ -1,0 +1,117 @@
+"""All that is decided about a text table before its rows are read."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from functools import cached_property
+
+from kfdr_cli.errors import DataError, quoted
+from kfdr_cli.tables.columns.choice import choose_columns
+from kfdr_cli.tables.columns.columns import Columns, position, split_list
+from kfdr_cli.tables.columns.names import P_HINT, names_p, statistic_scale
+from kfdr_cli.tables.columns.values import INVALID, ValueReader, decimal_mark
+from kfdr_cli.tables.files.sources import Source
+from kfdr_cli.tables.options import STATISTIC_SCALES, TableOptions
+from kfdr_cli.tables.text.header import WantedColumn
+from kfdr_cli.tables.text.layout import Layout
+from kfdr_cli.tables.text.line_kinds import RowRule
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How the rows of one table are read."""
+
+    layout: Layout
+    columns: Columns
+    values: ValueReader
+    numeric: list[int]  # the columns that hold numbers in the first rows
+    lenient: bool  # an invalid value counts as missing
+
+    @cached_property
+    def rows(self) -> RowRule:
+        return self.layout.row_rule(self.columns.p)
+
+
+def _refuse_shifted_header(layout: Layout, columns: Columns, label: str) -> None:
+    """R's short header can pass for a full one, whose names are then one column early.
+
+    A name may hold a space, as `print` writes it; or a spreadsheet pads it at the wrong end.
+    """
+    last, p = layout.width - 1, columns.p
+    if layout.overhang and layout.exact:
+        raise DataError(
+            f"{label}, line {layout.line.number}: no name stands above the first column, so one of "
+            "the names probably has a space in it; pass --column NUMBER, counting a row's fields"
+        )
+    if not (layout.exact and last and all(layout.names[:last]) and not layout.names[last]):
+        return
+    values = ValueReader(columns.scale, decimal_mark(layout.column(p + 1)) or ".")
+    if (
+        layout.has_number(last)
+        and layout.has_number(p + 1)
+        and layout.is_textual(0)
+        and all(values.read_one(cell)[1] != INVALID for cell in layout.column(p + 1))
+    ):
+        raise DataError(
+            f"{label}, line {layout.line.number}: the last column has no name, so the names may "
+            f"all stand one column too far left; pass --column {p + 2} if they do, "
+            f"or --column {p + 1} if {quoted(columns.name)} is in its place"
+        )
+
+
+def _decimal_mark(layout: Layout, columns: Sequence[int]) -> str:
+    """That of the columns; failing that, of the other columns, or what the separator suggests."""
+    if mark := decimal_mark([cell for column in columns for cell in layout.column(column)]):
+        return mark
+    if layout.sep == b",":
+        return "."
+    elsewhere = decimal_mark([cell for row in layout.rows for cell in row])
+    return elsewhere or ("," if layout.sep == b";" else ".")
+
+
+def _numeric_columns(layout: Layout, p: int) -> list[int]:
+    # The first two rows only: a second table may follow soon after.
+    first = replace(layout, rows=layout.rows[:2])
+    numeric = [
+        i for i in range(min(layout.width, 100)) if first.has_number(i) and all(first.fits(i))
+    ]
+    if layout.column(p) and not layout.is_textual(p):
+        numeric.append(p)
+    return numeric
+
+
+def wanted_column(options: TableOptions) -> WantedColumn:
+    """A column's name helps to find the header. Its number never moves it."""
+    if options.columns is not None:
+        parts = [options.columns, *split_list(options.columns, ())]
+        if by_name := [part for part in parts if not re.fullmatch(r"[\d, ]*", part)]:
+            named = WantedColumn.named(by_name).has_name
+            return WantedColumn(
+                ".", lambda name: named(name) or any(fnmatchcase(name, part) for part in by_name)
+            )
+        return WantedColumn(P_HINT, names_p, position(parts[-1]))
+    by_number = position(options.column)
+    if options.column is None and options.scale in STATISTIC_SCALES:
+        return WantedColumn("z|chi", lambda name: statistic_scale(name) == options.scale)
+    if options.column is not None and by_number is None:
+        return WantedColumn.named([options.column])
+    return WantedColumn(P_HINT, names_p, by_number)
+
+
+def make_plan(source: Source, layout: Layout, options: TableOptions) -> Plan:
+    if not layout.width:
+        return Plan(layout, Columns(), ValueReader("p"), [], False)
+    place = f"{source.label}, line {layout.line.number}"
+    columns = choose_columns(layout.names, layout.column, options, place, layout.producer)
+    if wanted_column(options).position is None:
+        _refuse_shifted_header(layout, columns, source.label)
+    return Plan(
+        replace(layout, rows=layout.rows[:1]),  # a run may hold thousands of tables
+        columns,
+        ValueReader(
+            columns.scale, options.decimal or _decimal_mark(layout, columns.tested), options.min_p
+        ),
+        _numeric_columns(layout, columns.p),
+        lenient=options.invalid == "missing",
+    )

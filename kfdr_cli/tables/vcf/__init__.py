@@ -1,0 +1,1 @@
+"""VCF, read as delimited text whose keys count as columns."""

@@ -1,0 +1,132 @@
+"""The shape of a VCF file. Each key of INFO, and of each study, counts as a column."""
+
+import re
+from dataclasses import replace
+from typing import NamedTuple
+
+from kfdr_cli.errors import DataError, UsageError, listed
+from kfdr_cli.tables.columns.choice import choose_columns
+from kfdr_cli.tables.columns.names import is_raw_p, scale_of
+from kfdr_cli.tables.columns.values import ValueReader
+from kfdr_cli.tables.formats import TextForm
+from kfdr_cli.tables.options import TableOptions
+from kfdr_cli.tables.text.first_lines import FirstLines
+from kfdr_cli.tables.text.header_search import SAMPLE
+from kfdr_cli.tables.text.layout import Layout, lines_from
+from kfdr_cli.tables.text.plan import Plan
+from kfdr_cli.tables.text.quoting import TAB
+
+INFO, FORMAT = 7, 8  # positions among a record's fields; the studies follow
+_DECLARED = re.compile(rb"^##(INFO|FORMAT)=<ID=([^,>\s]+)", re.MULTILINE)
+
+
+class Key(NamedTuple):
+    field: int
+    name: str
+
+    def value_in(self, record: list[str]) -> str:
+        if self.field == INFO:
+            pairs = (entry.partition("=") for entry in record[INFO].split(";"))
+            return next((value for name, _, value in pairs if name == self.name), "")
+        return dict(
+            zip(record[FORMAT].split(":"), record[self.field].split(":"), strict=False)
+        ).get(self.name, "")
+
+
+def wants_vcf(text: TextForm) -> bool:
+    """Whether it is VCF, unless --column picks one of its plain columns, such as QUAL."""
+    column = text.options.column
+    if column is not None and (
+        "/" not in column and (column.isdigit() or column.upper() in ("QUAL", "ID", "INFO"))
+    ):
+        return False
+    with text.source.text() as stream:
+        return stream.read(19).removeprefix(b"\xef\xbb\xbf").startswith(b"##fileformat=VCF")
+
+
+def _keys(top: bytes, layout: Layout) -> dict[str, Key]:
+    """By their names as columns. Those that the first records use count, declared or not."""
+    declared = [(kind.decode(), name.decode("latin-1")) for kind, name in _DECLARED.findall(top)]
+    info = [name for kind, name in declared if kind == "INFO"]
+    info += [
+        entry.partition("=")[0]
+        for cell in layout.column(INFO)
+        for entry in cell.split(";")
+        if "=" in entry
+    ]
+    keys = {f"INFO/{name}": Key(INFO, name) for name in info}
+    if studies := range(FORMAT + 1, layout.width):
+        names = [name for kind, name in declared if kind == "FORMAT"]
+        names += [name for cell in layout.column(FORMAT) for name in cell.split(":")]
+        for study in studies:
+            label = layout.names[study] if len(studies) > 1 else "FORMAT"
+            keys |= {f"{label}/{name}": Key(study, name) for name in dict.fromkeys(names)}
+    return keys
+
+
+def _column(wanted: str | None, keys: dict[str, Key], layout: Layout, place: str) -> str:
+    """The key of the p-values, which may be left to be found, or named in part."""
+    if wanted in keys:
+        return wanted
+    if wanted is None:
+        found = [name for name, key in keys.items() if key.name == "LP"]
+        found = [name for name in found if keys[name].field != INFO] or found
+        found = found or [name for name, key in keys.items() if is_raw_p(key.name)]
+    else:
+        where, _, own = wanted.rpartition("/")
+        found = [
+            name
+            for name, key in keys.items()
+            if key.name == own
+            and where in ("", layout.names[key.field], "INFO" if key.field == INFO else "FORMAT")
+        ]
+    if len(found) == 1:
+        return found[0]
+    problem = "several keys may hold the p-values" if found else f"no key {wanted or 'LP'}"
+    raise DataError(
+        f"{place}: {problem}; pick one of {listed(found or list(keys), 30) or 'its keys'} with "
+        "--column"
+    )
+
+
+def plan_vcf(text: TextForm) -> tuple[Plan, list[Key]]:
+    """The plan's columns are the record's fields, and then these keys."""
+    if text.options.columns is not None:
+        raise UsageError(
+            "a VCF file takes one key at a time; use --column, with a --prefix for each"
+        )
+    top, label = FirstLines(text.source, TableOptions()).data, text.source.label
+    line = next(
+        one
+        for one in lines_from(top + b"\n\n", 0, 1)
+        if not one.text.lstrip(b"\xef\xbb\xbf").startswith(b"##")
+    )
+    place = f"{label}, line {line.number}"
+    if not line.text.startswith(b"#CHROM\t") or line.text.count(TAB) < INFO or b'"' in line.text:
+        raise DataError(
+            f"{place}: VCF needs its #CHROM line here, with eight or more names between tabs"
+        )
+    layout = replace(
+        Layout.read(top, line, TAB, True, SAMPLE),
+        width=line.text.count(TAB) + 1,
+        unnamed=0,
+        trailing=False,
+    )
+    keys = _keys(top[: line.start], layout)
+    listed_keys = list(keys.values())
+    records = [row for row in layout.rows if len(row) == layout.width]
+
+    def cells(column: int) -> list[str]:
+        if column < layout.width:
+            return layout.column(column)
+        return [listed_keys[column - layout.width].value_in(record) for record in records]
+
+    column = _column(text.options.column, keys, layout, place)
+    scale = "neglog10" if keys[column].name == "LP" else scale_of(keys[column].name)
+    options = replace(text.options, column=column, scale=text.options.scale or scale)
+    columns = choose_columns([*layout.names, *keys], cells, options, place)
+    values = ValueReader(columns.scale, ".", options.min_p)
+    plan = Plan(
+        replace(layout, rows=layout.rows[:1]), columns, values, [], options.invalid == "missing"
+    )
+    return plan, listed_keys

@@ -1,0 +1,166 @@
+"""A VCF file, whose p-values lie inside its fields, and whose results go into INFO."""
+
+import re
+
+import numpy as np
+
+from kfdr_cli.arrays import Bytes, Ints
+from kfdr_cli.errors import DataError, UsageError, quoted
+from kfdr_cli.store.compression import crc32
+from kfdr_cli.tables.batches import arrow
+from kfdr_cli.tables.batches.batch import NewCells, Texts, make_batch
+from kfdr_cli.tables.batches.bulk_values import read_values
+from kfdr_cli.tables.batches.labels import RowFault, read_labels, selected_rows
+from kfdr_cli.tables.columns.values import INVALID
+from kfdr_cli.tables.formats import TextForm
+from kfdr_cli.tables.options import LONGEST_ROW, TOO_LONG, Annotation
+from kfdr_cli.tables.text import splice
+from kfdr_cli.tables.text.block_parser import Block, LineFault
+from kfdr_cli.tables.text.cell_finder import Lines
+from kfdr_cli.tables.text.quoting import TAB, Data, cell_text, line_end
+from kfdr_cli.tables.text.table import Rows, TextTable
+from kfdr_cli.tables.vcf.keys import FORMAT, INFO, Key, plan_vcf
+from kfdr_cli.tables.workbooks.table import Sheet
+
+
+class Records:
+    """The records of one block. VCF has no quoting, and no comments below its header."""
+
+    def __init__(self, data: Data, width: int) -> None:
+        self._data = data
+        self.lines = lines = Lines(data, TAB, width, quoting=False)
+        self.rows = np.flatnonzero(lines.stops > lines.starts)
+        faulty = ~lines.regular[self.rows] | (lines.bytes[lines.starts[self.rows]] == ord("#"))
+        if (lines.stops - lines.starts > LONGEST_ROW).any():
+            raise LineFault(int(np.argmax(lines.stops - lines.starts)), f": {TOO_LONG}")
+        if faulty.any():
+            raise LineFault(
+                int(self.rows[faulty.argmax()]),
+                f": not a VCF record of {width} fields; check that the file is whole, and join "
+                "VCF files with bcftools concat",
+            )
+
+    def field(self, number: int) -> tuple[Ints, Ints]:
+        return self.lines.cells(number, self.rows)
+
+    def value(self, key: Key) -> tuple[Ints, Ints]:
+        """Where each record's value starts and stops; at one place if it has none."""
+        return self._in_info(key.name) if key.field == INFO else self._in_study(key)
+
+    def _in_info(self, name: str) -> tuple[Ints, Ints]:
+        first, last = self.field(INFO)
+        pattern = rb"[\t;]%b=([^;\t\r\n]*)" % re.escape(name.encode(errors="replace"))
+        spans = np.array(
+            [found.span(1) for found in re.finditer(pattern, self._data)], np.int64
+        ).reshape(-1, 2)
+        row = last.searchsorted(spans[:, 0]).clip(max=last.size - 1)
+        inside = (first[row] < spans[:, 0]) & (spans[:, 0] <= last[row])
+        starts, stops = last.copy(), last.copy()
+        starts[row[inside]], stops[row[inside]] = spans[inside].T
+        return starts, stops
+
+    def _in_study(self, key: Key) -> tuple[Ints, Ints]:
+        formats = read_labels(self.lines.bytes, *self.field(FORMAT))
+        names = [text.split(":") for text in formats.strings()]
+        index = np.array(
+            [own.index(key.name) if key.name in own else -1 for own in names], np.int64
+        )[formats.which]
+        first, last = self.field(key.field)
+        colons = np.append(np.flatnonzero(self.lines.bytes == ord(":")), len(self._data))
+        closing = colons.searchsorted(first) + index  # the colon after the value, if it has one
+        starts = np.where(index > 0, colons.take(closing - 1, mode="clip") + 1, first)
+        stops = np.minimum(colons.take(closing, mode="clip"), last)
+        absent = (index < 0) | (starts > last)  # a study may leave out its last values
+        return np.where(absent, last, starts), np.where(absent, last, stops)
+
+
+class VcfTable(TextTable):
+    def __init__(self, text: TextForm) -> None:
+        plan, self._keys = plan_vcf(text)
+        super().__init__(Sheet(text, plan, [], ""))
+        self.format = "VCF"
+
+    def new_names(self, annotation: Annotation) -> list[str]:
+        if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_.]*", annotation.prefix):
+            raise UsageError("a key of VCF takes only letters, digits, _ and .; change --prefix")
+        return [f"INFO/{name.upper()}" for name in annotation.names]
+
+    def _describe_fault(self, line: int, fault: LineFault) -> DataError:
+        return DataError(f"{self.source.label}, line {line}{fault}")
+
+    def _read_block(self, data: Data, final: bool) -> Block:
+        width, columns = self.layout.width, self.columns
+        records = Records(data, width)
+        lines, rows = records.lines, records.rows
+
+        def bounds(column: int) -> tuple[Ints, Ints]:
+            return (
+                records.field(column)
+                if column < width
+                else records.value(self._keys[column - width])
+            )
+
+        starts, stops = bounds(columns.p)
+        values, kinds = read_values(self.values, lines.bytes, starts, stops)
+        labels = {column: read_labels(lines.bytes, *bounds(column)) for column in columns.labels}
+        try:
+            selected = selected_rows(columns, labels, rows.size, ".", self._plan.lenient)
+        except RowFault as fault:
+            raise LineFault(int(rows[fault.row]), str(fault)) from None
+        for row in np.flatnonzero((kinds == INVALID) & selected):
+            text = cell_text(data[starts[row] : stops[row]])
+            several = (
+                "holds several values; give each allele its own record with bcftools norm -m -any"
+            )
+            if "," in text or not self._plan.lenient:
+                problem = several if "," in text else self.values.problem(text)
+                raise LineFault(int(rows[row]), f", {columns.name}: {quoted(text)} {problem}")
+
+        def cells(row: int) -> list[str]:
+            record = [
+                cell_text(cell)
+                for cell in data[lines.starts[rows[row]] : lines.stops[rows[row]]].split(TAB)
+            ]
+            return record + [key.value_in(record) for key in self._keys]
+
+        batch = make_batch(
+            columns, self.values, values[:, None], kinds[:, None], selected, labels, cells
+        )
+        starts, stops = lines.starts[rows].astype(np.int32), lines.stops[rows].astype(np.int32)
+        return Block(batch, len(data), lines.starts.size, crc32(data), starts, stops, [])
+
+    def _annotate_top(self, top: bytes, annotation: Annotation) -> bytes:
+        padj, reject = (name.upper() for name in annotation.names)
+        start = self.layout.line.start
+        end = top[slice(*line_end(top, 0))].decode()
+        declarations = (
+            f'##INFO=<ID={padj},Number=1,Type=Float,Description="P-value adjusted by kfdr">{end}'
+            f'##INFO=<ID={reject},Number=0,Type=Flag,Description="Rejected by kfdr">{end}'
+        )
+        return top[:start] + declarations.encode() + top[start:]
+
+    def _annotate_rows(self, rows: Rows, annotation: Annotation, results: NewCells) -> Bytes:
+        data = rows.buffer[: rows.size]
+        if not rows.keys.size:
+            return data
+        padj, reject = (name.upper().encode() for name in annotation.names)
+        # The two cells of a TSV, respelled as entries of INFO, with a line for each record.
+        cells = arrow.parts(arrow.cut(*results.text(rows.keys, TAB, b".")))[1].tobytes()
+        cells = (
+            cells.replace(b"\tNA\tNA", b"\n").replace(b"\tFALSE", b"\n").replace(b"\tTRUE", b"\0\n")
+        )
+        entries = np.frombuffer(
+            cells.replace(TAB, b";%b=" % padj).replace(b"\0", b";" + reject), np.uint8
+        )
+        stops = np.flatnonzero(entries == ord("\n"))
+        starts = np.append(0, stops[:-1] + 1)
+
+        # An INFO with nothing in it loses its dot, and needs no semicolon.
+        first, places = Records(data.tobytes(), self.layout.width).field(INFO)
+        tested = stops > starts
+        dot = tested & (places - first == 1) & (data.take(first, mode="clip") == ord("."))
+        starts += dot | (tested & (places == first))
+        data = np.delete(data, first[dot])
+        return splice.insert(
+            data, data.size, places - np.cumsum(dot), Texts(entries, starts, stops)
+        )

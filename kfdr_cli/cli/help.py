@@ -3,7 +3,11 @@
 Each example runs from the top of a clone.
 """
 
+import textwrap
+
 import click
+
+from kfdr_cli.stats.procedures.methods import METHODS
 
 TABLE = "example_data/simulated_deseq2.csv"
 MATRIX = "example_data/simulated_matrix.tsv \\\n    --groups example_data/simulated_samples.tsv"
@@ -47,3 +51,16 @@ class Sectioned(click.Command):
             if rows := [records.pop(name) for name in names if name in records]:
                 with formatter.section(heading):
                     formatter.write_dl(rows, col_max=24)
+
+
+def write_methods(formatter: click.HelpFormatter) -> None:
+    kinds: dict[str, list[str]] = {}
+    for method in METHODS.values():
+        kind = "that use draws" if method.needs_draws else f"for the {method.error_rate}"
+        aliases = f" ({', '.join(method.aliases)})" if method.aliases else ""
+        kinds.setdefault(kind, []).append(method.name + aliases)
+    for kind, names in kinds.items():
+        with formatter.section(f"Methods {kind}"):
+            # click's own wrapping would break a name at its hyphens.
+            lines = textwrap.wrap(", ".join(names), formatter.width - 2, break_on_hyphens=False)
+            formatter.write("".join(f"  {line}\n" for line in lines))

@@ -11,6 +11,7 @@ import click
 
 from kfdr_cli.cli import adjust, explore, hedenfalk, permute, planning, shard
 from kfdr_cli.cli.command_line import InOrder
+from kfdr_cli.cli.help import write_methods
 from kfdr_cli.cli.process import tune
 from kfdr_cli.errors import KfdrError, UsageError, printable
 from kfdr_cli.version import __version__
@@ -56,6 +57,10 @@ def _wrapped(message: str) -> str:
 
 
 class Commands(InOrder):
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        write_methods(formatter)
+        super().format_epilog(ctx, formatter)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
@@ -90,12 +95,6 @@ def kfdr() -> None:
 
     The k-FDR is the false discovery rate counted only when k or more discoveries are false.
     With k = 1 it is the FDR, and the default method is that of Benjamini and Hochberg.
-
-    \b
-    Methods for the k-FDR:  sarkar-guo (proc1), sarkar-guo-adaptive (proc2),
-                            sarkar-guo-plugin, oracle, sarkar-kfdr, bh, by
-    Methods for the k-FWER: sarkar-kfwer, hochberg, holm, bonferroni, guo-romano
-    Methods that use draws: sarkar-guo-resampled (resampled), westfall-young
     """
 
 

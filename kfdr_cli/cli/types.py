@@ -8,7 +8,7 @@ import click
 from click.shell_completion import CompletionItem
 
 from kfdr_cli.errors import UsageError, quoted
-from kfdr_cli.stats.procedures.methods import ALIASES, ALL, METHODS, find_method
+from kfdr_cli.stats.procedures.methods import ALL, find_method, method_names
 from kfdr_cli.tables.options import parse_condition
 
 
@@ -78,9 +78,7 @@ class MethodName(Kind):
     def shell_complete(
         self, ctx: click.Context, param: click.Parameter, incomplete: str
     ) -> list[CompletionItem]:
-        return [
-            CompletionItem(name) for name in (*METHODS, *ALIASES) if name.startswith(incomplete)
-        ]
+        return [CompletionItem(name) for name in method_names() if name.startswith(incomplete)]
 
 
 class Several(Kind):

@@ -8,20 +8,9 @@ from kfdr_cli.results.distrust import VOIDING, VOIDING_PERMUTATIONS
 from kfdr_cli.results.reading import describe_source
 from kfdr_cli.results.resampling import SOURCES, describe_matrix
 from kfdr_cli.results.summary import Summary
-from kfdr_cli.stats.procedures import methods
+from kfdr_cli.stats.procedures.methods import INDEPENDENCE, KNOWN_N0, METHODS
 
-CONDITIONS = {
-    methods.INDEPENDENCE: "If the tests are independent",
-    methods.KNOWN_N0: "If the tests are independent and n0 is the number of true nulls",
-    methods.SOME_POSITIVE: "If the tests are independent, or positively dependent in some ways",
-    methods.PRDS: "If the tests are independent, or positively dependent (PRDS)",
-    methods.NOTHING: "However the tests depend on each other",
-    methods.EXCHANGEABLE: "Proven for any correlation: if the null features are exchangeable "
-    "between the groups",
-    methods.LIKE_THE_DRAWS: "Shown by simulation, not proven: if the null tests are correlated as "
-    "the draws are",
-}
-ASSUME_INDEPENDENCE = (methods.INDEPENDENCE, methods.KNOWN_N0)
+ASSUME_INDEPENDENCE = (INDEPENDENCE, KNOWN_N0)
 SAID_FIRST = (*VOIDING, *VOIDING_PERMUTATIONS, "many-families", "draws-not-uniform")
 ON_CORRELATION = "Correlated tests break the guarantee: see kfdr adjust --matrix, or use -m bh."
 FAMILIES_SHOWN = 8
@@ -50,7 +39,8 @@ def guarantee(summary: Summary) -> str:
         rate += f", counted only when {k} or more are false," if k > 1 else ""
     where = " in each family" if summary["families"] is not None else ""
     gap = f" Up to {k - 1} false {'one goes' if k == 2 else 'ones go'} unchecked." if k > 1 else ""
-    return f"{CONDITIONS[summary['assumption']]}, {rate} is at most {alpha:g}{where}.{gap}"
+    condition = METHODS[summary["method"]].assumption.condition
+    return f"{condition}, {rate} is at most {alpha:g}{where}.{gap}"
 
 
 def source(summary: Summary) -> str:
@@ -113,7 +103,7 @@ def at_floor(summary: Summary) -> str:
 
 
 def on_correlation(summary: Summary) -> str:
-    if summary["k"] == 1 or summary["assumption"] not in ASSUME_INDEPENDENCE:
+    if summary["k"] == 1 or METHODS[summary["method"]].assumption not in ASSUME_INDEPENDENCE:
         return ""
     if summary["families"] is not None or _added_tests(summary):  # which --matrix does not take
         return "Correlated tests break the guarantee: for those, use -m bh."

@@ -52,7 +52,7 @@ def summarise(
         "scale": reading.scale,
         "method": procedure.method.name,
         "error_rate": procedure.method.error_rate,
-        "assumption": procedure.method.assumption,
+        "assumption": procedure.method.assumption.name,
         "k": procedure.k,
         "alpha": procedure.alpha,
         "lambda": procedure.lam,

@@ -4,6 +4,7 @@ import html
 import os
 import re
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +12,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from kfdr_cli.display.figures.canvas import STYLES
-from kfdr_cli.stats.procedures.methods import METHODS
+from kfdr_cli.display.figures.canvas import style_of
+from kfdr_cli.stats.procedures.levels import LEVELS
+from kfdr_cli.stats.procedures.methods import METHODS, Citation
 from kfdr_cli.tables.parquet import table as parquet_table
 from tests.support import CASES, EXAMPLES, needs, p_table, write
 
@@ -113,7 +115,23 @@ def test_the_sheet_names_its_settings_and_warnings(kfdr):
 
 
 def test_no_two_methods_look_alike():
-    assert len({(STYLES[name]["color"], STYLES[name]["linestyle"]) for name in METHODS}) == len(
+    assert len({(style_of(name)["color"], style_of(name)["linestyle"]) for name in METHODS}) == len(
         METHODS
     )
-    assert len({STYLES[name]["marker"] for name in METHODS}) == len(METHODS)
+    assert len({style_of(name)["marker"] for name in METHODS}) == len(METHODS)
+
+
+def test_a_new_method_needs_only_its_entry_and_its_level(kfdr, report, monkeypatch):
+    cited = Citation("Nobody, 1999", "Nobody (1999). Half of BH.")
+    halved = replace(
+        METHODS["bh"], name="halved", aliases=("h2",), title="half of BH", citation=cited,
+        look=("pink", "-", "8"),
+    )  # fmt: skip
+    monkeypatch.setitem(METHODS, "halved", halved)
+    monkeypatch.setitem(LEVELS, "halved", lambda p, m, s: 2 * p * s.n / m)
+    assert "halved (h2)" in kfdr("--help").text
+    for command in (["compare", write("t.tsv", TABLE)], ["critical", "-n", 20]):
+        assert set(kfdr(*command, "-m", "h2", "--plot", "x.svg").column("method")) == {"halved"}
+        assert "halved" in Path("x.svg").read_text() and "#cc79a7" in Path("x.svg").read_text()
+    page, _ = report("adjust", "t.tsv", "-m", "h2")
+    assert "adjusted with half of BH (Nobody, 1999)" in page and cited.in_full in page

@@ -12,33 +12,21 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from kfdr_cli.errors import UsageError, printable
+from kfdr_cli.stats.procedures.methods import METHODS
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers and dashes differ too.
-BLUE, ORANGE, GREEN, RED, PINK, SKY, BLACK, GREY = (
-    "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000", "#777777",
-)  # fmt: skip
-# No two share a marker, nor both a colour and a dash; those that `compare` shows differ in colour.
-_LOOKS = {
-    "sarkar-guo": (BLUE, "-", "o"),
-    "sarkar-guo-adaptive": (ORANGE, "-", "s"),
-    "sarkar-guo-plugin": (SKY, ":", "x"),
-    "oracle": (BLACK, "--", "*"),
-    "sarkar-kfdr": (GREEN, "-.", "^"),
-    "sarkar-kfwer": (RED, "--", "v"),
-    "hochberg": (PINK, "-.", "D"),
-    "bh": (GREY, "--", "<"),
-    "by": (SKY, "-", ">"),
-    "holm": (GREEN, ":", "P"),
-    "bonferroni": (ORANGE, ":", "+"),
-    "guo-romano": (BLACK, ":", "X"),
-    "sarkar-guo-resampled": (BLACK, "-", "p"),
-    "westfall-young": (RED, ":", "h"),
-}
-STYLES: dict[str, dict[str, Any]] = {
-    name: {"color": colour, "linestyle": dashes, "marker": marker, "markersize": 4, "label": name}
-    for name, (colour, dashes, marker) in _LOOKS.items()
-}
+COLOURS = {
+    "blue": "#0072B2", "orange": "#E69F00", "green": "#009E73", "red": "#D55E00",
+    "pink": "#CC79A7", "sky": "#56B4E9", "black": "#000000", "grey": "#777777",
+}  # fmt: skip
+BLUE, ORANGE, GREEN, RED, PINK, SKY, BLACK, GREY = COLOURS.values()
 MOST_PANELS = 12
+
+
+def style_of(method: str) -> dict[str, Any]:
+    colour, dashes, marker = METHODS[method].look
+    line = {"color": COLOURS[colour], "linestyle": dashes}
+    return line | {"marker": marker, "markersize": 4, "label": method}
 
 
 def panels(

@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from kfdr_cli.display.figures.canvas import (
-    STYLES,
     label,
     mark_alpha,
     panels,
     shared_legend,
+    style_of,
     whole_ticks,
 )
 from kfdr_cli.results.outcome import ResultTable
@@ -23,7 +23,7 @@ def _by_method(result: ResultTable) -> Iterator[tuple[dict[str, Any], dict[str, 
     for method in dict.fromkeys(record["method"] for record in records):
         own = [record for record in records if record["method"] == method]
         yield (
-            STYLES[method],
+            style_of(method),
             {name: [record[name] or 0 for record in own] for name in result.columns},
         )
 

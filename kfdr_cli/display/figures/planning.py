@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from kfdr_cli.display.figures.canvas import (
-    STYLES,
     check_panels,
     label,
     mark_alpha,
     panels,
     shared_legend,
+    style_of,
     whole_ticks,
 )
 from kfdr_cli.results.outcome import ResultTable
@@ -26,7 +26,7 @@ def critical_figure(curves: Sequence[Curve], title: str) -> Figure:
     check_panels(len(settings), "--k")
     figure, axes = panels(len(settings), title)
     for key, curve in zip(keys, curves, strict=True):
-        style = STYLES[curve.rule.procedure.method.name]
+        style = style_of(curve.rule.procedure.method.name)
         axes[settings.index(key)].plot(
             curve.ranks, curve.values, **style, markevery=0.12 if curve.ranks.size > 20 else 1
         )
@@ -57,7 +57,7 @@ def _draw(panel: Axes, records: Sequence[Record], x: str | None, rate: str, titl
     methods = list(dict.fromkeys(record["method"] for record in records))
     for place, method in enumerate(methods):
         own = sorted((r for r in records if r["method"] == method), key=lambda r: r[x or "k"])
-        values, errors, style = _column(own, rate), 2 * _column(own, f"{rate}_se"), STYLES[method]
+        values, errors, style = _column(own, rate), 2 * _column(own, f"{rate}_se"), style_of(method)
         if x:
             panel.plot(_column(own, x), values, **style)
             panel.fill_between(

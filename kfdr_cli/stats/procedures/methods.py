@@ -1,64 +1,127 @@
-"""What each method is called and what it guarantees. Its formula is in `levels`."""
+"""All that is said of each method, in the help, figures and reports. Its formula is in `levels`."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from kfdr_cli.errors import DataError, KfdrError, UsageError, quoted
 
 if TYPE_CHECKING:
     from kfdr_cli.stats.resampling.draws import Draws
 
-INDEPENDENCE = "independence"
-SOME_POSITIVE = "independence or some positive dependence"
-PRDS = "positive dependence (PRDS)"
-KNOWN_N0 = "independence, n0 known"
-NOTHING = "nothing"
-LIKE_THE_DRAWS = "the null tests are correlated as the draws are; shown by simulation"
-EXCHANGEABLE = "the null tests are exchangeable between the groups"
+
+class Assumption(NamedTuple):
+    name: str  # as the summary gives it
+    condition: str  # the start of the guarantee's sentence
+
+
+INDEPENDENCE = Assumption("independence", "If the tests are independent")
+SOME_POSITIVE = Assumption(
+    "independence or some positive dependence",
+    "If the tests are independent, or positively dependent in some ways",
+)
+PRDS = Assumption(
+    "positive dependence (PRDS)", "If the tests are independent, or positively dependent (PRDS)"
+)
+KNOWN_N0 = Assumption(
+    "independence, n0 known", "If the tests are independent and n0 is the number of true nulls"
+)
+NOTHING = Assumption("nothing", "However the tests depend on each other")
+LIKE_THE_DRAWS = Assumption(
+    "the null tests are correlated as the draws are; shown by simulation",
+    "Shown by simulation, not proven: if the null tests are correlated as the draws are",
+)
+EXCHANGEABLE = Assumption(
+    "the null tests are exchangeable between the groups",
+    "Proven for any correlation: if the null features are exchangeable between the groups",
+)
+
+
+class Citation(NamedTuple):
+    in_text: str
+    in_full: str
+
+
+PAPER = Citation(
+    "Sarkar and Guo, 2009",
+    "Sarkar, S. K. and Guo, W. (2009). On a generalized false discovery rate. Annals of "
+    "Statistics 37. arXiv:0906.3091.",
+)
+BH_1995 = Citation(
+    "Benjamini and Hochberg, 1995",
+    "Benjamini, Y. and Hochberg, Y. (1995). Controlling the false discovery rate: a practical and "
+    "powerful approach to multiple testing. Journal of the Royal Statistical Society B 57, "
+    "289-300.",
+)
+BY_2001 = Citation(
+    "Benjamini and Yekutieli, 2001",
+    "Benjamini, Y. and Yekutieli, D. (2001). The control of the false discovery rate in multiple "
+    "testing under dependency. Annals of Statistics 29, 1165-1188.",
+)
+LR_2005 = Citation(
+    "Lehmann and Romano, 2005",
+    "Lehmann, E. L. and Romano, J. P. (2005). Generalizations of the familywise error rate. "
+    "Annals of Statistics 33, 1138-1154.",
+)
+GR_2007 = Citation(
+    "Guo and Romano, 2007",
+    "Guo, W. and Romano, J. P. (2007). A generalized Sidak-Holm procedure and control of "
+    "generalized error rates under independence. Statistical Applications in Genetics and "
+    "Molecular Biology 6.",
+)
+WY_1993 = Citation(
+    "Westfall and Young, 1993",
+    "Westfall, P. H. and Young, S. S. (1993). Resampling-Based Multiple Testing. Wiley.",
+)
 
 
 @dataclass(frozen=True)
 class Method:
     name: str
     error_rate: Literal["k-FDR", "k-FWER"]
-    assumption: str
+    assumption: Assumption
     step: Literal["up", "down", "single"]
+    title: str  # in a methods section, after "adjusted with"
+    citation: Citation
+    look: tuple[str, str, str]  # in figures: one of their COLOURS, Matplotlib's dashes and marker
+    aliases: tuple[str, ...] = ()  # ours, and those of R's p.adjust and statsmodels
     adaptive: bool = False  # uses j = #{p <= lam}, and rejects no p above lam
     needs_draws: bool = False  # whole families of null p-values, correlated as the data are
 
 
-METHODS = {
-    method.name: method
-    for method in (
-        Method("sarkar-guo", "k-FDR", INDEPENDENCE, "up"),
-        Method("sarkar-guo-adaptive", "k-FDR", INDEPENDENCE, "up", adaptive=True),
-        Method("sarkar-guo-plugin", "k-FDR", INDEPENDENCE, "up", adaptive=True),
-        Method("oracle", "k-FDR", KNOWN_N0, "up"),
-        Method("sarkar-kfdr", "k-FDR", INDEPENDENCE, "up"),
-        Method("sarkar-kfwer", "k-FWER", INDEPENDENCE, "up"),
-        Method("hochberg", "k-FWER", SOME_POSITIVE, "up"),
-        Method("bh", "k-FDR", PRDS, "up"),
-        Method("by", "k-FDR", NOTHING, "up"),
-        Method("holm", "k-FWER", NOTHING, "down"),
-        Method("bonferroni", "k-FWER", NOTHING, "single"),
-        Method("guo-romano", "k-FWER", INDEPENDENCE, "down"),
-        Method("sarkar-guo-resampled", "k-FDR", LIKE_THE_DRAWS, "up", needs_draws=True),
-        Method("westfall-young", "k-FWER", EXCHANGEABLE, "single", needs_draws=True),
-    )
-}
-ALIASES = {
-    "proc1": "sarkar-guo",
-    "proc2": "sarkar-guo-adaptive",
-    "resampled": "sarkar-guo-resampled",
-    # As R's p.adjust and statsmodels' multipletests call them:
-    "fdr": "bh",
-    "fdr_bh": "bh",
-    "fdr_by": "by",
-    "simes-hochberg": "hochberg",
-    "holm-sidak": "guo-romano",
-}
+# No two share a marker, nor both a colour and a dash; those that `compare` shows differ in colour.
+METHODS = {method.name: method for method in (
+    Method("sarkar-guo", "k-FDR", INDEPENDENCE, "up",
+           "k-FDR Procedure 1", PAPER, ("blue", "-", "o"), ("proc1",)),
+    Method("sarkar-guo-adaptive", "k-FDR", INDEPENDENCE, "up",
+           "k-FDR Procedure 2", PAPER, ("orange", "-", "s"), ("proc2",), adaptive=True),
+    Method("sarkar-guo-plugin", "k-FDR", INDEPENDENCE, "up",
+           "the procedure sarkar-guo-plugin", PAPER, ("sky", ":", "x"), adaptive=True),
+    Method("oracle", "k-FDR", KNOWN_N0, "up",
+           "the procedure oracle", PAPER, ("black", "--", "*")),
+    Method("sarkar-kfdr", "k-FDR", INDEPENDENCE, "up",
+           "the procedure sarkar-kfdr", PAPER, ("green", "-.", "^")),
+    Method("sarkar-kfwer", "k-FWER", INDEPENDENCE, "up",
+           "the procedure sarkar-kfwer", PAPER, ("red", "--", "v")),
+    Method("hochberg", "k-FWER", SOME_POSITIVE, "up",
+           "the procedure hochberg", PAPER, ("pink", "-.", "D"), ("simes-hochberg",)),
+    Method("bh", "k-FDR", PRDS, "up",
+           "the Benjamini-Hochberg procedure", BH_1995, ("grey", "--", "<"), ("fdr", "fdr_bh")),
+    Method("by", "k-FDR", NOTHING, "up",
+           "the Benjamini-Yekutieli procedure", BY_2001, ("sky", "-", ">"), ("fdr_by",)),
+    Method("holm", "k-FWER", NOTHING, "down",
+           "the generalized Holm procedure", LR_2005, ("green", ":", "P")),
+    Method("bonferroni", "k-FWER", NOTHING, "single",
+           "the generalized Bonferroni procedure", LR_2005, ("orange", ":", "+")),
+    Method("guo-romano", "k-FWER", INDEPENDENCE, "down",
+           "the generalized Sidak-Holm procedure", GR_2007, ("black", ":", "X"), ("holm-sidak",)),
+    Method("sarkar-guo-resampled", "k-FDR", LIKE_THE_DRAWS, "up",
+           "a resampled form of k-FDR Procedure 1", PAPER, ("black", "-", "p"), ("resampled",),
+           needs_draws=True),
+    Method("westfall-young", "k-FWER", EXCHANGEABLE, "single",
+           "a single-step permutation procedure", WY_1993, ("red", ":", "h"), needs_draws=True),
+)}  # fmt: skip
 RESAMPLED, WESTFALL_YOUNG = METHODS["sarkar-guo-resampled"], METHODS["westfall-young"]
 WITHOUT_DRAWS = tuple(name for name, method in METHODS.items() if not method.needs_draws)
 ALL = tuple(METHODS[name] for name in WITHOUT_DRAWS if name != "oracle")  # for -m all
@@ -70,9 +133,12 @@ CALIBRATED_METHODS = ("sarkar-guo", "sarkar-guo-adaptive", "bh", "by")
 PAPER_KS = (1, 3, 5, 8, 10, 15, 20, 30)
 
 
+def method_names() -> dict[str, Method]:
+    return {name: one for one in METHODS.values() for name in (one.name, *one.aliases)}
+
+
 def find_method(name: str) -> Method:
-    key = str(name).lower()
-    method = METHODS.get(ALIASES.get(key, key))
+    method = method_names().get(str(name).lower())
     if method is None:
         raise UsageError(f"unknown method {quoted(str(name))}; choose from {', '.join(METHODS)}")
     return method

@@ -1,7 +1,6 @@
-"""The project's errors and warnings, and how outside text is quoted in them."""
+"""The project's errors, and how outside text is quoted in them."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 
 class KfdrError(Exception):
@@ -14,13 +13,6 @@ class DataError(KfdrError, ValueError):
 
 class UsageError(KfdrError, ValueError):
     """The settings are wrong whatever the data."""
-
-
-class Notice(NamedTuple):
-    """A warning: a stable code, and a message for people."""
-
-    code: str
-    message: str
 
 
 def printable(text: str) -> str:

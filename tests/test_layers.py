@@ -9,7 +9,7 @@ from tests.support import ROOT
 LAYERS = [
     "__main__", "__init__", "cli", "api", "display", "jobs", "results",
     "tables.matrices", "tables.streaming", "tables.shape", "tables.files", "tables",
-    "store", "runtime", "stats", "settings", "errors", "arrays", "version",
+    "store", "runtime", "stats", "settings", "errors", "warning_codes", "arrays", "version",
 ]  # fmt: skip
 APART = [("cli", "api"), ("tables", "stats"), ("store", "stats")]
 PACKAGE = ROOT / "kfdr_cli"

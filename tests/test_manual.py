@@ -9,11 +9,11 @@ from kfdr_cli.cli.help import HEADING
 from kfdr_cli.cli.main import kfdr as command
 from kfdr_cli.stats.procedures.methods import METHODS
 from kfdr_cli.tables.text.header import HEADER_RULES
+from kfdr_cli.warning_codes import Code
 from tests.support import EXAMPLES, ROOT, load
 
 PAGES = [ROOT / "README.md", EXAMPLES / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MANUAL = "\n".join(page.read_text() for page in PAGES)
-SOURCES = sorted((ROOT / "kfdr_cli").rglob("*.py"))
 
 
 def blocks(text, language):
@@ -66,15 +66,15 @@ def test_help_fits_and_ends_with_its_example(kfdr, path, found):
 
 
 def test_nothing_is_left_out_of_the_manual(kfdr):
-    source = "".join(path.read_text() for path in SOURCES)
     kfdr("adjust", "--summary", "s.json", stdin="0.1\n")
-    warnings = re.findall(r'Notice\(\s*"([a-z-]+)"', source)
+    warnings = [code.text for code in Code]
     assert len(warnings) > 10
     assert [
         name for name in (*METHODS, *warnings, *load("s.json")) if f"`{name}`" not in MANUAL
     ] == []
     flags = {option.opts[-1] for _, found in commands() for option in found.params}
-    assert [flag for flag in flags if flag.startswith("--") and flag not in MANUAL] == []
+    documented = set(re.findall(r"--[a-z0-9-]+", MANUAL))
+    assert [flag for flag in flags if flag.startswith("--") and flag not in documented] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

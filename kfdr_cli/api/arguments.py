@@ -3,21 +3,22 @@
 import logging
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from kfdr_cli.arrays import Floats
-from kfdr_cli.errors import DataError, KfdrError, Notice
+from kfdr_cli.errors import DataError, KfdrError
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.summary import Summary
-from kfdr_cli.results.warnings import on_adjusted
+from kfdr_cli.results.warnings import warn_on_adjusted
 from kfdr_cli.stats.procedures.methods import RESAMPLED, Procedure, check_whole, find_method
 from kfdr_cli.tables.batches.batch import Tally
 from kfdr_cli.tables.columns.values import ValueReader
 from kfdr_cli.tables.options import TableOptions
+from kfdr_cli.warning_codes import gathered, gathering
 
 # A warning of `warnings` would raise in a program that turns those into errors.
 LOG = logging.getLogger("kfdr_cli")
@@ -33,21 +34,19 @@ def _as_keywords(message: str) -> str:
 
 
 @contextmanager
-def python_errors() -> Iterator[None]:
-    try:
-        yield
-    except KfdrError as error:
-        raise type(error)(_as_keywords(str(error))) from None
-
-
-def log_warnings(notices: Iterable[Notice]) -> None:
-    for code, message in notices:
-        LOG.warning("kfdr warning [%s]: %s", code, _as_keywords(message))
+def in_python_terms() -> Iterator[None]:
+    """Errors name keywords and not flags, and warnings go to the log."""
+    with gathering():
+        try:
+            yield
+        except KfdrError as error:
+            raise type(error)(_as_keywords(str(error))) from None
+        for code, message in gathered():
+            LOG.warning("kfdr warning [%s]: %s", code.text, _as_keywords(message))
 
 
 def delivered(summary: Summary) -> Summary:
-    """With its warnings logged, and nothing in it but plain lists and dicts."""
-    log_warnings(Notice(**warning) for warning in summary["warnings"])
+    """With nothing in it but plain lists and dicts."""
     return summary | {
         "families": None if summary["families"] is None else list(summary["families"])
     }
@@ -109,5 +108,6 @@ def read_vector(p: Any, min_p: float | None, name: str = "p") -> tuple[Floats, R
         int(np.count_nonzero(~np.isnan(values))),
         float(np.fmax.reduce(values, initial=0.0)),
     )
-    warnings = [] if index_of(p) is None else list(on_adjusted([str(p.name)]))
-    return values, Reading([], None, "p", None, tally, observed, largest, warnings, min_p)
+    if index_of(p) is not None:
+        warn_on_adjusted([str(p.name)])
+    return values, Reading([], None, "p", None, tally, observed, largest, min_p)

@@ -1,7 +1,7 @@
 """Draws from a matrix, or from shuffled results, that are held in memory."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from kfdr_cli.arrays import Floats
 from kfdr_cli.errors import DataError, UsageError, quoted
 from kfdr_cli.jobs.collect import resample
 from kfdr_cli.jobs.draw_from_tables import Shuffles
-from kfdr_cli.results.matrix_warnings import on_odd_columns
+from kfdr_cli.results.matrix_warnings import warn_on_odd_columns
 from kfdr_cli.results.resampling import FEWEST_DRAWS, Resampling
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.settings import DrawSource
@@ -88,7 +88,7 @@ class GivenDraws:
             raise DataError("matrix needs two or more columns of numbers, one for each sample")
         tested = ~np.isnan(p)
         matrix = as_matrix(values, theirs, samples)
-        matrix = replace(matrix, warnings=list(on_odd_columns(matrix.values, matrix.samples)))
+        warn_on_odd_columns(matrix.values, matrix.samples)
         wanted = [name for name, is_test in zip(ids, tested, strict=True) if is_test]
         source = DrawSource(draws=int(self.draws), seed=int(self.seed))
         return draw_for_ids(matrix, 0, [], wanted, p[tested], source, depth, Runtime())

@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 
 from kfdr_cli.api.arguments import (
     delivered,
-    log_warnings,
+    in_python_terms,
     make_procedure,
-    python_errors,
     read_vector,
     whole,
 )
@@ -102,7 +101,7 @@ def annotate(
     the same name, and `adjust` explains `matrix` and `permuted`. The summary is in the copy's
     `.attrs["kfdr"]`.
     """
-    with python_errors():
+    with in_python_terms():
         given, n_tests = GivenDraws(matrix, permuted, draws, seed), whole("n_tests", n_tests)
         procedure = make_procedure(method, k, alpha, lam, n0, bool(given))
         given.check([procedure.method], by is None and columns is None and n_tests is None)
@@ -162,7 +161,7 @@ def compare(
     """
     import pandas
 
-    with python_errors():
+    with in_python_terms():
         given, n_tests = GivenDraws(matrix, permuted, draws, seed), whole("n_tests", n_tests)
         names = COMPARED_METHODS if methods is None else _several(methods)
         chosen = ALL if list(names) == ["all"] else tuple(dict.fromkeys(map(find_method, names)))
@@ -180,6 +179,5 @@ def compare(
         result = compare_family(
             collected(RankedArray.of(values), reading, n_tests, grid.lam_in_use, drawn), grid
         )
-    log_warnings(result.notices)
     table = pandas.DataFrame(result.rows, columns=list(result.columns))
     return table.astype({"p_threshold": float, "expected_false": float})

@@ -4,17 +4,17 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
-from kfdr_cli.api.arguments import delivered, log_warnings, make_procedure, python_errors, whole
+from kfdr_cli.api.arguments import delivered, in_python_terms, make_procedure, whole
 from kfdr_cli.api.draws import as_matrix
 from kfdr_cli.errors import DataError, listed
 from kfdr_cli.jobs import permute as job
 from kfdr_cli.jobs.experiment import prepare
-from kfdr_cli.results.matrix_warnings import on_ungrouped
+from kfdr_cli.results.matrix_warnings import warn_on_ungrouped
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.settings import Pipeline
 from kfdr_cli.tables.matrices.design import make_design
-from kfdr_cli.tables.matrices.matrix import on_unlisted
 from kfdr_cli.tables.options import Annotation
+from kfdr_cli.warning_codes import Code, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,7 +67,7 @@ def permute(
     """
     import pandas
 
-    with python_errors():
+    with in_python_terms():
         procedure = make_procedure(
             method,
             1 if k is None else k,
@@ -102,14 +102,13 @@ def permute(
         others = matrix.iloc[:, [i for i, name in enumerate(names) if name not in samples]]
         values = replace(values, annotation_names=list(map(str, others.columns)))
         experiment = prepare(values, design, pipeline, procedure.alpha, Runtime())
-        experiment.notices.extend(
-            on_unlisted(list(map(str, others.select_dtypes("number"))), "kept as annotation")
-        )
-        experiment.notices.extend(on_ungrouped(samples, labels))
+        if unlisted := list(map(str, others.select_dtypes("number"))):
+            message = f"Not in the sample sheet, so kept as annotation: {listed(unlisted, 6)}."
+            warn(Code.UNLISTED_COLUMNS, message)
+        warn_on_ungrouped(samples, labels)
         attrs = {}
         if (k, method, alpha, lam) == (None,) * 4:
             result = job.permute(experiment, Runtime())
-            log_warnings(result.notices)
         else:
             result, outcome = job.permute_and_adjust(
                 experiment, procedure, Annotation(prefix), Runtime()

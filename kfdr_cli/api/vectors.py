@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from kfdr_cli.api.arguments import (
     delivered,
+    in_python_terms,
     index_of,
     make_procedure,
-    python_errors,
     read_vector,
     whole,
 )
@@ -66,16 +66,16 @@ def adjust(
     of features by samples, aligned by index (by position for arrays); or `permuted`, the p-values
     from shuffled labels, of draws by tests.
     """
-    with python_errors():
+    with in_python_terms():
         given, n_tests = GivenDraws(matrix, permuted, draws, seed), whole("n_tests", n_tests)
         procedure = make_procedure(method, k, alpha, lam, n0, bool(given))
         given.check([procedure.method], one_whole_family=n_tests is None)
         (values, reading), index = read_vector(p, min_p), index_of(p)
         drawn = given.resample(values, p, procedure.draws_depth(), min_p)
         codes, counts = adjust_array(replace(procedure, draws=drawn.draws), values, n_tests)
+        histogram = Histogram.of_array(values, procedure.lam)
+        summary = delivered(summarise(reading, procedure, counts, histogram, n_tests, drawn=drawn))
     padj, reject = decode(codes), codes <= last_rejected_code(procedure.alpha)
-    histogram = Histogram.of_array(values, procedure.lam)
-    summary = delivered(summarise(reading, procedure, counts, histogram, n_tests, drawn=drawn))
     if index is not None:
         import pandas
 

@@ -1,12 +1,11 @@
 """The words that the user typed: flags given twice, and the command for a report."""
 
 import shlex
-from collections.abc import Iterator
 
 import click
 
 from kfdr_cli.cli import types
-from kfdr_cli.errors import Notice
+from kfdr_cli.warning_codes import Code, warn
 
 WORDS = "kfdr.words"  # in the context's meta: what follows the command's name
 NO_EFFECT_ON_RESULT = ("--threads", "--report")
@@ -34,7 +33,7 @@ class InOrder(click.Group):
         return name, command, words
 
 
-def repeated_flags() -> Iterator[Notice]:
+def warn_on_repeated_flags() -> None:
     """The last value wins, as scripts that override a flag expect; but not in silence."""
     ctx = click.get_current_context()
     flags = [one for one in ctx.command.params if isinstance(one, click.Option)]
@@ -60,7 +59,7 @@ def repeated_flags() -> Iterator[Notice]:
             message = (
                 f"{name} is given {len(values)} times, and only the last, {values[-1]}, counts."
             )
-            yield Notice("repeated-flag", f"{message} {advice.format(together)}".rstrip())
+            warn(Code.REPEATED_FLAG, f"{message} {advice.format(together)}".rstrip())
 
 
 def as_typed() -> str:

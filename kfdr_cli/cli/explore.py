@@ -8,6 +8,7 @@ from kfdr_cli.cli.session import Session, plot_flag, reporting, session
 from kfdr_cli.settings import DrawSource
 from kfdr_cli.stats.procedures.methods import COMPARED_METHODS, Grid, Procedure
 from kfdr_cli.tables.options import Inputs
+from kfdr_cli.warning_codes import gathered
 
 
 @click.command(cls=Sectioned, epilog=example(f"kfdr compare {TABLE} --k 1,5,10"))
@@ -65,9 +66,8 @@ def plot(inputs: Inputs, procedure: Procedure, source: DrawSource, session: Sess
 
     procedure = draw_options.procedure_for(procedure, source, inputs)
     with session.running([*inputs.paths, *source.paths]) as runtime:
-        found, title, warnings = plot(inputs, procedure, source, runtime)
-        session.draw(session.output, diagnosis_figure(found, title, warnings))
-        session.warn(warnings)
+        found, title = plot(inputs, procedure, source, runtime)
+        session.draw(session.output, diagnosis_figure(found, title, gathered()))
         session.point_to_matrix([procedure.method], procedure.k)
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from kfdr_cli.cli import command_line, options, types
-from kfdr_cli.errors import Notice
+from kfdr_cli.warning_codes import Notice, gathered, gathering
 
 if TYPE_CHECKING:
     from kfdr_cli.display.grids import View
@@ -43,19 +43,20 @@ class Session:
         if self.style:
             check_text_name(self.output)
         self._afterwards: list[Callable[[], None]] = []
-        self._on_flags = list(command_line.repeated_flags())  # said with the summary, or last
+        self._said: list[Notice] = []
         paths = [self.output, self.plot, self.summary_path, self.report_path, *more_outputs]
-        with open_outputs(paths, inputs) as self.outputs:
-            self._bar = Bar("Writing" if self.main.isatty() else None)
-            shown = sys.stderr.isatty() and not self.quiet
-            self._runtime = Runtime(self.threads, self._bar if shown else Progress())
-            try:
-                yield self._runtime
-            finally:
-                self._bar.close()
-        self.warn(self._on_flags)
-        for say in [] if self.quiet else self._afterwards:
-            say()
+        with gathering():
+            command_line.warn_on_repeated_flags()
+            with open_outputs(paths, inputs) as self.outputs:
+                self._bar = Bar("Writing" if self.main.isatty() else None)
+                shown = sys.stderr.isatty() and not self.quiet
+                self._runtime = Runtime(self.threads, self._bar if shown else Progress())
+                try:
+                    yield self._runtime
+                finally:
+                    self._bar.close()
+            for say in [] if self.quiet else [*self._afterwards, self._say_warnings]:
+                say()
 
     @property
     def main(self) -> "Output":
@@ -72,21 +73,23 @@ class Session:
 
         self._afterwards.append(lambda: note(text))
 
-    def _check_name(self, path: str, content: str) -> None:
-        from kfdr_cli.results.warnings import on_name
+    def _say_warnings(self) -> None:
+        from kfdr_cli.display.terminal import show_warnings
 
-        self._on_flags += on_name(path, content)
+        show_warnings(one for one in gathered() if one not in self._said)
+        self._said = gathered()
 
     def summarise(self, outcome: "Outcome") -> None:
         from kfdr_cli.display.terminal import show_summary
         from kfdr_cli.display.text import summary_file, summary_format
-        from kfdr_cli.results.summary import with_warnings
+        from kfdr_cli.results.warnings import warn_on_name
 
         if self.summary_path:
-            self._check_name(self.summary_path, summary_format(self.summary_path))
+            warn_on_name(self.summary_path, summary_format(self.summary_path))
         if self.report_path:
-            self._check_name(self.report_path, "HTML")
-        summary, self._on_flags = with_warnings(outcome.summary, self._on_flags), []
+            warn_on_name(self.report_path, "HTML")
+        self._said = gathered()  # with those on the outputs, which the job did not see
+        summary = outcome.summary | {"warnings": [one.to_json() for one in self._said]}
         if self.summary_path:
             self.write(self.summary_path, summary_file(summary, self.summary_path))
         if self.report_path:
@@ -101,17 +104,13 @@ class Session:
         from kfdr_cli.display.wording import ASSUME_INDEPENDENCE, ON_CORRELATION
 
         if k > 1 and any(method.assumption in ASSUME_INDEPENDENCE for method in methods):
+            self._afterwards.append(self._say_warnings)
             self.note(ON_CORRELATION)
 
     def draw(self, path: str, figure: Any) -> None:
         from kfdr_cli.display.figures.canvas import render
 
         self.write(path, [render(figure, path)])
-
-    def warn(self, notices: Iterable[Notice]) -> None:
-        from kfdr_cli.display.terminal import warn
-
-        self._afterwards.append(lambda: warn(notices))
 
     def deliver(
         self,
@@ -121,7 +120,7 @@ class Session:
     ) -> None:
         """A view includes the report's caption and conclusion; else they go to stderr."""
         from kfdr_cli.display import grids, text
-        from kfdr_cli.display.terminal import warn
+        from kfdr_cli.results.warnings import warn_on_name
         from kfdr_cli.store.compression import split_suffix
 
         style = self.style
@@ -134,24 +133,23 @@ class Session:
                 self.note(f"Drew {self.plot}. The table is too long to show; pass -o FILE for it.")
                 return
         if style == "table":
-            self._check_name(self.output, "text")
+            warn_on_name(self.output, "text")
             views = (view or grids.plain)(replace(result, rows=list(result.rows)))
             if conclusion and not self.quiet:  # which should be the last thing on the screen
                 self._bar.close()
-                warn(result.notices)
+                self._say_warnings()
             self.write(self.output, [grids.draw(views, self.main.isatty())])
-            self.warn(() if conclusion else result.notices)
             return
         named = self.output if style in ("auto", "rows") else ""
         if style == "json" or split_suffix(named)[0].endswith(".json"):
-            self._check_name(self.output, "JSON")
+            warn_on_name(self.output, "JSON")
             self.write(self.output, text.as_json(result))
         else:
-            self._check_name(self.output, text.delimited_format(named))
+            warn_on_name(self.output, text.delimited_format(named))
             self.write(self.output, text.delimited(result.columns, result.rows, named))
         if result.caption:
             self.note(result.caption)
-        self.warn(result.notices)
+        self._afterwards.append(self._say_warnings)
         if conclusion:
             self.note(conclusion)
 

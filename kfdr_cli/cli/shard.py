@@ -64,9 +64,7 @@ def apply(family: str, inputs: Inputs, annotation: Annotation, session: Session)
     from kfdr_cli.jobs.shard import apply
 
     with session.running([family, *inputs.paths]) as runtime:
-        note, warnings = apply(family, inputs.paths[0], annotation, session.main, runtime)
-        session.note(note)
-        session.warn(warnings)
+        session.note(apply(family, inputs.paths[0], annotation, session.main, runtime))
 
 
 @click.group(cls=InOrder, commands=(scan, merge, apply), epilog=apply.epilog)

@@ -7,9 +7,10 @@ from typing import Any
 
 from kfdr_cli.display import wording
 from kfdr_cli.display.wording import Paragraph
-from kfdr_cli.errors import Notice, printable
+from kfdr_cli.errors import printable
 from kfdr_cli.results.summary import Summary
 from kfdr_cli.runtime import Progress
+from kfdr_cli.warning_codes import Notice
 
 
 def say(paragraph: Paragraph) -> None:
@@ -30,7 +31,7 @@ def note(text: str) -> None:
     say(Paragraph([(text, "")]))
 
 
-def warn(notices: Iterable[Notice]) -> None:
+def show_warnings(notices: Iterable[Notice]) -> None:
     for notice in notices:
         say(wording.warning(notice))
 

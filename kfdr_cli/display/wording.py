@@ -3,15 +3,14 @@
 from itertools import islice
 from typing import NamedTuple
 
-from kfdr_cli.errors import Notice, counted, quoted
-from kfdr_cli.results.distrust import VOIDING, VOIDING_PERMUTATIONS
+from kfdr_cli.errors import counted, quoted
 from kfdr_cli.results.reading import describe_source
 from kfdr_cli.results.resampling import SOURCES, describe_matrix
 from kfdr_cli.results.summary import Summary
 from kfdr_cli.stats.procedures.methods import INDEPENDENCE, KNOWN_N0, METHODS
+from kfdr_cli.warning_codes import Effect, Notice
 
 ASSUME_INDEPENDENCE = (INDEPENDENCE, KNOWN_N0)
-SAID_FIRST = (*VOIDING, *VOIDING_PERMUTATIONS, "many-families", "draws-not-uniform")
 ON_CORRELATION = "Correlated tests break the guarantee: see kfdr adjust --matrix, or use -m bh."
 FAMILIES_SHOWN = 8
 
@@ -26,11 +25,15 @@ class Paragraph(NamedTuple):
         return " " * self.indent + "".join(text for text, _ in self.parts)
 
 
+def notices_in(summary: Summary) -> list[Notice]:
+    return [Notice.from_json(**one) for one in summary["warnings"]]
+
+
 def guarantee(summary: Summary) -> str:
     k, alpha = summary["k"], summary["alpha"]
     if not summary["guarantee_applies"]:
         return "None can be given for these p-values: see the warning above."
-    if any(warning["code"] == "unproven" for warning in summary["warnings"]):
+    if any(one.code.effect & Effect.NO_PROOF for one in notices_in(summary)):
         return f"None is proven. The method aims at a k-FDR of {alpha:g} for independent tests."
     if summary["error_rate"] == "k-FWER":
         rate = f"the chance of {k} or more false discoveries"
@@ -111,7 +114,7 @@ def on_correlation(summary: Summary) -> str:
 
 
 def warning(notice: Notice) -> Paragraph:
-    return Paragraph([(f"Warning [{notice.code}]: ", "bold yellow"), (notice.message, "")])
+    return Paragraph([(f"Warning [{notice.code.text}]: ", "bold yellow"), (notice.message, "")])
 
 
 def _first_families(summary: Summary) -> list[Paragraph]:
@@ -130,9 +133,9 @@ def _first_families(summary: Summary) -> list[Paragraph]:
 
 def paragraphs(summary: Summary) -> list[Paragraph]:
     """The whole summary. What puts the result in doubt comes before it."""
-    notices = [Notice(**one) for one in summary["warnings"]]
+    notices = notices_in(summary)
     settings = f", k = {summary['k']}, alpha = {summary['alpha']:g}: {source(summary)}"
-    said = [warning(notice) for notice in notices if notice.code in SAID_FIRST]
+    said = [warning(notice) for notice in notices if notice.code.is_said_first]
     said.append(Paragraph([(summary["method"], "bold"), (settings, "")]))
     lines = figures(summary)
     width = max(len(value) for _, value, _ in lines)
@@ -152,7 +155,7 @@ def paragraphs(summary: Summary) -> list[Paragraph]:
     said.append(
         Paragraph([(f"Guarantee ({summary['error_rate']}): ", "bold"), (guarantee(summary), "")])
     )
-    said += [warning(notice) for notice in notices if notice.code not in SAID_FIRST]
+    said += [warning(notice) for notice in notices if not notice.code.is_said_first]
     if hint := on_correlation(summary):
         said.append(Paragraph([(hint, "")]))
     return said

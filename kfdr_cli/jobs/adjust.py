@@ -11,8 +11,8 @@ from kfdr_cli.results.adjusted_cells import CellsByStep
 from kfdr_cli.results.diagnosis import diagnose, draws_depth
 from kfdr_cli.results.outcome import Outcome, ResultTable
 from kfdr_cli.results.resampling import Resampling
-from kfdr_cli.results.summary import summarise, with_warnings
-from kfdr_cli.results.warnings import on_name
+from kfdr_cli.results.summary import summarise
+from kfdr_cli.results.warnings import warn_on_name
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.settings import NO_DRAWS, DrawSource
 from kfdr_cli.stats.procedures.family import Family, family_size
@@ -99,5 +99,5 @@ def adjust_tables(
         reader, procedure, inputs.n_tests, partial(draw_from_files, source), annotation, runtime
     )
     reader.write(output, annotation, cells)
-    summary = with_warnings(outcome.summary, on_name(output.path, reader.output_format()))
-    return Outcome(summary, outcome.diagnosis, _top_rows(reader, cells, annotation))
+    warn_on_name(output.path, reader.output_format())
+    return replace(outcome, top_rows=_top_rows(reader, cells, annotation))

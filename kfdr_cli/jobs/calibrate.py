@@ -9,7 +9,7 @@ from kfdr_cli.arrays import Floats, Ints
 from kfdr_cli.errors import DataError
 from kfdr_cli.jobs.experiment import Experiment
 from kfdr_cli.results.outcome import ResultTable
-from kfdr_cli.results.warnings import unproven
+from kfdr_cli.results.warnings import warn_if_unproven
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.procedures.methods import Grid
 from kfdr_cli.stats.resampling import null_ranks
@@ -95,6 +95,6 @@ def calibrate(experiment: Experiment, grid: Grid, runtime: Runtime) -> tuple[Res
         calibration(procedure, rejected, codes, exact=not labellings.drawn)
         for procedure, (rejected, codes) in zip(procedures, found, strict=True)
     ]
-    notices = [*experiment.notices, *unproven(procedures)]
-    result = ResultTable(Calibration._fields, rows, experiment.caption, notices)
+    warn_if_unproven(procedures)
+    result = ResultTable(Calibration._fields, rows, experiment.caption)
     return result, judge(rows, grid.alpha, labellings.splits)

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from kfdr_cli.errors import Notice, counted
-from kfdr_cli.results.distrust import on_p_values
+from kfdr_cli.errors import counted
+from kfdr_cli.results.distrust import warn_on_p_values
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.resampling import Resampling
-from kfdr_cli.results.warnings import on_reading
+from kfdr_cli.results.warnings import warn_on_reading
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.settings import NO_DRAWS, DrawSource
 from kfdr_cli.stats.checks.histogram import Histogram
@@ -21,6 +21,7 @@ from kfdr_cli.store.runs import Runs, Sorter
 from kfdr_cli.tables.options import Annotation, Inputs
 from kfdr_cli.tables.parquet.folders import open_sources
 from kfdr_cli.tables.reader import Reader
+from kfdr_cli.warning_codes import Code, warn
 
 
 def open_reader(inputs: Inputs, runtime: Runtime) -> Reader:
@@ -40,7 +41,6 @@ def describe(reader: Reader, observed: int, largest: float) -> Reading:
         reader.tally,
         observed,
         largest,
-        list(dict.fromkeys(one for table in reader.tables_with_columns for one in table.notices)),
         reader.options.min_p,
         columns.adjusted if columns else None,
         columns.listed_names if columns else [],
@@ -70,7 +70,8 @@ def resample(
         return Resampling()
     if not depth:
         message = f"{given} was not used: only -m resampled and -m westfall-young work with draws."
-        return Resampling(warnings=[Notice("unused-draws", message)])
+        warn(Code.UNUSED_DRAWS, message)
+        return Resampling()
     return draw(min(depth, tests)) if tests else Resampling(Draws.none(depth))
 
 
@@ -99,7 +100,6 @@ class Collected:
     n: int
     histogram: Histogram
     caption: str
-    notices: list[Notice]
     drawn: Resampling
 
     def count_upto(self, t: float) -> int:
@@ -127,9 +127,6 @@ def collected(
 ) -> Collected:
     n, histogram = family_size(p.size, n_tests), Histogram.of(p, lam or 0.5)
     caption = f"{counted(n, 'test')} in {reading.describe()}{drawn.caption()}"
-    notices = [
-        *on_p_values(reading, histogram, n_tests is None, adaptive=lam is not None),
-        *on_reading(reading),
-        *drawn.warnings,
-    ]
-    return Collected(p, n, histogram, caption, notices, drawn)
+    warn_on_p_values(reading, histogram, n_tests is None, adaptive=lam is not None)
+    warn_on_reading(reading)
+    return Collected(p, n, histogram, caption, drawn)

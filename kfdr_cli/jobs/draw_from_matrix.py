@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from kfdr_cli.arrays import Floats
-from kfdr_cli.errors import DataError, Notice, counted, listed
-from kfdr_cli.results.matrix_warnings import on_odd_columns, on_spread
-from kfdr_cli.results.resampling import COUNTS_SCALE, ENOUGH_DRAWS, Resampling, few_draws
+from kfdr_cli.errors import DataError, counted, listed
+from kfdr_cli.results.matrix_warnings import warn_on_odd_columns, warn_on_spread
+from kfdr_cli.results.resampling import COUNTS_SCALE, ENOUGH_DRAWS, Resampling, warn_on_few_draws
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.settings import DrawSource
 from kfdr_cli.stats.checks.read_counts import log_normalised, looks_like_counts
@@ -25,6 +25,7 @@ from kfdr_cli.tables.matrices.matrix import Matrix, read_matrix, read_numeric_co
 from kfdr_cli.tables.matrices.sample_sheet import read_sheet
 from kfdr_cli.tables.options import TableOptions
 from kfdr_cli.tables.reader import Reader
+from kfdr_cli.warning_codes import Code, warn
 
 MOST_UNMATCHED = 0.05  # of the tests
 FEW_SAMPLES = 8
@@ -35,13 +36,8 @@ def _read(source: DrawSource, runtime: Runtime) -> tuple[Matrix, list[str], dict
     file = unzipped(Source(str(source.matrix)))
     if source.groups is None:
         matrix = read_numeric_columns(file, runtime)
-        return (
-            replace(
-                matrix, warnings=[*matrix.warnings, *on_odd_columns(matrix.values, matrix.samples)]
-            ),
-            [],
-            {},
-        )
+        warn_on_odd_columns(matrix.values, matrix.samples)
+        return matrix, [], {}
     located = locate(file, TableOptions(), read_sheet(source.groups), source.sample_prefix)
     sheet, samples = located.sheet, located.sample_column
     group = find_group_column(sheet, samples, None, None)
@@ -49,16 +45,15 @@ def _read(source: DrawSource, runtime: Runtime) -> tuple[Matrix, list[str], dict
     used = sorted(sheet.column(samples) if group is None else labels)
     if len(used) < 2:
         raise DataError(f"{sheet.label} lists fewer than two samples with a group; add the others")
-    # Columns that the sheet leaves out are meant to be left out, so they need no warning.
-    matrix = replace(read_matrix(located, used, runtime), warnings=located.table.warnings())
+    matrix = read_matrix(located, used, runtime)
     return matrix, [labels[name] for name in used if labels], located.summary_keys(group)
 
 
-def _on_groups(x: Floats, groups: list[str]) -> Iterator[Notice]:
+def _warn_on_groups(x: Floats, groups: list[str]) -> None:
     """Unequal spread harms a test that pools the variance only if the groups differ in size."""
     sizes = Counter(sorted(groups))
     if len(sizes) == len(set(sizes.values())) == 2 and min(sizes.values()) > 1:
-        yield from on_spread(x[:, np.argsort(groups, kind="stable")], sizes)
+        warn_on_spread(x[:, np.argsort(groups, kind="stable")], sizes)
 
 
 def _id_columns(reader: Reader, matrix: Matrix, given: str | None) -> tuple[int, int]:
@@ -92,9 +87,9 @@ def _tested_ids(reader: Reader, column: int, runtime: Runtime) -> Iterator[str]:
             yield from (ids[i] for i in batch.keys.which[~np.isnan(batch.p)].tolist())
 
 
-def _check_unmatched(ids: list[str], tests: int, label: str) -> list[Notice]:
+def _check_unmatched(ids: list[str], tests: int, label: str) -> None:
     if not ids:
-        return []
+        return
     what = (
         f"{len(ids):,} of the {counted(tests, 'tested row')} are missing from {label}, constant "
         f"there, or listed there twice, such as {listed(list(dict.fromkeys(ids))[:4])}"
@@ -104,7 +99,7 @@ def _check_unmatched(ids: list[str], tests: int, label: str) -> list[Notice]:
             f"{what}; give the matrix that the p-values came from, with the same ids, and "
             "check which column holds the table's ids (--id)"
         )
-    return [Notice("unmatched-features", f"{what}. They count as independent tests.")]
+    warn(Code.UNMATCHED_FEATURES, f"{what}. They count as independent tests.")
 
 
 def draw_for_ids(
@@ -128,18 +123,15 @@ def draw_for_ids(
     names = [matrix.annotations[row][id_column] for row in np.flatnonzero(usable).tolist()]
     rows, unmatched = match_rows(ids, names)
     x = values[np.flatnonzero(usable)[rows]]
-    warnings = [
-        *matrix.warnings,
-        *_check_unmatched(unmatched, p.size, matrix.label),
-        *_on_groups(x, groups),
-        *few_draws(source.draws, f"set --draws to {ENOUGH_DRAWS} or more"),
-    ]
+    _check_unmatched(unmatched, p.size, matrix.label)
+    _warn_on_groups(x, groups)
+    warn_on_few_draws(source.draws, f"set --draws to {ENOUGH_DRAWS} or more")
     if x.shape[1] <= FEW_SAMPLES:
         message = (
             f"{x.shape[1]} samples cannot show that features are uncorrelated, so little can be "
             "gained over -m bh. The result is on the safe side."
         )
-        warnings.append(Notice("few-samples", message))
+        warn(Code.FEW_SAMPLES, message)
     draws = matrix_draws(
         unit_rows(x), p, source.draws, source.seed, depth, runtime.stage("Drawing", source.draws)
     )
@@ -148,7 +140,7 @@ def draw_for_ids(
         "samples": matrix.samples,
         "values": COUNTS_SCALE if counts else "values as given",
     }
-    return Resampling(draws, "matrix", source.seed, used, warnings)
+    return Resampling(draws, "matrix", source.seed, used)
 
 
 def draw_from_matrix(

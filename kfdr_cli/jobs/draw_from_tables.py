@@ -6,13 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from kfdr_cli.arrays import Floats
-from kfdr_cli.errors import DataError, Notice, counted
-from kfdr_cli.results.resampling import ENOUGH_DRAWS, FEWEST_DRAWS, Resampling, few_draws
+from kfdr_cli.errors import DataError, counted
+from kfdr_cli.results.resampling import ENOUGH_DRAWS, FEWEST_DRAWS, Resampling, warn_on_few_draws
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.stats.resampling.table_draws import TableDraws
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.reader import Reader
+from kfdr_cli.warning_codes import Code, gathering, warn
 
 SIZE_TOLERANCE = 0.1  # by this share, a draw's number of tests may differ from the family's
 
@@ -50,15 +51,15 @@ class Shuffles:
 
     def finish(self) -> Resampling:
         draws = self._tables.draws()
-        warnings = few_draws(draws.B, f"shuffle {ENOUGH_DRAWS} times or more")
+        warn_on_few_draws(draws.B, f"shuffle {ENOUGH_DRAWS} times or more")
         if departure := self._tables.departure():
             t, share = departure
             message = (
                 f"The shuffled p-values are far from uniform: {share:.1%} are at or below {t:g}. "
                 "Check that the labels were shuffled, and that the test suits the data."
             )
-            warnings.append(Notice("draws-not-uniform", message))
-        return Resampling(draws, "tables", warnings=warnings)
+            warn(Code.DRAWS_NOT_UNIFORM, message)
+        return Resampling(draws, "tables")
 
 
 def check_enough(count: int) -> None:
@@ -82,7 +83,8 @@ def draw_from_tables(
     shuffles = Shuffles(read_p_values(Reader(reader.sources, reader.options, quietly)), depth)
     runtime.progress.start("Reading draws", len(paths))
     for path in paths:
-        draw = Reader([Source(path)], reader.options, quietly)
+        with gathering():  # what is odd about a draw's table is odd about the main input too
+            draw = Reader([Source(path)], reader.options, quietly)
         draw.require_content()
         shuffles.add(read_p_values(draw), path)
         runtime.progress.advance(1)

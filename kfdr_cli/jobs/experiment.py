@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from kfdr_cli.arrays import Bools, Floats, Ints, some_rows
-from kfdr_cli.errors import DataError, Notice, counted
+from kfdr_cli.errors import DataError, counted
 from kfdr_cli.results import matrix_warnings
 from kfdr_cli.results.resampling import COUNTS_SCALE, describe_sheet
 from kfdr_cli.runtime import Runtime
@@ -22,7 +22,7 @@ from kfdr_cli.tables.formats import unzipped
 from kfdr_cli.tables.matrices import design as designs
 from kfdr_cli.tables.matrices.design import Design
 from kfdr_cli.tables.matrices.locate import locate
-from kfdr_cli.tables.matrices.matrix import Matrix, read_matrix
+from kfdr_cli.tables.matrices.matrix import Matrix, read_matrix, warn_on_unlisted
 from kfdr_cli.tables.matrices.sample_sheet import read_sheet
 from kfdr_cli.tables.options import Inputs
 
@@ -42,7 +42,6 @@ class Experiment:
     pooled: bool
     sign: int  # -1 if the contrast names the groups against the order of the matrix
     caption: str
-    notices: list[Notice]
     used: dict[str, Any]  # of the matrix, as the summary gives it
 
     def results(self, runtime: Runtime, depth: int = 0) -> tuple[Floats, Draws | None]:
@@ -143,7 +142,7 @@ def prepare(
     """The matrix has the design's samples. `alpha` is that of any adjustment to follow."""
     (first, n_a), (_, n_b) = design.sizes.items()
     labellings = Labellings(n_a, n_b, pipeline.permutations, pipeline.seed, design.blocks)
-    notices = [*matrix.warnings, *matrix_warnings.on_values(matrix.values, pipeline)]
+    matrix_warnings.warn_on_values(matrix.values, pipeline)
     kept, values, enough_reads = _preprocess(matrix, design, pipeline)
     # Dividing by size factors leaves rounding errors in a feature that is constant.
     tested = enough_reads & _varies(values, design.blocks, 1e-10 if pipeline.counts else 0.0)
@@ -153,17 +152,17 @@ def prepare(
             "--max-value"
         )
     rows = np.flatnonzero(tested)
-    notices += matrix_warnings.on_untested(tested, enough_reads)
-    notices += matrix_warnings.on_splits(labellings, alpha)
+    matrix_warnings.warn_on_untested(tested, enough_reads)
+    matrix_warnings.warn_on_splits(labellings, alpha)
     some = values[some_rows(rows)]
     if pipeline.null == "pooled":
-        notices += matrix_warnings.on_sparsity(some)
+        matrix_warnings.warn_on_sparsity(some)
     test: TStatistics
     if design.blocks:
         test = WithinBlocks(values, n_a, design.blocks, rows, runtime.map)
     else:
         test = TwoGroups(values, n_a, pipeline.statistic, rows, runtime.map)
-        notices += matrix_warnings.on_spread(some, design.sizes)
+        matrix_warnings.warn_on_spread(some, design.sizes)
 
     described = _describe_test(design, labellings, pipeline)
     caption = _describe_features(matrix, kept.size, pipeline)
@@ -184,7 +183,6 @@ def prepare(
         pipeline.null == "pooled",
         sign,
         f"{caption}; {described}",
-        notices,
         used,
     )
 
@@ -212,14 +210,13 @@ def load(
         read_matrix(located, design.samples, runtime), design, pipeline, alpha, runtime
     )
 
-    notices = [*experiment.notices, *sheet.warnings]
-    notices += matrix_warnings.on_ungrouped(sheet.column(samples), labels)
+    warn_on_unlisted(located)
+    matrix_warnings.warn_on_ungrouped(sheet.column(samples), labels)
     if block is None:
-        notices += designs.unused_design(sheet, samples, group, design.samples)
+        designs.warn_on_unused_design(sheet, samples, group, design.samples)
     used = experiment.used | located.summary_keys(group, block)
     return replace(
         experiment,
         caption=f"{experiment.caption}; {describe_sheet(used)}",
-        notices=notices,
         used=used,
     )

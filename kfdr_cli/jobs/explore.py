@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from kfdr_cli.errors import DataError, Notice
+from kfdr_cli.errors import DataError
 from kfdr_cli.jobs.collect import Collected, collect
 from kfdr_cli.results.diagnosis import Diagnosis, diagnose, draws_depth
 from kfdr_cli.results.outcome import ResultTable
-from kfdr_cli.results.warnings import on_k, unproven
+from kfdr_cli.results.warnings import warn_if_unproven, warn_on_k
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.settings import DrawSource
 from kfdr_cli.stats.procedures.cuts import find_cuts
@@ -34,13 +34,14 @@ def compare_family(family: Collected, grid: Grid) -> ResultTable:
         false = family.drawn.expected_false(counts_of(cut), grid.lam, above_lam)
         rows.append((procedure.method.name, procedure.k, cut.count, cut.threshold, false))
     caption = f"{family.caption}; alpha = {grid.alpha:g}"
-    return ResultTable(COMPARE_COLUMNS, rows, caption, [*family.notices, *unproven(procedures)])
+    warn_if_unproven(procedures)
+    return ResultTable(COMPARE_COLUMNS, rows, caption)
 
 
 def plot(
     inputs: Inputs, procedure: Procedure, source: DrawSource, runtime: Runtime
-) -> tuple[Diagnosis, str, list[Notice]]:
-    """The numbers to draw, their title and the warnings."""
+) -> tuple[Diagnosis, str]:
+    """The numbers to draw, and their title."""
     lam = procedure.lam if procedure.method.adaptive else None
     family = collect(inputs, runtime, lam, source, draws_depth(procedure, with_figures=True))
     if not family.p.size:
@@ -50,15 +51,12 @@ def plot(
         family.p, family.n, family.histogram, replace(procedure, draws=family.drawn.draws)
     )
     rejected = found.choices.counts.n_rejected if found.choices else 0
-    too_few = on_k(procedure.k, np.array([family.n]), np.array([rejected]), False)
+    warn_if_unproven([procedure])
+    warn_on_k(procedure.k, np.array([family.n]), np.array([rejected]), False)
     title = (
         f"{procedure.method.name}, k = {procedure.k}, alpha = {procedure.alpha:g}: {family.caption}"
     )
-    return (
-        found,
-        title,
-        [*family.notices, *too_few, *unproven([procedure])],
-    )
+    return found, title
 
 
 def estimate_thresholds(
@@ -68,6 +66,4 @@ def estimate_thresholds(
     check_k(max(ks), family.n)
     j = family.count_upto(lam)
     rows = [estimate(family.n, k, t, family.count_upto(t), lam, j) for k in ks for t in thresholds]
-    return ResultTable(
-        Estimate._fields, rows, f"{family.caption}; lambda = {lam:g}", family.notices
-    )
+    return ResultTable(Estimate._fields, rows, f"{family.caption}; lambda = {lam:g}")

@@ -6,10 +6,9 @@ from importlib.resources import files
 import numpy as np
 
 from kfdr_cli.arrays import Floats
-from kfdr_cli.errors import Notice
 from kfdr_cli.jobs.experiment import Experiment, prepare
 from kfdr_cli.results.outcome import ResultTable
-from kfdr_cli.results.warnings import unproven
+from kfdr_cli.results.warnings import warn_if_unproven
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.settings import Pipeline
 from kfdr_cli.stats.procedures.cuts import Families
@@ -17,6 +16,7 @@ from kfdr_cli.stats.procedures.methods import PAPER_KS, Grid
 from kfdr_cli.stats.resampling.draws import Draws
 from kfdr_cli.stats.resampling.permutation import fresh_runs
 from kfdr_cli.tables.matrices.hedenfalk_data import is_original, read_ratios
+from kfdr_cli.warning_codes import Code, warn
 
 COLUMNS = ("method", "k", "n_rejected", "paper", "low", "high")
 OTHER_RUNS = 1000
@@ -39,7 +39,7 @@ def load(path: str, pipeline: Pipeline) -> Experiment:
     )
     if not is_original(path):
         message = f"{path} differs from the published file, so the paper's counts may not apply."
-        experiment.notices.append(Notice("other-data", message))
+        warn(Code.OTHER_DATA, message)
     return experiment
 
 
@@ -58,7 +58,6 @@ def _table(
     draws: Draws | None,
     grid: Grid,
     caption: str,
-    notices: list[Notice],
 ) -> ResultTable:
     ours = Families(np.sort(p[~np.isnan(p)])[None])
     others = None if runs is None else Families(runs)
@@ -76,7 +75,8 @@ def _table(
             high = int(np.quantile(counts, 0.975, method="higher"))
         rows.append((name, k, int(ours.rejections(procedure)[0]), paper, low, high))
     caption = f"{caption}; alpha = {grid.alpha:g}, lambda = {grid.lam:g}"
-    return ResultTable(COLUMNS, rows, caption, [*notices, *unproven(procedures)])
+    warn_if_unproven(procedures)
+    return ResultTable(COLUMNS, rows, caption)
 
 
 def table_from_matrix(
@@ -88,7 +88,7 @@ def table_from_matrix(
         runs = fresh_runs(experiment.test, experiment.labellings, OTHER_RUNS, each)
     else:  # all assignments leave nothing to chance
         runs = np.sort(p[experiment.tested])[None]
-    return _table(p, runs, draws, grid, experiment.caption, experiment.notices)
+    return _table(p, runs, draws, grid, experiment.caption)
 
 
 def table_from_stored(grid: Grid) -> ResultTable:
@@ -97,4 +97,5 @@ def table_from_stored(grid: Grid) -> ResultTable:
         "No matrix is at hand, so this started from the stored p-values of the default run. "
         "To run the whole pipeline, pass --download or --data FILE."
     )
-    return _table(p, None, None, grid, f"{p.size:,} genes", [Notice("stored-p-values", message)])
+    warn(Code.STORED_P_VALUES, message)
+    return _table(p, None, None, grid, f"{p.size:,} genes")

@@ -12,7 +12,7 @@ from kfdr_cli.jobs.experiment import NEW_COLUMNS, Experiment
 from kfdr_cli.results.diagnosis import diagnose, draws_depth
 from kfdr_cli.results.outcome import Outcome, ResultTable
 from kfdr_cli.results.reading import Reading
-from kfdr_cli.results.resampling import ENOUGH_DRAWS, Resampling, few_draws
+from kfdr_cli.results.resampling import ENOUGH_DRAWS, Resampling, warn_on_few_draws
 from kfdr_cli.results.summary import summarise
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.checks.histogram import Histogram
@@ -46,7 +46,7 @@ def _rows(experiment: Experiment, results: Floats) -> Iterator[list[Any]]:
 def permute(experiment: Experiment, runtime: Runtime) -> ResultTable:
     columns = _columns(experiment, NEW_COLUMNS)
     rows = _rows(experiment, experiment.results(runtime)[0])
-    return ResultTable(columns, rows, experiment.caption, experiment.notices)
+    return ResultTable(columns, rows, experiment.caption)
 
 
 def permute_and_adjust(
@@ -87,8 +87,8 @@ def permute_and_adjust(
 
 
 def _resampling(experiment: Experiment, draws: Draws | None) -> Resampling:
-    labellings, warnings = experiment.labellings, list(experiment.notices)
+    labellings = experiment.labellings
     if draws and labellings.drawn:
-        warnings += few_draws(draws.B, f"set --permutations to {ENOUGH_DRAWS} or more")
+        warn_on_few_draws(draws.B, f"set --permutations to {ENOUGH_DRAWS} or more")
     seed = labellings.seed if labellings.drawn else None
-    return Resampling(draws, "permutations" if draws else None, seed, experiment.used, warnings)
+    return Resampling(draws, "permutations" if draws else None, seed, experiment.used)

@@ -7,7 +7,7 @@ import numpy as np
 
 from kfdr_cli.errors import UsageError
 from kfdr_cli.results.outcome import ResultTable
-from kfdr_cli.results.warnings import unproven
+from kfdr_cli.results.warnings import warn_if_unproven
 from kfdr_cli.stats.planning.mixture import Mixture, mixture
 from kfdr_cli.stats.procedures.critical import critical_values, planned_rule
 from kfdr_cli.stats.procedures.levels import Rule
@@ -44,7 +44,8 @@ def critical_table(rules: Sequence[Rule], top: int | None) -> ResultTable:
     sizes = dict.fromkeys(f"{rule.n:,}" for rule in rules)
     columns = ("method", "k", "rank", "critical_value", "n")[: 4 + (len(sizes) > 1)]
     caption = f"Critical values for n = {'; '.join(sizes)} at alpha = {rules[0].procedure.alpha:g}"
-    return ResultTable(columns, rows(), caption, list(unproven([rule.procedure for rule in rules])))
+    warn_if_unproven([rule.procedure for rule in rules])
+    return ResultTable(columns, rows(), caption)
 
 
 def plan_study(

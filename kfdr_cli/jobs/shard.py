@@ -7,14 +7,14 @@ from functools import cache
 
 import numpy as np
 
-from kfdr_cli.errors import DataError, Notice, counted, listed
+from kfdr_cli.errors import DataError, counted, listed
 from kfdr_cli.jobs.collect import sort_values
 from kfdr_cli.results.adjusted_cells import CellsByStep
 from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.shard_files import FamilyFile, Shard, read_scan, write_family, write_scan
-from kfdr_cli.results.summary import Summary, summarise, with_warnings
-from kfdr_cli.results.warnings import on_name
+from kfdr_cli.results.summary import Summary, summarise
+from kfdr_cli.results.warnings import warn_on_name
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.procedures.family import Family
 from kfdr_cli.stats.procedures.methods import Procedure
@@ -26,14 +26,16 @@ from kfdr_cli.tables.batches.batch import Tally
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import Annotation, Inputs, TableOptions
 from kfdr_cli.tables.reader import Reader
+from kfdr_cli.warning_codes import Code, gathered, gathering, warn
 
 
 def _read_shard(
     source: Source, options: TableOptions, runtime: Runtime, annotation: Annotation | None = None
 ) -> tuple[Reader, Runs, Shard]:
-    reader, digest = Reader([source], options, runtime), hashlib.sha256()
-    runs, reading = sort_values(reader, runtime, annotation, digest.update)
-    return reader, runs, Shard(digest.hexdigest(), options, reading)
+    with gathering():  # its warnings are stored, for the merge to say
+        reader, digest = Reader([source], options, runtime), hashlib.sha256()
+        runs, reading = sort_values(reader, runtime, annotation, digest.update)
+        return reader, runs, Shard(digest.hexdigest(), options, reading, gathered())
 
 
 def scan(inputs: Inputs, output: Output, runtime: Runtime) -> str:
@@ -56,7 +58,6 @@ def _together(readings: Sequence[Reading]) -> Reading:
         tally,
         sum(reading.observed for reading in readings),
         max(reading.largest for reading in readings),
-        list(dict.fromkeys(one for reading in readings for one in reading.input_warnings)),
         first.min_p,
         first.adjusted,
         filtered_on=next(
@@ -65,7 +66,10 @@ def _together(readings: Sequence[Reading]) -> Reading:
     )
 
 
-def _differences(shards: Sequence[Shard]) -> list[Notice]:
+def _warn_on_scans(shards: Sequence[Shard]) -> None:
+    for shard in shards:
+        for doubt in shard.doubts:
+            warn(*doubt)
     ways = dict.fromkeys(
         " ".join(
             [shard.reading.column, shard.reading.scale, *sorted(map("=".join, shard.options.where))]
@@ -76,7 +80,8 @@ def _differences(shards: Sequence[Shard]) -> list[Notice]:
         if shard.reading.column
     )
     message = f"The scans differ in column, scale, --where or --min-p: {listed(list(ways), 4)}."
-    return [Notice("mixed-scans", message)] * (len(ways) > 1)
+    if len(ways) > 1:
+        warn(Code.MIXED_SCANS, message)
 
 
 def merge(
@@ -102,13 +107,13 @@ def merge(
         shards.append(shard)
         runs.append(run)
         runtime.progress.advance(1)
+    _warn_on_scans(shards)
     reading = _together([shard.reading for shard in shards])
     family = Family(procedure, Runs(runs, runtime.progress), n_tests)
 
     @cache
     def summary() -> Summary:
-        found = summarise(reading, procedure, family.counts(), family.histogram, n_tests)
-        return with_warnings(found, _differences(shards))
+        return summarise(reading, procedure, family.counts(), family.histogram, n_tests)
 
     write_family(output, shards, family.pieces(), summary)
     return Outcome(summary())
@@ -149,7 +154,7 @@ def _find_shard(
 
 def apply(
     family_path: str, path: str, annotation: Annotation, output: Output, runtime: Runtime
-) -> tuple[str, list[Notice]]:
+) -> str:
     family = FamilyFile(Source(family_path))
     reader, runs = _find_shard(Source(path), family, annotation, runtime)
     reader.check_output(output, annotation)
@@ -163,7 +168,8 @@ def apply(
     results = CellsByStep(steps, summary["alpha"], runs.size)
     del runs
     reader.write(output, annotation, results)
+    warn_on_name(output.path, reader.output_format())
     return (
         f"{rejected:,} of this shard's {tests} rejected; in the whole family, "
         f"{summary['n_rejected']:,} of {summary['n_tests']:,}"
-    ), list(on_name(output.path, reader.output_format()))
+    )

@@ -6,7 +6,7 @@ from typing import Any
 
 from kfdr_cli.errors import UsageError
 from kfdr_cli.results.outcome import ResultTable
-from kfdr_cli.results.warnings import unproven
+from kfdr_cli.results.warnings import warn_if_unproven
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.planning.simulation import RATES, Scenario, simulate
 from kfdr_cli.stats.procedures.methods import METHODS, Method, Procedure, check_k
@@ -92,4 +92,5 @@ def run_study(
         f"{replicates:,} simulated replicates; effect = {effect:g}, "
         f"alpha = {alpha:g}, lambda = {lam:g}{study.remark}"
     )
-    return ResultTable(COLUMNS, rows, caption, list(unproven(used)))
+    warn_if_unproven(used)
+    return ResultTable(COLUMNS, rows, caption)

@@ -1,49 +1,56 @@
 """The warnings that the p-values themselves raise, which put the guarantee in doubt."""
 
-from collections.abc import Iterator, Sequence
-
-from kfdr_cli.errors import Notice, counted, quoted
+from kfdr_cli.errors import counted, quoted
 from kfdr_cli.results.families import Families
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.stats.checks import faults
 from kfdr_cli.stats.checks.histogram import ALMOST_ONE, Histogram
+from kfdr_cli.warning_codes import Code, Effect, gathered, warn, warned
 
-VOIDING = ("looks-filtered", "zero-p-values", "invalid-values", "not-uniform")
-# These spoil permutation p-values. Another tool may have allowed for them.
-VOIDING_PERMUTATIONS = ("unequal-spread", "raw-counts", "sparse-features", "unused-design")
 MOST_FAMILIES_CHECKED = 200
 MOST_TYPOS = 0.01  # of the values; with more invalid ones, the column itself is in doubt
 
 
-def guarantee_applies(warnings: Sequence[Notice], reading: Reading, by_permutation: bool) -> bool:
-    only_typos = reading.tally.invalid <= MOST_TYPOS * reading.observed
-    found = {code for code, _ in warnings} - ({"invalid-values"} if only_typos else set())
-    return found.isdisjoint(VOIDING + VOIDING_PERMUTATIONS if by_permutation else VOIDING)
+def guarantee_applies(reading: Reading, by_permutation: bool) -> bool:
+    """By the warnings so far."""
+    many = reading.tally.invalid > MOST_TYPOS * reading.observed
+    return not (
+        warned(Effect.VOIDS)
+        or (many and warned(Effect.VOIDS_IF_MANY))
+        or (by_permutation and warned(Effect.VOIDS_PERMUTATIONS))
+    )
 
 
-def _filtered(histogram: Histogram, adaptive: bool) -> Iterator[Notice]:
+def _sign_of_a_filter(reading: Reading, histogram: Histogram, adaptive: bool) -> str | None:
+    if reading.filtered_on and reading.tally.excluded:
+        return (
+            f"--where picks rows by {quoted(reading.filtered_on)}, which depends on how their "
+            "tests came out. Then no guarantee holds: filter only on what does not, such as the "
+            "mean count, or pass --n-tests with the number of all tests."
+        )
     for t in sorted({0.5, max(histogram.lam, 0.5), 0.9}) if adaptive else [0.5]:
         if faults.is_empty_above(histogram, t):
             seen = f"No p-value is above {histogram.largest:.3g}"
             if above := histogram.above(t):
                 seen = f"Only {above:,} of {histogram.size:,} p-values lie above {t:g}"
-            yield Notice(
-                "looks-filtered",
+            return (
                 f"{seen}, so rows may have been left out for their results. Then no guarantee "
-                "holds: use the full table, or pass --n-tests with the number of all tests.",
+                "holds: use the full table, or pass --n-tests with the number of all tests."
             )
-            return
+    return None
 
 
-def on_each_family(families: Families) -> Iterator[Notice]:
+def warn_on_each_family(families: Families) -> None:
     """One filtered contrast hides among the others. Of thousands of families, such as the variants
     of each gene, some are all small because of LD; so those are only looked at together."""
+    if any(one.code is Code.LOOKS_FILTERED for one in gathered()):
+        return
     counts = families.counts
     for i in range(len(families) if len(families) <= MOST_FAMILIES_CHECKED else 0):
         n, above = int(counts.observed[i]), int(counts.upper_half[i])
         if faults.too_few_for_the_nulls(n, above, 0.5, len(families)):
-            yield Notice(
-                "looks-filtered",
+            warn(
+                Code.LOOKS_FILTERED,
                 f"In family {quoted(families.name(i))}, {above:,} of {n:,} p-values lie above 0.5, "
                 "so rows may have been left out for their results. Then no guarantee holds: use "
                 "the full table, or pass --n-tests with the number of all tests in a family.",
@@ -51,7 +58,7 @@ def on_each_family(families: Families) -> Iterator[Notice]:
             return
 
 
-def _odd_shape(histogram: Histogram) -> Iterator[Notice]:
+def _odd_shape(histogram: Histogram) -> None:
     too_high = (
         "So pi0 and the expected false are too high, and the adaptive methods lose power; "
         "check that the test suits the data."
@@ -79,38 +86,29 @@ def _odd_shape(histogram: Histogram) -> Iterator[Notice]:
             message = f"The histogram rises towards 1, where true nulls would lie flat. {too_high}"
         case None:
             return
-    yield Notice("not-uniform", message)
+    warn(Code.NOT_UNIFORM, message)
 
 
-def on_p_values(
-    reading: Reading, histogram: Histogram, whole: bool, adaptive: bool
-) -> Iterator[Notice]:
+def warn_on_p_values(reading: Reading, histogram: Histogram, whole: bool, adaptive: bool) -> None:
     """`whole` is false if the user has said that the table is only part of the family."""
     tally = reading.tally
     if tally.invalid:
-        yield Notice(
-            "invalid-values",
+        warn(
+            Code.INVALID_VALUES,
             f"{counted(tally.invalid, 'value')} could not be p-values, and went untested. If that "
             "is more than a few typing errors, the others are no p-values either: check --column "
             "and --scale.",
         )
-    filtered = list(_filtered(histogram, adaptive)) if whole else []
-    if whole and reading.filtered_on and tally.excluded:
-        message = (
-            f"--where picks rows by {quoted(reading.filtered_on)}, which depends on how their "
-            "tests came out. Then no guarantee holds: filter only on what does not, such as the "
-            "mean count, or pass --n-tests with the number of all tests."
-        )
-        filtered = [Notice("looks-filtered", message)]
-    yield from filtered
+    if whole and (sign := _sign_of_a_filter(reading, histogram, adaptive)):
+        warn(Code.LOOKS_FILTERED, sign)
+    elif whole:
+        _odd_shape(histogram)
     # A 0 that may be a header has a warning, and a remedy, of its own.
-    zeros = tally.zeros - [code for code, _ in reading.input_warnings].count("maybe-header")
+    zeros = tally.zeros - [one.code for one in gathered()].count(Code.MAYBE_HEADER)
     if zeros > 0 and not reading.min_p and not faults.zeros_are_underflow(histogram, tally.zeros):
-        yield Notice(
-            "zero-p-values",
+        warn(
+            Code.ZERO_P_VALUES,
             f"{counted(tally.zeros, 'p-value')} of exactly 0 would be rejected at any alpha. "
             "Permutations and rounding give such zeros. Pass --min-p with the largest p that a 0 "
             "may stand for: 1/(permutations + 1), or 0.005 for two decimals.",
         )
-    if whole and not filtered:
-        yield from _odd_shape(histogram)

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from kfdr_cli.errors import Notice
 from kfdr_cli.results.diagnosis import Diagnosis
 from kfdr_cli.results.summary import Summary
 
@@ -14,7 +13,6 @@ class ResultTable:
     columns: Sequence[str]
     rows: Iterable[Sequence[Any]]  # None is NA
     caption: str = ""  # what was computed from what
-    notices: Sequence[Notice] = ()
 
     def records(self) -> list[dict[str, Any]]:
         return [dict(zip(self.columns, row, strict=True)) for row in self.rows]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from kfdr_cli.errors import Notice, counted, listed, quoted
+from kfdr_cli.errors import counted, listed, quoted
 from kfdr_cli.tables.batches.batch import Tally
 
 
@@ -29,7 +29,6 @@ class Reading:
     tally: Tally
     observed: int  # p-values
     largest: float
-    input_warnings: list[Notice] = field(default_factory=list)  # on how an input was understood
     min_p: float | None = None
     adjusted: bool | None = None  # whether the column is, if its producer is known to say so
     columns: list[str] = field(default_factory=list)  # of --columns

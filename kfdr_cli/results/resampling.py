@@ -1,14 +1,14 @@
 """Draws, together with what the summary says about them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from kfdr_cli.errors import Notice, counted, listed, quoted
+from kfdr_cli.errors import counted, listed, quoted
 from kfdr_cli.stats.procedures.family import Counts
 from kfdr_cli.stats.resampling.draws import Draws
+from kfdr_cli.warning_codes import Code, Effect, warn, warned
 
 FEWEST_DRAWS, ENOUGH_DRAWS = 20, 100
 COUNTS_SCALE = "raw counts, as log2(count / size factor + 1)"
@@ -21,13 +21,12 @@ SOURCES = {
 
 @dataclass(frozen=True)
 class Resampling:
-    """With no draws, it may still describe a matrix, or warn."""
+    """With no draws, it may still describe a matrix."""
 
     draws: Draws | None = None
     source: str | None = None  # a key of SOURCES
     seed: int | None = None
     matrix: dict[str, Any] | None = None  # what was used of it: the summary's key
-    warnings: Sequence[Notice] = ()
 
     @property
     def made_the_p_values(self) -> bool:
@@ -37,11 +36,7 @@ class Resampling:
     def expected_false(self, counts: Counts, lam: float, above_lam: int) -> float | None:
         """The usual estimate takes null p-values to be uniform. If the draws show that they are
         not, the draws' own distribution stands in."""
-        if (
-            not self.draws
-            or counts.p_threshold is None
-            or "draws-not-uniform" not in dict(self.warnings)
-        ):
+        if not self.draws or counts.p_threshold is None or not warned(Effect.ESTIMATES_BY_DRAWS):
             return counts.expected_false
         below_cut, below_lam = (
             self.draws.N(np.array([counts.p_threshold, lam])) / self.draws.B
@@ -89,8 +84,7 @@ def describe_matrix(used: dict[str, Any]) -> str:
     return f"{used['file']}: {'; '.join(parts)}"
 
 
-def few_draws(count: int, remedy: str) -> list[Notice]:
-    if count >= ENOUGH_DRAWS:
-        return []
-    message = f"With only {count} draws the result is rough, and changes with them; {remedy}."
-    return [Notice("few-draws", message)]
+def warn_on_few_draws(count: int, remedy: str) -> None:
+    if count < ENOUGH_DRAWS:
+        message = f"With only {count} draws the result is rough, and changes with them; {remedy}."
+        warn(Code.FEW_DRAWS, message)

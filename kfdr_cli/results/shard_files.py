@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from types import UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 
 from kfdr_cli.arrays import Floats
-from kfdr_cli.errors import Notice
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.summary import Summary
 from kfdr_cli.stats.procedures.rounding import UNTESTED
@@ -21,6 +20,7 @@ from kfdr_cli.tables.batches.batch import Tally
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import TableOptions
 from kfdr_cli.version import __version__
+from kfdr_cli.warning_codes import Notice
 
 
 def _fits(value: Any, kind: Any) -> bool:
@@ -44,12 +44,13 @@ class Shard:
     sha256: str  # of its content, decompressed
     options: TableOptions
     reading: Reading
+    doubts: list[Notice] = field(default_factory=list)  # the warnings on how it was understood
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> "Shard":
         options, reading = fields["options"], fields["reading"]
         reading = dict(reading, tally=Tally(**reading["tally"]))
-        reading["input_warnings"] = [Notice(*warning) for warning in reading.pop("doubts")]
+        doubts = [Notice.from_json(*warning) for warning in reading.pop("doubts")]
         shard = cls(
             fields["sha256"],
             TableOptions(
@@ -57,6 +58,7 @@ class Shard:
                 | {key: tuple(map(tuple, options.get(key, ()))) for key in ("where", "limits")}
             ),
             Reading(**reading),
+            doubts,
         )
         if not _fits(shard, cls):
             raise TypeError(fields)
@@ -64,7 +66,7 @@ class Shard:
 
     def to_json(self) -> dict[str, Any]:
         fields = asdict(self)
-        fields["reading"]["doubts"] = fields["reading"].pop("input_warnings")
+        fields["reading"]["doubts"] = [(code.text, said) for code, said in fields.pop("doubts")]
         return fields
 
 

@@ -1,20 +1,19 @@
 """The summary of an adjustment: the keys that `--summary` writes."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from kfdr_cli.errors import Notice
-from kfdr_cli.results.distrust import guarantee_applies, on_each_family, on_p_values
+from kfdr_cli.results.distrust import guarantee_applies, warn_on_each_family, warn_on_p_values
 from kfdr_cli.results.families import Families
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.resampling import Resampling
-from kfdr_cli.results.warnings import on_families, on_k, on_reading, unproven
+from kfdr_cli.results.warnings import warn_if_unproven, warn_on_families, warn_on_k, warn_on_reading
 from kfdr_cli.stats.checks.histogram import Histogram
 from kfdr_cli.stats.procedures.family import Counts
 from kfdr_cli.stats.procedures.methods import Procedure
 from kfdr_cli.version import __version__
+from kfdr_cli.warning_codes import gathered
 
 SCHEMA_VERSION = 1
 Summary = dict[str, Any]
@@ -34,16 +33,14 @@ def summarise(
     tests, rejected = np.array([[counts.n_tests], [counts.n_rejected]])
     if families is not None:
         tests, rejected = families.counts.n, families.counts.rejected
-    notices = list(on_p_values(reading, histogram, n_tests is None, procedure.method.adaptive))
-    if families and n_tests is None and "looks-filtered" not in dict(notices):
-        notices += on_each_family(families)
-    notices += [
-        *(on_families(families) if families else ()),
-        *on_k(procedure.k, tests, rejected, families is not None),
-        *on_reading(reading),
-        *drawn.warnings,
-        *unproven([procedure]),
-    ]
+    warn_on_p_values(reading, histogram, n_tests is None, procedure.method.adaptive)
+    if families and n_tests is None:
+        warn_on_each_family(families)
+    if families:
+        warn_on_families(families)
+    warn_on_k(procedure.k, tests, rejected, families is not None)
+    warn_on_reading(reading)
+    warn_if_unproven([procedure])
     return {
         "schema_version": SCHEMA_VERSION,
         "kfdr_version": __version__,
@@ -68,7 +65,7 @@ def summarise(
             counts, procedure.lam, histogram.above(procedure.lam)
         ),
         "families": families,
-        "warnings": [notice._asdict() for notice in notices],
+        "warnings": [notice.to_json() for notice in gathered()],
         "n_excluded": reading.tally.excluded,
         "sheet": reading.sheet,
         "by": None if families is None else families.by,
@@ -78,9 +75,5 @@ def summarise(
         "n_at_floor": counts.n_at_floor,
         "min_p": reading.min_p,
         "inflation": histogram.inflation() if counts.n_tests == reading.observed else None,
-        "guarantee_applies": guarantee_applies(notices, reading, drawn.made_the_p_values),
+        "guarantee_applies": guarantee_applies(reading, drawn.made_the_p_values),
     }
-
-
-def with_warnings(summary: Summary, warnings: Iterable[Notice]) -> Summary:
-    return summary | {"warnings": [*summary["warnings"], *(one._asdict() for one in warnings)]}

@@ -1,12 +1,12 @@
 """The warnings of a run on p-values. docs/reference.md lists them."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from kfdr_cli.arrays import Ints
-from kfdr_cli.errors import Notice, counted, listed, quoted
+from kfdr_cli.errors import counted, listed, quoted
 from kfdr_cli.results.families import Families
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.stats.procedures.methods import Procedure
@@ -17,7 +17,8 @@ from kfdr_cli.tables.columns.names import (
     is_quality_check,
 )
 from kfdr_cli.tables.columns.producers import main_test
-from kfdr_cli.tables.text.line_kinds import hash_rows_warning
+from kfdr_cli.tables.text.line_kinds import warn_on_hash_rows
+from kfdr_cli.warning_codes import Code, warn
 
 
 def _is_adjusted(column: str, by_producer: bool | None) -> bool:
@@ -26,76 +27,75 @@ def _is_adjusted(column: str, by_producer: bool | None) -> bool:
     return is_adjusted(column) and not is_adjusted_within_test(column)
 
 
-def on_adjusted(columns: Iterable[str], by_producer: bool | None = None) -> Iterator[Notice]:
+def warn_on_adjusted(columns: Iterable[str], by_producer: bool | None = None) -> None:
     for column in (name for name in columns if _is_adjusted(name, by_producer)):
-        yield Notice(
-            "adjusted-column",
+        warn(
+            Code.ADJUSTED_COLUMN,
             f"Column {quoted(column)} seems to be adjusted already; "
             "the procedures need raw p-values.",
         )
 
 
-def on_reading(reading: Reading) -> Iterator[Notice]:
+def warn_on_reading(reading: Reading) -> None:
     tally, tested = reading.tally, reading.columns or ([reading.column] if reading.column else [])
     if not reading.observed:
         cause = "; no row passes --where" if 0 < tally.excluded == tally.rows else ""
-        yield Notice("no-tests", f"No usable p-value, so nothing was tested{cause}.")
+        warn(Code.NO_TESTS, f"No usable p-value, so nothing was tested{cause}.")
     if len(tally.test_names) > 1 and (main := main_test(tally.test_names)):
         column, test = main
-        yield Notice(
-            "mixed-tests",
+        warn(
+            Code.MIXED_TESTS,
             f"The {column} column mixes {listed(tally.test_names, 6)} in one family. "
             f"To leave out the covariates, pass --where {column}={test}.",
         )
     if tally.bounded:
-        yield Notice(
-            "bounded-values",
+        warn(
+            Code.BOUNDED_VALUES,
             f"{counted(tally.bounded, 'value')} such as <0.001 had to be taken at the bound.",
         )
     for column in filter(is_quality_check, tested):
-        yield Notice(
-            "quality-column",
+        warn(
+            Code.QUALITY_COLUMN,
             f"Column {quoted(column)} seems to test heterogeneity or Hardy-Weinberg "
             "equilibrium; check that these are the p-values you mean.",
         )
-    yield from on_adjusted(tested, reading.adjusted)
+    warn_on_adjusted(tested, reading.adjusted)
     if tally.hashed:
-        yield hash_rows_warning(tally.hashed)
-    yield from reading.input_warnings
+        warn_on_hash_rows(tally.hashed)
 
 
-def unproven(procedures: Sequence[Procedure]) -> Iterator[Notice]:
+def warn_if_unproven(procedures: Sequence[Procedure]) -> None:
     if any(procedure.unproven for procedure in procedures):
-        yield Notice(
-            "unproven",
+        warn(
+            Code.UNPROVEN,
             "sarkar-guo-plugin has no proof of k-FDR control for k > 1; "
             "sarkar-guo-adaptive has one.",
         )
 
 
-def on_k(k: int, tests: Ints, rejected: Ints, grouped: bool) -> Iterator[Notice]:
+def warn_on_k(k: int, tests: Ints, rejected: Ints, grouped: bool) -> None:
     """With an entry of `tests` and `rejected` for each family."""
     few = rejected[(rejected > 0) & (rejected < k)]
     if few.size:
         what = f"In {counted(few.size, 'family', 'families')} the" if grouped else f"The {few[0]}"
-        yield Notice(
-            "fewer-than-k",
+        warn(
+            Code.FEWER_THAN_K,
             f"{what} rejected are fewer than k = {k}, so every one of them may be false.",
         )
     if small := int(np.count_nonzero((tests > 0) & (tests < k))):
-        yield Notice(
-            "small-family",
+        warn(
+            Code.SMALL_FAMILY,
             f"{counted(small, 'family', 'families')} with fewer than k = {k} tests got NA.",
         )
 
 
-def on_families(families: Families) -> Iterator[Notice]:
+def warn_on_families(families: Families) -> None:
     """When chance alone explains a good part of the families that have a discovery."""
     alpha, tested = families.procedure.alpha, np.count_nonzero(families.adjusted)
     with_hits = np.count_nonzero(families.counts.rejected)
     if alpha * tested >= 5 and 0 < with_hits <= max(0.5, 2 * alpha) * tested:
-        yield Notice(
-            "many-families",
+        warn(
+            Code.MANY_FAMILIES,
             f"The guarantee is for each family, not for all together. Of {tested:,} families "
             f"with nothing real, about {alpha * tested:,.0f} would get a discovery by chance (more "
             f"if k > 1); here {with_hits:,} have one. For one guarantee over all rows, leave out "
@@ -114,11 +114,11 @@ PROMISED = {
 )  # fmt: skip
 
 
-def on_name(path: str, content: str) -> Iterator[Notice]:
+def warn_on_name(path: str, content: str) -> None:
     suffix = os.path.splitext(split_suffix(path)[0])[1]
     if PROMISED.get(suffix, content) != content:
         fitting = next((end for end, held in PROMISED.items() if held == content), ".txt")
-        yield Notice(
-            "misleading-name",
+        warn(
+            Code.MISLEADING_NAME,
             f"{path} holds {content}, which its name does not say; end the name in {fitting}.",
         )

@@ -24,6 +24,7 @@ from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.procedures.methods import METHODS, Procedure
 from kfdr_cli.store.outputs import open_outputs
 from kfdr_cli.tables.options import Annotation, Inputs, TableOptions
+from kfdr_cli.warning_codes import gathering
 from tests.support import CASES, ROOT
 from tests.tables.text.test_random_tables import random_table
 from tests.tables.vcf.test_vcf import HEADER, TOP, vcf
@@ -117,7 +118,7 @@ def run_seed(seed):
     before = signal.signal(signal.SIGALRM, hang)
     signal.alarm(30)
     try:
-        with suppress(KfdrError):
+        with gathering(), suppress(KfdrError):
             rng.choice([fuzz_text, fuzz_text, fuzz_vcf, fuzz_shard])(rng)
     except Exception as error:
         error.add_note(f"seed {seed}, on {Path('in').read_bytes()[:2000]}")

@@ -7,10 +7,11 @@ from itertools import product
 import numpy as np
 from scipy.special import ndtr
 
-from kfdr_cli.results.distrust import on_p_values
+from kfdr_cli.results.distrust import warn_on_p_values
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.stats.checks.histogram import Histogram
 from kfdr_cli.tables.batches.batch import Tally
+from kfdr_cli.warning_codes import gathered, gathering
 
 SIZES = (12, 20, 50, 100, 300, 1000, 5000)
 REAL = (0, 0.2, 0.5, 0.8)
@@ -40,7 +41,9 @@ def alarms(replicates):
             p = family(rng, n, real, correlation)
             histogram = Histogram.of_array(p, rng.choice([0.5, 0.9]))
             reading = Reading([], None, "p", None, Tally(n), n, p.max())
-            codes.update(code for code, _ in on_p_values(reading, histogram, True, True))
+            with gathering():
+                warn_on_p_values(reading, histogram, True, True)
+                codes.update(code.text for code, _ in gathered())
         yield (
             f"n={n}, {real:.0%} real, correlation {correlation}: {dict(codes)}",
             codes.total() / replicates,

@@ -20,8 +20,9 @@ from kfdr_cli.display.figures.canvas import (
     single_panel,
     whole_ticks,
 )
-from kfdr_cli.errors import Notice, printable
+from kfdr_cli.errors import printable
 from kfdr_cli.results.diagnosis import Choices, Diagnosis
+from kfdr_cli.warning_codes import Notice
 
 DECADES = 6  # of p-values shown below the smallest critical value
 
@@ -116,8 +117,8 @@ def _write_warnings(panel: Axes, warnings: Sequence[Notice]) -> None:
     """In full while there is room, and then by their codes."""
     lines: list[str] = []
     for code, message in warnings:
-        whole = textwrap.wrap(printable(f"Warning [{code}]: {message}"), 62)
-        lines += [*whole, ""] if len(lines) + len(whole) <= 17 else [f"Warning [{code}]"]
+        whole = textwrap.wrap(printable(f"Warning [{code.text}]: {message}"), 62)
+        lines += [*whole, ""] if len(lines) + len(whole) <= 17 else [f"Warning [{code.text}]"]
     panel.axis("off")
     text, colour = ("\n".join(lines), RED) if lines else ("No warnings.", GREY)
     written = panel.text(-0.1, 1, text, va="top", color=colour, fontsize=9, parse_math=False)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
-from kfdr_cli.errors import DataError, Notice, listed, quoted
+from kfdr_cli.errors import DataError, listed, quoted
 from kfdr_cli.tables.columns.columns import (
     Columns,
     RowFilter,
@@ -26,6 +26,7 @@ from kfdr_cli.tables.columns.names import (
 from kfdr_cli.tables.columns.producers import Producer, is_among, producer_of
 from kfdr_cli.tables.columns.values import LOGARITHMS, is_missing, is_value, number_in
 from kfdr_cli.tables.options import LOG_SCALES, STATISTIC_SCALES, TableOptions
+from kfdr_cli.warning_codes import Code, warn
 
 
 @dataclass(frozen=True)
@@ -139,7 +140,7 @@ def _is_logarithm_of(header: Header, column: int, p: int) -> bool:
     )
 
 
-def _passed_over(header: Header, p: int) -> tuple[Notice, ...]:
+def _warn_on_others(header: Header, p: int) -> None:
     others = [
         header.names[i]
         for i in header.raw_p_columns()
@@ -152,7 +153,8 @@ def _passed_over(header: Header, p: int) -> tuple[Notice, ...]:
         f"Column {quoted(header.label(p))} was used, but there are p-values in {listed(others)} "
         "too. Name the one you mean with --column."
     )
-    return (Notice("other-columns", message),) if others else ()
+    if others:
+        warn(Code.OTHER_COLUMNS, message)
 
 
 def _guess_statistic(header: Header, scale: str) -> int:
@@ -188,15 +190,16 @@ def _listed_columns(header: Header, text: str) -> list[int]:
     return found
 
 
-def _tested_columns(header: Header, options: TableOptions) -> tuple[list[int], tuple[Notice, ...]]:
+def _tested_columns(header: Header, options: TableOptions) -> list[int]:
     if options.columns is not None:
-        return _listed_columns(header, options.columns), ()
+        return _listed_columns(header, options.columns)
     if options.column is not None:
-        return [find_column(header.names, options.column, "--column", header.place)], ()
+        return [find_column(header.names, options.column, "--column", header.place)]
     if options.scale in STATISTIC_SCALES:
-        return [_guess_statistic(header, options.scale)], ()
+        return [_guess_statistic(header, options.scale)]
     p = _guess_p(header)
-    return [p], _passed_over(header, p)
+    _warn_on_others(header, p)
+    return [p]
 
 
 def _common_scale(header: Header, tested: list[int]) -> str:
@@ -231,7 +234,7 @@ def choose_columns(
 ) -> Columns:
     producer = producer or producer_of(names)
     header = Header(names, cells, place, producer)
-    tested, warnings = _tested_columns(header, options)
+    tested = _tested_columns(header, options)
     filters = _filters(header, options)
     keys = [] if options.by is None else split_list(options.by, names)
     by = tuple(dict.fromkeys(find_column(names, key, "--by", place) for key in keys))
@@ -247,6 +250,5 @@ def choose_columns(
         adjusted=is_among(first, producer.adjusted)
         if is_among(first, producer.adjusted + producer.raw)
         else None,
-        warnings=warnings,
         listed=options.columns is not None,
     )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from kfdr_cli.errors import DataError, Notice, counted, listed, quoted
+from kfdr_cli.errors import DataError, counted, listed, quoted
 from kfdr_cli.tables.columns.names import (
     compact,
     is_result,
@@ -50,7 +50,6 @@ class Columns:
     by: tuple[int, ...] = ()
     test: int | None = None  # the producer's test column, unless a flag deals with it
     adjusted: bool | None = None  # whether the p-values are, if the producer is known to say so
-    warnings: tuple[Notice, ...] = ()
     listed: bool = False  # by --columns, so that the new columns carry their names
 
     @property

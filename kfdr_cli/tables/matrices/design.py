@@ -3,13 +3,14 @@
 import re
 import shlex
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from kfdr_cli.errors import DataError, Notice, counted, listed, quoted
+from kfdr_cli.errors import DataError, counted, listed, quoted
 from kfdr_cli.tables.columns.columns import find_column
 from kfdr_cli.tables.columns.names import compact
 from kfdr_cli.tables.matrices.sample_sheet import GROUP_NAMES, SampleSheet
+from kfdr_cli.warning_codes import Code, warn
 
 _BLOCK_NAME = re.compile(
     r".*(pair|batch|donor|block|patient|subject|individual|participant|litter|plate)(s|ed|ing|id|no|nr|number)?"
@@ -150,9 +151,9 @@ def make_design(
     return Design(list(groups), {group: len(members[group]) for group in compared}, numbered)
 
 
-def unused_design(
+def warn_on_unused_design(
     sheet: SampleSheet, samples: int, group: int, used: Sequence[str]
-) -> Iterator[Notice]:
+) -> None:
     """Columns that are named like a pair or a batch, and that do tie samples together."""
     groups = {
         sample: label
@@ -179,8 +180,8 @@ def unused_design(
                     "None of its values occurs in both groups, so its effect cannot be told from "
                     "theirs."
                 )
-            yield Notice(
-                "unused-design",
+            warn(
+                Code.UNUSED_DESIGN,
                 f"The sheet's column {quoted(name)} was ignored, which can hide real differences "
                 f"and make false ones. {remedy}",
             )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kfdr_cli.arrays import Bools, Floats
-from kfdr_cli.errors import DataError, Notice, counted, listed, quoted
+from kfdr_cli.errors import DataError, counted, listed, quoted
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.tables.columns.names import compact
 from kfdr_cli.tables.columns.producers import SUMMARY_ROWS
@@ -16,6 +16,7 @@ from kfdr_cli.tables.matrices.numbers import NumberReader, find_decimal_mark
 from kfdr_cli.tables.options import TableOptions
 from kfdr_cli.tables.text.header import ANY_COLUMN
 from kfdr_cli.tables.text.whole import Row, WholeTable, open_whole_table
+from kfdr_cli.warning_codes import Code, warn
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,6 @@ class Matrix:
     annotation_names: list[str]
     annotations: Sequence[Sequence[str]]
     place: Callable[[int, int], str]  # of a value in the file, from its row and column here
-    warnings: Sequence[Notice] = ()
 
     def features(self) -> Bools:
         """Which rows are features, and not a read counter's summary of what it left out."""
@@ -67,6 +67,7 @@ def build_matrix(
     )
     if not len(values):
         raise DataError(f"{table.source.label} has no rows; check the step that wrote it")
+    table.warn_on_hash_rows()
     return Matrix(
         table.source.path,
         table.source.label,
@@ -75,14 +76,17 @@ def build_matrix(
         [names[i] for i in annotation],
         annotations,
         lambda row, column: f"{table.place(lines[row])}, column {quoted(names[samples[column]])}",
-        table.warnings(),
     )
 
 
-def on_unlisted(names: list[str], fate: str) -> list[Notice]:
+def warn_on_unlisted(located: Located) -> None:
     """They may be samples that the sheet forgot."""
-    message = f"Not in the sample sheet, so {fate}: {listed(names, 6)}."
-    return [Notice("unlisted-columns", message)] if names else []
+    layout, fate = located.table.layout, "left out" if located.in_rows else "kept as annotation"
+    others = sorted(set(range(len(located.names))).difference(located.positions.values()))
+    if not located.in_rows:
+        others = [i for i in others if i and layout.has_number(i) and all(layout.fits(i))]
+    if names := [located.names[i] for i in others]:
+        warn(Code.UNLISTED_COLUMNS, f"Not in the sample sheet, so {fate}: {listed(names, 6)}.")
 
 
 def _read_turned(located: Located, used: Sequence[str], runtime: Runtime) -> Matrix:
@@ -99,7 +103,6 @@ def _read_turned(located: Located, used: Sequence[str], runtime: Runtime) -> Mat
         table, table.names, features, [], runtime, [rows[located.positions[name]] for name in used]
     )
     place = turned.place
-    others = sorted(set(range(len(rows))).difference(located.positions.values()))
     return replace(
         turned,
         samples=list(used),
@@ -107,7 +110,6 @@ def _read_turned(located: Located, used: Sequence[str], runtime: Runtime) -> Mat
         annotation_names=["feature"],
         annotations=[[name] for name in turned.samples],
         place=lambda row, column: place(column, row),
-        warnings=[*turned.warnings, *on_unlisted([located.names[i] for i in others], "left out")],
     )
 
 
@@ -115,17 +117,12 @@ def read_matrix(located: Located, used: Sequence[str], runtime: Runtime) -> Matr
     """The `used` samples, in that order. The sheet's other samples are left out."""
     if located.in_rows:
         return _read_turned(located, used, runtime)
-    table, names, layout = located.table, located.names, located.table.layout
+    table, names = located.table, located.names
     annotation = sorted(set(range(len(names))).difference(located.positions.values()))
     matrix = build_matrix(
         table, names, [located.positions[name] for name in used], annotation, runtime
     )
-    numeric = [names[i] for i in annotation if i and layout.has_number(i) and all(layout.fits(i))]
-    return replace(
-        matrix,
-        samples=list(used),
-        warnings=[*matrix.warnings, *on_unlisted(numeric, "kept as annotation")],
-    )
+    return replace(matrix, samples=list(used))
 
 
 def read_numeric_columns(source: Source, runtime: Runtime) -> Matrix:

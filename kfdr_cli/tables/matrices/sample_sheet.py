@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
-from kfdr_cli.errors import DataError, Notice
+from kfdr_cli.errors import DataError
 from kfdr_cli.tables.columns.names import compact
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.formats import unzipped
@@ -27,7 +27,6 @@ class SampleSheet:
     header: list[str]  # of empty names if there is none
     rows: list[Row]
     by_position: bool = False  # it names no samples, and follows the matrix's columns
-    warnings: Sequence[Notice] = field(default_factory=list)
 
     def column(self, index: int) -> list[str]:
         return [cells[index] for _, cells in self.rows]
@@ -146,7 +145,8 @@ def read_sheet(path: str) -> SampleSheet:
     header = rows.pop(0)[1] if _is_header(rows) else [""] * width
     if not rows:
         raise DataError(f"{table.source.label} lists no samples; check the step that wrote it")
-    return SampleSheet(table.source.label, header, rows, warnings=table.warnings())
+    table.warn_on_hash_rows()
+    return SampleSheet(table.source.label, header, rows)
 
 
 def _follows_titles(rows: list[Row], index: int) -> bool:

@@ -69,7 +69,6 @@ class ParquetTable:
         self.columns = (
             choose_columns(names, self._sample, options, source.label) if names else Columns()
         )
-        self.notices = self.columns.warnings
         self.values = ValueReader(self.columns.scale, options.decimal or ".", options.min_p)
         self._lenient = options.invalid == "missing"
 

@@ -5,9 +5,10 @@ from collections.abc import Container
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from kfdr_cli.errors import Notice, counted
+from kfdr_cli.errors import counted
 from kfdr_cli.tables.columns.values import is_value
 from kfdr_cli.tables.text.quoting import Data, Record, UnclosedQuote, line_end, splitter
+from kfdr_cli.warning_codes import Code, warn
 
 _BLANK = re.compile(rb'[\s,;|"\x1a]*')
 # What spreadsheets and GWAS-SSF write in a cell. A row may start with one of these.
@@ -29,9 +30,9 @@ def is_remark(text: Data) -> bool:
     return text.startswith((b"##", b"#!"))
 
 
-def hash_rows_warning(count: int) -> Notice:
-    return Notice(
-        "hash-rows",
+def warn_on_hash_rows(count: int) -> None:
+    warn(
+        Code.HASH_ROWS,
         f"{counted(count, 'whole row')} starting with # counted as data. "
         "To make a row a comment, start it with ##.",
     )

@@ -74,7 +74,7 @@ def whole_lines(stream: TextStream, size: int) -> Iterator[tuple[bytearray, bool
 class TextTable:
     def __init__(self, sheet: Sheet) -> None:
         self._text, self._plan, self._advice = sheet.text, sheet.plan, sheet.advice
-        self.source, self.sheet, self.notices = sheet.text.source, sheet.text.sheet, sheet.warnings
+        self.source, self.sheet = sheet.text.source, sheet.text.sheet
         self.layout, self.columns, self.values = (
             sheet.plan.layout,
             sheet.plan.columns,

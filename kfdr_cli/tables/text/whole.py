@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-from kfdr_cli.errors import DataError, Notice
+from kfdr_cli.errors import DataError
 from kfdr_cli.tables.columns.producers import TABLE_MARKS
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.formats import TextForm, text_forms
@@ -11,7 +11,7 @@ from kfdr_cli.tables.options import LONGEST_ROW, TableOptions
 from kfdr_cli.tables.text.header import WantedColumn, find_layout
 from kfdr_cli.tables.text.last_lines import lines_in_batches
 from kfdr_cli.tables.text.layout import Layout
-from kfdr_cli.tables.text.line_kinds import LineKind, hash_rows_warning
+from kfdr_cli.tables.text.line_kinds import LineKind, warn_on_hash_rows
 from kfdr_cli.tables.text.quoting import Data, NeedMore, UnclosedQuote, count_lines
 
 Row = tuple[int, list[str]]  # a line's number, and its cells
@@ -34,8 +34,9 @@ class WholeTable:
     def place(self, line: int) -> str:
         return f"{self.source.label}, line {line}"
 
-    def warnings(self) -> list[Notice]:
-        return [hash_rows_warning(len(self.hash_rows))] if self.hash_rows else []
+    def warn_on_hash_rows(self) -> None:
+        if self.hash_rows:
+            warn_on_hash_rows(len(self.hash_rows))
 
     def rows_in(
         self, data: Data, line: int, number_column: int, final: bool

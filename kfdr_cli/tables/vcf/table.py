@@ -77,7 +77,7 @@ class Records:
 class VcfTable(TextTable):
     def __init__(self, text: TextForm) -> None:
         plan, self._keys = plan_vcf(text)
-        super().__init__(Sheet(text, plan, [], ""))
+        super().__init__(Sheet(text, plan, ""))
         self.format = "VCF"
 
     def new_names(self, annotation: Annotation) -> list[str]:

@@ -4,11 +4,10 @@ The choice goes by the sheets' headers alone, so a column's number never changes
 """
 
 import shlex
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from kfdr_cli.errors import DataError, Notice, counted, listed
+from kfdr_cli.errors import DataError, counted, listed
 from kfdr_cli.tables.columns.names import is_raw_p, names_p
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.formats import TextForm, text_forms
@@ -17,6 +16,7 @@ from kfdr_cli.tables.text.header import find_layout
 from kfdr_cli.tables.text.last_lines import rows_in
 from kfdr_cli.tables.text.layout import Layout
 from kfdr_cli.tables.text.plan import Plan, make_plan, wanted_column
+from kfdr_cli.warning_codes import Code, warn
 
 
 class SheetRank(NamedTuple):
@@ -39,7 +39,6 @@ class Survey(NamedTuple):
 class Sheet:
     text: TextForm
     plan: Plan
-    warnings: list[Notice]
     advice: str  # on --sheet, to go with any error
 
 
@@ -66,24 +65,23 @@ def _survey(text: TextForm) -> Survey:
     )
 
 
-def _warnings(text: TextForm, plan: Plan, other_sheets: list[str]) -> Iterator[Notice]:
+def _warn(text: TextForm, plan: Plan, other_sheets: list[str]) -> None:
     label = text.source.label
-    yield from plan.columns.warnings
     if other_sheets:
-        yield Notice(
-            "other-sheets",
+        warn(
+            Code.OTHER_SHEETS,
             f"Only {label} was read. There may be p-values in {listed(other_sheets)} "
             "too; pick a sheet with --sheet.",
         )
     if text.options.header is None and plan.layout.line.text in (b"0", b",0", b"\t0"):
-        yield Notice(
-            "maybe-header",
+        warn(
+            Code.MAYBE_HEADER,
             f"The 0 on the first line of {label} counted as a p-value. "
             "If it is a column name, as pandas writes one, pass --header.",
         )
     if rows := rows_in(text.footer.splitlines(), plan):
-        yield Notice(
-            "footer-rows",
+        warn(
+            Code.FOOTER_ROWS,
             f"--skip-footer left {counted(rows, 'whole row')} of {label} untested; lower it.",
         )
 
@@ -116,4 +114,5 @@ def choose_sheet(source: Source, options: TableOptions) -> Sheet:
         text.check_computed([*plan.columns.tested, *plan.columns.labels])
     except DataError as error:
         raise DataError(f"{error}{advice}") from None
-    return Sheet(text, plan, list(_warnings(text, plan, others)), advice)
+    _warn(text, plan, others)
+    return Sheet(text, plan, advice)

@@ -16,6 +16,7 @@ from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import Annotation, Inputs, TableOptions
 from kfdr_cli.tables.reader import Reader
 from kfdr_cli.tables.text import block_parser
+from kfdr_cli.warning_codes import gathering
 from tests.support import write
 
 WORDS = ["g1", "NA", "007", "é", "it's", "x" * 70, "a#b", '5"']
@@ -66,7 +67,7 @@ def run(size, threads=1, significant=False):
     """The annotated bytes of the file `in`, or the error."""
     inputs, runtime = Inputs(("in",), TableOptions()), Runtime(threads, block_size=size)
     try:
-        with open_outputs(["out"]) as outputs:
+        with gathering(), open_outputs(["out"]) as outputs:
             annotation = Annotation(significant=significant)
             adjust_tables(inputs, Procedure(METHODS["bh"]), annotation, outputs["out"], runtime)
     except DataError as error:

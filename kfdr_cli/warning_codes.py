@@ -1,0 +1,113 @@
+"""Every warning's code, with what it does to a result; and the one way in which warnings go up.
+
+A check calls `warn`, however deep it lies. A command or a Python function runs its job inside
+`gathering`, and `gathered` gives what has been found so far. docs/reference.md explains each code.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from enum import Enum, Flag, auto
+from typing import NamedTuple
+
+
+class Effect(Flag):
+    NONE = 0
+    VOIDS = auto()  # the guarantee, and the estimates with it
+    VOIDS_IF_MANY = auto()  # likewise, if it concerns more than a few values
+    VOIDS_PERMUTATIONS = auto()  # likewise for our own p-values; another tool may allow for it
+    NO_PROOF = auto()  # the guarantee is only an aim
+    ESTIMATES_BY_DRAWS = auto()  # the expected false go by the draws' own distribution
+    SAID_FIRST = auto()  # above the summary, as are all that void the guarantee
+
+
+class Code(Enum):
+    """Warnings are said in this order."""
+
+    INVALID_VALUES = "invalid-values", Effect.VOIDS_IF_MANY
+    LOOKS_FILTERED = "looks-filtered", Effect.VOIDS
+    ZERO_P_VALUES = "zero-p-values", Effect.VOIDS
+    NOT_UNIFORM = "not-uniform", Effect.VOIDS
+    MANY_FAMILIES = "many-families", Effect.SAID_FIRST
+    FEWER_THAN_K = "fewer-than-k"
+    SMALL_FAMILY = "small-family"
+    NO_TESTS = "no-tests"
+    MIXED_TESTS = "mixed-tests"
+    BOUNDED_VALUES = "bounded-values"
+    QUALITY_COLUMN = "quality-column"
+    ADJUSTED_COLUMN = "adjusted-column"
+    HASH_ROWS = "hash-rows"
+    OTHER_COLUMNS = "other-columns"
+    OTHER_SHEETS = "other-sheets"
+    MAYBE_HEADER = "maybe-header"
+    FOOTER_ROWS = "footer-rows"
+    UNLISTED_COLUMNS = "unlisted-columns"
+    ODD_SAMPLES = "odd-samples"
+    RAW_COUNTS = "raw-counts", Effect.VOIDS_PERMUTATIONS
+    ZEROS_AS_VALUES = "zeros-as-values"
+    UNTESTED_FEATURES = "untested-features"
+    FEW_SPLITS = "few-splits"
+    SPARSE_FEATURES = "sparse-features", Effect.VOIDS_PERMUTATIONS
+    UNMATCHED_FEATURES = "unmatched-features"
+    UNEQUAL_SPREAD = "unequal-spread", Effect.VOIDS_PERMUTATIONS
+    UNGROUPED_SAMPLES = "ungrouped-samples"
+    UNUSED_DESIGN = "unused-design", Effect.VOIDS_PERMUTATIONS
+    FEW_DRAWS = "few-draws"
+    FEW_SAMPLES = "few-samples"
+    DRAWS_NOT_UNIFORM = "draws-not-uniform", Effect.ESTIMATES_BY_DRAWS | Effect.SAID_FIRST
+    UNUSED_DRAWS = "unused-draws"
+    STORED_P_VALUES = "stored-p-values"
+    OTHER_DATA = "other-data"
+    UNPROVEN = "unproven", Effect.NO_PROOF
+    MIXED_SCANS = "mixed-scans"
+    REPEATED_FLAG = "repeated-flag"
+    MISLEADING_NAME = "misleading-name"
+
+    def __init__(self, text: str, effect: Effect = Effect.NONE) -> None:
+        self.text, self.effect = text, effect
+
+    @property
+    def is_said_first(self) -> bool:
+        voids = Effect.VOIDS | Effect.VOIDS_IF_MANY | Effect.VOIDS_PERMUTATIONS
+        return bool(self.effect & (voids | Effect.SAID_FIRST))
+
+
+class Notice(NamedTuple):
+    """A warning: a stable code, and a message for people."""
+
+    code: Code
+    message: str
+
+    @classmethod
+    def from_json(cls, code: str, message: str) -> "Notice":
+        return cls({one.text: one for one in Code}[code], message)
+
+    def to_json(self) -> dict[str, str]:
+        return {"code": self.code.text, "message": self.message}
+
+
+_found: ContextVar[list[Notice]] = ContextVar("warnings")
+
+
+@contextmanager
+def gathering() -> Iterator[None]:
+    """Inside another, it keeps its warnings to itself."""
+    token = _found.set([])
+    try:
+        yield
+    finally:
+        _found.reset(token)
+
+
+def warn(code: Code, message: str) -> None:
+    """From the thread that runs the job, not from its workers."""
+    _found.get().append(Notice(code, message))
+
+
+def gathered() -> list[Notice]:
+    return sorted(dict.fromkeys(_found.get()), key=lambda one: list(Code).index(one.code))
+
+
+def warned(effect: Effect) -> bool:
+    """Whether a warning so far has this effect."""
+    return any(one.code.effect & effect for one in _found.get())

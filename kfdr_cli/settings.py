@@ -64,6 +64,13 @@ class DrawSource:
         return self.matrix is not None or bool(self.permuted)
 
     @property
+    def flag(self) -> str | None:
+        """The one that gave them."""
+        if self.permuted:
+            return "--permuted"
+        return "--matrix" if self else None
+
+    @property
     def paths(self) -> list[str]:
         return [path for path in (self.matrix, self.groups, *self.permuted) if path is not None]
 

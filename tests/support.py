@@ -10,7 +10,12 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pytest
+
+from kfdr_cli.stats.procedures.family import Family
+from kfdr_cli.stats.procedures.ranked import RankedArray
+from kfdr_cli.stats.procedures.steps import Steps
 
 ROOT = Path(__file__).resolve().parent.parent
 EXAMPLES = ROOT / "example_data"
@@ -84,3 +89,11 @@ def process(*args, **settings):
         settings.setdefault("input", b"")
     done = subprocess.run([*KFDR, *map(str, args)], capture_output=True, timeout=120, **settings)
     return Ran(done.returncode, done.stdout, done.stderr.decode())
+
+
+def adjust_array(procedure, p, n_tests=None):
+    """The code of each p-value's adjusted value, in the order given. NaN is not a test."""
+    p = np.abs(p)  # clears the sign bit of -0.0 and of NaN
+    family = Family(procedure, RankedArray.of(p), n_tests)
+    steps = Steps(family.pieces())
+    return steps.codes[steps.locate(p)], family.counts()

@@ -8,7 +8,9 @@ from tests.support import ROOT
 
 LAYERS = [
     "__main__", "__init__", "cli", "api", "display", "jobs", "results",
-    "tables.matrices", "tables.streaming", "tables.shape", "tables.files", "tables",
+    "tables.matrices", "tables.reader", "tables.formats", "tables.parquet", "tables.vcf",
+    "tables.workbooks", "tables.arrow_table", "tables.text", "tables.table", "tables.batches",
+    "tables.columns", "tables.files", "tables",
     "store", "runtime", "stats", "settings", "errors", "warning_codes", "arrays", "version",
 ]  # fmt: skip
 APART = [("cli", "api"), ("tables", "stats"), ("store", "stats")]
@@ -40,3 +42,13 @@ def test_imports_point_one_way(module):
             other = layer(name.removeprefix("kfdr_cli."))
             assert LAYERS.index(other) >= LAYERS.index(own), name
             assert (own.split(".")[0], other) not in APART, name
+
+
+@pytest.mark.parametrize(("library", "home"), [("parquet", "parquet"), ("calamine", "workbooks")])
+def test_only_a_format_s_home_uses_its_library(library, home):
+    users = [
+        path
+        for path in PACKAGE.rglob("*.py")
+        if any(library in name and "kfdr_cli" not in name for name in imported(path))
+    ]
+    assert {path.parent.name for path in users} == {home}

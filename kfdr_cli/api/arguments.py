@@ -3,9 +3,9 @@
 import logging
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,6 +19,9 @@ from kfdr_cli.tables.batches.batch import Tally
 from kfdr_cli.tables.columns.values import ValueReader
 from kfdr_cli.tables.options import TableOptions
 from kfdr_cli.warning_codes import gathered, gathering
+
+if TYPE_CHECKING:
+    from kfdr_cli.tables.arrow_table import Frame
 
 # A warning of `warnings` would raise in a program that turns those into errors.
 LOG = logging.getLogger("kfdr_cli")
@@ -111,3 +114,36 @@ def read_vector(p: Any, min_p: float | None, name: str = "p") -> tuple[Floats, R
     if index_of(p) is not None:
         warn_on_adjusted([str(p.name)])
     return values, Reading([], None, "p", None, tally, observed, largest, min_p)
+
+
+def as_frame(label: str, names: Iterable[Any], columns: Sequence[Any]) -> "Frame":
+    """Of pandas columns or indexes. Each is converted only when, and as far as, it is read."""
+    import pandas
+    import pyarrow as pa
+
+    from kfdr_cli.tables.arrow_table import Frame
+
+    def spelled(cell: Any) -> str:
+        stored = cell if isinstance(cell, bytes) else str(cell).encode(errors="backslashreplace")
+        return stored.decode(errors="backslashreplace")
+
+    def column(i: int, start: int, stop: int) -> Any:
+        values = pandas.Series(columns[i].array[start:stop])
+        if isinstance(values.dtype, pandas.SparseDtype):
+            values = values.sparse.to_dense()
+        try:
+            numeric = values.dtype.kind in "fiu"
+            array = pa.array(values if numeric else values.astype("string"), from_pandas=True)
+        except UnicodeError:
+            array = pa.array(list(map(spelled, values)), mask=values.isna().to_numpy())
+        return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
+
+    return Frame(label, list(map(str, names)), len(columns[0]) if columns else 0, column)
+
+
+def columns_of(frame: Any) -> list[Any]:
+    return [column for _, column in frame.items()] if frame.ndim == 2 else []
+
+
+def flat_index(frame: Any) -> Any:
+    return frame.index.to_flat_index()

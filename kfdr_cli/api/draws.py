@@ -6,37 +6,56 @@ from typing import Any
 
 import numpy as np
 
-from kfdr_cli.api.alignment import align
-from kfdr_cli.api.arguments import as_floats, index_of, read_vector
+from kfdr_cli.api.arguments import (
+    as_floats,
+    as_frame,
+    columns_of,
+    flat_index,
+    index_of,
+    read_vector,
+)
 from kfdr_cli.arrays import Floats
-from kfdr_cli.errors import DataError, UsageError, quoted
+from kfdr_cli.errors import DataError, UsageError
 from kfdr_cli.jobs.collect import resample
 from kfdr_cli.jobs.draw_from_tables import Shuffles
-from kfdr_cli.results.matrix_warnings import warn_on_odd_columns
 from kfdr_cli.results.resampling import FEWEST_DRAWS, Resampling
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.settings import DrawSource
 from kfdr_cli.stats.procedures.methods import (
     Method,
-    check_has_permutations,
-    check_needs_no_draws,
+    check_draws,
     check_whole,
 )
-from kfdr_cli.tables.matrices.matrix import Matrix
+from kfdr_cli.tables.columns.values import is_value
+from kfdr_cli.tables.options import SAMPLE
+
+NO_MATCH = (
+    "the p-values share no ids with %s, whose rows are called %s and so on; make the features its "
+    "rows, and give both the same ids as their index"
+)
 
 
-def as_matrix(values: Any, ids: Sequence[Any], samples: Sequence[Any]) -> Matrix:
-    """Of a copy of the values, with the ids as its one column of annotation."""
-    x, names = np.array(as_floats(values, "matrix"), order="C"), list(map(str, samples))
+def _ids_first(matrix: Any, p: Any) -> Any:
+    """A DataFrame as a file would hold it. Without ids on both sides, its rows are numbered."""
+    import pandas
 
-    def place(row: int, column: int) -> str:
-        return f"the matrix, row {quoted(str(ids[row]))}, column {quoted(names[column])}"
-
-    if np.isinf(x).any():
+    if np.ndim(matrix) != 2:
         raise DataError(
-            f"{place(*np.argwhere(np.isinf(x))[0])}: not a finite number; correct it, or write NaN"
+            "matrix must be a DataFrame or an array, with a row for each feature and a column for "
+            "each sample"
         )
-    return Matrix("the matrix", "the matrix", names, x, ["id"], [[str(one)] for one in ids], place)
+    if index_of(matrix) is None:  # these names keep their order when they are sorted
+        matrix, p = pandas.DataFrame(as_floats(matrix, "matrix")), None
+        matrix.columns = [str(i).zfill(len(str(matrix.shape[1] - 1))) for i in matrix.columns]
+    columns = columns_of(matrix)
+    if index_of(p) is None:
+        return [pandas.RangeIndex(len(matrix)), *columns]
+    if matrix.index.name is None and matrix.index.dtype.kind in "iu":  # read without index_col
+        shared = {one.name for one in (p.index, *columns_of(p)) if isinstance(one.name, str)}
+        for i, one in enumerate(columns):
+            if one.name in shared or not any(is_value(str(cell)) for cell in one.dropna()[:9]):
+                return [columns.pop(i), *columns]
+    return [flat_index(matrix), *columns]
 
 
 @dataclass(frozen=True)
@@ -48,50 +67,47 @@ class GivenDraws:
     draws: int
     seed: int
 
-    def __bool__(self) -> bool:
-        return self.matrix is not None or self.permuted is not None
+    @property
+    def flag(self) -> str | None:
+        if self.permuted is not None:
+            return "--permuted"
+        return None if self.matrix is None else "--matrix"
 
     def check(self, methods: Sequence[Method], one_whole_family: bool) -> None:
         check_whole("draws", self.draws, FEWEST_DRAWS)
         check_whole("seed", self.seed, 0)
-        if not self:
-            check_needs_no_draws(methods)
-        elif self.matrix is not None and self.permuted is not None:
+        if self.matrix is not None and self.permuted is not None:
             raise UsageError("give either matrix or permuted, not both")
-        elif not one_whole_family:
-            raise UsageError(
-                "matrix and permuted take one whole family, so they do not go with by, columns or "
-                "n_tests"
-            )
-        elif self.matrix is not None:
-            check_has_permutations(methods)
+        check_draws(methods, self.flag, one_whole_family)
 
     def resample(self, p: Floats, given: Any, depth: int, min_p: float | None) -> Resampling:
         """`p` has NaN where there is no test. `given` is the vector or frame that it came from."""
 
         def draw(depth: int) -> Resampling:
-            return (
-                self._from_matrix(p, given, depth)
-                if self.permuted is None
-                else self._from_shuffles(p, depth, min_p)
-            )
+            if self.permuted is None:
+                return self._from_matrix(p, given, depth)
+            return self._from_shuffles(p, depth, min_p)
 
-        flag = "--matrix" if self.matrix is not None else "--permuted" if self else None
-        return resample(flag, int(np.count_nonzero(~np.isnan(p))), depth, draw)
+        return resample(self.flag, int(np.count_nonzero(~np.isnan(p))), depth, draw)
 
     def _from_matrix(self, p: Floats, given: Any, depth: int) -> Resampling:
-        from kfdr_cli.jobs.draw_from_matrix import draw_for_ids  # it imports SciPy
+        from kfdr_cli.jobs.draw_from_matrix import TableIds, draw_from_matrix  # it imports SciPy
 
-        ids, theirs, values = align(given, self.matrix)
-        samples = range(np.shape(values)[1]) if index_of(values) is None else list(values.columns)
-        if len(samples) < 2:
-            raise DataError("matrix needs two or more columns of numbers, one for each sample")
-        tested = ~np.isnan(p)
-        matrix = as_matrix(values, theirs, samples)
-        warn_on_odd_columns(matrix.values, matrix.samples)
-        wanted = [name for name, is_test in zip(ids, tested, strict=True) if is_test]
+        columns, tested = _ids_first(self.matrix, given), np.flatnonzero(~np.isnan(p))
+        names = ["" if one.name is None else one.name for one in columns]
+        ours = [np.arange(p.size)]
+        if index_of(given) is not None and index_of(self.matrix) is not None:
+            ours = [flat_index(given), *columns_of(given)]
+        ids = TableIds(
+            {i: list(map(str, one.take(range(min(SAMPLE, p.size))))) for i, one in enumerate(ours)},
+            lambda column: map(str, ours[column].take(tested)),
+            {},
+            NO_MATCH,
+            p.size,
+        )
         source = DrawSource(draws=int(self.draws), seed=int(self.seed))
-        return draw_for_ids(matrix, 0, [], wanted, p[tested], source, depth, Runtime())
+        matrix = as_frame("the matrix", names, columns)
+        return draw_from_matrix(matrix, ids, p[tested], source, depth, Runtime())
 
     def _from_shuffles(self, p: Floats, depth: int, min_p: float | None) -> Resampling:
         draws = as_floats(self.permuted, "permuted")

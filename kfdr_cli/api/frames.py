@@ -1,6 +1,5 @@
 """The functions that take or give a pandas DataFrame of p-values."""
 
-import io
 from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kfdr_cli.api.arguments import (
+    as_frame,
+    columns_of,
     delivered,
     in_python_terms,
     make_procedure,
@@ -17,7 +18,7 @@ from kfdr_cli.api.arguments import (
 from kfdr_cli.api.draws import GivenDraws
 from kfdr_cli.errors import DataError, UsageError
 from kfdr_cli.jobs.adjust import adjust_rows
-from kfdr_cli.jobs.collect import collected
+from kfdr_cli.jobs.collect import checked_family
 from kfdr_cli.jobs.draw_from_tables import read_p_values
 from kfdr_cli.jobs.explore import compare_family
 from kfdr_cli.results.resampling import Resampling
@@ -45,22 +46,11 @@ def _several(value: Any) -> list[Any]:
 
 
 def _as_source(frame: "pd.DataFrame") -> tuple[Source, list[Hashable]]:
-    """The frame as Parquet, which the command's reader takes; and its columns' labels.
-
-    The named levels of its index follow the columns, so that `by` and `where` can use them.
-    """
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
+    """With its columns' labels. The named levels of its index follow them, for `by` and `where`."""
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    columns = [*(column for _, column in frame.items()), *map(frame.index.get_level_values, levels)]
-    arrays = [
-        pa.array(one if one.dtype.kind in "fiu" else one.astype("string"), from_pandas=True)
-        for one in columns
-    ]
-    labels, file = [*frame.columns, *levels], io.BytesIO()
-    pq.write_table(pa.table(arrays, list(map(str, labels))), file, compression="none")
-    return Source("the DataFrame", [file.getvalue()]), labels
+    columns = [*columns_of(frame), *map(frame.index.get_level_values, levels)]
+    labels = [*frame.columns, *levels]
+    return as_frame("the DataFrame", labels, columns), labels
 
 
 def _as_flag(wanted: Sequence[Hashable], labels: list[Hashable]) -> str:
@@ -103,7 +93,7 @@ def annotate(
     """
     with in_python_terms():
         given, n_tests = GivenDraws(matrix, permuted, draws, seed), whole("n_tests", n_tests)
-        procedure = make_procedure(method, k, alpha, lam, n0, bool(given))
+        procedure = make_procedure(method, k, alpha, lam, n0, bool(given.flag))
         given.check([procedure.method], by is None and columns is None and n_tests is None)
         if invalid not in ("error", "missing"):
             raise UsageError("invalid is 'error' or 'missing'")
@@ -123,7 +113,7 @@ def annotate(
         reader.check_names(annotation)
 
         def draw(_reader: Reader, _sorted: Runs, depth: int, runtime: Runtime) -> Resampling:
-            if not given:
+            if not given.flag:
                 return Resampling()
             p = read_p_values(Reader([source], options, runtime))
             return given.resample(p, frame, depth, min_p)
@@ -131,7 +121,7 @@ def annotate(
         cells, outcome = adjust_rows(reader, procedure, n_tests, draw, annotation, Runtime())
     table: Any = reader.tables_with_columns[0]
     annotated, names = frame.copy(), table.new_names(annotation)
-    for name, array in zip(names, table.new_arrays(cells, 0, 0, len(frame)), strict=True):
+    for name, array in zip(names, table.new_arrays(cells, 0, len(frame)), strict=True):
         is_flag = array.type == "bool"
         annotated[name] = (array.fill_null(False) if is_flag else array).to_numpy(
             zero_copy_only=False
@@ -165,19 +155,17 @@ def compare(
         given, n_tests = GivenDraws(matrix, permuted, draws, seed), whole("n_tests", n_tests)
         names = COMPARED_METHODS if methods is None else _several(methods)
         chosen = ALL if list(names) == ["all"] else tuple(dict.fromkeys(map(find_method, names)))
-        if given and (methods is None or chosen == ALL):
+        if given.flag and (methods is None or chosen == ALL):
             chosen = with_draw_methods(chosen, permuted is not None)
         given.check(chosen, one_whole_family=n_tests is None)
-        wanted_ks = (
-            None
-            if ks is None
-            else tuple(dict.fromkeys(int(whole("k", k) or 0) for k in _several(ks)))
+        wanted = [] if ks is None else [int(whole("k", k) or 0) for k in _several(ks)]
+        grid = Grid(
+            chosen, tuple(dict.fromkeys(wanted)) or None, float(alpha), float(lam), whole("n0", n0)
         )
-        grid = Grid(chosen, wanted_ks, float(alpha), float(lam), whole("n0", n0))
         values, reading = read_vector(p, min_p)
         drawn = given.resample(values, p, grid.draws_depth(), min_p)
         result = compare_family(
-            collected(RankedArray.of(values), reading, n_tests, grid.lam_in_use, drawn), grid
+            checked_family(RankedArray.of(values), reading, n_tests, grid.lam_in_use, drawn), grid
         )
     table = pandas.DataFrame(result.rows, columns=list(result.columns))
     return table.astype({"p_threshold": float, "expected_false": float})

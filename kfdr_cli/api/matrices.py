@@ -1,20 +1,24 @@
 """`permute`, for a matrix in a pandas DataFrame."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
-from kfdr_cli.api.arguments import delivered, in_python_terms, make_procedure, whole
-from kfdr_cli.api.draws import as_matrix
-from kfdr_cli.errors import DataError, listed
+from kfdr_cli.api.arguments import (
+    as_frame,
+    columns_of,
+    delivered,
+    flat_index,
+    in_python_terms,
+    make_procedure,
+    whole,
+)
+from kfdr_cli.errors import DataError
 from kfdr_cli.jobs import permute as job
-from kfdr_cli.jobs.experiment import prepare
-from kfdr_cli.results.matrix_warnings import warn_on_ungrouped
+from kfdr_cli.jobs.experiment import load
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.settings import Pipeline
-from kfdr_cli.tables.matrices.design import make_design
-from kfdr_cli.tables.options import Annotation
-from kfdr_cli.warning_codes import Code, warn
+from kfdr_cli.settings import Pipeline, SheetOptions
+from kfdr_cli.tables.matrices.sample_sheet import SampleSheet
+from kfdr_cli.tables.options import Annotation, TableOptions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -88,24 +92,20 @@ def permute(
             zero_is_missing=zero_is_missing,
             pseudocount=pseudocount,
         )
-        names, (samples, labels) = list(map(str, matrix.columns)), _labels(groups, "groups")
-        if lacking := [sample for sample in samples if names.count(sample) != 1]:
-            raise DataError(
-                f"the matrix needs exactly one column for each of {listed(lacking, 6)}; groups "
-                "goes by their names"
-            )
-        blocks = None if block is None else _labels(block, "block")[1]
-        design = make_design(labels, blocks, pipeline.contrast, "groups")
-        values = as_matrix(
-            matrix.iloc[:, list(map(names.index, design.samples))], matrix.index, design.samples
+        samples, labels = _labels(groups, "groups")
+        columns = [labels] if block is None else [labels, _labels(block, "block")[1]]
+        rows = [
+            (i, [name, *(one.get(name, "") for one in columns)])
+            for i, name in enumerate(samples, 1)
+        ]
+        sheet = SampleSheet("groups", ["sample", "group", "block"][: 1 + len(columns)], rows)
+        options = SheetOptions("groups", "group", None if block is None else "block")
+        values = as_frame(
+            "the matrix", ["", *matrix.columns], [flat_index(matrix), *columns_of(matrix)]
         )
-        others = matrix.iloc[:, [i for i, name in enumerate(names) if name not in samples]]
-        values = replace(values, annotation_names=list(map(str, others.columns)))
-        experiment = prepare(values, design, pipeline, procedure.alpha, Runtime())
-        if unlisted := list(map(str, others.select_dtypes("number"))):
-            message = f"Not in the sample sheet, so kept as annotation: {listed(unlisted, 6)}."
-            warn(Code.UNLISTED_COLUMNS, message)
-        warn_on_ungrouped(samples, labels)
+        experiment = load(
+            values, TableOptions(), sheet, options, pipeline, procedure.alpha, Runtime()
+        )
         attrs = {}
         if (k, method, alpha, lam) == (None,) * 4:
             result = job.permute(experiment, Runtime())
@@ -114,9 +114,16 @@ def permute(
                 experiment, procedure, Annotation(prefix), Runtime()
             )
             attrs["kfdr"] = delivered(outcome.summary)
-    frame, new = others.iloc[experiment.kept].copy(), result.columns[others.shape[1] :]
-    columns = pandas.DataFrame([row[1:] for row in result.rows], columns=list(new))
-    for name in new:
-        frame[name] = columns[name].to_numpy(bool if name == f"{prefix}_reject" else float)
+    if annotation := experiment.matrix.annotation_columns:
+        frame = matrix.iloc[experiment.kept, [i - 1 for i in annotation if i]].copy()
+    else:  # the samples are in rows
+        frame = pandas.DataFrame(
+            index=[experiment.matrix.annotations[i][0] for i in experiment.kept]
+        )
+    new = pandas.DataFrame(list(result.rows), columns=list(result.columns)).iloc[
+        :, len(experiment.matrix.annotation_names) :
+    ]
+    for name, (_, column) in zip(result.columns[-new.shape[1] :], new.items(), strict=True):
+        frame[name] = column.to_numpy(bool if name == f"{prefix}_reject" else float)
     frame.attrs = attrs
     return frame

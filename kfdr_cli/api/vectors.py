@@ -1,6 +1,6 @@
 """The functions for one vector of p-values."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,11 +17,10 @@ from kfdr_cli.api.arguments import (
 from kfdr_cli.api.draws import GivenDraws
 from kfdr_cli.arrays import Floats
 from kfdr_cli.display.wording import paragraphs
-from kfdr_cli.results.summary import summarise
-from kfdr_cli.stats.checks.histogram import Histogram
+from kfdr_cli.jobs.adjust import adjust_sorted
 from kfdr_cli.stats.procedures import critical
-from kfdr_cli.stats.procedures.family import adjust_array
 from kfdr_cli.stats.procedures.methods import check_whole
+from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.stats.procedures.rounding import decode, last_rejected_code
 
 
@@ -68,13 +67,12 @@ def adjust(
     """
     with in_python_terms():
         given, n_tests = GivenDraws(matrix, permuted, draws, seed), whole("n_tests", n_tests)
-        procedure = make_procedure(method, k, alpha, lam, n0, bool(given))
+        procedure = make_procedure(method, k, alpha, lam, n0, bool(given.flag))
         given.check([procedure.method], one_whole_family=n_tests is None)
         (values, reading), index = read_vector(p, min_p), index_of(p)
         drawn = given.resample(values, p, procedure.draws_depth(), min_p)
-        codes, counts = adjust_array(replace(procedure, draws=drawn.draws), values, n_tests)
-        histogram = Histogram.of_array(values, procedure.lam)
-        summary = delivered(summarise(reading, procedure, counts, histogram, n_tests, drawn=drawn))
+        steps, outcome = adjust_sorted(RankedArray.of(values), reading, procedure, n_tests, drawn)
+    codes, summary = steps.codes[steps.locate(values)], delivered(outcome.summary)
     padj, reject = decode(codes), codes <= last_rejected_code(procedure.alpha)
     if index is not None:
         import pandas

@@ -13,8 +13,7 @@ from kfdr_cli.stats.procedures.methods import (
     Grid,
     Method,
     Procedure,
-    check_has_permutations,
-    check_needs_no_draws,
+    check_draws,
     with_draw_methods,
 )
 from kfdr_cli.tables.options import Inputs
@@ -91,21 +90,12 @@ source = options.gather(
 
 
 def _check(methods: tuple[Method, ...], source: DrawSource, inputs: Inputs) -> None:
-    if not source:
-        check_needs_no_draws(methods)
-    elif inputs.options.columns is not None and not source.permuted:
+    if inputs.options.columns is not None and source.matrix is not None:
         raise UsageError(
             "--matrix cannot show how the columns of --columns are correlated; "
             "test one at a time with --column, or use --permuted"
         )
-    elif inputs.options.several_families or inputs.n_tests is not None:
-        raise UsageError(
-            "--matrix and --permuted take one whole family, so they do not go with --by, "
-            "--each-column or --n-tests; run each family on its own, with all its tests, or use "
-            "-m bh"
-        )
-    elif not source.permuted:
-        check_has_permutations(methods)
+    check_draws(methods, source.flag, not inputs.options.several_families and not inputs.n_tests)
 
 
 def procedure_for(procedure: Procedure, source: DrawSource, inputs: Inputs) -> Procedure:

@@ -18,16 +18,7 @@ if TYPE_CHECKING:
     from kfdr_cli.runtime import Runtime
     from kfdr_cli.stats.resampling.calibration import Verdict
 
-ADJUSTING_FLAGS = (
-    "method",
-    "k",
-    "alpha",
-    "lam",
-    "significant",
-    "prefix",
-    "summary_path",
-    "report_path",
-)
+ADJUSTING = ("method", "k", "alpha", "lam", "significant", "prefix", "summary_path", "report_path")
 
 matrix = options.one_input("[MATRIX]", options.DIALECT_FLAGS)
 sheet = options.gather(
@@ -95,10 +86,13 @@ def _load(
     inputs: Inputs, sheet: SheetOptions, pipeline: Pipeline, alpha: float, runtime: "Runtime"
 ) -> "Experiment":
     from kfdr_cli.jobs.experiment import load
+    from kfdr_cli.tables.files.sources import Source
+    from kfdr_cli.tables.matrices.sample_sheet import read_sheet
 
     if sheet.block is not None and pipeline.statistic == "welch":  # the model has one variance
         options.refuse_given("--block", "statistic")
-    return load(inputs, sheet, pipeline, alpha, runtime)
+    matrix = Source(inputs.paths[0])
+    return load(matrix, inputs.options, read_sheet(sheet.groups), sheet, pipeline, alpha, runtime)
 
 
 @click.command(cls=Sectioned, epilog=example(f"kfdr permute {MATRIX} --k 5 --significant"))
@@ -124,7 +118,7 @@ def permute(
     """
     from kfdr_cli.jobs import permute as job
 
-    adjusting = any(map(options.was_given, ADJUSTING_FLAGS))
+    adjusting = any(map(options.was_given, ADJUSTING))
     if not options.was_given("method"):
         procedure = replace(procedure, method=RESAMPLED)
     annotation = replace(annotation, report=session.report_path is not None)

@@ -45,8 +45,7 @@ def critical(
             from kfdr_cli.stats.procedures.critical import curve
 
             session.draw(
-                session.plot,
-                critical_figure([curve(rule, top) for rule in rules], result.caption),
+                session.plot, critical_figure([curve(rule, top) for rule in rules], result.caption)
             )
         session.deliver(result)
 
@@ -88,7 +87,7 @@ def simulate(
     The oracle is told the true n0.
     """
     from kfdr_cli.display import views
-    from kfdr_cli.jobs import simulate as job
+    from kfdr_cli.jobs import planning as job
 
     if figure:
         options.refuse_given("--figure", "n", "n1", "rho", "methods", "ks")

@@ -37,8 +37,8 @@ class Session:
         """Files appear, and what was left to be said is said, only if the block ends well."""
         from kfdr_cli.display.terminal import Bar
         from kfdr_cli.runtime import Progress, Runtime
-        from kfdr_cli.store.compression import check_text_name
         from kfdr_cli.store.outputs import open_outputs
+        from kfdr_cli.tables.file_names import check_text_name
 
         if self.style:
             check_text_name(self.output)
@@ -82,7 +82,7 @@ class Session:
     def summarise(self, outcome: "Outcome") -> None:
         from kfdr_cli.display.terminal import show_summary
         from kfdr_cli.display.text import summary_file, summary_format
-        from kfdr_cli.results.warnings import warn_on_name
+        from kfdr_cli.tables.file_names import warn_on_name
 
         if self.summary_path:
             warn_on_name(self.summary_path, summary_format(self.summary_path))
@@ -120,8 +120,8 @@ class Session:
     ) -> None:
         """A view includes the report's caption and conclusion; else they go to stderr."""
         from kfdr_cli.display import grids, text
-        from kfdr_cli.results.warnings import warn_on_name
         from kfdr_cli.store.compression import split_suffix
+        from kfdr_cli.tables.file_names import warn_on_name
 
         style = self.style
         if style == "auto" and self.main.isatty():

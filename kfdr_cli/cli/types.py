@@ -60,10 +60,8 @@ class Number(Kind):
             number = float(text)
         except ValueError:
             number = math.nan
-        at_edge = (number, self.interval[0]) == (low, "[") or (number, self.interval[-1]) == (
-            high,
-            "]",
-        )
+        at_edge = (number, self.interval[0]) == (low, "[")
+        at_edge |= (number, self.interval[-1]) == (high, "]")
         if not (low < number < high or at_edge):
             raise UsageError(f"{quoted(text)} is not a number in {self.interval}")
         return number

@@ -12,7 +12,7 @@ from kfdr_cli.results.outcome import ResultTable
 from kfdr_cli.results.resampling import describe_matrix
 from kfdr_cli.results.summary import Summary
 from kfdr_cli.store.compression import split_suffix
-from kfdr_cli.tables.formats import quote_cell
+from kfdr_cli.tables.text.quoting import quote_cell
 
 # These are compared with the data or read back in, so they are written with all their digits.
 EXACT = frozenset(("p_threshold", "pvalue", "alpha", "lambda", "threshold"))

@@ -90,16 +90,10 @@ def conclusion(verdict: Verdict) -> str:
 
 
 def calibrate(result: ResultTable, verdict: Verdict) -> list[View]:
-    rows = [
-        [
-            method,
-            str(k),
-            *(f"{rate:.4f}" for rate in rates),
-            f"{mean:.2f}",
-            _safe_alpha(best, verdict.alpha),
-        ]
-        for method, k, *rates, mean, best in result.rows
-    ]
+    rows = []
+    for method, k, *rates, mean, best in result.rows:
+        shown = [*(f"{rate:.4f}" for rate in rates), f"{mean:.2f}"]
+        rows.append([method, str(k), *shown, _safe_alpha(best, verdict.alpha)])
     title = f"With the labels shuffled, how often are k or more rejected? {result.caption}"
     return [
         View(

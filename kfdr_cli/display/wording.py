@@ -152,9 +152,8 @@ def paragraphs(summary: Summary) -> list[Paragraph]:
         said.append(Paragraph([(at_floor(summary), "")]))
     if summary["matrix"]:
         said.append(Paragraph([("Matrix: ", "bold"), (describe_matrix(summary["matrix"]), "")]))
-    said.append(
-        Paragraph([(f"Guarantee ({summary['error_rate']}): ", "bold"), (guarantee(summary), "")])
-    )
+    heading = f"Guarantee ({summary['error_rate']}): "
+    said.append(Paragraph([(heading, "bold"), (guarantee(summary), "")]))
     said += [warning(notice) for notice in notices if not notice.code.is_said_first]
     if hint := on_correlation(summary):
         said.append(Paragraph([(hint, "")]))

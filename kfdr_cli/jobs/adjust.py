@@ -10,43 +10,40 @@ from kfdr_cli.jobs.collect import draw_from_files, open_reader, sort_values
 from kfdr_cli.results.adjusted_cells import CellsByStep
 from kfdr_cli.results.diagnosis import diagnose, draws_depth
 from kfdr_cli.results.outcome import Outcome, ResultTable
+from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.resampling import Resampling
 from kfdr_cli.results.summary import summarise
-from kfdr_cli.results.warnings import warn_on_name
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.settings import NO_DRAWS, DrawSource
 from kfdr_cli.stats.procedures.family import Family, family_size
 from kfdr_cli.stats.procedures.methods import Procedure
+from kfdr_cli.stats.procedures.ranked import Ranked
 from kfdr_cli.stats.procedures.steps import Steps
 from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.runs import Runs
-from kfdr_cli.tables.batches.batch import NewCells
 from kfdr_cli.tables.options import Annotation, Inputs
 from kfdr_cli.tables.reader import Reader
+from kfdr_cli.tables.table import NewCells
 
 Draw = Callable[[Reader, Runs, int, Runtime], Resampling]  # given a family and a depth
 
 
-def _adjust_family(
-    reader: Reader,
+def adjust_sorted(
+    p: Ranked,
+    reading: Reading,
     procedure: Procedure,
     n_tests: int | None,
-    draw: Draw,
-    annotation: Annotation,
-    runtime: Runtime,
-) -> tuple[NewCells, Outcome]:
-    runs, reading = sort_values(reader, runtime, annotation)
-    n = family_size(runs.size, n_tests)
-    procedure.check_size(n)
-    drawn = draw(reader, runs, draws_depth(procedure, annotation.report), runtime)
+    drawn: Resampling,
+    with_figures: bool = False,
+) -> tuple[Steps, Outcome]:
+    """One family, wherever its p-values came from."""
     procedure = replace(procedure, draws=drawn.draws)
-    family = Family(procedure, runs, n_tests)
-    steps = Steps(family.pieces())
-    summary = summarise(reading, procedure, family.counts(), family.histogram, n_tests, drawn=drawn)
-    figures = (
-        diagnose(runs, n, family.histogram, procedure) if annotation.report and runs.size else None
-    )
-    return CellsByStep(steps, procedure.alpha, runs.size), Outcome(summary, figures)
+    family = Family(procedure, p, n_tests)
+    steps, counts = Steps(family.pieces()), family.counts()
+    summary = summarise(reading, procedure, counts, family.histogram, n_tests, drawn=drawn)
+    if not (with_figures and p.size):
+        return steps, Outcome(summary)
+    return steps, Outcome(summary, diagnose(p, counts.n_tests, family.histogram, procedure))
 
 
 def adjust_rows(
@@ -59,7 +56,11 @@ def adjust_rows(
 ) -> tuple[NewCells, Outcome]:
     """All but the writing."""
     if not reader.options.several_families:
-        return _adjust_family(reader, procedure, n_tests, draw, annotation, runtime)
+        runs, reading = sort_values(reader, runtime, annotation)
+        procedure.check_size(family_size(runs.size, n_tests))
+        drawn = draw(reader, runs, draws_depth(procedure, annotation.report), runtime)
+        steps, outcome = adjust_sorted(runs, reading, procedure, n_tests, drawn, annotation.report)
+        return CellsByStep(steps, procedure.alpha, runs.size), outcome
     if procedure.n0 is not None:
         raise UsageError("--n0 describes one family, so it does not go with --by or --each-column")
     from kfdr_cli.jobs.adjust_by import adjust_by_family  # only now, to start faster
@@ -72,16 +73,8 @@ def _top_rows(reader: Reader, cells: NewCells, annotation: Annotation) -> Result
     for row in reader.top_rows:
         keys = cells.keys(row.p, row.number * row.p.size)
         new = zip(cells.values(keys).tolist(), cells.rejected(keys).tolist(), strict=True)
-        rows.append(
-            [
-                *row.cells,
-                *(
-                    cell
-                    for padj, flag in new
-                    for cell in (padj, None if math.isnan(padj) else flag)
-                ),
-            ]
-        )
+        pairs = [(padj, None if math.isnan(padj) else flag) for padj, flag in new]
+        rows.append([*row.cells, *(cell for pair in pairs for cell in pair)])
     return ResultTable([*table.columns.names, *table.new_names(annotation)], rows)
 
 
@@ -99,5 +92,4 @@ def adjust_tables(
         reader, procedure, inputs.n_tests, partial(draw_from_files, source), annotation, runtime
     )
     reader.write(output, annotation, cells)
-    warn_on_name(output.path, reader.output_format())
     return replace(outcome, top_rows=_top_rows(reader, cells, annotation))

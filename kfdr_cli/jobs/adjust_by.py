@@ -1,6 +1,8 @@
 """`--by` and `--each-column`: many families in one table, in bounded memory."""
 
 from collections.abc import Iterator
+from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -121,14 +123,13 @@ def _rank(
     used, quietly = range(min(sizes.size, BUCKETS)), Runtime(runtime.threads)
     runtime.progress.start("Ranking", len(used))
     # A large family takes much memory, and all the threads; so those go one at a time.
-    for large, each in ((False, runtime.map), (True, map)):
-        for counted in each(
-            lambda bucket: ranking.rank(bucket, quietly),
-            [b for b in used if ranking.has_large(b) == large],
-        ):
-            for families, part in counted:
-                counts.put(families, part)
-            runtime.progress.advance(1)
+    small = [bucket for bucket in used if not ranking.has_large(bucket)]
+    large = [bucket for bucket in used if ranking.has_large(bucket)]
+    rank = partial(ranking.rank, runtime=quietly)
+    for counted in chain(runtime.map(rank, small), map(rank, large)):
+        for families, part in counted:
+            counts.put(families, part)
+        runtime.progress.advance(1)
     return counts
 
 

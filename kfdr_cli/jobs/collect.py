@@ -18,6 +18,7 @@ from kfdr_cli.stats.procedures.family import family_size
 from kfdr_cli.stats.procedures.ranked import Ranked
 from kfdr_cli.stats.resampling.draws import Draws
 from kfdr_cli.store.runs import Runs, Sorter
+from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import Annotation, Inputs
 from kfdr_cli.tables.parquet.folders import open_sources
 from kfdr_cli.tables.reader import Reader
@@ -83,17 +84,20 @@ def draw_from_files(
             from kfdr_cli.jobs.draw_from_tables import draw_from_tables
 
             return draw_from_tables(reader, source.permuted, depth, runtime)
-        from kfdr_cli.jobs.draw_from_matrix import draw_from_matrix  # it imports SciPy
+        from kfdr_cli.jobs.draw_from_matrix import (
+            draw_from_matrix,
+            ids_in_table,
+        )  # it imports SciPy
 
         values = np.concatenate([chunk for _, chunk in p.chunks()])
-        return draw_from_matrix(reader, values, source, depth, runtime)
+        ids = ids_in_table(reader, source.id_column, runtime)
+        return draw_from_matrix(Source(str(source.matrix)), ids, values, source, depth, runtime)
 
-    given = "--permuted" if source.permuted else "--matrix" if source else None
-    return resample(given, p.size, depth, draw)
+    return resample(source.flag, p.size, depth, draw)
 
 
 @dataclass(frozen=True)
-class Collected:
+class SortedFamily:
     """A family that is read for its p-values alone."""
 
     p: Ranked
@@ -107,26 +111,26 @@ class Collected:
         return self.n if t >= 1 else self.p.count_upto(t)
 
 
-def collect(
+def read_family(
     inputs: Inputs,
     runtime: Runtime,
     lam: float | None,
     source: DrawSource = NO_DRAWS,
     depth: int = 0,
-) -> Collected:
+) -> SortedFamily:
     """`lam` is given if the p-values above it will estimate the share of true nulls."""
     reader = open_reader(inputs, runtime)
     runs, reading = sort_values(reader, runtime)
-    return collected(
+    return checked_family(
         runs, reading, inputs.n_tests, lam, draw_from_files(source, reader, runs, depth, runtime)
     )
 
 
-def collected(
+def checked_family(
     p: Ranked, reading: Reading, n_tests: int | None, lam: float | None, drawn: Resampling
-) -> Collected:
+) -> SortedFamily:
     n, histogram = family_size(p.size, n_tests), Histogram.of(p, lam or 0.5)
     caption = f"{counted(n, 'test')} in {reading.describe()}{drawn.caption()}"
     warn_on_p_values(reading, histogram, n_tests is None, adaptive=lam is not None)
     warn_on_reading(reading)
-    return Collected(p, n, histogram, caption, drawn)
+    return SortedFamily(p, n, histogram, caption, drawn)

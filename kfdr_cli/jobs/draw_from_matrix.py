@@ -1,9 +1,9 @@
 """`--matrix`: draws with the correlation of the rows that the table tests."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,13 +13,12 @@ from kfdr_cli.results.matrix_warnings import warn_on_odd_columns, warn_on_spread
 from kfdr_cli.results.resampling import COUNTS_SCALE, ENOUGH_DRAWS, Resampling, warn_on_few_draws
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.settings import DrawSource
-from kfdr_cli.stats.checks.read_counts import log_normalised, looks_like_counts
+from kfdr_cli.stats.checks.matrix_values import log_normalised, looks_like_counts
 from kfdr_cli.stats.resampling.matrix_draws import matrix_draws, unit_rows, varies
 from kfdr_cli.tables.columns.columns import find_column
 from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.formats import unzipped
 from kfdr_cli.tables.matrices.design import find_group_column, labels_in
-from kfdr_cli.tables.matrices.feature_ids import find_id_columns, match_rows
+from kfdr_cli.tables.matrices.feature_ids import counts_rows, find_id_columns, match_rows
 from kfdr_cli.tables.matrices.locate import locate
 from kfdr_cli.tables.matrices.matrix import Matrix, read_matrix, read_numeric_columns
 from kfdr_cli.tables.matrices.sample_sheet import read_sheet
@@ -31,9 +30,10 @@ MOST_UNMATCHED = 0.05  # of the tests
 FEW_SAMPLES = 8
 
 
-def _read(source: DrawSource, runtime: Runtime) -> tuple[Matrix, list[str], dict[str, Any]]:
+def _read(
+    file: Source, source: DrawSource, runtime: Runtime
+) -> tuple[Matrix, list[str], dict[str, Any]]:
     """The matrix; the group of each of its samples, if a sheet gives one; and how it was read."""
-    file = unzipped(Source(str(source.matrix)))
     if source.groups is None:
         matrix = read_numeric_columns(file, runtime)
         warn_on_odd_columns(matrix.values, matrix.samples)
@@ -56,35 +56,54 @@ def _warn_on_groups(x: Floats, groups: list[str]) -> None:
         warn_on_spread(x[:, np.argsort(groups, kind="stable")], sizes)
 
 
-def _id_columns(reader: Reader, matrix: Matrix, given: str | None) -> tuple[int, int]:
-    """The position of the ids in the table, and among the matrix's annotation."""
-    table = next(
-        (one for one in reader.tables_with_columns if one.has_rows), reader.tables_with_columns[0]
-    )
-    cells, columns = table.first_cells(), table.columns
+class TableIds(NamedTuple):
+    """The columns of a table of p-values that may hold the ids of the matrix's rows."""
+
+    first_cells: dict[int, list[str]]
+    of_tests: Callable[[int], Iterable[str]]  # a column's cell for each test
+    names: dict[int, str]  # those that the summary may give
+    no_match: str  # the error, with blanks for the matrix and some of its ids
+    rows: int | None = None  # if row numbers on both sides mean that they go by position
+
+
+def ids_in_table(reader: Reader, given: str | None, runtime: Runtime) -> TableIds:
+    tables = reader.tables_with_columns
+    table = next((one for one in tables if one.has_rows), tables[0])
+    cells, columns, label = table.first_cells(), table.columns, table.source.label
     if given is None:
         del cells[columns.p]
     else:
-        column = find_column(columns.names, given, "--id", table.source.label)
+        column = find_column(columns.names, given, "--id", label)
         cells = {column: cells[column]}
-    found = find_id_columns(cells, list(zip(*matrix.annotations, strict=True)))
+
+    def of_tests(column: int) -> Iterator[str]:
+        for batch in Reader(
+            reader.sources, replace(reader.options, by=str(column + 1)), runtime
+        ).scan():
+            yield from batch.cells.labels(column, np.flatnonzero(~np.isnan(batch.p))).of_rows()
+
+    no_match = (
+        f"{label.replace('%', '%%')} shares no ids with %s, whose rows are called %s and so on; "
+        "rows are matched by id, so give both files the same ids, and name the table's column "
+        "with --id. If its samples are in rows, name them with --groups"
+    )
+    return TableIds(cells, of_tests, {i: columns.name_of(i) for i in cells}, no_match)
+
+
+def _id_columns(ids: TableIds, matrix: Matrix) -> tuple[int, int]:
+    """The position of the ids in the table, and among the matrix's annotation."""
+    theirs = list(zip(*matrix.annotations, strict=True))
+    found = find_id_columns(ids.first_cells, theirs)
     if found is None:
-        theirs = [row[0] for row in matrix.annotations[:3] if row]
+        examples = listed([row[0] for row in matrix.annotations[:3] if row]) or "nothing"
+        raise DataError(ids.no_match % (matrix.label, examples))
+    by_position = counts_rows(ids.first_cells[found[0]]) and counts_rows(theirs[found[1]])
+    if by_position and ids.rows not in (None, len(matrix.values)):
         raise DataError(
-            f"{table.source.label} shares no ids with {matrix.label}, whose rows are called "
-            f"{listed(theirs) or 'nothing'} and so on; rows are matched by id, so give both files "
-            "the same ids, and name the table's column with --id. If its samples are in rows, "
-            "name them with --groups"
+            f"matrix has {len(matrix.values):,} rows for {ids.rows:,} p-values; without ids they "
+            "are aligned by position, so give both the features' ids as their pandas index"
         )
     return found
-
-
-def _tested_ids(reader: Reader, column: int, runtime: Runtime) -> Iterator[str]:
-    keyed = Reader(reader.sources, replace(reader.options, by=str(column + 1)), runtime)
-    for batch in keyed.scan():
-        if batch.keys:
-            ids = batch.keys.strings()
-            yield from (ids[i] for i in batch.keys.which[~np.isnan(batch.p)].tolist())
 
 
 def _check_unmatched(ids: list[str], tests: int, label: str) -> None:
@@ -102,17 +121,11 @@ def _check_unmatched(ids: list[str], tests: int, label: str) -> None:
     warn(Code.UNMATCHED_FEATURES, f"{what}. They count as independent tests.")
 
 
-def draw_for_ids(
-    matrix: Matrix,
-    id_column: int,
-    groups: list[str],
-    ids: Iterable[str],
-    p: Floats,
-    source: DrawSource,
-    depth: int,
-    runtime: Runtime,
+def draw_from_matrix(
+    file: Source, ids: TableIds, p: Floats, source: DrawSource, depth: int, runtime: Runtime
 ) -> Resampling:
-    """`ids` are those of the tests `p`, and `id_column` is among the matrix's annotation."""
+    matrix, groups, sheet_keys = _read(file, source, runtime)
+    in_table, id_column = _id_columns(ids, matrix)
     features = matrix.features()
     values, counts = matrix.values, looks_like_counts(matrix.values[features])
     usable = features & varies(values)
@@ -121,7 +134,7 @@ def draw_for_ids(
         values[features] = log_normalised(values[features])
         usable &= varies(values)
     names = [matrix.annotations[row][id_column] for row in np.flatnonzero(usable).tolist()]
-    rows, unmatched = match_rows(ids, names)
+    rows, unmatched = match_rows(ids.of_tests(in_table), names)
     x = values[np.flatnonzero(usable)[rows]]
     _check_unmatched(unmatched, p.size, matrix.label)
     _warn_on_groups(x, groups)
@@ -140,15 +153,6 @@ def draw_for_ids(
         "samples": matrix.samples,
         "values": COUNTS_SCALE if counts else "values as given",
     }
-    return Resampling(draws, "matrix", source.seed, used)
-
-
-def draw_from_matrix(
-    reader: Reader, p: Floats, source: DrawSource, depth: int, runtime: Runtime
-) -> Resampling:
-    matrix, groups, sheet_keys = _read(source, runtime)
-    in_table, in_matrix = _id_columns(reader, matrix, source.id_column)
-    ids = _tested_ids(reader, in_table, runtime)
-    drawn = draw_for_ids(matrix, in_matrix, groups, ids, p, source, depth, runtime)
-    id_column = reader.tables_with_columns[0].columns.name_of(in_table)
-    return replace(drawn, matrix={**(drawn.matrix or {}), "id_column": id_column, **sheet_keys})
+    if in_table in ids.names:
+        used["id_column"] = ids.names[in_table]
+    return Resampling(draws, "matrix", source.seed, used | sheet_keys)

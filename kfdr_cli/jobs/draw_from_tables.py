@@ -62,14 +62,6 @@ class Shuffles:
         return Resampling(draws, "tables")
 
 
-def check_enough(count: int) -> None:
-    if count < FEWEST_DRAWS:
-        raise DataError(
-            f"{counted(count, 'draw')} given, and it takes {FEWEST_DRAWS} or more; give --permuted "
-            "a folder with a table for each shuffle, or a pattern in quotes such as 'runs/*.tsv'"
-        )
-
-
 def read_p_values(reader: Reader) -> Floats:
     """In the order of the rows; NaN where there is no test."""
     return np.concatenate([np.empty(0), *(batch.p for batch in reader.scan())])
@@ -78,7 +70,12 @@ def read_p_values(reader: Reader) -> Floats:
 def draw_from_tables(
     reader: Reader, paths: Sequence[str], depth: int, runtime: Runtime
 ) -> Resampling:
-    check_enough(len(paths))
+    if len(paths) < FEWEST_DRAWS:
+        raise DataError(
+            f"{counted(len(paths), 'draw')} given, and it takes {FEWEST_DRAWS} or more; give "
+            "--permuted a folder with a table for each shuffle, or a pattern in quotes such as "
+            "'runs/*.tsv'"
+        )
     quietly = Runtime(runtime.threads)
     shuffles = Shuffles(read_p_values(Reader(reader.sources, reader.options, quietly)), depth)
     runtime.progress.start("Reading draws", len(paths))

@@ -11,20 +11,19 @@ from kfdr_cli.results import matrix_warnings
 from kfdr_cli.results.resampling import COUNTS_SCALE, describe_sheet
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.settings import Pipeline, SheetOptions
-from kfdr_cli.stats.checks.read_counts import has_enough_reads, log_normalised
+from kfdr_cli.stats.checks.matrix_values import has_enough_reads, log_normalised
 from kfdr_cli.stats.resampling.draws import Draws
 from kfdr_cli.stats.resampling.labellings import Labellings
 from kfdr_cli.stats.resampling.null_ranks import per_feature_draws
 from kfdr_cli.stats.resampling.permutation import permutation_pvalues, pooled_draws
 from kfdr_cli.stats.resampling.t_statistics import TStatistics, TwoGroups, WithinBlocks
 from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.formats import unzipped
 from kfdr_cli.tables.matrices import design as designs
 from kfdr_cli.tables.matrices.design import Design
 from kfdr_cli.tables.matrices.locate import locate
 from kfdr_cli.tables.matrices.matrix import Matrix, read_matrix, warn_on_unlisted
-from kfdr_cli.tables.matrices.sample_sheet import read_sheet
-from kfdr_cli.tables.options import Inputs
+from kfdr_cli.tables.matrices.sample_sheet import SampleSheet
+from kfdr_cli.tables.options import TableOptions
 
 STATISTICS = {"welch": "Welch's t", "pooled": "pooled-variance t"}
 NEW_COLUMNS = ("mean_diff", "t", "pvalue")
@@ -188,14 +187,15 @@ def prepare(
 
 
 def load(
-    inputs: Inputs, options: SheetOptions, pipeline: Pipeline, alpha: float, runtime: Runtime
+    matrix: Source,
+    dialect: TableOptions,
+    sheet: SampleSheet,
+    options: SheetOptions,
+    pipeline: Pipeline,
+    alpha: float,
+    runtime: Runtime,
 ) -> Experiment:
-    located = locate(
-        unzipped(Source(inputs.paths[0])),
-        inputs.options,
-        read_sheet(options.groups),
-        options.sample_prefix,
-    )
+    located = locate(matrix, dialect, sheet, options.sample_prefix)
     sheet, samples = located.sheet, located.sample_column
     block = designs.sheet_column(sheet, options.block, "--block")
     group = designs.sheet_column(sheet, options.group_column, "--group-column")
@@ -215,8 +215,4 @@ def load(
     if block is None:
         designs.warn_on_unused_design(sheet, samples, group, design.samples)
     used = experiment.used | located.summary_keys(group, block)
-    return replace(
-        experiment,
-        caption=f"{experiment.caption}; {describe_sheet(used)}",
-        used=used,
-    )
+    return replace(experiment, caption=f"{experiment.caption}; {describe_sheet(used)}", used=used)

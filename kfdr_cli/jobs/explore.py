@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from kfdr_cli.errors import DataError
-from kfdr_cli.jobs.collect import Collected, collect
+from kfdr_cli.jobs.collect import SortedFamily, read_family
 from kfdr_cli.results.diagnosis import Diagnosis, diagnose, draws_depth
 from kfdr_cli.results.outcome import ResultTable
 from kfdr_cli.results.warnings import warn_if_unproven, warn_on_k
@@ -23,11 +23,11 @@ COMPARE_COLUMNS = ("method", "k", "n_rejected", "p_threshold", "expected_false")
 
 def compare(inputs: Inputs, grid: Grid, source: DrawSource, runtime: Runtime) -> ResultTable:
     return compare_family(
-        collect(inputs, runtime, grid.lam_in_use, source, grid.draws_depth()), grid
+        read_family(inputs, runtime, grid.lam_in_use, source, grid.draws_depth()), grid
     )
 
 
-def compare_family(family: Collected, grid: Grid) -> ResultTable:
+def compare_family(family: SortedFamily, grid: Grid) -> ResultTable:
     procedures = grid.procedures(family.n, family.drawn.draws)
     rows, above_lam = [], family.p.size - family.p.count_upto(grid.lam)
     for procedure, cut in zip(procedures, find_cuts(procedures, family.p, family.n), strict=True):
@@ -43,7 +43,7 @@ def plot(
 ) -> tuple[Diagnosis, str]:
     """The numbers to draw, and their title."""
     lam = procedure.lam if procedure.method.adaptive else None
-    family = collect(inputs, runtime, lam, source, draws_depth(procedure, with_figures=True))
+    family = read_family(inputs, runtime, lam, source, draws_depth(procedure, with_figures=True))
     if not family.p.size:
         raise DataError(f"nothing to draw: {family.caption}; check --column and --where")
     procedure.check_size(family.n)
@@ -62,7 +62,7 @@ def plot(
 def estimate_thresholds(
     inputs: Inputs, ks: Sequence[int], thresholds: Sequence[float], lam: float, runtime: Runtime
 ) -> ResultTable:
-    family = collect(inputs, runtime, lam)
+    family = read_family(inputs, runtime, lam)
     check_k(max(ks), family.n)
     j = family.count_upto(lam)
     rows = [estimate(family.n, k, t, family.count_upto(t), lam, j) for k in ks for t in thresholds]

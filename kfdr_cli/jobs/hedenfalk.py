@@ -53,11 +53,7 @@ def gene_table(experiment: Experiment, results: Floats) -> ResultTable:
 
 
 def _table(
-    p: Floats,
-    runs: Floats | None,
-    draws: Draws | None,
-    grid: Grid,
-    caption: str,
+    p: Floats, runs: Floats | None, draws: Draws | None, grid: Grid, caption: str
 ) -> ResultTable:
     ours = Families(np.sort(p[~np.isnan(p)])[None])
     others = None if runs is None else Families(runs)

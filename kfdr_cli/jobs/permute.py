@@ -8,15 +8,13 @@ import numpy as np
 
 from kfdr_cli.arrays import Floats
 from kfdr_cli.errors import DataError, quoted
+from kfdr_cli.jobs.adjust import adjust_sorted
 from kfdr_cli.jobs.experiment import NEW_COLUMNS, Experiment
-from kfdr_cli.results.diagnosis import diagnose, draws_depth
+from kfdr_cli.results.diagnosis import draws_depth
 from kfdr_cli.results.outcome import Outcome, ResultTable
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.resampling import ENOUGH_DRAWS, Resampling, warn_on_few_draws
-from kfdr_cli.results.summary import summarise
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.stats.checks.histogram import Histogram
-from kfdr_cli.stats.procedures.family import adjust_array
 from kfdr_cli.stats.procedures.methods import Procedure
 from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.stats.procedures.rounding import decode, last_rejected_code
@@ -55,8 +53,17 @@ def permute_and_adjust(
     columns = _columns(experiment, [*NEW_COLUMNS, *annotation.names])
     procedure.check_size(experiment.test.size)
     results, draws = experiment.results(runtime, draws_depth(procedure, annotation.report))
-    procedure, p = replace(procedure, draws=draws), results[:, 2]
-    codes, counts = adjust_array(procedure, p)
+    p = np.abs(results[:, 2])
+    ranked, drawn = RankedArray.of(p), _resampling(experiment, draws)
+    largest = float(ranked.values.max(initial=0.0))
+    reading = Reading(
+        [experiment.matrix.path], "pvalue", "p", None, Tally(p.size), ranked.size, largest
+    )
+    # It is given n_tests, since these p-values are known to be the whole family.
+    steps, outcome = adjust_sorted(
+        ranked, reading, procedure, ranked.size, drawn, annotation.report
+    )
+    codes = steps.codes[steps.locate(p)]
     flags = np.where(
         experiment.tested, codes <= last_rejected_code(procedure.alpha), np.array(None)
     )
@@ -67,23 +74,9 @@ def permute_and_adjust(
         )
     ]
 
-    ranked = RankedArray.of(p)
-    histogram = Histogram.of(ranked, procedure.lam)
-    reading = Reading(
-        [experiment.matrix.path], "pvalue", "p", None, Tally(p.size), ranked.size, histogram.largest
-    )
-    # It is given n_tests, since these p-values are known to be the whole family.
-    summary = summarise(
-        reading, procedure, counts, histogram, ranked.size, drawn=_resampling(experiment, draws)
-    )
-    figures = (
-        diagnose(ranked, ranked.size, histogram, procedure)
-        if annotation.report and ranked.size
-        else None
-    )
     top = [rows[i] for i in np.argsort(p, kind="stable")[: min(TOP_ROWS, ranked.size)]]
     written = [row for row in rows if row[-1]] if annotation.significant else rows
-    return ResultTable(columns, written), Outcome(summary, figures, ResultTable(columns, top))
+    return ResultTable(columns, written), replace(outcome, top_rows=ResultTable(columns, top))
 
 
 def _resampling(experiment: Experiment, draws: Draws | None) -> Resampling:

@@ -1,6 +1,7 @@
-"""What can be computed exactly for a planned study: critical values and error rates."""
+"""Planned studies: their critical values, and their error rates, exact or simulated."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,11 @@ import numpy as np
 from kfdr_cli.errors import UsageError
 from kfdr_cli.results.outcome import ResultTable
 from kfdr_cli.results.warnings import warn_if_unproven
-from kfdr_cli.stats.planning.mixture import Mixture, mixture
+from kfdr_cli.runtime import Runtime
+from kfdr_cli.stats.planning.simulation import RATES, Scenario, simulate
 from kfdr_cli.stats.procedures.critical import critical_values, planned_rule
 from kfdr_cli.stats.procedures.levels import Rule
-from kfdr_cli.stats.procedures.methods import METHODS, Grid, Procedure, check_k
+from kfdr_cli.stats.procedures.methods import METHODS, Grid, Method, Procedure, check_k
 
 FIGURE_1_PANELS = ((500, 8), (1000, 10), (2000, 15), (5000, 20))
 FIGURE_1_METHODS = ("sarkar-guo", "sarkar-kfwer", "hochberg")
@@ -51,7 +53,94 @@ def critical_table(rules: Sequence[Rule], top: int | None) -> ResultTable:
 def plan_study(
     n: int, pi0: float, effect: float, ks: Sequence[int], thresholds: Sequence[float]
 ) -> ResultTable:
+    from kfdr_cli.stats.planning.mixture import Mixture, mixture  # it imports much of SciPy
+
     check_k(max(ks), n, UsageError)
     rows = [mixture(n, pi0, effect, k, t) for k in ks for t in thresholds]
     caption = f"{n:,} independent two-sided normal tests; pi0 = {pi0:g}, effect = {effect:g}"
     return ResultTable(Mixture._fields, rows, caption)
+
+
+STUDY_COLUMNS = ("method", "k", "n", "n1", "rho", *RATES, *(f"{rate}_se" for rate in RATES))
+
+FIGURE_METHODS = {
+    2: ("sarkar-guo", "sarkar-kfwer", "hochberg"),
+    3: ("sarkar-guo", "sarkar-guo-adaptive", "sarkar-kfdr", "oracle"),
+    4: ("sarkar-guo", "sarkar-guo-adaptive", "oracle", "bh"),
+}
+POWER_PANELS = ((100, 3), (200, 5), (500, 8), (1000, 10))
+# The paper's text gives neither its grid of n1 nor its values of rho. These are ours.
+POWER_SHARES = range(5, 100, 10)  # n1, in percent of n
+FIGURE_4_N1 = range(0, 500, 50)
+FIGURE_4_RHO = (0.0, 0.05, 0.1, 0.2)
+
+
+@dataclass(frozen=True)
+class Study:
+    cells: Sequence[tuple[Scenario, Sequence[int]]]  # each scenario with its values of k
+    methods: Sequence[Method]
+    remark: str = ""
+
+
+def own_study(
+    n: int,
+    n1: Sequence[int],
+    effect: float,
+    rho: Sequence[float],
+    methods: Sequence[Method],
+    ks: Sequence[int],
+) -> Study:
+    check_k(max(ks), n, UsageError)
+    return Study(
+        [(Scenario(n, false, effect, shared), ks) for shared in rho for false in n1], methods
+    )
+
+
+def figure_study(number: int, effect: float) -> Study:
+    methods = [METHODS[name] for name in FIGURE_METHODS[number]]
+    if number == 4:
+        cells = [
+            (Scenario(500, n1, effect, rho), [8]) for rho in FIGURE_4_RHO for n1 in FIGURE_4_N1
+        ]
+        return Study(
+            cells, methods, "; the values of n1 and rho are ours, since the paper's text gives none"
+        )
+    cells = [
+        (Scenario(n, n * share // 100, effect), [k])
+        for n, k in POWER_PANELS
+        for share in POWER_SHARES
+    ]
+    return Study(cells, methods, "; the values of n1 are ours, since the paper's text gives none")
+
+
+def run_study(
+    study: Study, alpha: float, lam: float, replicates: int, seed: int, runtime: Runtime
+) -> ResultTable:
+    rows = []
+    used: list[Procedure] = []
+    for number, (scenario, ks) in enumerate(study.cells, 1):
+        stage = runtime.stage(f"Simulating {number} of {len(study.cells)}", replicates)
+        n0 = scenario.n - scenario.n1
+        wanted = [(method, k) for method in study.methods for k in ks]
+        # The oracle is told the true n0, and is not defined for k above it.
+        procedures = {
+            (method, k): Procedure(method, k, alpha, lam, n0 if method.name == "oracle" else None)
+            for method, k in wanted
+            if method.name != "oracle" or k <= n0
+        }
+        used += procedures.values()
+        means, errors = simulate(scenario, list(procedures.values()), replicates, seed, stage)
+        found = dict(
+            zip(procedures, zip(means.tolist(), errors.tolist(), strict=True), strict=True)
+        )
+        for method, k in wanted:
+            rates: Any = found.get((method, k), ([None] * len(RATES),) * 2)
+            mean, error = ([each[0] if scenario.n1 else None, *each[1:]] for each in rates)
+            rows.append((method.name, k, scenario.n, scenario.n1, scenario.rho, *mean, *error))
+    effect = study.cells[0][0].effect
+    caption = (
+        f"{replicates:,} simulated replicates; effect = {effect:g}, "
+        f"alpha = {alpha:g}, lambda = {lam:g}{study.remark}"
+    )
+    warn_if_unproven(used)
+    return ResultTable(STUDY_COLUMNS, rows, caption)

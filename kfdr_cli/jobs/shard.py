@@ -14,7 +14,6 @@ from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.shard_files import FamilyFile, Shard, read_scan, write_family, write_scan
 from kfdr_cli.results.summary import Summary, summarise
-from kfdr_cli.results.warnings import warn_on_name
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.procedures.family import Family
 from kfdr_cli.stats.procedures.methods import Procedure
@@ -60,9 +59,7 @@ def _together(readings: Sequence[Reading]) -> Reading:
         max(reading.largest for reading in readings),
         first.min_p,
         first.adjusted,
-        filtered_on=next(
-            (reading.filtered_on for reading in readings if reading.filtered_on), None
-        ),
+        filtered_on=next(filter(None, (reading.filtered_on for reading in readings)), None),
     )
 
 
@@ -168,7 +165,6 @@ def apply(
     results = CellsByStep(steps, summary["alpha"], runs.size)
     del runs
     reader.write(output, annotation, results)
-    warn_on_name(output.path, reader.output_format())
     return (
         f"{rejected:,} of this shard's {tests} rejected; in the whole family, "
         f"{summary['n_rejected']:,} of {summary['n_tests']:,}"

@@ -10,7 +10,7 @@ from kfdr_cli.stats.procedures.rounding import Speller, decode, last_rejected_co
 from kfdr_cli.stats.procedures.steps import Steps
 from kfdr_cli.store.buckets import Buckets
 from kfdr_cli.tables.batches import arrow
-from kfdr_cli.tables.batches.batch import Texts
+from kfdr_cli.tables.table import Texts
 
 # Each different value is spelled once if it serves a few rows and the texts are not too many
 # to keep. Otherwise each row's is spelled afresh.

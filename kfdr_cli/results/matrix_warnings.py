@@ -7,8 +7,7 @@ import numpy as np
 from kfdr_cli.arrays import Bools, Floats, some_rows
 from kfdr_cli.errors import counted, listed, quoted
 from kfdr_cli.settings import Pipeline
-from kfdr_cli.stats.checks.read_counts import FEWEST_READS, looks_like_counts
-from kfdr_cli.stats.checks.spread import spread_ratio
+from kfdr_cli.stats.checks.matrix_values import FEWEST_READS, looks_like_counts, spread_ratio
 from kfdr_cli.stats.resampling.labellings import Labellings
 from kfdr_cli.warning_codes import Code, warn
 

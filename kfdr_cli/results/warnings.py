@@ -1,6 +1,5 @@
 """The warnings of a run on p-values. docs/reference.md lists them."""
 
-import os
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -10,12 +9,7 @@ from kfdr_cli.errors import counted, listed, quoted
 from kfdr_cli.results.families import Families
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.stats.procedures.methods import Procedure
-from kfdr_cli.store.compression import split_suffix
-from kfdr_cli.tables.columns.names import (
-    is_adjusted,
-    is_adjusted_within_test,
-    is_quality_check,
-)
+from kfdr_cli.tables.columns.names import is_adjusted, is_adjusted_within_test, is_quality_check
 from kfdr_cli.tables.columns.producers import main_test
 from kfdr_cli.tables.text.line_kinds import warn_on_hash_rows
 from kfdr_cli.warning_codes import Code, warn
@@ -100,25 +94,4 @@ def warn_on_families(families: Families) -> None:
             f"with nothing real, about {alpha * tested:,.0f} would get a discovery by chance (more "
             f"if k > 1); here {with_hits:,} have one. For one guarantee over all rows, leave out "
             "--by and --each-column.",
-        )
-
-
-# What a file of each suffix may hold.
-PROMISED = {
-    ".csv": "CSV", ".tsv": "TSV", ".tab": "TSV", ".json": "JSON", ".vcf": "VCF",
-    ".html": "HTML", ".htm": "HTML", ".parquet": "Parquet", ".pq": "Parquet",
-} | dict.fromkeys(
-    (".zip", ".tar", ".tgz", ".7z", ".xls", ".xlsx", ".ods", ".pdf", ".png", ".svg", ".docx",
-     ".xml", ".yaml", ".yml", ".rds", ".rdata", ".h5", ".feather", ".arrow", ".bcf"),
-    "something that kfdr does not write",
-)  # fmt: skip
-
-
-def warn_on_name(path: str, content: str) -> None:
-    suffix = os.path.splitext(split_suffix(path)[0])[1]
-    if PROMISED.get(suffix, content) != content:
-        fitting = next((end for end, held in PROMISED.items() if held == content), ".txt")
-        warn(
-            Code.MISLEADING_NAME,
-            f"{path} holds {content}, which its name does not say; end the name in {fitting}.",
         )

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator
 from importlib import import_module
 from typing import Any
 
-from kfdr_cli.errors import UsageError
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.store.outputs import Output
 
@@ -39,11 +38,6 @@ def split_suffix(path: str) -> tuple[str, str | None]:
         if path.endswith(suffix):
             return path.removesuffix(suffix), name
     return path, None
-
-
-def check_text_name(path: str) -> None:
-    if split_suffix(path)[0].endswith((".parquet", ".pq", ".xlsx")):
-        raise UsageError(f"the output is text; name it .tsv or .csv, not {path}")
 
 
 def _evenly(chunks: Iterable[Any], size: int) -> Iterator[bytes]:

@@ -1,68 +1,42 @@
-"""Each format of file, as the delimited text that the next step reads."""
+"""Which format an input has, and so which module reads it. Each is imported only if needed."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from importlib import import_module
+from typing import Protocol, cast
 
 from kfdr_cli.errors import DataError
-from kfdr_cli.tables.files.sources import Source
+from kfdr_cli.tables.files.sources import Source, unzipped
 from kfdr_cli.tables.options import TableOptions
-from kfdr_cli.tables.text.last_lines import split_footer
+from kfdr_cli.tables.table import Table, WantedColumn, WholeTable
+
+# The home of each format that `Source` recognises. Any other content is delimited text.
+HOMES = {
+    "parquet": "parquet.table",
+    "zip": "workbooks.table",
+    "xls": "workbooks.table",
+    "vcf": "vcf.table",
+    "memory": "arrow_table",
+}
 
 
-@dataclass(frozen=True)
-class TextForm:
-    source: Source
-    options: TableOptions  # to read this text with
-    sheet: str | None = None
-    all_sheets: tuple[str, ...] = ()  # hidden ones too
-    uncomputed: dict[int, int] = field(default_factory=dict)  # a formula's row, by its column
-    footer: bytes = b""  # what --skip-footer took off the source
+class Home(Protocol):
+    def open_table(self, source: Source, options: TableOptions) -> Table: ...
 
-    def check_computed(self, columns: Iterable[int]) -> None:
-        for column in columns:
-            if column in self.uncomputed:
-                raise DataError(
-                    f"{self.source.label}, row {self.uncomputed[column]}, column {column + 1}: the "
-                    "formula was never computed, so the cell holds no result; open the file in a "
-                    "spreadsheet program, let it recalculate, and save it"
-                )
+    def open_whole(self, source: Source, options: TableOptions, wanted: WantedColumn) -> WholeTable:
+        """`wanted` helps to find the header, in a format that does not mark it."""
 
 
-def quote_cell(text: str, sep: str) -> str:
-    """A cell as delimited text holds it."""
-    if text.startswith('"') or sep in text or "\n" in text or "\r" in text:
-        return '"' + text.replace('"', '""') + '"'
-    return text
-
-
-def _texts(source: Source, options: TableOptions) -> Iterator[TextForm]:
-    if source.format in ("zip", "xls"):
-        from kfdr_cli.tables.workbooks.cells import sheets
-
-        yield from sheets(source, options)
-    elif options.sheet is not None:
+def _home(source: Source, options: TableOptions) -> Home:
+    home = HOMES.get(source.format, "text.table")
+    if options.sheet is not None and home != "workbooks.table":
         raise DataError(f"{source.label} is not a workbook; leave out --sheet")
-    elif source.format == "parquet":
-        from kfdr_cli.tables.parquet.file import as_text
-
-        yield TextForm(as_text(source), options)
-    else:
-        yield TextForm(source, options)
+    return cast(Home, import_module(f"kfdr_cli.tables.{home}"))
 
 
-def unzipped(source: Source) -> Source:
-    """The one file in a zip archive. Any other source, a workbook too, stays as it is."""
-    if source.format != "zip":
-        return source
-    from kfdr_cli.tables.files.archives import only_member
-
-    return only_member(source)
+def open_table(source: Source, options: TableOptions) -> Table:
+    source = unzipped(source)
+    return _home(source, options).open_table(source, options)
 
 
-def text_forms(source: Source, options: TableOptions) -> Iterator[TextForm]:
-    """One text for most files, and one for each sheet of a workbook."""
-    for text in _texts(source, options):
-        if options.skip_footer:
-            body, footer = split_footer(text.source, options.skip_footer)
-            text = replace(text, source=body, footer=footer)
-        yield text
+def open_whole(source: Source, options: TableOptions, wanted: WantedColumn) -> WholeTable:
+    source = unzipped(source)
+    return _home(source, options).open_whole(source, options, wanted)

@@ -17,6 +17,7 @@ COMPARISONS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": oper
 
 LONGEST_ROW = 16 << 20  # bytes; also how far down the header is looked for
 TOO_LONG = f"the line is longer than {LONGEST_ROW >> 20} MiB; check that this file is a table"
+SAMPLE = 300  # the first rows, by which a column is judged
 MOST_COLUMNS = 100_000
 LONGEST_PREAMBLE = 10_000  # lines above the header, comments and blank lines aside
 MOST_COMMENTS = 200_000  # those, above the header

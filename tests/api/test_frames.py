@@ -207,3 +207,37 @@ def test_no_command_imports_pandas(monkeypatch):
         [*KFDR, "adjust", "t.parquet", "--by", "g"], capture_output=True, check=True
     )
     assert b"pyarrow.parquet" in done.stderr and b"pandas.core" not in done.stderr
+
+
+def test_columns_that_are_not_read_are_not_converted():
+    class Unspeakable:
+        def __str__(self):
+            raise AssertionError("it was converted")
+
+    frame = pd.DataFrame(
+        {
+            "p": pd.arrays.SparseArray([0.01, np.nan, 0.04]),
+            "sparse": pd.arrays.SparseArray([0, 0, 1]),
+            "raw": [b"\xff", b"\xfe", b"\xff"],
+            "other": [Unspeakable()] * 3,
+        }
+    )
+    np.testing.assert_array_equal(kfdr_cli.annotate(frame)["kfdr_padj"], [0.02, np.nan, 0.04])
+    assert len(kfdr_cli.annotate(frame, by="raw").attrs["kfdr"]["families"]) == 2
+
+
+def test_samples_of_any_dtype_and_in_parquet_give_the_numbers_of_the_text(kfdr):
+    flags = ["-k", 20, "--draws", 200]
+    theirs = read(kfdr("adjust", RESULTS, "--matrix", COUNTS, *flags), sep=",")
+    counts = read(COUNTS, index_col=0)
+    mixed = counts.astype(dict.fromkeys(counts.columns[::2], object))
+    for matrix in (mixed, mixed.reset_index()):
+        ours = kfdr_cli.annotate(read(RESULTS, sep=","), matrix=matrix, k=20, draws=200)
+        same_new_columns(ours, theirs)
+        assert ours.attrs["kfdr"]["matrix"]["samples"] == list(counts)
+    # Names that are numbers look like a row, but Parquet knows its header.
+    numbered = counts.set_axis([str(100 + i) for i in range(24)], axis=1).reset_index()
+    numbered.assign(nested=[[1]] * len(counts)).to_parquet("m.parquet")
+    same_new_columns(
+        read(kfdr("adjust", RESULTS, "--matrix", "m.parquet", *flags), sep=","), theirs
+    )

@@ -15,7 +15,7 @@ import pytest
 from kfdr_cli.display.figures.canvas import style_of
 from kfdr_cli.stats.procedures.levels import LEVELS
 from kfdr_cli.stats.procedures.methods import METHODS, Citation
-from kfdr_cli.tables.parquet import table as parquet_table
+from kfdr_cli.tables import arrow_table
 from tests.support import CASES, EXAMPLES, needs, p_table, write
 
 HOSTILE = "<script>alert(1)</script>"
@@ -61,7 +61,7 @@ def test_what_the_page_holds(report):
 def test_the_top_rows_go_by_the_raw_column(report, monkeypatch):
     page, _ = report("adjust", CASES / "tables" / "underflow.tsv")
     assert [row[0] for row in rows_of(page, "top")] == ["rs2", "rs1", "rs3"]
-    monkeypatch.setattr(parquet_table, "BATCH_ROWS", 70)
+    monkeypatch.setattr(arrow_table, "BATCH_ROWS", 70)
     pq.write_table(pa.table({"id": range(300), "p": P}), "t.parquet")
     page, _ = report("adjust", "t.parquet")
     assert [int(row[0]) for row in rows_of(page, "top")] == np.argsort(P)[:50].tolist()

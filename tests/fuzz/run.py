@@ -1,9 +1,11 @@
-"""`make fuzz`: damaged tables, VCF files and shard files, for a set time.
+"""`make fuzz`: damaged tables, VCF files, Parquet files, workbooks and shard files, for a set time.
 
 Each must give an error or a result: never a traceback or a hang. With a result, the input's bytes
-must all be there. Usage: python -m tests.fuzz.run SECONDS [FIRST_SEED]
+must all be there. Since refusing everything would pass that, a share of each kind must be accepted.
+Usage: python -m tests.fuzz.run SECONDS [FIRST_SEED]
 """
 
+import io
 import os
 import random
 import re
@@ -12,10 +14,16 @@ import struct
 import sys
 import tempfile
 import time
+import zipfile
 import zlib
-from contextlib import suppress
-from itertools import count
+from collections import Counter
+from itertools import count, takewhile
 from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from kfdr_cli.errors import KfdrError
 from kfdr_cli.jobs import shard
@@ -81,6 +89,37 @@ def fuzz_vcf(rng):
     )  # INFO may have been empty
 
 
+def small_table(rng):
+    return {"id": [f"g{i}" for i in range(9)], "p": [round(rng.random(), 4) for _ in range(9)]}
+
+
+def fuzz_parquet(rng):
+    """With a result, the columns are those that Arrow reads from the damaged file."""
+    file = io.BytesIO()
+    pq.write_table(pa.table(small_table(rng)), file, row_group_size=5, compression="none")
+    data = bytearray(file.getvalue())
+    for _ in range(rng.randint(1, 2)):
+        data[rng.randrange(4, len(data))] = rng.choice(NOISE)
+    out = adjusted(rng, data, TableOptions())
+    before, after = (pq.ParquetFile(io.BytesIO(one)).read(["p"]) for one in (data, out))
+    np.testing.assert_array_equal(before.column(0), after.column(0))
+
+
+def fuzz_workbook(rng):
+    """One part of it is damaged. With a result, each row is a row of the sheet, or its remains."""
+    table, book, file = small_table(rng), openpyxl.Workbook(), io.BytesIO()
+    for row in [list(table), *zip(*table.values(), strict=True)]:
+        book.active.append(row)
+    book.save(file)
+    with zipfile.ZipFile(file) as old, zipfile.ZipFile(changed := io.BytesIO(), "w") as new:
+        victim = rng.choice(["xl/worksheets/sheet1.xml", *old.namelist()])
+        for name in old.namelist():
+            new.writestr(name, damaged(rng, old.read(name)) if name == victim else old.read(name))
+    out = adjusted(rng, changed.getvalue(), TableOptions()).decode(errors="replace")
+    kept = sum(f"{name}\t{p}\t" in out for name, p in zip(*table.values(), strict=True))
+    assert kept >= (5 if "sheet1" in victim or "Strings" in victim else 9)
+
+
 def resealed(rng, data):
     """Damaged inside, with the length and checksum made right again."""
     (length,) = struct.unpack("<Q", data[-12:-4])
@@ -113,19 +152,38 @@ def hang(*_):
     raise AssertionError("it hangs")
 
 
+KINDS = (fuzz_text, fuzz_text, fuzz_text, fuzz_vcf, fuzz_shard, fuzz_parquet, fuzz_workbook)
+FEWEST_ACCEPTED = 0.05  # of each kind
+
+
 def run_seed(seed):
+    """The kind of file, and whether it was accepted."""
     rng = random.Random(seed)
-    before = signal.signal(signal.SIGALRM, hang)
+    before, kind = signal.signal(signal.SIGALRM, hang), rng.choice(KINDS)
     signal.alarm(30)
     try:
-        with gathering(), suppress(KfdrError):
-            rng.choice([fuzz_text, fuzz_text, fuzz_vcf, fuzz_shard])(rng)
+        with gathering():
+            kind(rng)
+    except KfdrError:
+        return kind, False
     except Exception as error:
         error.add_note(f"seed {seed}, on {Path('in').read_bytes()[:2000]}")
         raise
     finally:
         signal.alarm(0)
         signal.signal(signal.SIGALRM, before)
+    return kind, True
+
+
+def run_seeds(seeds):
+    """The share of each kind that was accepted."""
+    found = Counter(map(run_seed, seeds))
+    shares = {
+        kind.__name__: found[kind, True] / max(found[kind, True] + found[kind, False], 1)
+        for kind in KINDS
+    }
+    assert min(shares.values()) >= FEWEST_ACCEPTED, shares
+    return shares
 
 
 if __name__ == "__main__":
@@ -133,7 +191,8 @@ if __name__ == "__main__":
     first = int(sys.argv[2]) if sys.argv[2:] else random.randrange(10**9)
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        for seed in count(first):
-            run_seed(seed)
-            if time.monotonic() > end:
-                sys.exit(print(f"no fault in seeds {first} to {seed}"))
+        shares = run_seeds(takewhile(lambda _: time.monotonic() < end, count(first)))
+        print(
+            f"no fault from seed {first} on; accepted:",
+            *(f"{k} {v:.0%}" for k, v in shares.items()),
+        )

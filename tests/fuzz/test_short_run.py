@@ -1,9 +1,8 @@
 import pytest
 
-from tests.fuzz.run import run_seed
+from tests.fuzz.run import run_seeds
 
 
-@pytest.mark.parametrize("first", range(0, 1200, 300))
-def test_damaged_files_give_an_error_or_keep_their_bytes(first):
-    for seed in range(first, first + 300):
-        run_seed(seed)
+@pytest.mark.parametrize("first", range(0, 1500, 750))
+def test_damaged_files_give_an_error_or_keep_their_bytes_and_not_all_are_refused(first):
+    run_seeds(range(first, first + 750))

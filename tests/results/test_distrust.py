@@ -7,6 +7,7 @@ from scipy.stats import chi2, ttest_ind
 
 from kfdr_cli import critical_values
 from kfdr_cli.stats.checks.histogram import Histogram
+from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.store import runs
 from tests.support import CASES, EXAMPLES, codes, load, p_table, write
 from tests.terminal import on_terminal
@@ -150,7 +151,9 @@ def test_inflation_is_exact_from_runs_on_disk(summary, monkeypatch, n):
     "rounded", [lambda p: p.round(1), lambda p: p.round(2), lambda p: np.ceil(p * 35) / 35]
 )
 def test_rounded_p_values_draw_no_comb(rounded):
-    density = Histogram.of_array(rounded((np.arange(70_000) + 0.5) / 70_000), 0.5).density()
+    density = Histogram.of(
+        RankedArray.of(rounded((np.arange(70_000) + 0.5) / 70_000)), 0.5
+    ).density()
     assert density == pytest.approx(1, abs=0.01)
 
 

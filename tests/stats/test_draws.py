@@ -10,7 +10,6 @@ from scipy.stats import ttest_ind
 from kfdr_cli import adjust
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.procedures import cuts, steps
-from kfdr_cli.stats.procedures.family import adjust_array
 from kfdr_cli.stats.procedures.methods import RESAMPLED, WESTFALL_YOUNG, Procedure
 from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.stats.procedures.rounding import decode
@@ -20,6 +19,7 @@ from kfdr_cli.stats.resampling.permutation import permutation_pvalues, pooled_dr
 from kfdr_cli.stats.resampling.t_statistics import TwoGroups
 from kfdr_cli.stats.resampling.table_draws import TableDraws
 from tests.reference import slow
+from tests.support import adjust_array
 
 
 @pytest.fixture(autouse=True)

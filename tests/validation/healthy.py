@@ -10,6 +10,7 @@ from scipy.special import ndtr
 from kfdr_cli.results.distrust import warn_on_p_values
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.stats.checks.histogram import Histogram
+from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.tables.batches.batch import Tally
 from kfdr_cli.warning_codes import gathered, gathering
 
@@ -39,7 +40,7 @@ def alarms(replicates):
         codes = Counter()
         for _ in range(replicates):
             p = family(rng, n, real, correlation)
-            histogram = Histogram.of_array(p, rng.choice([0.5, 0.9]))
+            histogram = Histogram.of(RankedArray.of(p), rng.choice([0.5, 0.9]))
             reading = Reading([], None, "p", None, Tally(n), n, p.max())
             with gathering():
                 warn_on_p_values(reading, histogram, True, True)

@@ -77,13 +77,7 @@ def shared_legend(figure: Figure, axes: Sequence[Axes]) -> None:
         for handle, name in zip(*panel.get_legend_handles_labels(), strict=True)
     }
     if entries:
-        columns = (
-            5
-            if figure.get_figwidth() > 8 and len(entries) < 6
-            else 4
-            if figure.get_figwidth() > 8
-            else 3
-        )
+        columns = 3 if figure.get_figwidth() <= 8 else 5 if len(entries) < 6 else 4
         figure.legend(
             entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
         )

@@ -6,14 +6,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from kfdr_cli.display.figures.canvas import (
-    label,
-    mark_alpha,
-    panels,
-    shared_legend,
-    style_of,
-    whole_ticks,
-)
+from kfdr_cli.display.figures import canvas
 from kfdr_cli.results.outcome import ResultTable
 
 
@@ -23,7 +16,7 @@ def _by_method(result: ResultTable) -> Iterator[tuple[dict[str, Any], dict[str, 
     for method in dict.fromkeys(record["method"] for record in records):
         own = [record for record in records if record["method"] == method]
         yield (
-            style_of(method),
+            canvas.style_of(method),
             {name: [record[name] or 0 for record in own] for name in result.columns},
         )
 
@@ -31,12 +24,12 @@ def _by_method(result: ResultTable) -> Iterator[tuple[dict[str, Any], dict[str, 
 def _against_k(
     result: ResultTable, columns: Sequence[tuple[str, str]]
 ) -> tuple[Figure, list[Axes]]:
-    figure, axes = panels(len(columns), result.caption, height=3.6)
+    figure, axes = canvas.panels(len(columns), result.caption, height=3.6)
     for panel, (column, meaning) in zip(axes, columns, strict=True):
         for style, values in _by_method(result):
             panel.plot(values["k"], values[column], **style)
-        label(panel, "k", meaning)
-        whole_ticks(panel.xaxis)
+        canvas.label(panel, "k", meaning)
+        canvas.whole_ticks(panel.xaxis)
     return figure, axes
 
 
@@ -46,7 +39,7 @@ def compare_figure(result: ResultTable) -> Figure:
     )
     for panel in axes:
         panel.set_ylim(bottom=0)
-    shared_legend(figure, axes)
+    canvas.shared_legend(figure, axes)
     return figure
 
 
@@ -67,8 +60,8 @@ def calibrate_figure(result: ResultTable, alpha: float) -> Figure:
             alpha=0.15,
             linewidth=0,
         )
-    mark_alpha(axes[0], alpha)
+    canvas.mark_alpha(axes[0], alpha)
     for panel in axes:
         panel.set_ylim(bottom=0)
-    shared_legend(figure, axes)
+    canvas.shared_legend(figure, axes)
     return figure

@@ -8,18 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from kfdr_cli.display.figures.canvas import (
-    BLACK,
-    BLUE,
-    GREY,
-    ORANGE,
-    RED,
-    SKY,
-    label,
-    panels,
-    single_panel,
-    whole_ticks,
-)
+from kfdr_cli.display.figures import canvas
+from kfdr_cli.display.figures.canvas import BLACK, BLUE, GREY, ORANGE, RED, SKY
 from kfdr_cli.errors import printable
 from kfdr_cli.results.diagnosis import Choices, Diagnosis
 from kfdr_cli.warning_codes import Notice
@@ -34,7 +24,7 @@ def _histogram(panel: Axes, found: Diagnosis) -> None:
         panel.axhline(pi0, color=BLACK, linestyle="--", label=f"true nulls: pi0 = {pi0:.3g}")
     else:
         panel.axhline(1, color=BLACK, linestyle="--", label="uniform")
-    label(panel, "p-value", "density", "Null p-values should lie flat")
+    canvas.label(panel, "p-value", "density", "Null p-values should lie flat")
 
 
 def _qq(panel: Axes, found: Diagnosis) -> None:
@@ -45,7 +35,7 @@ def _qq(panel: Axes, found: Diagnosis) -> None:
     name = "p-values" if found.inflation is None else f"p-values: inflation = {found.inflation:.3f}"
     panel.plot(expected, observed, ".", color=BLUE, markersize=4, label=name)
     panel.plot([0, expected[0]], [0, expected[0]], "--", color=BLACK, label="nothing real")
-    label(panel, "expected -log10 p", f"observed -log10 p{clipped}", "QQ plot")
+    canvas.label(panel, "expected -log10 p", f"observed -log10 p{clipped}", "QQ plot")
 
 
 def _ranks(panel: Axes, found: Diagnosis) -> None:
@@ -66,13 +56,13 @@ def _ranks(panel: Axes, found: Diagnosis) -> None:
     if count := found.choices.counts.n_rejected:
         panel.axvline(count, color=RED, linestyle=":", label=f"cut: {count:,} rejected")
     panel.set(xscale="log", yscale="log")
-    label(panel, "rank", f"p-value{clipped}", "Sorted p-values against the critical values")
+    canvas.label(panel, "rank", f"p-value{clipped}", "Sorted p-values against the critical values")
 
 
 def _chosen(panel: Axes, x: float, found: Choices) -> None:
     panel.plot(x, found.counts.n_rejected, "o", color=RED, markersize=7, label="as chosen")
     panel.set_ylim(0, max(panel.get_ylim()[1], 1))
-    whole_ticks(panel.yaxis)
+    canvas.whole_ticks(panel.yaxis)
 
 
 def _by_k(panel: Axes, found: Choices) -> None:
@@ -81,8 +71,10 @@ def _by_k(panel: Axes, found: Choices) -> None:
         found.ks, found.noise_by_k, color=BLACK, linestyle="-.", label="pure noise, on average"
     )
     _chosen(panel, found.procedure.k, found)
-    whole_ticks(panel.xaxis)
-    label(panel, "k", "discoveries", f"Discoveries against k, at alpha = {found.procedure.alpha:g}")
+    canvas.whole_ticks(panel.xaxis)
+    canvas.label(
+        panel, "k", "discoveries", f"Discoveries against k, at alpha = {found.procedure.alpha:g}"
+    )
 
 
 def _by_alpha(panel: Axes, found: Choices) -> None:
@@ -91,7 +83,9 @@ def _by_alpha(panel: Axes, found: Choices) -> None:
     _chosen(panel, found.procedure.alpha, found)
     panel.set_xscale("log")
     panel.xaxis.set_major_formatter("{x:g}")
-    label(panel, "alpha", "discoveries", f"Discoveries against alpha, at k = {found.procedure.k}")
+    canvas.label(
+        panel, "alpha", "discoveries", f"Discoveries against alpha, at k = {found.procedure.k}"
+    )
 
 
 def _drawings(found: Diagnosis) -> list[Callable[[Axes], None]]:
@@ -127,7 +121,7 @@ def _write_warnings(panel: Axes, warnings: Sequence[Notice]) -> None:
 
 def diagnosis_figure(found: Diagnosis, title: str, warnings: Sequence[Notice]) -> Figure:
     drawings = _drawings(found)
-    figure, (*axes, last) = panels(len(drawings) + 1, title, height=3.0)
+    figure, (*axes, last) = canvas.panels(len(drawings) + 1, title, height=3.0)
     for panel, drawing in zip(axes, drawings, strict=True):
         _draw(panel, drawing)
     _write_warnings(last, warnings)
@@ -137,6 +131,6 @@ def diagnosis_figure(found: Diagnosis, title: str, warnings: Sequence[Notice]) -
 def separate_figures(found: Diagnosis) -> Iterator[tuple[str, Figure]]:
     """The same panels, each with its title, for a page that lays them out itself."""
     for drawing in _drawings(found):
-        figure, panel = single_panel()
+        figure, panel = canvas.single_panel()
         _draw(panel, drawing)
         yield panel.get_title("left"), figure

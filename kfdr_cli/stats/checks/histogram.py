@@ -6,7 +6,7 @@ from statistics import NormalDist
 import numpy as np
 
 from kfdr_cli.arrays import Floats
-from kfdr_cli.stats.procedures.ranked import Ranked, RankedArray
+from kfdr_cli.stats.procedures.ranked import Ranked
 
 BINS = 20  # so that p-values rounded to two digits fill every bin alike
 EDGES = np.arange(BINS + 1) / BINS
@@ -38,10 +38,6 @@ class Histogram:
         for below, chunk in p.chunks():
             histogram.see(below, chunk)
         return histogram
-
-    @classmethod
-    def of_array(cls, p: Floats, lam: float) -> "Histogram":
-        return cls.of(RankedArray.of(p), lam)
 
     def see(self, below: int, p: Floats) -> None:
         upto = p.searchsorted(self._points, "right")

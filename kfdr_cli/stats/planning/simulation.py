@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtr
 
 from kfdr_cli.arrays import Floats, Ints, Map
 from kfdr_cli.errors import UsageError
@@ -35,6 +34,8 @@ class Scenario:
 
     def pvalues(self, z: Floats) -> Floats:
         """Two-sided p-values, from independent standard normals with a row for each replicate."""
+        from scipy.special import ndtr  # only now, so that `adjust` starts without SciPy
+
         mean = z.mean(axis=1, keepdims=True)
         x = np.sqrt(1 - self.rho) * (z - mean) + np.sqrt(1 + (self.n - 1) * self.rho) * mean
         x[:, : self.n1] += self.effect
@@ -58,11 +59,7 @@ class Truth:
 
 
 def simulate(
-    scenario: Scenario,
-    procedures: Sequence[Procedure],
-    replicates: int,
-    seed: int,
-    each: Map = map,
+    scenario: Scenario, procedures: Sequence[Procedure], replicates: int, seed: int, each: Map = map
 ) -> tuple[Floats, Floats]:
     """The means of RATES and their standard errors, a row for each procedure."""
 

@@ -3,18 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from kfdr_cli.arrays import Floats, Ints
+from kfdr_cli.arrays import Floats
 from kfdr_cli.errors import DataError
 from kfdr_cli.stats.checks.histogram import Histogram
 from kfdr_cli.stats.procedures.cuts import Cut
 from kfdr_cli.stats.procedures.estimates import expected_false, pi0_star
 from kfdr_cli.stats.procedures.levels import Rule
 from kfdr_cli.stats.procedures.methods import METHODS, Procedure
-from kfdr_cli.stats.procedures.ranked import Ranked, RankedArray
+from kfdr_cli.stats.procedures.ranked import Ranked
 from kfdr_cli.stats.procedures.rounding import FLOOR
-from kfdr_cli.stats.procedures.steps import Piece, Steps, build_pieces
+from kfdr_cli.stats.procedures.steps import Piece, build_pieces
 
 
 @dataclass(frozen=True)
@@ -70,13 +68,3 @@ class Family:
 
     def counts(self) -> Counts:
         return replace(counts_of(self._cut, self._bh.count), n_at_floor=self._floor.count)
-
-
-def adjust_array(
-    procedure: Procedure, p: Floats, n_tests: int | None = None
-) -> tuple[Ints, Counts]:
-    """The code of each p-value's adjusted value, in the order given. NaN is not a test."""
-    p = np.abs(p)  # clears the sign bit of -0.0 and of NaN
-    family = Family(procedure, RankedArray.of(p), n_tests)
-    steps = Steps(family.pieces())
-    return steps.codes[steps.locate(p)], family.counts()

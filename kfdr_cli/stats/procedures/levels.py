@@ -156,10 +156,7 @@ class Rule:
         """
         return np.zeros(p.shape) if self.procedure.method.needs_draws else self.level(p, rank)
 
-    def level_at(self, p: float, rank: int) -> float:
-        return float(self.level(np.array([p]), [rank])[0])
-
     def ceiling(self, observed: int) -> float:
         """The most an adjusted value can be when the tests beyond `observed` have p = 1."""
         padded = self.steps_up and observed < self.n
-        return min(1.0, self.level_at(1.0, self.n)) if padded else 1.0
+        return min(1.0, float(self.level(np.ones(1), [self.n])[0])) if padded else 1.0

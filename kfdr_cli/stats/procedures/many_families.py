@@ -40,18 +40,10 @@ class FamilyCounts:
 
     @classmethod
     def of_one(cls, counts: Counts, histogram: Histogram) -> "FamilyCounts":
-        observed, j = histogram.size, histogram.upto(histogram.lam)
-        values = (
-            observed,
-            counts.n_tests,
-            j,
-            counts.n_rejected,
-            counts.p_threshold or 0.0,
-            counts.bh_rejected,
-            counts.n_at_floor,
-            histogram.above(0.5),
-        )
-        return cls(*(np.array([value]) for value in values))
+        sizes = histogram.size, counts.n_tests, histogram.upto(histogram.lam)
+        cut = counts.n_rejected, counts.p_threshold or 0.0
+        others = counts.bh_rejected, counts.n_at_floor, histogram.above(0.5)
+        return cls(*(np.array([value]) for value in (*sizes, *cut, *others)))
 
     def put(self, families: Ints, part: "FamilyCounts") -> None:
         for field in fields(self):

@@ -1,6 +1,6 @@
 """All that is said of each method, in the help, figures and reports. Its formula is in `levels`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from typing import TYPE_CHECKING, Literal, NamedTuple
@@ -160,9 +160,17 @@ def with_draw_methods(methods: tuple[Method, ...], has_permutations: bool) -> tu
     return (*methods, RESAMPLED, *([WESTFALL_YOUNG] if has_permutations and methods == ALL else []))
 
 
-def check_has_permutations(methods: Iterable[Method]) -> None:
-    """For draws that come from a matrix's correlation."""
-    if WESTFALL_YOUNG in methods:
+def check_draws(methods: Sequence[Method], given: str | None, one_whole_family: bool) -> None:
+    """`given` is the flag that gives draws, if any does."""
+    if given is None:
+        check_needs_no_draws(methods)
+    elif not one_whole_family:
+        raise UsageError(
+            "--matrix and --permuted take one whole family, so they do not go with --by, "
+            "--each-column or --n-tests; run each family on its own, with all its tests, or use "
+            "-m bh"
+        )
+    elif given == "--matrix" and WESTFALL_YOUNG in methods:
         raise UsageError(
             "westfall-young needs real permutations, which --matrix does not give; "
             "use --permuted PATH or kfdr permute, or -m resampled"

@@ -1,13 +1,12 @@
-"""What passes between a table and a job: p-values going out, and results coming back."""
+"""The p-values of some rows, as a table hands them to a job."""
 
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from kfdr_cli.arrays import Bools, Bytes, Floats, Ints
-from kfdr_cli.tables.batches.labels import Labels, joined
+from kfdr_cli.tables.batches.labels import Labels, joined, selected_rows
 from kfdr_cli.tables.columns.columns import Columns
 from kfdr_cli.tables.columns.values import BOUND, INVALID, NUMBER, ZERO, ValueReader
 
@@ -25,13 +24,18 @@ class Tally:
     test_names: list[str] = field(default_factory=list)  # in the producer's test column
 
     def add(self, other: "Tally") -> None:
-        self.rows += other.rows
-        self.excluded += other.excluded
-        self.bounded += other.bounded
-        self.invalid += other.invalid
-        self.zeros += other.zeros
-        self.hashed += other.hashed
+        for name in ("rows", "excluded", "bounded", "invalid", "zeros", "hashed"):
+            setattr(self, name, getattr(self, name) + getattr(other, name))
         self.test_names = sorted({*self.test_names, *other.test_names})[:MOST_TEST_NAMES]
+
+
+class Cells(Protocol):
+    """Some rows, as their format holds them. Only what is asked for is converted."""
+
+    def labels(self, column: int, rows: Ints | None = None) -> Labels:
+        """A column as text, in all rows or in these, which ascend."""
+
+    def row(self, row: int) -> list[str]: ...
 
 
 @dataclass(frozen=True)
@@ -43,19 +47,15 @@ class Batch:
     tally: Tally
     selected: Bools  # the rows that --where lets through
     keys: Labels | None  # of each row, under --by
-    cells: Callable[[int], list[str]]  # of a whole row
+    cells: Cells
 
 
 def make_batch(
-    columns: Columns,
-    reader: ValueReader,
-    values: Floats,
-    kinds: Bytes,
-    selected: Bools,
-    labels: Mapping[int, Labels],
-    cells: Callable[[int], list[str]],
+    columns: Columns, reader: ValueReader, values: Floats, kinds: Bytes, cells: Cells, lenient: bool
 ) -> Batch:
     """`values` and `kinds` have a row for each row, and a column for each p-value column."""
+    labels = {column: cells.labels(column) for column in columns.labels}
+    selected = selected_rows(columns, labels, len(values), reader.mark, lenient)
     p = reader.to_p(values)
     if columns.filters.columns:
         p[~selected], kinds = np.nan, kinds[selected]
@@ -68,24 +68,3 @@ def make_batch(
         tally.test_names = sorted({names[i] for i in used})[:MOST_TEST_NAMES]
     keys = joined([labels[column] for column in columns.by]) if columns.by else None
     return Batch(p.ravel(), values.ravel(), tally, selected, keys, cells)
-
-
-class Texts(NamedTuple):
-    """Stretches of `data`, in order. There may be gaps between them."""
-
-    data: Bytes
-    starts: Ints
-    stops: Ints
-
-
-class NewCells(Protocol):
-    """The two new cells of each test. A test's key is all that is needed to give them."""
-
-    def keys(self, p: Floats, first_test: int) -> Ints: ...
-
-    def rejected(self, keys: Ints) -> Bools: ...
-
-    def values(self, keys: Ints) -> Floats: ...
-
-    def text(self, keys: Ints, sep: bytes, mark: bytes) -> Texts:
-        """Both cells, each after a separator."""

@@ -4,8 +4,7 @@ import numpy as np
 
 from kfdr_cli.arrays import Bools, Bytes, Floats, Ints
 from kfdr_cli.tables.batches import arrow
-from kfdr_cli.tables.columns.values import RANGES, ValueReader
-from kfdr_cli.tables.text.quoting import cell_text
+from kfdr_cli.tables.columns.values import RANGES, ValueReader, cell_text
 
 
 def read_values(

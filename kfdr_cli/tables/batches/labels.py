@@ -10,8 +10,7 @@ from kfdr_cli.errors import quoted
 from kfdr_cli.tables.batches import arrow
 from kfdr_cli.tables.batches.bulk_values import read_values, trimmed
 from kfdr_cli.tables.columns.columns import Columns
-from kfdr_cli.tables.columns.values import ANY_NUMBER, BOUND, INVALID, ValueReader
-from kfdr_cli.tables.text.quoting import cell_text
+from kfdr_cli.tables.columns.values import ANY_NUMBER, BOUND, INVALID, ValueReader, cell_text
 
 KEY_SEPARATOR = b"\0"  # which no text table holds
 
@@ -28,6 +27,9 @@ class Labels(NamedTuple):
 
     def strings(self) -> list[str]:
         return [text.decode(errors="surrogatepass") for text in self.texts.to_pylist()]
+
+    def of_rows(self) -> list[str]:
+        return np.array(self.strings(), object)[self.which].tolist()
 
 
 class RowFault(Exception):

@@ -7,10 +7,7 @@ from typing import Any
 import numpy as np
 
 from kfdr_cli.errors import DataError, counted, listed, quoted
-from kfdr_cli.tables.columns.names import (
-    compact,
-    is_result,
-)
+from kfdr_cli.tables.columns.names import compact, is_result
 from kfdr_cli.tables.columns.values import ANY_NUMBER, ValueReader, is_value
 from kfdr_cli.tables.options import COMPARISONS
 

@@ -174,3 +174,15 @@ class ValueReader:
                 np.abs(values) / math.sqrt(2) if self.scale == "z" else np.sqrt(values / 2)
             )
         return np.abs(values) if self.min_p is None else np.maximum(np.abs(values), self.min_p)
+
+
+def cell_text(cell: bytes | bytearray) -> str:
+    """A cell without its padding and quotes. Bytes that are not UTF-8 are read as Windows'."""
+    try:
+        text = cell.decode()
+    except UnicodeDecodeError:
+        text = cell.decode("cp1252", "surrogateescape")
+    text = text.strip().removeprefix("\ufeff")
+    if len(text) > 1 and text[0] == text[-1] == '"':
+        return text[1:-1].replace('\\"', '"').replace('""', '"').strip()
+    return text

@@ -3,14 +3,16 @@
 import codecs
 import io
 import os
+import posixpath
 import re
 import stat
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cached_property
 from typing import IO, Any
 
-from kfdr_cli.errors import DataError
+from kfdr_cli.errors import DataError, listed
 from kfdr_cli.store.compression import BGZF_END, BGZF_HEADER
 from kfdr_cli.store.spool import scratch_errors, scratch_file, write_all
 
@@ -23,6 +25,7 @@ MAGIC = {
     "zip": rb"PK\x03\x04",
     "xls": rb"\xd0\xcf\x11\xe0",
 }
+TEXT_MAGIC = {"vcf": rb"(\xef\xbb\xbf)?##fileformat=VCF"}  # once it is decompressed
 COMPRESSED = {"gz": "gzip", "bz2": "bzip2", "xz": "xz", "zst": "zstd"}
 ENCODINGS = {
     "utf-32": rb"\xff\xfe\0\0|\0\0\xfe\xff",
@@ -83,9 +86,20 @@ class Source:
             file.seek(max(self.size - len(BGZF_END), 0))
             cut = start[:4] + start[10:16] == BGZF_HEADER[:4] + BGZF_HEADER[10:]
             cut = cut and file.read() != BGZF_END
-        self.format = _recognise(MAGIC, start) or "text"
+        self.stored_as = _recognise(MAGIC, start) or "text"
         if cut:
             raise self.damaged("bgzip", "its end marker is missing")
+
+    @property
+    def is_text(self) -> bool:
+        return self.stored_as in ("text", *COMPRESSED)
+
+    @cached_property
+    def format(self) -> str:
+        if not self.is_text:
+            return self.stored_as
+        with self.text() as stream:
+            return _recognise(TEXT_MAGIC, stream.read(32)) or "text"
 
     def converted(self, content: Iterable[bytes], label: str) -> "Source":
         """The same input in another form."""
@@ -141,10 +155,10 @@ class TextStream:
         self._reported = 0
         self._stream: Any = self._raw
         with self._errors():
-            if source.format in COMPRESSED:
+            if source.stored_as in COMPRESSED:
                 from kfdr_cli.tables.files.decompress import decompressed
 
-                self._stream = stack.enter_context(decompressed(self._raw, source.format))
+                self._stream = stack.enter_context(decompressed(self._raw, source.stored_as))
             encoding = _recognise(ENCODINGS, self._stream.peek(8))
         if encoding:
             self._stream = io.BufferedReader(_Transcoded(self._stream, encoding))
@@ -159,7 +173,7 @@ class TextStream:
             raise
         except Exception as error:  # each codec has errors of its own
             raise self._source.damaged(
-                COMPRESSED.get(self._source.format, "file's"), error
+                COMPRESSED.get(self._source.stored_as, "file's"), error
             ) from None
 
     def read(self, size: int = -1) -> bytes:
@@ -175,3 +189,33 @@ class TextStream:
         """Stored bytes consumed since the last call."""
         before, self._reported = self._reported, self._raw.tell()
         return self._reported - before
+
+
+def _is_content(name: str) -> bool:
+    """Not a folder, nor one of the hidden files that macOS adds."""
+    base = posixpath.basename(name)
+    return bool(base) and not base.startswith(".") and not name.startswith("__MACOSX/")
+
+
+def unzipped(source: Source) -> Source:
+    """The one file in a zip archive. Any other source, a workbook too, stays as it is."""
+    if source.stored_as != "zip":
+        return source
+    import zipfile
+
+    try:
+        with source.raw() as file, zipfile.ZipFile(file) as archive:
+            if any(name.startswith("xl/") or name == "content.xml" for name in archive.namelist()):
+                return source  # a workbook
+            names = list(filter(_is_content, archive.namelist()))
+            if len(names) != 1:
+                raise DataError(
+                    f"{source.label} is a zip archive of {listed(names, 6) or 'nothing'}, not of "
+                    "one table; unpack it, and name the table"
+                )
+            with archive.open(names[0]) as member:
+                return source.converted(iter(lambda: member.read(1 << 20), b""), source.label)
+    except (DataError, MemoryError):
+        raise
+    except Exception as error:  # each codec has errors of its own
+        raise source.damaged("zip", error) from None

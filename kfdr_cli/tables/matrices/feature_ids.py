@@ -15,7 +15,7 @@ class IdRank(NamedTuple):
     found: int
 
 
-def _counts_rows(cells: Sequence[str]) -> bool:
+def counts_rows(cells: Sequence[str]) -> bool:
     return any(
         list(cells) == [str(i) for i in range(first, first + len(cells))] for first in (0, 1)
     )
@@ -26,7 +26,7 @@ def find_id_columns(
 ) -> tuple[int, int] | None:
     """The column of the table and that of the matrix that share the most different values."""
     known = [set(column) for column in matrix]
-    row_numbers, ranks = list(map(_counts_rows, matrix)), {}
+    row_numbers, ranks = list(map(counts_rows, matrix)), {}
     for i, cells in table.items():
         ids = {cell for cell in cells if not is_missing(cell)}
         for j, theirs in enumerate(known):
@@ -34,7 +34,7 @@ def find_id_columns(
                 text = not all(map(is_value, found))
                 ranks[i, j] = IdRank(
                     2 * len(found) > len(cells) and text,
-                    not (_counts_rows(cells) or row_numbers[j]),
+                    not (counts_rows(cells) or row_numbers[j]),
                     len(found),
                 )
     return max(ranks, key=ranks.__getitem__, default=None)

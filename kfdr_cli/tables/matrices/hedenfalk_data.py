@@ -7,12 +7,11 @@ from collections import defaultdict
 from kfdr_cli.errors import DataError
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.formats import unzipped
+from kfdr_cli.tables.formats import open_whole
 from kfdr_cli.tables.matrices.design import Design, check_groups
 from kfdr_cli.tables.matrices.matrix import Matrix, build_matrix
 from kfdr_cli.tables.options import TableOptions
-from kfdr_cli.tables.text.header import ANY_COLUMN
-from kfdr_cli.tables.text.whole import open_whole_table
+from kfdr_cli.tables.table import ANY_COLUMN
 
 FILE_NAME = "nejm_brca_release.txt"
 URL = (
@@ -64,7 +63,7 @@ def locate(given: str | None) -> str | None:
 
 def read_ratios(path: str) -> tuple[Matrix, Design]:
     """The BRCA1 and then the BRCA2 samples, with clone ids and titles."""
-    table = open_whole_table(unzipped(Source(path)), TableOptions(header=False), ANY_COLUMN)
+    table = open_whole(Source(path), TableOptions(header=False), ANY_COLUMN)
     rows = table.rows()
     top = [cells for _, cells in rows[:3]]
     if len(top) < 3 or not set(GROUPS) <= set(top[1][3:]):
@@ -78,5 +77,5 @@ def read_ratios(path: str) -> tuple[Matrix, Design]:
         members[mutations[column]].append(column)
     check_groups({group: [names[i] for i in members[group]] for group in GROUPS}, GROUPS, path)
     columns = [column for group in GROUPS for column in members[group]]
-    matrix = build_matrix(table, names, columns, (1, 2), Runtime(), rows[3:])
+    matrix = build_matrix(table, names, columns, [1, 2], Runtime(), [line for line, _ in rows[3:]])
     return matrix, Design(matrix.samples, {group: len(members[group]) for group in GROUPS})

@@ -8,11 +8,11 @@ from kfdr_cli.errors import DataError, counted, listed, quoted
 from kfdr_cli.tables.columns.names import compact
 from kfdr_cli.tables.columns.producers import NOT_SAMPLES
 from kfdr_cli.tables.files.sources import Source
+from kfdr_cli.tables.formats import open_whole
 from kfdr_cli.tables.matrices.sample_names import Matching, match_names
 from kfdr_cli.tables.matrices.sample_sheet import SAMPLE_NAMES, SampleSheet
 from kfdr_cli.tables.options import TableOptions
-from kfdr_cli.tables.text.header import ANY_COLUMN, WantedColumn
-from kfdr_cli.tables.text.whole import WholeTable, open_whole_table
+from kfdr_cli.tables.table import ANY_COLUMN, WantedColumn, WholeTable
 
 NAME_COLUMNS = 5  # with samples in rows, their names are looked for in this many first columns
 
@@ -58,13 +58,12 @@ class Attempt(NamedTuple):
 
 def numeric_columns(table: WholeTable) -> list[int]:
     """Less known annotation, and the first column, which holds ids even if they are numbers."""
-    layout = table.layout
     return [
         i
         for i, name in enumerate(table.names)
         if i
-        and layout.has_number(i)
-        and 2 * sum(layout.fits(i)) > len(layout.rows)
+        and table.has_number(i)
+        and table.share_of_values(i) > 0.5
         and compact(name) not in NOT_SAMPLES
     ]
 
@@ -107,10 +106,10 @@ def _attempt(
 
 
 def _in_rows(table: WholeTable, sheet: SampleSheet, prefix: str | None) -> list[Attempt]:
-    columns = range(min(table.layout.width, NAME_COLUMNS))
-    first = [_attempt(table, sheet, table.layout.column(i), prefix, True) for i in columns]
-    column = max(columns, key=lambda i: (first[i].rank.matched, not table.layout.has_number(i)))
-    if not first[column].rank.matched or (column and table.layout.has_number(column)):
+    columns = range(min(len(table.names), NAME_COLUMNS))
+    first = [_attempt(table, sheet, table.first_cells(i), prefix, True) for i in columns]
+    column = max(columns, key=lambda i: (first[i].rank.matched, not table.has_number(i)))
+    if not first[column].rank.matched or (column and table.has_number(column)):
         return []
     return [_attempt(table, sheet, [cells[column] for _, cells in table.rows()], prefix, True)]
 
@@ -144,7 +143,7 @@ def _checked(attempt: Attempt) -> Located:
             )
         if len(own) > 1:
             raise DataError(
-                f"{table.place(table.layout.line.number)}: several {kind}s are named "
+                f"{table.header_place}: several {kind}s are named "
                 f"{quoted(names[own[0]])}; give each sample a name of its own"
             )
         if own[0] in owners:
@@ -163,10 +162,10 @@ def locate(
 ) -> Located:
     """The header is the line with the samples' names or, failing that, any names above numbers."""
     if sheet.by_position:
-        return _by_position(open_whole_table(source, options, ANY_COLUMN), sheet)
+        return _by_position(open_whole(source, options, ANY_COLUMN), sheet)
     attempts = []
     for wanted in (WantedColumn.exactly(sheet.column(sheet.named(SAMPLE_NAMES) or 0)), ANY_COLUMN):
-        table = open_whole_table(source, options, wanted)
+        table = open_whole(source, options, wanted)
         attempts.append(_attempt(table, sheet, table.names, prefix, False))
         if attempts[-1].rank.matched == len(sheet.rows):
             return _checked(attempts[-1])

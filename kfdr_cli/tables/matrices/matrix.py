@@ -11,11 +11,10 @@ from kfdr_cli.runtime import Runtime
 from kfdr_cli.tables.columns.names import compact
 from kfdr_cli.tables.columns.producers import SUMMARY_ROWS
 from kfdr_cli.tables.files.sources import Source
+from kfdr_cli.tables.formats import open_whole
 from kfdr_cli.tables.matrices.locate import Located, numeric_columns
-from kfdr_cli.tables.matrices.numbers import NumberReader, find_decimal_mark
 from kfdr_cli.tables.options import TableOptions
-from kfdr_cli.tables.text.header import ANY_COLUMN
-from kfdr_cli.tables.text.whole import Row, WholeTable, open_whole_table
+from kfdr_cli.tables.table import ANY_COLUMN, Some, WholeTable
 from kfdr_cli.warning_codes import Code, warn
 
 
@@ -25,6 +24,7 @@ class Matrix:
     label: str
     samples: list[str]
     values: Floats  # a row for each feature; NaN where missing
+    annotation_columns: Sequence[int]  # their positions in the table, if its rows are features
     annotation_names: list[str]
     annotations: Sequence[Sequence[str]]
     place: Callable[[int, int], str]  # of a value in the file, from its row and column here
@@ -53,26 +53,21 @@ class Matrix:
 def build_matrix(
     table: WholeTable,
     names: Sequence[str],
-    samples: Sequence[int],
-    annotation: Sequence[int],
+    samples: list[int],
+    annotation: list[int],
     runtime: Runtime,
-    rows: Sequence[Row] | None = None,
+    at_lines: Some = None,
 ) -> Matrix:
-    """The columns at these positions, of all rows or of those given."""
-    table.text.check_computed(samples)
-    mark = table.text.options.decimal or find_decimal_mark(table, samples)
-    reader = NumberReader(table, names, samples, annotation, mark)
-    values, annotations, lines = (
-        reader.read_all(runtime) if rows is None else reader.from_rows(rows)
-    )
+    """The columns at these positions, of all rows or of those at these lines."""
+    values, annotations, lines = table.read(samples, annotation, runtime, at_lines)
     if not len(values):
         raise DataError(f"{table.source.label} has no rows; check the step that wrote it")
-    table.warn_on_hash_rows()
     return Matrix(
         table.source.path,
         table.source.label,
         [names[i] for i in samples],
         values,
+        annotation,
         [names[i] for i in annotation],
         annotations,
         lambda row, column: f"{table.place(lines[row])}, column {quoted(names[samples[column]])}",
@@ -81,10 +76,10 @@ def build_matrix(
 
 def warn_on_unlisted(located: Located) -> None:
     """They may be samples that the sheet forgot."""
-    layout, fate = located.table.layout, "left out" if located.in_rows else "kept as annotation"
+    table, fate = located.table, "left out" if located.in_rows else "kept as annotation"
     others = sorted(set(range(len(located.names))).difference(located.positions.values()))
     if not located.in_rows:
-        others = [i for i in others if i and layout.has_number(i) and all(layout.fits(i))]
+        others = [i for i in others if i and table.has_number(i) and table.share_of_values(i) == 1]
     if names := [located.names[i] for i in others]:
         warn(Code.UNLISTED_COLUMNS, f"Not in the sample sheet, so {fate}: {listed(names, 6)}.")
 
@@ -100,7 +95,12 @@ def _read_turned(located: Located, used: Sequence[str], runtime: Runtime) -> Mat
         )
     rows = table.rows()
     turned = build_matrix(
-        table, table.names, features, [], runtime, [rows[located.positions[name]] for name in used]
+        table,
+        table.names,
+        features,
+        [],
+        runtime,
+        [rows[located.positions[name]][0] for name in used],
     )
     place = turned.place
     return replace(
@@ -127,13 +127,13 @@ def read_matrix(located: Located, used: Sequence[str], runtime: Runtime) -> Matr
 
 def read_numeric_columns(source: Source, runtime: Runtime) -> Matrix:
     """With no sample sheet, the samples are the columns of numbers, less known annotation."""
-    table = open_whole_table(source, TableOptions(), ANY_COLUMN)
+    table = open_whole(source, TableOptions(), ANY_COLUMN)
     samples = sorted(
         numeric_columns(table), key=table.names.__getitem__
     )  # so that their order changes no draw
     if len(samples) < 2:
         raise DataError(
-            f"{table.place(table.layout.line.number)}: {counted(len(samples), 'column')} of "
+            f"{table.header_place}: {counted(len(samples), 'column')} of "
             "numbers; a matrix has a row for each feature, with its id, and a column for each "
             "sample"
         )

@@ -6,14 +6,10 @@ from dataclasses import dataclass
 
 from kfdr_cli.errors import DataError
 from kfdr_cli.tables.columns.names import compact
-from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.formats import unzipped
+from kfdr_cli.tables.files.sources import Source, unzipped
+from kfdr_cli.tables.formats import open_whole
 from kfdr_cli.tables.options import TableOptions
-from kfdr_cli.tables.text.header import ANY_COLUMN
-from kfdr_cli.tables.text.layout import lines_from
-from kfdr_cli.tables.text.line_kinds import is_comment, is_remark
-from kfdr_cli.tables.text.quoting import BOM, cell_text
-from kfdr_cli.tables.text.whole import Row, WholeTable, open_whole_table
+from kfdr_cli.tables.table import ANY_COLUMN, Row
 
 SAMPLE_NAMES = ("sample", "sampleid", "samplename", "id", "name")
 GROUP_NAMES = ("group", "condition", "class", "treatment")
@@ -45,7 +41,7 @@ class SampleSheet:
 
 def _read_cls(source: Source) -> SampleSheet | None:
     """Three lines: the numbers of samples and classes, the classes' names, and a label for each."""
-    if source.format in ("zip", "xls", "parquet"):
+    if not source.is_text:
         return None
     with source.text() as stream:
         found = _CLS.match(stream.read(1 << 24).decode("utf-8-sig", "replace"))
@@ -72,38 +68,11 @@ def _filled(cells: list[str]) -> int:
     return sum(map(bool, cells))
 
 
-def _rows_below_title(source: Source) -> tuple[WholeTable, list[Row]]:
-    """A title that does not split as the rows do is skipped."""
-    first_fault, skip, titles = None, 0, []
-    for _ in range(MOST_TITLE_LINES):
-        try:
-            table = open_whole_table(source, TableOptions(header=True, skip=skip), ANY_COLUMN)
-        except DataError as fault:
-            raise first_fault or fault from None
-        layout = table.layout
-        try:
-            rows = [(layout.line.number, layout.names), *table.rows()]
-        except DataError as fault:
-            first_fault, skip = first_fault or fault, layout.line.number
-            titles.append(layout.line.text)
-            continue
-        if all(
-            2 * len(list(filter(None, line.split(layout.sep)))) <= layout.width
-            or layout.sep == b" "
-            for line in titles
-        ):
-            return table, rows
-        break
-    raise first_fault or DataError(f"{source.label} is no sample sheet")
-
-
 def _is_header(rows: list[Row]) -> bool:
     """A header's cells do not come again below. A first row whose group has other members is a
     sample, even if its name is misspelled."""
-    first, below = (
-        rows[0][1],
-        [set(column) for column in zip(*(cells for _, cells in rows[1:]), strict=True)],
-    )
+    first = rows[0][1]
+    below = [set(column) for column in zip(*(cells for _, cells in rows[1:]), strict=True)]
     if any(compact(cell) in SAMPLE_NAMES for cell in first) and any(
         compact(cell) in GROUP_NAMES for cell in first
     ):
@@ -114,26 +83,11 @@ def _is_header(rows: list[Row]) -> bool:
     return has_names or (len(first) > 1 and any(len(others) > 1 for others in below[1:]))
 
 
-def _comment_above(table: WholeTable) -> list[Row]:
-    """QIIME's header starts with #: the first comment above the rows that splits as they do."""
-    layout = table.layout
-    with table.source.text() as stream:
-        above = list(lines_from(stream.read(layout.line.start), 0, 1))
-    for line in above:
-        if is_comment(line.text) and not is_remark(line.text):
-            cells = [cell_text(cell) for cell in line.text.lstrip(BOM + b"# ").split(layout.sep)]
-            if len(cells) == layout.width and all(cells):
-                return [(line.number, cells)]
-    return []
-
-
 def read_sheet(path: str) -> SampleSheet:
     source = unzipped(Source(path))
     if cls := _read_cls(source):
         return cls
-    table, rows = _rows_below_title(source)
-    if not _is_header(rows) and _is_header(with_comment := [*_comment_above(table), *rows]):
-        rows = with_comment
+    rows = open_whole(source, TableOptions(header=True), ANY_COLUMN).rows_with_header(_is_header)
     width = max(i + 1 for _, cells in rows for i, cell in enumerate(cells) if cell or not i)
     rows = [(line, cells[:width]) for line, cells in rows]
     # A title may split as the rows do, and is then told by the header below it.
@@ -144,9 +98,8 @@ def read_sheet(path: str) -> SampleSheet:
     rows = rows[titles:]
     header = rows.pop(0)[1] if _is_header(rows) else [""] * width
     if not rows:
-        raise DataError(f"{table.source.label} lists no samples; check the step that wrote it")
-    table.warn_on_hash_rows()
-    return SampleSheet(table.source.label, header, rows)
+        raise DataError(f"{source.label} lists no samples; check the step that wrote it")
+    return SampleSheet(source.label, header, rows)
 
 
 def _follows_titles(rows: list[Row], index: int) -> bool:

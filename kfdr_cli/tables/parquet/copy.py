@@ -6,16 +6,18 @@ copied in the same way, and one footer is made for all of them.
 
 import io
 from collections.abc import Iterator, Sequence
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from kfdr_cli.runtime import Runtime
 from kfdr_cli.store.outputs import Output
-from kfdr_cli.tables.batches.batch import NewCells
-from kfdr_cli.tables.parquet.footer import MAGIC, Struct, footer_bytes, read_footer
-from kfdr_cli.tables.parquet.table import BATCH_ROWS, ParquetTable
+from kfdr_cli.tables import arrow_table
+from kfdr_cli.tables.parquet.footer import MAGIC, BadFooter, Struct, footer_bytes, read_footer
+from kfdr_cli.tables.table import Writing
+
+if TYPE_CHECKING:  # which is the one to call this
+    from kfdr_cli.tables.parquet.table import ParquetTable
 
 LARGEST_GROUP = 1 << 24  # tests; a row group's new columns are held in memory
 
@@ -23,22 +25,23 @@ LARGEST_GROUP = 1 << 24  # tests; a row group's new columns are held in memory
 SCHEMA, NUM_ROWS, ROW_GROUPS, KEY_VALUES, COLUMN_ORDERS = 2, 3, 4, 5, 7  # FileMetaData
 NUM_CHILDREN = 5  # SchemaElement
 COLUMNS, BYTE_SIZE, GROUP_ROWS, OPTIONAL_SUMS = 1, 2, 3, (5, 6, 7)  # RowGroup
-FILE_OFFSET, META_DATA, PAGE_INDEXES = 2, 3, (4, 5, 6, 7)  # ColumnChunk
-SIZE, DATA_PAGE, INDEX_PAGE, DICTIONARY_PAGE, BLOOM_FILTER = 7, 9, 10, 11, (14, 15)  # its metadata
+FILE_PATH, FILE_OFFSET, META_DATA, PAGE_INDEXES = 1, 2, 3, (4, 5, 6, 7)  # ColumnChunk
+PATH, CODEC, SIZE, BLOOM_FILTER = 3, 4, 7, (14, 15)  # its metadata
+DATA_PAGE, INDEX_PAGE, DICTIONARY_PAGE = 9, 10, 11
 
 
-def _is_plain(table: ParquetTable) -> bool:
+def _is_plain(table: "ParquetTable") -> bool:
     """Its columns are all in the file itself, in row groups of a size that can be held."""
-    groups = [table.metadata.row_group(i) for i in range(table.metadata.num_row_groups)]
+    groups = table.footer()[ROW_GROUPS]
     return (
         table.has_rows
         and not table.partition
-        and all(group.num_rows * len(table.columns.tested) <= LARGEST_GROUP for group in groups)
-        and not any(group.column(0).file_path for group in groups)
+        and all(group[GROUP_ROWS] * len(table.columns.tested) <= LARGEST_GROUP for group in groups)
+        and not any(group[COLUMNS][0].get(FILE_PATH) for group in groups)
     )
 
 
-def can_copy(tables: Sequence[ParquetTable]) -> bool:
+def can_copy(tables: Sequence["ParquetTable"]) -> bool:
     """Several files must have been written alike, since they get one footer."""
     first = tables[0]
     return all(
@@ -89,41 +92,33 @@ def _groups(footer: Struct) -> Iterator[tuple[Struct, int]]:
 
 
 def _add_groups(
-    output: Output,
-    table: ParquetTable,
-    first_test: int,
-    added: Any,
-    codec: str,
-    results: NewCells,
-    runtime: Runtime,
+    table: "ParquetTable", added: Any, codec: str, writing: Writing
 ) -> tuple[Struct, list[Struct]]:
     """Writes one table's row groups. Returns its footer, and them."""
+    output, _, results, runtime = writing
 
     def encode(item: tuple[Struct, int]) -> tuple[Struct, IO[bytes]]:
         group, start = item
         stop = start + group[GROUP_ROWS]
         batches = [
             pa.record_batch(
-                table.new_arrays(results, first_test, at, min(BATCH_ROWS, stop - at)), schema=added
+                table.new_arrays(results, at, min(arrow_table.BATCH_ROWS, stop - at)), schema=added
             )
-            for at in range(start, stop, BATCH_ROWS)
+            for at in range(start, stop, arrow_table.BATCH_ROWS)
         ]
         return group, _in_memory(pa.Table.from_batches(batches), codec)
 
-    written = []
+    written, footer = [], table.footer()
     with table.source.raw() as file:
         table.check_unchanged()
-        footer = read_footer(file)
         for group, new_file in runtime.map(encode, _groups(footer)):
             (new,) = read_footer(new_file)[ROW_GROUPS]
             try:
                 for chunks, origin in ((group[COLUMNS], file), (new[COLUMNS], new_file)):
                     for chunk in chunks:
                         _copy_chunk(chunk, origin, output)
-            except (EOFError, KeyError, ValueError):
-                raise table.source.damaged(
-                    "Parquet", "a column is not where its footer says"
-                ) from None
+            except (EOFError, KeyError, ValueError, TypeError, OverflowError):
+                raise BadFooter("a column is not where its footer says") from None
             group[COLUMNS] += new[COLUMNS]
             group[BYTE_SIZE] += new[BYTE_SIZE]
             for number in OPTIONAL_SUMS:
@@ -135,19 +130,12 @@ def _add_groups(
 
 
 def copy_and_add(
-    output: Output,
-    tables: Sequence[tuple[ParquetTable, int]],
-    schema: Any,
-    codec: str,
-    results: NewCells,
-    runtime: Runtime,
+    tables: Sequence["ParquetTable"], schema: Any, codec: str, writing: Writing
 ) -> None:
     """`schema` is that of the output: the tables' own columns, and then the new ones."""
-    added = pa.schema(list(schema)[len(tables[0][0].schema) :])
-    output.write(MAGIC)
-    parts = [
-        _add_groups(output, table, first, added, codec, results, runtime) for table, first in tables
-    ]
+    added = pa.schema(list(schema)[len(tables[0].schema) :])
+    writing.output.write(MAGIC)
+    parts = [_add_groups(table, added, codec, writing) for table in tables]
     footer = parts[0][0]
     footer[ROW_GROUPS][:] = [group for _, groups in parts for group in groups]
     footer[NUM_ROWS] = sum(group[GROUP_ROWS] for group in footer[ROW_GROUPS])
@@ -162,4 +150,4 @@ def copy_and_add(
         footer[COLUMN_ORDERS] += model[COLUMN_ORDERS][-len(added) :]
     if KEY_VALUES in footer:
         footer[KEY_VALUES] = model[KEY_VALUES]
-    output.write(footer_bytes(footer))
+    writing.output.write(footer_bytes(footer))

@@ -64,7 +64,7 @@ def open_sources(paths: Sequence[str]) -> list[Source]:
     _refuse_repeats(files)
     sources = {file: Source(file) for file in files}
     for folder, inside in folders.items():
-        if not inside or any(sources[file].format != "parquet" for file in inside):
+        if not inside or any(sources[file].stored_as != "parquet" for file in inside):
             raise DataError(
                 f"{folder} is a folder, but not one of Parquet files alone; name the files, "
                 f"as in {os.path.join(folder, '*.tsv')}"
@@ -75,5 +75,5 @@ def open_sources(paths: Sequence[str]) -> list[Source]:
         for file in inside
         for key in _keys(os.path.relpath(file, folder))
     }
-    _set_partitions([one for one in sources.values() if one.format == "parquet"], inside_folders)
+    _set_partitions([one for one in sources.values() if one.stored_as == "parquet"], inside_folders)
     return list(sources.values())

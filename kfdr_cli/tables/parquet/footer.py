@@ -15,6 +15,10 @@ PLAIN = {
 }  # fmt: skip
 
 
+class BadFooter(Exception):
+    pass
+
+
 class Struct(dict[int, Any]):
     """Values by their field's number in parquet.thrift."""
 
@@ -67,8 +71,10 @@ def read_footer(file: IO[bytes]) -> Struct:
     file.seek(-8, 2)
     (length,) = struct.unpack("<I", file.read(4))
     file.seek(-8 - length, 2)
-    footer: Struct = _read(TCompactProtocol(TMemoryBuffer(file.read(length))), TType.STRUCT)
-    return footer
+    try:
+        return _read(TCompactProtocol(TMemoryBuffer(file.read(length))), TType.STRUCT)
+    except Exception as error:  # Thrift has many, and Arrow skips what it does not know
+        raise BadFooter("its footer cannot be read") from error
 
 
 def footer_bytes(footer: Struct) -> bytes:

@@ -6,8 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from kfdr_cli.tables.parquet.file import SPARK_SCHEMA
-
+SPARK_SCHEMA = b"org.apache.spark.sql.parquet.row.metadata"
 SPARK_TYPES = {"double": "double", "bool": "boolean", "int32": "integer", "int64": "long"}
 
 

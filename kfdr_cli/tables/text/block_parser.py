@@ -1,33 +1,33 @@
-"""Reading the p-values out of one block of whole lines."""
+"""Reading delimited text a block of whole lines at a time, for its columns of numbers."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from kfdr_cli.arrays import Bools, Bytes, Floats, Ints
 from kfdr_cli.errors import quoted
+from kfdr_cli.runtime import Runtime
 from kfdr_cli.store.compression import crc32
 from kfdr_cli.tables.batches import arrow
-from kfdr_cli.tables.batches.batch import Batch, make_batch
 from kfdr_cli.tables.batches.bulk_values import read_values
-from kfdr_cli.tables.batches.labels import Labels, RowFault, read_labels, selected_rows
+from kfdr_cli.tables.batches.labels import Labels, RowFault, read_labels
 from kfdr_cli.tables.columns.names import names_p
 from kfdr_cli.tables.columns.values import INVALID, MISSING, is_value, number_in
+from kfdr_cli.tables.files.sources import TextStream
 from kfdr_cli.tables.options import LONGEST_ROW, TOO_LONG
 from kfdr_cli.tables.text.cell_finder import Lines
 from kfdr_cli.tables.text.layout import header_cells
 from kfdr_cli.tables.text.line_kinds import LineKind
 from kfdr_cli.tables.text.plan import Plan
-from kfdr_cli.tables.text.quoting import (
-    Data,
-    NeedMore,
-    Record,
-    UnclosedQuote,
-    count_lines,
-)
+from kfdr_cli.tables.text.quoting import Data, NeedMore, Record, UnclosedQuote, count_lines
 
 # A line whose p-value cell is empty may be bare separators, or the header of a second table.
 _NO_ROW = r'^[\s,;|"]*$|(^|[\t,;|])[ "]*p[-_. ]?(val(ue)?s?)?[ "]*($|[\t,;|])'
+
+
+T = TypeVar("T")
 
 
 class LineFault(Exception):
@@ -39,8 +39,8 @@ class LineFault(Exception):
 
 
 @dataclass(frozen=True)
-class Block:
-    batch: Batch
+class Block(Generic[T]):
+    content: T  # what was made of its rows
     size: int  # the bytes read; less than given if the last record goes on in the next block
     lines: int
     checksum: int
@@ -49,7 +49,7 @@ class Block:
     headers: list[int]  # where each repeated header stops
 
 
-class _Parser:
+class TextCells:
     """Reads the regular lines together, and then each of the others on its own."""
 
     def __init__(self, plan: Plan, data: Data, final: bool) -> None:
@@ -57,59 +57,62 @@ class _Parser:
         self.lines = lines = Lines(data, plan.layout.sep, plan.layout.width)
         self.headers: list[int] = []
         self.hashed = 0
-
+        self._alone: dict[int, list[str]] = {}  # the rows that were read on their own, by line
         self.is_row = lines.regular & (lines.bytes.take(lines.starts) != ord("#"))
         if plan.layout.trailing:
             self.is_row &= lines.bytes.take(lines.stops - 1) == plan.layout.sep[0]
         if len(data) > LONGEST_ROW:
             self.is_row &= lines.stops - lines.starts <= LONGEST_ROW
-        self._regular = slice(None) if self.is_row.all() else np.flatnonzero(self.is_row)
-        read = [self._read_column(column) for column in plan.columns.tested]
-        self.values, self.kinds = (np.column_stack(part) for part in zip(*read, strict=True))
-        self.labels = {column: self._read_labels(column) for column in plan.columns.labels}
-        self._other_labels: dict[int, list[str]] = {column: [] for column in self.labels}
+        self.values, self.kinds = self._read_regular()
+        self.lines_done = self._read_others()
+        self.is_row[self.lines_done :] = False
+        self.row_lines = np.flatnonzero(self.is_row)
+        self.rows = slice(None) if self.is_row.all() else self.row_lines  # the same, but no copy
+        self.values, self.kinds = self.values[self.rows], self.kinds[self.rows]
 
-    def _read_column(self, column: int) -> tuple[Floats, Bytes]:
-        """A line with a doubtful value is left to be read on its own."""
-        starts, stops = self.lines.cells(column, self._regular)
-        values, kinds = read_values(self.plan.values, self.lines.bytes, starts, stops)
+    def _read_regular(self) -> tuple[Floats, Bytes]:
+        """A row for each line. One with a doubtful value is left to be read on its own."""
+        lines, tested, size = self.lines, self.plan.columns.tested, self.is_row.size
+        regular = np.flatnonzero(self.is_row)
+        ascending, back = np.unique(tested, return_inverse=True)
+        starts, stops = lines.several(ascending, slice(None) if regular.size == size else regular)
+        read = read_values(self.plan.values, lines.bytes, starts.ravel(), stops.ravel())
+        values, kinds = read[0].reshape(starts.shape), read[1].reshape(starts.shape)
+        if len(tested) > 1:
+            values, kinds = values.take(back, axis=1), kinds.take(back, axis=1)
         if kinds.any():
-            self.is_row &= self._per_line(kinds) != INVALID
-            if column == self.plan.columns.p:
-                missing = np.flatnonzero(kinds == MISSING)
-                empty = missing[_may_be_empty(self.lines, starts[missing], stops[missing])]
-                self._set_aside_non_rows(
-                    empty if isinstance(self._regular, slice) else self._regular[empty]
-                )
-        return self._per_line(values), self._per_line(kinds)
+            self.is_row[regular[np.flatnonzero(kinds == INVALID) // len(tested)]] = False
+            missing = np.flatnonzero(kinds[:, 0] == MISSING)
+            empty = _may_be_empty(lines, starts[missing, back[0]], stops[missing, back[0]])
+            self._set_aside_non_rows(regular[missing[empty]])
+        if regular.size == size:
+            return values, kinds
+        per_line = np.zeros((size, len(tested))), np.zeros((size, len(tested)), np.uint8)
+        per_line[0][regular], per_line[1][regular] = values, kinds
+        return per_line
 
-    def _per_line(self, per_regular: np.ndarray) -> np.ndarray:
-        if isinstance(self._regular, slice):
-            return per_regular
-        spread = np.zeros(self.is_row.size, per_regular.dtype)
-        spread[self._regular] = per_regular
-        return spread
-
-    def _read_labels(self, column: int) -> Labels:
-        which, texts = read_labels(self.lines.bytes, *self.lines.cells(column, self._regular))
-        return Labels(self._per_line(which.copy()), texts)
-
-    def labels_of(self, rows: Ints | slice) -> dict[int, Labels]:
-        """With those of the lines that were read on their own."""
-        return {
-            column: Labels(
-                which[rows],
-                arrow.concatenate([texts, Labels.of(which, self._other_labels[column]).texts]),
+    def labels(self, column: int, rows: Ints | None = None) -> Labels:
+        wanted, data = self.row_lines if rows is None else self.row_lines[rows], self.lines.bytes
+        if not self._alone:
+            return read_labels(
+                data, *self.lines.cells(column, self.rows if rows is None else wanted)
             )
-            for column, (which, texts) in self.labels.items()
-        }
+        alone, which = np.isin(wanted, list(self._alone)), np.empty(wanted.size, np.int32)
+        which[~alone], texts = read_labels(data, *self.lines.cells(column, wanted[~alone]))
+        which[alone] = len(texts) + np.arange(np.count_nonzero(alone))
+        others = Labels.of(which, (self._alone[i][column] for i in wanted[alone].tolist()))
+        return Labels(which, arrow.concatenate([texts, others.texts]))
+
+    def row(self, row: int) -> list[str]:
+        start = int(self.lines.starts[self.row_lines[row]])
+        return self.plan.rows.read_line(self.data, start)[1].cells
 
     def _set_aside_non_rows(self, rows: Ints) -> None:
         if rows.size:
             texts = arrow.cut(self.lines.bytes, self.lines.starts[rows], self.lines.stops[rows])
             self.is_row[rows[arrow.search(texts, _NO_ROW)]] = False
 
-    def read_others(self) -> int:
+    def _read_others(self) -> int:
         """Returns how many lines are done with."""
         lines, resume = self.lines, 0
         for i in np.flatnonzero(~self.is_row & (lines.stops > lines.starts)).tolist():
@@ -173,10 +176,7 @@ class _Parser:
             ):
                 name = quoted(columns.name_of(column))
                 raise LineFault(i, f", column {name}: {quoted(text)} {reader.problem(text)}")
-        self.is_row[i] = True
-        for column, (which, texts) in self.labels.items():
-            which[i] = len(texts) + len(self._other_labels[column])
-            self._other_labels[column].append(cells[column])
+        self.is_row[i], self._alone[i] = True, cells
 
 
 def _may_be_empty(lines: Lines, starts: Ints, stops: Ints) -> Bools:
@@ -185,7 +185,7 @@ def _may_be_empty(lines: Lines, starts: Ints, stops: Ints) -> Bools:
     return (starts == stops) | (first == ord('"')) | (first == ord(" "))
 
 
-def is_unfinished(plan: Plan, data: Data, final: bool) -> bool:
+def _is_unfinished(plan: Plan, data: Data, final: bool) -> bool:
     """Whether the record that begins the data goes on beyond it. Cheaper than `read_block`."""
     try:
         if b"\0" not in data:
@@ -197,33 +197,81 @@ def is_unfinished(plan: Plan, data: Data, final: bool) -> bool:
     return False
 
 
-def read_block(plan: Plan, data: Data, final: bool) -> Block:
+def read_block(plan: Plan, convert: Callable[[TextCells], T], data: Data, final: bool) -> Block[T]:
     if (zero := data.find(b"\0")) >= 0:
         # The lines above it come first, so the fault reported is the same for any block size.
         above = data[: max(data.rfind(b"\n", 0, zero), data.rfind(b"\r", 0, zero)) + 1]
         if above:
-            read_block(plan, above, False)
+            read_block(plan, convert, above, False)
         message = ": binary data (a zero byte) in a text table; the file is probably corrupt"
         raise LineFault(count_lines(data, 0, zero), message)
-    parser = _Parser(plan, data, final)
-    done = parser.read_others()
-    lines = parser.lines
-    size = len(data) if done == lines.starts.size else int(lines.starts[done])
-    parser.is_row[done:] = False
-    rows = slice(None) if parser.is_row.all() else np.flatnonzero(parser.is_row)
-    labels, values = parser.labels_of(rows), parser.values[rows]
+    cells = TextCells(plan, data, final)
     try:
-        selected = selected_rows(plan.columns, labels, len(values), plan.values.mark, plan.lenient)
+        content = convert(cells)
     except RowFault as fault:
-        raise LineFault(int(np.flatnonzero(parser.is_row)[fault.row]), str(fault)) from None
-    starts, stops = (bounds[rows].astype(np.int32) for bounds in (lines.starts, lines.stops))
+        raise LineFault(int(cells.row_lines[fault.row]), str(fault)) from None
+    lines, done = cells.lines, cells.lines_done
+    size = len(data) if done == lines.starts.size else int(lines.starts[done])
+    starts, stops = (bounds[cells.rows].astype(np.int32) for bounds in (lines.starts, lines.stops))
+    return Block(content, size, done, crc32(memoryview(data)[:size]), starts, stops, cells.headers)
 
-    def cells(row: int) -> list[str]:
-        return plan.rows.read_line(data, int(starts[row]))[1].cells
 
-    batch = make_batch(
-        plan.columns, plan.values, values, parser.kinds[rows], selected, labels, cells
-    )
-    batch.tally.hashed = parser.hashed
-    checksum = crc32(memoryview(data)[:size])
-    return Block(batch, size, done, checksum, starts, stops, parser.headers)
+def _whole_lines(stream: TextStream, size: int) -> Iterator[tuple[bytearray, bool]]:
+    """Blocks that end where a line does, and whether each is the last."""
+    rest = bytearray()
+    while True:
+        block = bytearray(len(rest) + max(size, len(rest)))
+        block[: len(rest)] = rest
+        filled = len(rest) + stream.readinto(memoryview(block)[len(rest) :])
+        if filled < len(block):
+            del block[filled:]
+            yield block, True
+            return
+        end = block.rfind(b"\n") + 1
+        end = max(end, block.rfind(b"\r", end, -1) + 1)  # a last CR may be half of a CRLF
+        if not end and len(block) > LONGEST_ROW + 1:
+            yield block, True  # to be refused for its length
+            return
+        rest = block[end:]
+        if end:
+            del block[end:]
+            yield block, False
+
+
+def read_blocks(
+    stream: TextStream,
+    plan: Plan,
+    read: Callable[[Data, bool], Block[T]],
+    size: int,
+    line: int,
+    runtime: Runtime,
+) -> Iterator[tuple[Block[T], memoryview, int]]:
+    """Each with its bytes and the number of its first line, as a fault's offset is made to be.
+
+    A block is parsed as if a row began there, and again if that proves wrong.
+    """
+
+    def attempt(
+        item: tuple[bytearray, bool],
+    ) -> tuple[bytearray, bool, Block[T] | LineFault | None]:
+        data, final = item
+        try:
+            return data, final, read(data, final) if data else None
+        except LineFault as fault:
+            return data, final, fault
+
+    unfinished = bytearray()
+    try:
+        for data, final, block in runtime.map(attempt, _whole_lines(stream, size)):
+            if unfinished:
+                data = unfinished = unfinished + data
+                block = None if _is_unfinished(plan, data, final) else read(data, final)
+            if isinstance(block, LineFault):
+                raise block
+            if block:
+                unfinished = data[block.size :]
+                yield block, memoryview(data)[: block.size], line
+                line += block.lines
+            runtime.progress.advance(stream.advanced())
+    except LineFault as fault:
+        raise LineFault(line + fault.offset, str(fault)) from None

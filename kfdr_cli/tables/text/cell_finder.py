@@ -70,12 +70,19 @@ class Lines:
             self.regular[np.searchsorted(self.stops, bitmaps.positions(misplaced))] = False
         return inside
 
-    def all_cells(self) -> tuple[Ints, Ints]:
-        """`cells` for every column at once, a row for each line. All lines must be regular."""
-        stops = self._closers.all().reshape(-1, self._width)
+    def several(self, columns: Ints, rows: Ints | slice) -> tuple[Ints, Ints]:
+        """`cells` of some columns, side by side. For many, it is quicker to find every cell."""
+        if 4 * columns.size < self._width or columns.size == 1:
+            starts, stops = zip(*(self.cells(i, rows) for i in columns.tolist()), strict=True)
+            return np.column_stack(starts), np.column_stack(stops)
+        ordinals = self._cells_through[rows, None] - (self._width - columns)
+        ends = self._closers.all()
         if self._openers:
-            return self._openers.all().reshape(stops.shape), stops
-        return np.column_stack((self.starts, stops[:, :-1] + 1)), stops
+            return self._openers.all().take(ordinals), ends.take(ordinals)
+        firsts = ends.take(ordinals - 1) + 1
+        if columns[0] == 0:
+            firsts[:, 0] = self.starts[rows]
+        return firsts, ends.take(ordinals)
 
     def cells(self, column: int, rows: Ints | slice) -> tuple[Ints, Ints]:
         """Where a column's cell starts and stops in each of these regular lines."""

@@ -3,23 +3,20 @@
 docs/input.md lists the same rules in the same order.
 """
 
-import re
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import dropwhile, islice
 from typing import NamedTuple
 
 from kfdr_cli.errors import DataError
-from kfdr_cli.tables.columns.names import compact
 from kfdr_cli.tables.columns.producers import UNKNOWN, producer_of_rows
 from kfdr_cli.tables.columns.values import is_value, number_in, resembles_value
 from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.options import TableOptions
+from kfdr_cli.tables.options import SAMPLE, TableOptions
+from kfdr_cli.tables.table import WantedColumn
 from kfdr_cli.tables.text.first_lines import FirstLines
 from kfdr_cli.tables.text.header_search import (
     GLANCE,
-    SAMPLE,
     Candidate,
     find_candidates,
     without_losing_rows,
@@ -27,32 +24,6 @@ from kfdr_cli.tables.text.header_search import (
 from kfdr_cli.tables.text.layout import Layout, Line
 from kfdr_cli.tables.text.line_kinds import is_comment
 from kfdr_cli.tables.text.quoting import TAB, UnclosedQuote
-
-
-@dataclass(frozen=True)
-class WantedColumn:
-    """The column of numbers by which the header is known."""
-
-    hint: str  # a pattern found on every line that could name it
-    has_name: Callable[[str], bool]
-    position: int | None = None
-    may_stand_alone: bool = True  # whether a table of this one column is of any use
-
-    @classmethod
-    def named(cls, names: list[str]) -> "WantedColumn":
-        """A line that has one of the names, in any spelling, has at least one of these letters."""
-        letters = {max(re.findall("[A-Za-z0-9]", name), default=".") for name in names}
-        compacted = {compact(name) or name for name in names}
-        return cls("|".join(letters), lambda name: (compact(name) or name) in compacted)
-
-    @classmethod
-    def exactly(cls, names: list[str]) -> "WantedColumn":
-        """A line that has all of the names has the longest word of the first."""
-        word = max(re.findall("[A-Za-z0-9]+", names[0]), key=len, default=".")
-        return cls(word, set(filter(None, names)).__contains__)
-
-
-ANY_COLUMN = WantedColumn("(?!)", lambda name: False, may_stand_alone=False)
 
 
 class SplitRank(NamedTuple):
@@ -104,11 +75,8 @@ def _no_table(top: FirstLines) -> Layout:
 def known_format(evidence: Evidence) -> Layout | None:
     """There is no header if the rows are those of a format that has none, such as narrowPeak."""
     content = (line for line in evidence.top.possible_headers() if not is_comment(line.text))
-    rows = list(
-        islice(
-            dropwhile(lambda line: line.text.startswith((b"track ", b"browser ")), content), GLANCE
-        )
-    )
+    below_track = dropwhile(lambda line: line.text.startswith((b"track ", b"browser ")), content)
+    rows = list(islice(below_track, GLANCE))
     producer = producer_of_rows([bytes(row.text) for row in rows], evidence.top.label)
     if producer is UNKNOWN or evidence.header_flag:
         return None

@@ -13,12 +13,13 @@ from typing import NamedTuple
 
 from kfdr_cli.errors import DataError
 from kfdr_cli.tables.columns.values import number_in
+from kfdr_cli.tables.options import SAMPLE
 from kfdr_cli.tables.text.first_lines import FirstLines
 from kfdr_cli.tables.text.layout import Layout, Line
 from kfdr_cli.tables.text.line_kinds import is_comment
 from kfdr_cli.tables.text.quoting import SPACES, UnclosedQuote, splitter
 
-GLANCE, SAMPLE = 12, 300  # rows read below each possible header, and below the chosen one
+GLANCE = 12  # rows read below each possible header
 MOST_DOUBTFUL = 20  # lines kept in mind in case no better header turns up
 
 IsWanted = Callable[[int, str], bool]  # of a column's position and name

@@ -9,6 +9,7 @@ from collections.abc import Callable, Container, Iterator
 from functools import cache
 from typing import NamedTuple
 
+from kfdr_cli.tables.columns.values import cell_text
 from kfdr_cli.tables.options import LONGEST_ROW
 
 TAB = b"\t"
@@ -45,18 +46,6 @@ def line_end(data: Data, start: int) -> tuple[int, int]:
 def count_lines(data: Data, start: int, stop: int) -> int:
     feeds, returns = data.count(b"\n", start, stop), data.count(b"\r", start, stop)
     return feeds + returns - (returns and data.count(b"\r\n", start, stop))
-
-
-def cell_text(cell: Data) -> str:
-    """A cell without its padding and quotes. Bytes that are not UTF-8 are read as Windows'."""
-    try:
-        text = cell.decode()
-    except UnicodeDecodeError:
-        text = cell.decode("cp1252", "surrogateescape")
-    text = text.strip().removeprefix("\ufeff")
-    if len(text) > 1 and text[0] == text[-1] == '"':
-        return text[1:-1].replace('\\"', '"').replace('""', '"').strip()
-    return text
 
 
 class Splitter:
@@ -155,3 +144,10 @@ class Splitter:
 @cache
 def splitter(sep: bytes) -> Splitter:
     return Splitter(sep)
+
+
+def quote_cell(text: str, sep: str) -> str:
+    """A cell as delimited text holds it."""
+    if text.startswith('"') or sep in text or "\n" in text or "\r" in text:
+        return '"' + text.replace('"', '""') + '"'
+    return text

@@ -4,7 +4,7 @@ import numpy as np
 
 from kfdr_cli.arrays import Bools, Bytes, Ints
 from kfdr_cli.tables.batches import arrow
-from kfdr_cli.tables.batches.batch import Texts
+from kfdr_cli.tables.table import Texts
 
 
 def insert(buffer: Bytes, size: int, places: Ints, texts: Texts) -> Bytes:

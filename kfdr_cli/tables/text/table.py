@@ -1,27 +1,38 @@
 """A table of delimited text, read in two passes: one for its p-values, one to annotate it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from kfdr_cli.arrays import Bytes, Ints
-from kfdr_cli.errors import DataError
+from kfdr_cli.errors import DataError, counted
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.store.compression import crc32
+from kfdr_cli.store.compression import crc32, write_chunks
 from kfdr_cli.store.spool import Spool
-from kfdr_cli.tables.batches.batch import Batch, NewCells, Texts
-from kfdr_cli.tables.files.sources import TextStream
-from kfdr_cli.tables.formats import quote_cell
-from kfdr_cli.tables.options import LONGEST_ROW, Annotation
+from kfdr_cli.tables.batches.batch import Batch, make_batch
+from kfdr_cli.tables.files.sources import Source, TextStream
+from kfdr_cli.tables.options import SAMPLE, Annotation, TableOptions
+from kfdr_cli.tables.table import (
+    Digest,
+    Keep,
+    NewCells,
+    Table,
+    Texts,
+    WantedColumn,
+    WholeTable,
+    Writing,
+)
 from kfdr_cli.tables.text import splice
-from kfdr_cli.tables.text.block_parser import Block, LineFault, is_unfinished, read_block
-from kfdr_cli.tables.text.header_search import SAMPLE
-from kfdr_cli.tables.text.last_lines import footer_advice
+from kfdr_cli.tables.text.block_parser import Block, LineFault, TextCells, read_block, read_blocks
+from kfdr_cli.tables.text.footer_advice import footer_advice, rows_in
+from kfdr_cli.tables.text.form import TextForm
+from kfdr_cli.tables.text.header import find_layout
 from kfdr_cli.tables.text.layout import Layout
-from kfdr_cli.tables.text.quoting import Data, count_lines
-from kfdr_cli.tables.workbooks.table import Sheet
+from kfdr_cli.tables.text.plan import Plan, make_plan, wanted_column
+from kfdr_cli.tables.text.quoting import Data, count_lines, quote_cell
+from kfdr_cli.warning_codes import Code, warn
 
 BYTES_PER_COLUMN = 1 << 19
 ROOM = 32  # bytes set aside for each test's new cells
@@ -49,115 +60,75 @@ class Rows(NamedTuple):
     keys: Ints
 
 
-def whole_lines(stream: TextStream, size: int) -> Iterator[tuple[bytearray, bool]]:
-    """Blocks that end where a line does, and whether each is the last."""
-    rest = bytearray()
-    while True:
-        block = bytearray(len(rest) + max(size, len(rest)))
-        block[: len(rest)] = rest
-        filled = len(rest) + stream.readinto(memoryview(block)[len(rest) :])
-        if filled < len(block):
-            del block[filled:]
-            yield block, True
-            return
-        end = block.rfind(b"\n") + 1
-        end = max(end, block.rfind(b"\r", end, -1) + 1)  # a last CR may be half of a CRLF
-        if not end and len(block) > LONGEST_ROW + 1:
-            yield block, True  # to be refused for its length
-            return
-        rest = block[end:]
-        if end:
-            del block[end:]
-            yield block, False
-
-
-class TextTable:
-    def __init__(self, sheet: Sheet) -> None:
-        self._text, self._plan, self._advice = sheet.text, sheet.plan, sheet.advice
-        self.source, self.sheet = sheet.text.source, sheet.text.sheet
-        self.layout, self.columns, self.values = (
-            sheet.plan.layout,
-            sheet.plan.columns,
-            sheet.plan.values,
+class TextTable(Table):
+    def __init__(self, text: TextForm, plan: Plan, advice: str = "") -> None:
+        """`advice` goes with any error in a row."""
+        self._text, self._plan, self._advice = text, plan, advice
+        self.source, self.sheet = text.source, text.sheet
+        self.layout, self.columns, self.values = plan.layout, plan.columns, plan.values
+        self.has_rows, self.dialect = (
+            bool(self.layout.rows),
+            (self.layout.sep, self.layout.trailing),
         )
-        self.has_rows = bool(self.layout.rows)
         self.format = {b"\t": "TSV", b",": "CSV", b";": "CSV"}.get(self.layout.sep, "text")
         self._top_checksum = 0
         self._kept: list[Kept] = []
         self._spool = Spool()
 
     def first_cells(self) -> dict[int, list[str]]:
-        """Each column's cells in the first few hundred rows."""
         with self.source.text() as stream:
             top = stream.read(self.layout.body + (1 << 20))
         line, sep, headed = self.layout.line, self.layout.sep, self.layout.header is not None
         sample = Layout.read(top, line, sep, headed, SAMPLE)
         return {i: sample.column(i) for i in range(min(sample.width, self.layout.width))}
 
-    def new_names(self, annotation: Annotation) -> list[str]:
-        return annotation.names_for(self.columns.listed_names)
+    def names_beside(self, other: Table) -> Sequence[str]:
+        """Only rows show that R has left out the name of its row names."""
+        headed = isinstance(other, TextTable) and other.layout.header
+        if self.layout.header and headed and not (self.has_rows and other.has_rows):
+            return tuple(self.layout.header.cells)
+        return self.columns.names
 
-    def _read_block(self, data: Data, final: bool) -> Block:
-        return read_block(self._plan, data, final)
+    def _batch(self, cells: TextCells) -> Batch:
+        lenient = self._plan.lenient
+        batch = make_batch(self.columns, self.values, cells.values, cells.kinds, cells, lenient)
+        batch.tally.hashed = cells.hashed
+        return batch
+
+    def _read_block(self, data: Data, final: bool) -> Block[Batch]:
+        return read_block(self._plan, self._batch, data, final)
 
     def _blocks(
         self, stream: TextStream, runtime: Runtime, line: int
-    ) -> Iterator[tuple[Block, Any]]:
-        """Each block is parsed as if a row began there, and again if that proves wrong."""
-
-        def attempt(
-            item: tuple[bytearray, bool],
-        ) -> tuple[bytearray, bool, Block | LineFault | None]:
-            data, final = item
-            try:
-                return data, final, self._read_block(data, final) if data else None
-            except LineFault as fault:
-                return data, final, fault
-
+    ) -> Iterator[tuple[Block[Batch], memoryview, int]]:
         # Memory goes with a block's rows, so narrow tables get smaller blocks. Keys take many
         # more calls, between which the threads wait for each other, so --by gets larger ones.
         size = runtime.block_size * (2 if self.columns.by else 1)
         size = min(size, BYTES_PER_COLUMN * max(self.layout.width, 1))
-        unfinished = bytearray()
         try:
-            for data, final, block in runtime.map(attempt, whole_lines(stream, size)):
-                if unfinished:
-                    data = unfinished = unfinished + data
-                    waiting = is_unfinished(self._plan, data, final)
-                    block = None if waiting else self._read_block(data, final)
-                if isinstance(block, LineFault):
-                    raise block
-                if block:
-                    unfinished = data[block.size :]
-                    line += block.lines
-                    yield block, memoryview(data)[: block.size]
-                runtime.progress.advance(stream.advanced())
+            yield from read_blocks(stream, self._plan, self._read_block, size, line, runtime)
         except LineFault as fault:
-            raise self._describe_fault(line + fault.offset, fault) from None
+            raise self._describe_fault(fault.offset, fault) from None
 
     def _describe_fault(self, line: int, fault: LineFault) -> DataError:
         footer = footer_advice(self.source, self._plan, line, self._text.options.skip_footer)
         return DataError(f"{self.source.label}, line {line}{fault}{footer}{self._advice}")
 
-    def scan(
-        self,
-        runtime: Runtime,
-        keep: tuple[Spool, Annotation] | None = None,
-        digest: Callable[[Any], None] | None = None,
-    ) -> Iterator[Batch]:
-        """The first pass. `keep` prepares the second; `digest` is shown all the content."""
-        first_test = 0
+    def scan(self, runtime: Runtime, keep: Keep | None, digest: Digest | None) -> Iterator[Batch]:
+        first_test = self.first_test
         with self.source.text() as stream:
             top = stream.read(self.layout.body)
             self._top_checksum = crc32(top)
             if digest:
                 digest(top)
-            for block, content in self._blocks(stream, runtime, 1 + count_lines(top, 0, len(top))):
+            for block, content, _ in self._blocks(
+                stream, runtime, 1 + count_lines(top, 0, len(top))
+            ):
                 if digest:
                     digest(content)
                 if keep:
                     self._spool, annotation = keep
-                    offset = self._spool.append(block.batch.p)
+                    offset = self._spool.append(block.content.p)
                     self._spool.append(block.stops)
                     if annotation.significant:
                         self._spool.append(block.starts)
@@ -165,8 +136,8 @@ class TextTable:
                     self._kept.append(
                         Kept(block.size, block.checksum, first_test, rows, offset, block.headers)
                     )
-                    first_test += block.batch.p.size
-                yield block.batch
+                    first_test += block.content.p.size
+                yield block.content
         if digest:
             digest(self._text.footer)
 
@@ -198,15 +169,9 @@ class TextTable:
             annotated = splice.insert(annotated, annotated.size, places, names)
         return annotated
 
-    def annotate(
-        self,
-        runtime: Runtime,
-        annotation: Annotation,
-        results: NewCells,
-        first_test: int,
-        top: bool,
-    ) -> Iterator[Any]:
-        """The second pass. With `top`, the header and all above it are given too."""
+    def _annotate(self, writing: Writing, top: bool) -> Iterator[Any]:
+        """With `top`, the header and all above it are given too."""
+        _, annotation, results, runtime = writing
         each = len(self.columns.tested)  # tests in a row
 
         def annotate_block(item: tuple[Kept, Bytes]) -> Bytes:
@@ -214,9 +179,7 @@ class TextTable:
             size, rows, spool = kept.size, kept.rows, self._spool
             if crc32(buffer[:size]) != kept.checksum:
                 raise self.source.changed()
-            keys = results.keys(
-                spool.read(kept.offset, each * rows, np.float64), first_test + kept.first_test
-            )
+            keys = results.keys(spool.read(kept.offset, each * rows, np.float64), kept.first_test)
             stops = spool.read(kept.offset + 8 * each * rows, rows, np.int32)
             headers = np.array(kept.headers, np.int32)
             if annotation.significant:
@@ -248,3 +211,45 @@ class TextTable:
                 yield self._annotate_top(above, annotation)
             yield from runtime.map(annotate_block, read_again(stream))
         yield self._text.footer
+
+    def write(self, tables: Sequence[Self], writing: Writing) -> None:
+        def chunks() -> Iterator[Any]:
+            last = ord("\n")
+            for table in tables:
+                if last not in b"\r\n":  # the file before had no final line end
+                    last = ord("\n")
+                    yield b"\n"
+                for chunk in table._annotate(writing, top=table is self):
+                    if len(chunk):
+                        last = int(chunk[-1])
+                        yield chunk
+
+        write_chunks(writing.output, chunks(), writing.runtime)
+
+
+def table_of(text: TextForm, layout: Layout, advice: str = "") -> TextTable:
+    plan, label = make_plan(text.source, layout, text.options), text.source.label
+    text.check_computed([*plan.columns.tested, *plan.columns.labels])
+    if text.options.header is None and layout.line.text in (b"0", b",0", b"\t0"):
+        warn(
+            Code.MAYBE_HEADER,
+            f"The 0 on the first line of {label} counted as a p-value. "
+            "If it is a column name, as pandas writes one, pass --header.",
+        )
+    if rows := rows_in(text.footer.splitlines(), plan):
+        warn(
+            Code.FOOTER_ROWS,
+            f"--skip-footer left {counted(rows, 'whole row')} of {label} untested; lower it.",
+        )
+    return TextTable(text, plan, advice)
+
+
+def open_table(source: Source, options: TableOptions) -> Table:
+    text = TextForm(source, options).without_footer()
+    return table_of(text, find_layout(text.source, options, wanted_column(options)))
+
+
+def open_whole(source: Source, options: TableOptions, wanted: WantedColumn) -> WholeTable:
+    from kfdr_cli.tables.text.whole import first_with_table  # only now, to start faster
+
+    return first_with_table([TextForm(source, options)], wanted, source.label)

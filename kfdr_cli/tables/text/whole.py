@@ -1,69 +1,159 @@
-"""A table that is needed whole, such as a matrix or a sample sheet, read row by row."""
+"""A matrix or a sample sheet in delimited text."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 
-from kfdr_cli.errors import DataError
+import numpy as np
+
+from kfdr_cli.errors import DataError, quoted
+from kfdr_cli.runtime import Runtime
+from kfdr_cli.tables.columns.columns import Columns
 from kfdr_cli.tables.columns.producers import TABLE_MARKS
-from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.formats import TextForm, text_forms
-from kfdr_cli.tables.options import LONGEST_ROW, TableOptions
-from kfdr_cli.tables.text.header import WantedColumn, find_layout
-from kfdr_cli.tables.text.last_lines import lines_in_batches
-from kfdr_cli.tables.text.layout import Layout
-from kfdr_cli.tables.text.line_kinds import LineKind, warn_on_hash_rows
-from kfdr_cli.tables.text.quoting import Data, NeedMore, UnclosedQuote, count_lines
+from kfdr_cli.tables.columns.values import ANY_NUMBER, MISSING, ValueReader, cell_text, decimal_mark
+from kfdr_cli.tables.options import LONGEST_ROW
+from kfdr_cli.tables.table import ANY_COLUMN, Part, Row, Some, WantedColumn, WholeTable
+from kfdr_cli.tables.text.block_parser import LineFault, TextCells, read_block, read_blocks
+from kfdr_cli.tables.text.form import TextForm, lines_in_batches
+from kfdr_cli.tables.text.header import find_layout
+from kfdr_cli.tables.text.layout import Layout, lines_from
+from kfdr_cli.tables.text.line_kinds import LineKind, is_comment, is_remark, warn_on_hash_rows
+from kfdr_cli.tables.text.plan import Plan
+from kfdr_cli.tables.text.quoting import BOM, SPACES, UnclosedQuote, count_lines
 
-Row = tuple[int, list[str]]  # a line's number, and its cells
+BLOCK_SIZE = 1 << 21
+MOST_TITLE_LINES = 10
 
 
-@dataclass
-class WholeTable:
-    text: TextForm
-    layout: Layout
-    hash_rows: set[int] = field(default_factory=set)  # their lines, among those read so far
-
-    @property
-    def source(self) -> Source:
-        return self.text.source
-
-    @property
-    def names(self) -> list[str]:
-        return self.layout.names[: self.layout.width - self.layout.trailing]
+class WholeText(WholeTable):
+    def __init__(self, text: TextForm, layout: Layout) -> None:
+        self._text, self._layout, self.source = text, layout, text.source
+        self.names = layout.names[: layout.width - layout.trailing]
+        self.header_place = self.place(layout.line.number)
+        self._hash_rows = 0  # among those that `rows` has read
 
     def place(self, line: int) -> str:
         return f"{self.source.label}, line {line}"
 
-    def warn_on_hash_rows(self) -> None:
-        if self.hash_rows:
-            warn_on_hash_rows(len(self.hash_rows))
-
-    def rows_in(
-        self, data: Data, line: int, number_column: int, final: bool
-    ) -> tuple[list[Row], int]:
-        """The rows of some lines, and the bytes that they take: the last may go on beyond them."""
-        rule, rows, at = self.layout.row_rule(number_column), [], 0
-        while at < len(data):
-            try:
-                kind, (cells, _, after) = rule.read_line(data, at, final)
-            except NeedMore:
-                break
-            except UnclosedQuote as fault:
-                raise DataError(f"{self.place(line)}: {fault}") from None
-            if kind in (LineKind.ROW, LineKind.HASH_ROW):
-                if misfit := self.layout.misfit(cells):
-                    raise DataError(f"{self.place(line)}: {misfit}")
-                if kind is LineKind.HASH_ROW:
-                    self.hash_rows.add(line)
-                rows.append((line, cells))
-            line += count_lines(data, at, after)
-            at = after
-        return rows, at
+    def first_cells(self, column: int) -> list[str]:
+        return self._layout.column(column)
 
     def rows(self) -> list[Row]:
         with self.source.text() as stream:
-            top, data = stream.read(self.layout.body), stream.read()
-        return self.rows_in(data, 1 + count_lines(top, 0, len(top)), -1, True)[0]
+            top, data = stream.read(self._layout.body), stream.read()
+        rule, rows, at, line = self._layout.row_rule(-1), [], 0, 1 + count_lines(top, 0, len(top))
+        while at < len(data):
+            try:
+                kind, (cells, _, after) = rule.read_line(data, at)
+            except UnclosedQuote as fault:
+                raise DataError(f"{self.place(line)}: {fault}") from None
+            if kind in (LineKind.ROW, LineKind.HASH_ROW):
+                if misfit := self._layout.misfit(cells):
+                    raise DataError(f"{self.place(line)}: {misfit}")
+                self._hash_rows += kind is LineKind.HASH_ROW
+                rows.append((line, cells))
+            line, at = line + count_lines(data, at, after), after
+        return rows
+
+    def _decimal_mark(self, columns: Sequence[int]) -> str:
+        cells = [cell for i in columns[:20] for cell in self.first_cells(i)]
+        mark, commas = decimal_mark(cells) or ".", [cell for cell in cells if "," in cell]
+        if mark == "," and all(re.fullmatch(r"-?[1-9]\d{0,2}(,\d{3})+", cell) for cell in commas):
+            raise DataError(
+                f"{self.source.label}: the comma in {quoted(commas[0])} may mark thousands or "
+                "decimals; save the matrix without thousands separators, or pass --decimal ,"
+            )
+        return mark
+
+    def _blocks(
+        self, plan: Plan, annotation: Sequence[int], runtime: Runtime
+    ) -> Iterator[tuple[TextCells, list[list[str]], int]]:
+        """Each with its annotation, a column at a time, and the number of its first line."""
+
+        def convert(cells: TextCells) -> tuple[TextCells, list[list[str]]]:
+            return cells, [cells.labels(column).of_rows() for column in annotation]
+
+        read = partial(read_block, plan, convert)
+        runtime.progress.start("Reading", self.source.size)
+        with self.source.text() as stream:
+            top = stream.read(self._layout.body)
+            first = 1 + count_lines(top, 0, len(top))
+            try:
+                for block, _, line in read_blocks(stream, plan, read, BLOCK_SIZE, first, runtime):
+                    yield *block.content, line
+            except LineFault as fault:
+                raise DataError(f"{self.place(fault.offset)}{fault}") from None
+
+    def read(
+        self, numeric: list[int], annotation: list[int], runtime: Runtime, lines: Some
+    ) -> Part:
+        self._text.check_computed(numeric)
+        mark = self._text.options.decimal or self._decimal_mark(numeric)
+        columns = Columns(tuple(self._layout.names), tuple(numeric), ANY_NUMBER)
+        plan = Plan(self._layout, columns, ValueReader(ANY_NUMBER, mark), list(numeric), True)
+        # These grow in place. Joining the parts at the end would hold the matrix twice.
+        values, at_lines, annotations, hashed = bytearray(), bytearray(), list[Sequence[str]](), 0
+        for cells, texts, line in self._blocks(plan, annotation, runtime):
+            own = cells.row_lines.astype(np.int64) + line
+            faulty = (cells.kinds > MISSING) | np.isinf(cells.values)
+            if lines is not None:
+                faulty &= np.isin(own, lines)[:, None]
+            if faulty.any():
+                row, place = np.argwhere(faulty)[0].tolist()
+                column = numeric[place]
+                raise self.not_finite(own[row], column, cells.row(row)[column], mark)
+            values += cells.values.tobytes()
+            at_lines += own.tobytes()
+            annotations += list(zip(*texts, strict=True)) or [()] * own.size
+            hashed += cells.hashed
+        if hashed:
+            warn_on_hash_rows(hashed)
+        numbers = np.frombuffer(values).reshape(-1, len(numeric))
+        return Part(numbers, annotations, np.frombuffer(at_lines, np.int64)).at(lines)
+
+    def _below_title(self) -> tuple["WholeText", list[Row]]:
+        """A title that does not split as the rows do is skipped."""
+        table, first_fault, titles = self, None, []
+        for _ in range(MOST_TITLE_LINES):
+            layout = table._layout
+            try:
+                rows = [(layout.line.number, layout.names), *table.rows()]
+            except DataError as fault:
+                first_fault = first_fault or fault
+                titles.append(layout.line.text)
+                options = replace(self._text.options, skip=layout.line.number)
+                with suppress(DataError):
+                    table = WholeText(self._text, find_layout(self.source, options, ANY_COLUMN))
+                if table._layout is layout or not table._layout.width:
+                    break
+                continue
+            filled = (len(list(filter(None, line.split(layout.sep)))) for line in titles)
+            if layout.sep == SPACES or 2 * max(filled, default=0) <= layout.width:
+                return table, rows
+            break
+        raise first_fault or DataError(f"{self.source.label} is no sample sheet")
+
+    def _comment_above(self) -> list[Row]:
+        """QIIME's header starts with #: the first comment above that splits as the rows do."""
+        layout = self._layout
+        with self.source.text() as stream:
+            above = list(lines_from(stream.read(layout.line.start), 0, 1))
+        for line in above:
+            if is_comment(line.text) and not is_remark(line.text):
+                cells = list(map(cell_text, line.text.lstrip(BOM + b"# ").split(layout.sep)))
+                if len(cells) == layout.width and all(cells):
+                    return [(line.number, cells)]
+        return []
+
+    def rows_with_header(self, is_header: Callable[[list[Row]], bool]) -> list[Row]:
+        table, rows = self._below_title()
+        if table._hash_rows:
+            warn_on_hash_rows(table._hash_rows)
+        if not is_header(rows) and is_header(with_comment := [*table._comment_above(), *rows]):
+            return with_comment
+        return rows
 
 
 def _between_marks(text: TextForm) -> TextForm:
@@ -89,15 +179,15 @@ def _between_marks(text: TextForm) -> TextForm:
     return replace(text, source=text.source.converted(table(), text.source.label))
 
 
-def open_whole_table(source: Source, options: TableOptions, wanted: WantedColumn) -> WholeTable:
-    """Of a workbook, the first sheet with a wanted column; or else the first that is not empty."""
+def first_with_table(texts: Iterable[TextForm], wanted: WantedColumn, label: str) -> WholeText:
+    """Of a workbook's sheets, the first with a wanted column; or else the first with a table."""
     not_empty = []
-    for text in map(_between_marks, text_forms(source, options)):
+    for text in (_between_marks(one.without_footer()) for one in texts):
         layout = find_layout(text.source, text.options, wanted)
         if any(map(wanted.has_name, layout.names)):
-            return WholeTable(text, layout)
+            return WholeText(text, layout)
         if layout.width:
-            not_empty.append(WholeTable(text, layout))
+            not_empty.append(WholeText(text, layout))
     if not not_empty:
-        raise DataError(f"{source.label} holds no table; check the step that wrote it")
+        raise DataError(f"{label} holds no table; check the step that wrote it")
     return not_empty[0]

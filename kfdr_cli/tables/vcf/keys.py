@@ -8,10 +8,9 @@ from kfdr_cli.errors import DataError, UsageError, listed
 from kfdr_cli.tables.columns.choice import choose_columns
 from kfdr_cli.tables.columns.names import is_raw_p, scale_of
 from kfdr_cli.tables.columns.values import ValueReader
-from kfdr_cli.tables.formats import TextForm
-from kfdr_cli.tables.options import TableOptions
+from kfdr_cli.tables.options import SAMPLE, TableOptions
 from kfdr_cli.tables.text.first_lines import FirstLines
-from kfdr_cli.tables.text.header_search import SAMPLE
+from kfdr_cli.tables.text.form import TextForm
 from kfdr_cli.tables.text.layout import Layout, lines_from
 from kfdr_cli.tables.text.plan import Plan
 from kfdr_cli.tables.text.quoting import TAB
@@ -31,17 +30,6 @@ class Key(NamedTuple):
         return dict(
             zip(record[FORMAT].split(":"), record[self.field].split(":"), strict=False)
         ).get(self.name, "")
-
-
-def wants_vcf(text: TextForm) -> bool:
-    """Whether it is VCF, unless --column picks one of its plain columns, such as QUAL."""
-    column = text.options.column
-    if column is not None and (
-        "/" not in column and (column.isdigit() or column.upper() in ("QUAL", "ID", "INFO"))
-    ):
-        return False
-    with text.source.text() as stream:
-        return stream.read(19).removeprefix(b"\xef\xbb\xbf").startswith(b"##fileformat=VCF")
 
 
 def _keys(top: bytes, layout: Layout) -> dict[str, Key]:

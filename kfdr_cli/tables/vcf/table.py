@@ -1,6 +1,7 @@
 """A VCF file, whose p-values lie inside its fields, and whose results go into INFO."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,26 +9,28 @@ from kfdr_cli.arrays import Bytes, Ints
 from kfdr_cli.errors import DataError, UsageError, quoted
 from kfdr_cli.store.compression import crc32
 from kfdr_cli.tables.batches import arrow
-from kfdr_cli.tables.batches.batch import NewCells, Texts, make_batch
+from kfdr_cli.tables.batches.batch import Batch, make_batch
 from kfdr_cli.tables.batches.bulk_values import read_values
-from kfdr_cli.tables.batches.labels import RowFault, read_labels, selected_rows
-from kfdr_cli.tables.columns.values import INVALID
-from kfdr_cli.tables.formats import TextForm
-from kfdr_cli.tables.options import LONGEST_ROW, TOO_LONG, Annotation
+from kfdr_cli.tables.batches.labels import Labels, RowFault, read_labels
+from kfdr_cli.tables.columns.values import INVALID, cell_text
+from kfdr_cli.tables.files.sources import Source
+from kfdr_cli.tables.options import LONGEST_ROW, TOO_LONG, Annotation, TableOptions
+from kfdr_cli.tables.table import NewCells, Table, Texts
 from kfdr_cli.tables.text import splice
+from kfdr_cli.tables.text import table as plain
 from kfdr_cli.tables.text.block_parser import Block, LineFault
 from kfdr_cli.tables.text.cell_finder import Lines
-from kfdr_cli.tables.text.quoting import TAB, Data, cell_text, line_end
+from kfdr_cli.tables.text.form import TextForm
+from kfdr_cli.tables.text.quoting import TAB, Data, line_end
 from kfdr_cli.tables.text.table import Rows, TextTable
 from kfdr_cli.tables.vcf.keys import FORMAT, INFO, Key, plan_vcf
-from kfdr_cli.tables.workbooks.table import Sheet
 
 
 class Records:
     """The records of one block. VCF has no quoting, and no comments below its header."""
 
-    def __init__(self, data: Data, width: int) -> None:
-        self._data = data
+    def __init__(self, data: Data, width: int, keys: Sequence[Key] = ()) -> None:
+        self._data, self._width, self._keys = data, width, keys
         self.lines = lines = Lines(data, TAB, width, quoting=False)
         self.rows = np.flatnonzero(lines.stops > lines.starts)
         faulty = ~lines.regular[self.rows] | (lines.bytes[lines.starts[self.rows]] == ord("#"))
@@ -43,9 +46,22 @@ class Records:
     def field(self, number: int) -> tuple[Ints, Ints]:
         return self.lines.cells(number, self.rows)
 
-    def value(self, key: Key) -> tuple[Ints, Ints]:
-        """Where each record's value starts and stops; at one place if it has none."""
+    def bounds(self, column: int) -> tuple[Ints, Ints]:
+        """Where each record's field or value starts and stops; at one place if it has none."""
+        if column < self._width:
+            return self.field(column)
+        key = self._keys[column - self._width]
         return self._in_info(key.name) if key.field == INFO else self._in_study(key)
+
+    def labels(self, column: int, rows: Ints | None = None) -> Labels:
+        starts, stops = self.bounds(column)
+        wanted = slice(None) if rows is None else rows
+        return read_labels(self.lines.bytes, starts[wanted], stops[wanted])
+
+    def row(self, row: int) -> list[str]:
+        line = self._data[self.lines.starts[self.rows[row]] : self.lines.stops[self.rows[row]]]
+        record = list(map(cell_text, line.split(TAB)))
+        return record + [key.value_in(record) for key in self._keys]
 
     def _in_info(self, name: str) -> tuple[Ints, Ints]:
         first, last = self.field(INFO)
@@ -77,7 +93,7 @@ class Records:
 class VcfTable(TextTable):
     def __init__(self, text: TextForm) -> None:
         plan, self._keys = plan_vcf(text)
-        super().__init__(Sheet(text, plan, ""))
+        super().__init__(text, plan)
         self.format = "VCF"
 
     def new_names(self, annotation: Annotation) -> list[str]:
@@ -88,26 +104,18 @@ class VcfTable(TextTable):
     def _describe_fault(self, line: int, fault: LineFault) -> DataError:
         return DataError(f"{self.source.label}, line {line}{fault}")
 
-    def _read_block(self, data: Data, final: bool) -> Block:
-        width, columns = self.layout.width, self.columns
-        records = Records(data, width)
+    def _read_block(self, data: Data, final: bool) -> Block[Batch]:
+        columns, records = self.columns, Records(data, self.layout.width, self._keys)
         lines, rows = records.lines, records.rows
-
-        def bounds(column: int) -> tuple[Ints, Ints]:
-            return (
-                records.field(column)
-                if column < width
-                else records.value(self._keys[column - width])
-            )
-
-        starts, stops = bounds(columns.p)
+        starts, stops = records.bounds(columns.p)
         values, kinds = read_values(self.values, lines.bytes, starts, stops)
-        labels = {column: read_labels(lines.bytes, *bounds(column)) for column in columns.labels}
         try:
-            selected = selected_rows(columns, labels, rows.size, ".", self._plan.lenient)
+            batch = make_batch(
+                columns, self.values, values[:, None], kinds[:, None], records, self._plan.lenient
+            )
         except RowFault as fault:
             raise LineFault(int(rows[fault.row]), str(fault)) from None
-        for row in np.flatnonzero((kinds == INVALID) & selected):
+        for row in np.flatnonzero((kinds == INVALID) & batch.selected):
             text = cell_text(data[starts[row] : stops[row]])
             several = (
                 "holds several values; give each allele its own record with bcftools norm -m -any"
@@ -116,16 +124,6 @@ class VcfTable(TextTable):
                 problem = several if "," in text else self.values.problem(text)
                 raise LineFault(int(rows[row]), f", {columns.name}: {quoted(text)} {problem}")
 
-        def cells(row: int) -> list[str]:
-            record = [
-                cell_text(cell)
-                for cell in data[lines.starts[rows[row]] : lines.stops[rows[row]]].split(TAB)
-            ]
-            return record + [key.value_in(record) for key in self._keys]
-
-        batch = make_batch(
-            columns, self.values, values[:, None], kinds[:, None], selected, labels, cells
-        )
         starts, stops = lines.starts[rows].astype(np.int32), lines.stops[rows].astype(np.int32)
         return Block(batch, len(data), lines.starts.size, crc32(data), starts, stops, [])
 
@@ -164,3 +162,14 @@ class VcfTable(TextTable):
         return splice.insert(
             data, data.size, places - np.cumsum(dot), Texts(entries, starts, stops)
         )
+
+
+def open_table(source: Source, options: TableOptions) -> Table:
+    """As plain text, if --column picks one of the fixed columns, such as QUAL."""
+    column = options.column or ""
+    if column.isdigit() or column.upper() in ("QUAL", "ID", "INFO"):
+        return plain.open_table(source, options)
+    return VcfTable(TextForm(source, options).without_footer())
+
+
+open_whole = plain.open_whole

@@ -10,8 +10,9 @@ from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
 from kfdr_cli.errors import DataError, listed, quoted
 from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.formats import TextForm, quote_cell
 from kfdr_cli.tables.options import TableOptions
+from kfdr_cli.tables.text.form import TextForm
+from kfdr_cli.tables.text.quoting import quote_cell
 from kfdr_cli.tables.workbooks.sheet_xml import UNCOMPUTED, vetted
 
 Cells = list[list[Any]]
@@ -62,7 +63,8 @@ def _sheet_names(book: CalamineWorkbook, wanted: str | None, label: str) -> list
     return [wanted if wanted in names else numbered[wanted]]
 
 
-def sheets(source: Source, options: TableOptions) -> Iterator[TextForm]:
+def sheets(source: Source, options: TableOptions, all_names: list[str]) -> Iterator[TextForm]:
+    """Those that may be meant. `all_names` is filled with the names of all, hidden ones too."""
     try:
         with source.raw() as file:
             old_book = None
@@ -74,6 +76,7 @@ def sheets(source: Source, options: TableOptions) -> Iterator[TextForm]:
                 )
                 file.seek(0)
             book = CalamineWorkbook.from_filelike(file if old_book else vetted(file, source.label))
+        all_names += book.sheet_names
         for name in _sheet_names(book, options.sheet, source.label):
             rows: Cells = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
             if old_book:
@@ -81,9 +84,7 @@ def sheets(source: Source, options: TableOptions) -> Iterator[TextForm]:
             uncomputed = _take_out_marks(rows)
             lines = ("\t".join(map(_spell, row)).encode() + b"\n" for row in rows)
             text = source.converted(lines, f"{source.label}, sheet {quoted(name)}")
-            yield TextForm(
-                text, replace(options, sep="\t"), name, tuple(book.sheet_names), uncomputed
-            )
+            yield TextForm(text, replace(options, sep="\t"), name, uncomputed)
     except (DataError, GeneratorExit, KeyboardInterrupt, MemoryError):
         raise
     except BaseException as error:  # a panic in the Rust reader is not an Exception

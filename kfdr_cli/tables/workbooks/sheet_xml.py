@@ -91,10 +91,6 @@ class _Sheet:
         return _ODS_FORMULA.sub(rb"\g<0>" + as_text, _ODS_ERROR.sub(b"", text))
 
 
-def is_workbook(archive: zipfile.ZipFile) -> bool:
-    return any(name.startswith("xl/") or name == "content.xml" for name in archive.namelist())
-
-
 def vetted(file: IO[bytes], label: str) -> IO[bytes]:
     """A workbook that is safe to load: the reader allocates each sheet's whole rectangle."""
     too_large = DataError(

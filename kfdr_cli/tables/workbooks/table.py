@@ -1,21 +1,23 @@
-"""Which sheet of a workbook holds the p-values. Any other file counts as a single sheet.
+"""Which sheet of a workbook holds the p-values, or the matrix.
 
 The choice goes by the sheets' headers alone, so a column's number never changes it.
 """
 
 import shlex
-from dataclasses import dataclass
 from typing import NamedTuple
 
-from kfdr_cli.errors import DataError, counted, listed
+from kfdr_cli.errors import DataError, listed
 from kfdr_cli.tables.columns.names import is_raw_p, names_p
 from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.formats import TextForm, text_forms
 from kfdr_cli.tables.options import TableOptions
+from kfdr_cli.tables.table import Table, WantedColumn, WholeTable
+from kfdr_cli.tables.text.form import TextForm
 from kfdr_cli.tables.text.header import find_layout
-from kfdr_cli.tables.text.last_lines import rows_in
 from kfdr_cli.tables.text.layout import Layout
-from kfdr_cli.tables.text.plan import Plan, make_plan, wanted_column
+from kfdr_cli.tables.text.plan import wanted_column
+from kfdr_cli.tables.text.table import table_of
+from kfdr_cli.tables.text.whole import first_with_table
+from kfdr_cli.tables.workbooks.cells import sheets
 from kfdr_cli.warning_codes import Code, warn
 
 
@@ -35,21 +37,12 @@ class Survey(NamedTuple):
     rank: SheetRank
 
 
-@dataclass(frozen=True)
-class Sheet:
-    text: TextForm
-    plan: Plan
-    advice: str  # on --sheet, to go with any error
-
-
 def _survey(text: TextForm) -> Survey:
     options, wanted = text.options, wanted_column(text.options)
     try:
         layout = find_layout(text.source, options, wanted)
     except DataError as error:  # it may be the one, so it is not passed over in silence
         return Survey(text, error, SheetRank(True, True, True))
-    if len(text.all_sheets) < 2:
-        return Survey(text, layout, SheetRank(True, True, True))
     by_name = wanted.has_name is not names_p
     named = [
         i for i, name in enumerate(layout.names) if (wanted.has_name if by_name else is_raw_p)(name)
@@ -65,39 +58,18 @@ def _survey(text: TextForm) -> Survey:
     )
 
 
-def _warn(text: TextForm, plan: Plan, other_sheets: list[str]) -> None:
-    label = text.source.label
-    if other_sheets:
-        warn(
-            Code.OTHER_SHEETS,
-            f"Only {label} was read. There may be p-values in {listed(other_sheets)} "
-            "too; pick a sheet with --sheet.",
-        )
-    if text.options.header is None and plan.layout.line.text in (b"0", b",0", b"\t0"):
-        warn(
-            Code.MAYBE_HEADER,
-            f"The 0 on the first line of {label} counted as a p-value. "
-            "If it is a column name, as pandas writes one, pass --header.",
-        )
-    if rows := rows_in(text.footer.splitlines(), plan):
-        warn(
-            Code.FOOTER_ROWS,
-            f"--skip-footer left {counted(rows, 'whole row')} of {label} untested; lower it.",
-        )
-
-
-def _advice(text: TextForm, other_sheets: list[str]) -> str:
-    if len(text.all_sheets) < 2 or text.options.sheet is not None:
+def _advice(text: TextForm, other_sheets: list[str], all_sheets: list[str]) -> str:
+    if len(all_sheets) < 2 or text.options.sheet is not None:
         return ""
     advice = f". Add --sheet {shlex.quote(str(text.sheet))} to stay with this sheet"
     if other_sheets:
         advice += f", or --sheet {shlex.quote(other_sheets[0])} for the next that may hold p-values"
-    return f"{advice}; the sheets are {listed(text.all_sheets)}"
+    return f"{advice}; the sheets are {listed(all_sheets)}"
 
 
-def choose_sheet(source: Source, options: TableOptions) -> Sheet:
-    """An input with nothing in it gives a plan with no columns."""
-    surveys = list(map(_survey, text_forms(source, options)))
+def open_table(source: Source, options: TableOptions) -> Table:
+    all_sheets: list[str] = []
+    surveys = [_survey(text.without_footer()) for text in sheets(source, options, all_sheets)]
     if not surveys:
         raise DataError(f"{source.label}: every sheet is hidden; pick one with --sheet NUMBER")
     text, found, rank = max(surveys, key=lambda survey: survey.rank)
@@ -106,13 +78,21 @@ def choose_sheet(source: Source, options: TableOptions) -> Sheet:
         for other in surveys
         if other.text is not text and other.rank.has_values and other.rank >= rank
     ]
-    advice = _advice(text, others)
+    advice = _advice(text, others, all_sheets)
     try:
         if isinstance(found, DataError):
             raise found
-        plan = make_plan(text.source, found, text.options)
-        text.check_computed([*plan.columns.tested, *plan.columns.labels])
+        table = table_of(text, found, advice)
     except DataError as error:
         raise DataError(f"{error}{advice}") from None
-    _warn(text, plan, others)
-    return Sheet(text, plan, advice)
+    if others:
+        warn(
+            Code.OTHER_SHEETS,
+            f"Only {text.source.label} was read. There may be p-values in {listed(others)} "
+            "too; pick a sheet with --sheet.",
+        )
+    return table
+
+
+def open_whole(source: Source, options: TableOptions, wanted: WantedColumn) -> WholeTable:
+    return first_with_table(sheets(source, options, []), wanted, source.label)

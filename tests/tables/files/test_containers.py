@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 import pytest
 from xopen import xopen
 
-from kfdr_cli.tables.parquet import table as parquet_table
+from kfdr_cli.tables import arrow_table
 from tests.support import CASES, codes, load, needs, write
 
 TABLE = b"id\tp\n" + b"".join(b"g%d\t%r\n" % (i, (i + 1) / 9001) for i in range(9000))
@@ -168,7 +168,7 @@ def test_bad_workbooks(kfdr):
     "p", [[0.01, None, 0.9, 0.04, np.nan], ["0.01", None, "0.9", "<0.04", "NA"]]
 )
 def test_parquet_stays_parquet(kfdr, monkeypatch, p):
-    monkeypatch.setattr(parquet_table, "BATCH_ROWS", 2)
+    monkeypatch.setattr(arrow_table, "BATCH_ROWS", 2)
     table = pa.table({"id": [[1], [2], [], None, [5]], "g": list("aabaa"), "pval": p})
     pq.write_table(table, "in.parquet", row_group_size=3)
     assert kfdr("adjust", "in.parquet", "--where", "g=a", "-o", "out.parquet").code == 0

@@ -9,8 +9,8 @@ import pytest
 import statsmodels.api as sm
 from scipy.stats import ttest_ind, ttest_rel
 
-from kfdr_cli.stats.checks.read_counts import size_factors
-from kfdr_cli.tables.matrices import numbers
+from kfdr_cli.stats.checks.matrix_values import size_factors
+from kfdr_cli.tables.text import whole as whole_text
 from tests.support import CASES, load, write
 
 SHEET = "sample\tgroup\n" + "".join(f"{g}{i}\t{g.upper()}\n" for g in "ab" for i in (1, 2, 3, 4))
@@ -272,7 +272,7 @@ def test_blocks_of_any_size_and_rows_one_by_one_give_the_same(permute, monkeypat
     )
     whole = permute(matrix=matrix).text
     for size in (1, 200, 1000):
-        monkeypatch.setattr(numbers, "BLOCK_SIZE", size)
+        monkeypatch.setattr(whole_text, "BLOCK_SIZE", size)
         assert permute(matrix=matrix).text == whole
         assert permute(matrix=matrix.replace(str(x[50, 2]), "1e999")).refused(
             1, "line 55, column 'a3'"

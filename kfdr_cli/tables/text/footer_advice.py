@@ -1,40 +1,16 @@
-"""The last lines of a text: taking them off, and telling a footer from a row that was cut short."""
+"""Telling a footer with no #, such as a footnote or a log line, from a row that was cut short."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 
 from kfdr_cli.errors import DataError
 from kfdr_cli.tables.columns.values import number_in
 from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.options import LONGEST_ROW, TOO_LONG
+from kfdr_cli.tables.text.form import lines_in_batches
 from kfdr_cli.tables.text.plan import Plan
 from kfdr_cli.tables.text.quoting import SPACES, UnclosedQuote
 
 LONGEST_FOOTER = 100  # lines, for which --skip-footer is advised
-
-
-def lines_in_batches(source: Source) -> Iterator[list[bytes]]:
-    with source.text() as stream:
-        rest = b""
-        while chunk := stream.read(1 << 22):
-            *whole, rest = (rest + chunk).splitlines(keepends=True)
-            if len(rest) > LONGEST_ROW:
-                raise DataError(f"{source.label}: {TOO_LONG}")
-            yield whole
-        yield [rest] if rest else []
-
-
-def split_footer(source: Source, count: int) -> tuple[Source, bytes]:
-    """The text without its last `count` lines, and those lines."""
-    held: list[bytes] = []
-
-    def body() -> Iterator[bytes]:
-        for lines in lines_in_batches(source):
-            held.extend(lines)
-            yield b"".join(held[:-count])
-            del held[:-count]
-
-    return source.converted(body(), source.label), b"".join(held)
 
 
 def last_lines_from(source: Source, number: int) -> list[bytes]:

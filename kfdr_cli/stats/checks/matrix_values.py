@@ -1,0 +1,78 @@
+"""A matrix's values: whether they are raw counts, and whether one group varies more."""
+
+import numpy as np
+
+from kfdr_cli.arrays import Bools, Floats, some_rows
+from kfdr_cli.stats.resampling.labellings import Labellings
+
+FEWEST_READS = 10
+FEWEST_FOR_MEDIAN = 10  # features with no zero, unless those are half of all
+
+
+def looks_like_counts(x: Floats) -> bool:
+    """Mostly whole numbers, none negative; larger than genotypes, smaller than ion intensities.
+
+    Not all need be whole, because RSEM and salmon share some reads between genes.
+    """
+    some = some_rows(x)
+    positive = some[some > 0]
+    if not positive.size or (some < 0).any():
+        return False
+    whole = np.mean(positive == np.rint(positive)) >= 0.5
+    return bool(whole and positive.max() > 30 and np.median(positive) < 1e6)
+
+
+def size_factors(counts: Floats) -> Floats:
+    """Each sample's depth: DESeq2's median of ratios, or else its total over the typical total."""
+    complete = counts[(counts > 0).all(axis=1)]
+    expressed = np.count_nonzero((counts > 0).any(axis=1))
+    if len(complete) >= min(FEWEST_FOR_MEDIAN, expressed / 2):
+        logs = np.log(complete)
+        return np.exp(np.median(logs - logs.mean(axis=1, keepdims=True), axis=0))
+    totals = np.nansum(counts, axis=0)
+    return totals / np.exp(np.log(totals).mean())
+
+
+def log_normalised(counts: Floats) -> Floats:
+    """Every sample must have a read."""
+    return np.log2(counts / size_factors(counts) + 1)
+
+
+def has_enough_reads(counts: Floats, samples: int) -> Bools:
+    """Which features have FEWEST_READS in that many samples. One read against none is no signal."""
+    return np.count_nonzero(counts >= FEWEST_READS, axis=1) >= samples
+
+
+RELABELLINGS = 300
+MOST_FEATURES = 1000
+
+
+def spread_ratio(x: Floats, n_a: int) -> float | None:
+    """The typical feature's standard deviation in the first group over that in the second.
+
+    None unless it is large enough to do harm, and larger than in 99 of 100 relabellings.
+    The samples are then not exchangeable, even where no mean differs.
+    """
+    x = some_rows(x, MOST_FEATURES)
+    x = x[~np.isnan(x).any(axis=1)]
+    n_b = x.shape[1] - n_a
+    observed = np.arange(x.shape[1]) < n_a
+    labels = np.vstack((observed, next(Labellings(n_a, n_b, RELABELLINGS).batches(RELABELLINGS))))
+    x = x - x.mean(axis=1, keepdims=True)
+    with np.errstate(all="ignore"):
+        a, b = (
+            (group @ (x * x).T - (group @ x.T) ** 2 / n) / (n - 1)
+            for group, n in ((labels, n_a), (1 - labels, n_b))
+        )
+        logs = np.log(a / b) / 2
+    logs = logs[:, np.isfinite(logs).all(axis=0)]
+    if logs.shape[1] < 20:
+        return None
+    typical = np.median(logs, axis=1)
+    typical -= np.median(typical)  # a small group's deviation is too low by chance alone
+    rare = np.mean(np.abs(typical[1:]) >= abs(typical[0]) * (1 - 1e-9)) < 0.01
+    wide, narrow = (n_a, n_b) if typical[0] > 0 else (n_b, n_a)
+    if not rare or wide >= 1.5 * narrow:  # more spread in the larger group errs on the safe side
+        return None
+    harmful_from = 1.25 if narrow >= 1.5 * wide else 1.5
+    return float(np.exp(typical[0])) if abs(typical[0]) >= np.log(harmful_from) else None

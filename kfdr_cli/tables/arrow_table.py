@@ -1,0 +1,244 @@
+"""Tables whose columns come as Arrow arrays: those in memory, and those of Parquet files.
+
+Only the columns that are read are converted.
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from kfdr_cli.arrays import Bytes, Floats, Ints
+from kfdr_cli.errors import DataError, quoted
+from kfdr_cli.runtime import Runtime
+from kfdr_cli.tables.batches.batch import Batch, make_batch
+from kfdr_cli.tables.batches.labels import Labels, RowFault, is_bare
+from kfdr_cli.tables.columns.choice import choose_columns
+from kfdr_cli.tables.columns.columns import Columns
+from kfdr_cli.tables.columns.values import ANY_NUMBER, INVALID, MISSING, ZERO, ValueReader
+from kfdr_cli.tables.files.sources import Source
+from kfdr_cli.tables.options import SAMPLE, TableOptions
+from kfdr_cli.tables.table import (
+    Digest,
+    Keep,
+    NewCells,
+    Part,
+    Row,
+    Some,
+    Table,
+    WantedColumn,
+    WholeTable,
+)
+
+BATCH_ROWS = 1 << 18
+
+
+class Frame(Source):
+    """Columns in memory. `column(i, start, stop)` gives some rows of one as an Arrow array."""
+
+    def __init__(
+        self, label: str, names: Sequence[str], rows: int, column: Callable[[int, int, int], Any]
+    ) -> None:
+        self.path = self.label = label
+        self.stored_as, self.size = "memory", rows
+        self.names, self.column = list(names), column
+
+    @classmethod
+    def of(cls, table: Any, label: str) -> "Frame":
+        """Of a pyarrow.Table."""
+
+        def column(i: int, start: int, stop: int) -> Any:
+            return table.column(i)[start:stop].combine_chunks()
+
+        return cls(label, table.column_names, len(table), column)
+
+
+def _is_numeric(kind: Any) -> bool:
+    return bool(pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_null(kind))
+
+
+def _text(cell: Any) -> str:
+    try:
+        text = str(cell) if cell.is_valid else "NA"
+        return text.removesuffix(".0") if pa.types.is_floating(cell.type) else text
+    except (ValueError, OverflowError):  # a time that Python cannot hold
+        return str(cell.value)
+
+
+def _labels(array: Any) -> Labels:
+    encoded = pc.fill_null(pc.cast(array, pa.large_string()), "").dictionary_encode()
+    which, texts = encoded.indices.to_numpy(), encoded.dictionary
+    if is_bare(as_bytes := texts.cast(pa.binary())):
+        return Labels(which, as_bytes)
+    return Labels.of(which, (text.strip() for text in texts.to_pylist()))
+
+
+@dataclass(frozen=True)
+class ArrowCells:
+    arrays: dict[int, Any]  # by the position of their column
+    names: Sequence[str]
+    label: str
+
+    def labels(self, column: int, rows: Ints | None = None) -> Labels:
+        array = self.arrays[column]
+        try:
+            which, texts = _labels(array)
+        except pa.ArrowException:
+            raise DataError(
+                f"{self.label}: column {quoted(self.names[column])} holds {array.type}, which is "
+                "neither text nor a number; pick another column"
+            ) from None
+        return Labels(which if rows is None else which[rows], texts)
+
+    def row(self, row: int) -> list[str]:
+        return [_text(array[row]) for array in self.arrays.values()]
+
+    def read_values(self, reader: ValueReader, column: int) -> tuple[Floats, Bytes]:
+        array = self.arrays[column]
+        if _is_numeric(array.type):
+            values = pc.cast(array, pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+            invalid = reader.out_of_range(values)
+            kinds = np.where(invalid, np.uint8(INVALID), reader.mean_zero(values) * np.uint8(ZERO))
+            return np.where(invalid, np.nan, values), kinds
+        labels = self.labels(column)
+        read = np.array([reader.read_one(text) for text in labels.strings()]).reshape(-1, 2)
+        return read[labels.which, 0], read[labels.which, 1].astype(np.uint8)
+
+
+class ArrowTable(Table):
+    def __init__(self, source: Source, names: list[str], rows: int, options: TableOptions) -> None:
+        self.source, self.rows, self.has_rows = source, rows, rows > 0
+        self.columns = (
+            choose_columns(names, self._sample, options, source.label) if names else Columns()
+        )
+        self.values = ValueReader(self.columns.scale, options.decimal or ".", options.min_p)
+        self._lenient = options.invalid == "missing"
+
+    @abstractmethod
+    def batches(self, runtime: Runtime, only: Sequence[int], rows: int) -> Iterator[dict[int, Any]]:
+        """Arrays of up to `rows` values, by the position of their column."""
+
+    def _sample(self, column: int) -> list[str]:
+        arrays = next(self.batches(Runtime(), [column], SAMPLE), None)
+        return list(map(_text, arrays[column])) if arrays else []
+
+    def first_cells(self) -> dict[int, list[str]]:
+        return {column: self._sample(column) for column in range(len(self.columns.names))}
+
+    def scan(self, runtime: Runtime, keep: Keep | None, digest: Digest | None) -> Iterator[Batch]:
+        if digest:
+            with self.source.raw() as file:
+                while chunk := file.read(1 << 22):
+                    digest(chunk)
+        if keep:
+            self._spool, self._offset = keep[0], keep[0].size
+        columns, done = self.columns, 0
+        needed = sorted({*columns.tested, *columns.labels})
+        if keep and keep[1].report:
+            needed = list(range(len(columns.names)))
+        for arrays in self.batches(runtime, needed, BATCH_ROWS) if columns.names else ():
+            try:
+                batch = self._read_batch(ArrowCells(arrays, columns.names, self.source.label))
+            except RowFault as fault:
+                raise DataError(f"{self.source.label}, row {done + fault.row + 1}{fault}") from None
+            if keep:
+                self._spool.append(batch.p)
+            done += batch.tally.rows
+            yield batch
+        if columns.names and done != self.rows:
+            raise self.source.damaged(self.format, f"{done:,} of its {self.rows:,} rows are there")
+
+    def _read_batch(self, cells: ArrowCells) -> Batch:
+        columns = self.columns
+        read = [cells.read_values(self.values, i) for i in columns.tested]
+        values, kinds = (np.column_stack(part) for part in zip(*read, strict=True))
+        batch = make_batch(columns, self.values, values, kinds, cells, self._lenient)
+        faulty = (kinds == INVALID) & batch.selected[:, None]
+        if faulty.any() and not self._lenient:
+            row, place = np.argwhere(faulty)[0].tolist()
+            column = columns.tested[place]
+            name, text = quoted(columns.name_of(column)), str(cells.arrays[column][row])
+            raise RowFault(row, f", column {name}: {quoted(text)} {self.values.problem(text)}")
+        return batch
+
+    def new_arrays(self, results: NewCells, start: int, size: int) -> list[Any]:
+        """The new columns, for `size` of this table's rows from `start` on."""
+        if start + size > self.rows:
+            raise self.source.changed()
+        each, arrays = len(self.columns.tested), []
+        p = self._spool.read(self._offset + 8 * each * start, each * size, np.float64)
+        for keys in results.keys(p, self.first_test + each * start).reshape(size, each).T:
+            values = results.values(keys)
+            untested = np.isnan(values)
+            arrays += [
+                pa.array(values, mask=untested),
+                pa.array(results.rejected(keys), mask=untested),
+            ]
+        return arrays
+
+
+class MemoryTable(ArrowTable):
+    """Its caller takes the new columns from `new_arrays`, so it is never written."""
+
+    format = "in memory"
+
+    def __init__(self, frame: Frame, options: TableOptions) -> None:
+        self._frame = frame
+        super().__init__(frame, frame.names, frame.size, options)
+
+    def batches(self, runtime: Runtime, only: Sequence[int], rows: int) -> Iterator[dict[int, Any]]:
+        for start in range(0, self.rows, rows):
+            yield {i: self._frame.column(i, start, start + rows) for i in only}
+
+
+class WholeFrame(WholeTable):
+    def __init__(self, frame: Frame) -> None:
+        self.source = self._frame = frame
+        self.names, self.header_place = frame.names, frame.label
+
+    def place(self, line: int) -> str:
+        return f"{self.source.label}, row {line}"
+
+    def first_cells(self, column: int) -> list[str]:
+        return list(map(_text, self._frame.column(column, 0, SAMPLE)))
+
+    def _texts(self, columns: Iterable[int]) -> list[Sequence[str]]:
+        """A row for each row."""
+
+        def texts(array: Any) -> list[str]:
+            with suppress(pa.ArrowException):
+                return _labels(array).of_rows()
+            return list(map(_text, array))
+
+        found = [texts(self._frame.column(i, 0, self.source.size)) for i in columns]
+        return list(zip(*found, strict=True)) or [()] * self.source.size
+
+    def rows(self) -> list[Row]:
+        return list(enumerate(map(list, self._texts(range(len(self.names)))), 1))
+
+    def read(
+        self, numeric: list[int], annotation: list[int], runtime: Runtime, lines: Some
+    ) -> Part:
+        own = np.arange(1, self.source.size + 1)
+        values, wanted = np.empty((own.size, len(numeric))), lines is None or np.isin(own, lines)
+        for place, i in enumerate(numeric):
+            array = self._frame.column(i, 0, own.size)
+            cells = ArrowCells({i: array}, self.names, self.source.label)
+            values[:, place], kinds = cells.read_values(ValueReader(ANY_NUMBER), i)
+            if (faulty := ((kinds > MISSING) | np.isinf(values[:, place])) & wanted).any():
+                row = int(faulty.argmax())
+                raise self.not_finite(row + 1, i, _text(array[row]), ".")
+        return Part(values, self._texts(annotation), own).at(lines)
+
+
+def open_table(frame: Frame, options: TableOptions) -> Table:
+    return MemoryTable(frame, options)
+
+
+def open_whole(frame: Frame, options: TableOptions, wanted: WantedColumn) -> WholeTable:
+    return WholeFrame(frame)

@@ -1,0 +1,195 @@
+"""What every format gives: a `Table` of p-values, or a `WholeTable` such as a matrix."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol, Self
+
+from kfdr_cli.arrays import Bools, Bytes, Floats, Ints
+from kfdr_cli.errors import DataError, listed, quoted
+from kfdr_cli.runtime import Runtime
+from kfdr_cli.store.outputs import Output
+from kfdr_cli.store.spool import Spool
+from kfdr_cli.tables.batches.batch import Batch
+from kfdr_cli.tables.columns.columns import Columns
+from kfdr_cli.tables.columns.names import compact
+from kfdr_cli.tables.columns.values import ValueReader, is_value, number_in
+from kfdr_cli.tables.file_names import check_text_name
+from kfdr_cli.tables.files.sources import Source
+from kfdr_cli.tables.options import Annotation
+
+
+class Texts(NamedTuple):
+    """Stretches of `data`, in order. There may be gaps between them."""
+
+    data: Bytes
+    starts: Ints
+    stops: Ints
+
+
+class NewCells(Protocol):
+    """The two new cells of each test. A test's key is all that is needed to give them."""
+
+    def keys(self, p: Floats, first_test: int) -> Ints: ...
+
+    def rejected(self, keys: Ints) -> Bools: ...
+
+    def values(self, keys: Ints) -> Floats: ...
+
+    def text(self, keys: Ints, sep: bytes, mark: bytes) -> Texts:
+        """Both cells, each after a separator."""
+
+
+class Writing(NamedTuple):
+    """What the second pass works with."""
+
+    output: Output
+    annotation: Annotation
+    results: NewCells
+    runtime: Runtime
+
+
+Keep = tuple[Spool, Annotation]  # where the first pass notes what the second needs, and what for
+Digest = Callable[[Any], None]
+
+
+class Table(ABC):
+    """It is read in two passes: one for its p-values, and one to write it with the new cells."""
+
+    source: Source
+    format: str  # in a word
+    columns: Columns  # with no names, if there is nothing in it
+    values: ValueReader
+    has_rows: bool
+    first_test: int = 0  # the tests in the family's tables before it, untested cells included
+    sheet: str | None = None
+    dialect: Hashable = None  # what else must agree, in the files of one family
+
+    @abstractmethod
+    def first_cells(self) -> dict[int, list[str]]:
+        """Each column's cells in the first few hundred rows."""
+
+    @abstractmethod
+    def scan(self, runtime: Runtime, keep: Keep | None, digest: Digest | None) -> Iterator[Batch]:
+        """The first pass. `keep` prepares the second; `digest` is shown all the content."""
+
+    def check_output(self, output: Output) -> None:
+        """Refuses a destination that is meant for another format."""
+        check_text_name(output.path)
+
+    def write(self, tables: Sequence[Self], writing: Writing) -> None:
+        """The second pass, over these tables, of which this is the first."""
+        raise NotImplementedError
+
+    def new_names(self, annotation: Annotation) -> list[str]:
+        return annotation.names_for(self.columns.listed_names)
+
+    def names_beside(self, other: "Table") -> Sequence[str]:
+        """Those that must be the other table's too."""
+        return self.columns.names
+
+    def check_together(self, tables: Sequence[Self]) -> None:
+        """Whether these, of which this is one, can go under its header."""
+        for table in tables:
+            ours, theirs = table.names_beside(self), self.names_beside(table)
+            if ours != theirs:
+                raise DataError(
+                    f"{table.source.label} has the columns {listed(ours)}, but {self.source.label} "
+                    f"has {listed(theirs)}; the files of one family need the same header"
+                )
+            alike = (table.format, table.dialect) == (self.format, self.dialect)
+            if not alike or table.columns.name != self.columns.name:
+                raise DataError(
+                    f"{table.source.label} differs from {self.source.label} in its format "
+                    "or separator; save the files of one family alike"
+                )
+
+
+@dataclass(frozen=True)
+class WantedColumn:
+    """The column of numbers by which the header is known."""
+
+    hint: str  # a pattern found on every line that could name it
+    has_name: Callable[[str], bool]
+    position: int | None = None
+    may_stand_alone: bool = True  # whether a table of this one column is of any use
+
+    @classmethod
+    def named(cls, names: list[str]) -> "WantedColumn":
+        """A line that has one of the names, in any spelling, has at least one of these letters."""
+        letters = {max(re.findall("[A-Za-z0-9]", name), default=".") for name in names}
+        compacted = {compact(name) or name for name in names}
+        return cls("|".join(letters), lambda name: (compact(name) or name) in compacted)
+
+    @classmethod
+    def exactly(cls, names: list[str]) -> "WantedColumn":
+        """A line that has all of the names has the longest word of the first."""
+        word = max(re.findall("[A-Za-z0-9]+", names[0]), key=len, default=".")
+        return cls(word, set(filter(None, names)).__contains__)
+
+
+ANY_COLUMN = WantedColumn("(?!)", lambda name: False, may_stand_alone=False)
+
+Row = tuple[int, list[str]]  # the number of a line, or of a row if there are no lines; its cells
+Some = list[int] | None  # the lines of some rows; None stands for all
+
+
+class Part(NamedTuple):
+    """Some rows of a matrix."""
+
+    values: Floats
+    annotations: list[Sequence[str]]
+    lines: Ints
+
+    def at(self, lines: Some) -> "Part":
+        """The rows at these lines, in their order."""
+        if lines is None:
+            return self
+        rows = self.lines.searchsorted(lines)
+        return Part(self.values[rows], [self.annotations[i] for i in rows], self.lines[rows])
+
+
+class WholeTable(ABC):
+    """A matrix or a sample sheet, which is held in memory."""
+
+    source: Source
+    names: list[str]
+    header_place: str  # for errors
+
+    @abstractmethod
+    def place(self, line: int) -> str:
+        """For errors."""
+
+    @abstractmethod
+    def first_cells(self, column: int) -> list[str]:
+        """In the first few hundred rows."""
+
+    @abstractmethod
+    def rows(self) -> list[Row]:
+        """All of them, as text."""
+
+    @abstractmethod
+    def read(
+        self, numeric: list[int], annotation: list[int], runtime: Runtime, lines: Some
+    ) -> Part:
+        """Some columns as numbers and some as text, of all rows or of those at these lines."""
+
+    def rows_with_header(self, is_header: Callable[[list[Row]], bool]) -> list[Row]:
+        """For a table of text alone, where the caller knows best what a header looks like."""
+        return [(0, self.names), *self.rows()]
+
+    def has_number(self, column: int) -> bool:
+        return any(number_in(cell) is not None for cell in self.first_cells(column))
+
+    def share_of_values(self, column: int) -> float:
+        """Of the first cells, those that are numbers or missing."""
+        cells = self.first_cells(column)
+        return sum(map(is_value, cells)) / max(len(cells), 1)
+
+    def not_finite(self, line: int, column: int, cell: str, mark: str) -> DataError:
+        return DataError(
+            f"{self.place(line)}, column {quoted(self.names[column] or str(column + 1))}: "
+            f"{quoted(cell)} is not a finite number with the decimal mark '{mark}'; correct it, "
+            "or write NA"
+        )

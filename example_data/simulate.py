@@ -118,6 +118,43 @@ def recipes(folder: Path, rng: np.random.Generator) -> None:
     write(folder / "simulated_enrichment.csv", ",", ["ID", "setSize", "pvalue"], rows)
 
 
+def linked(rng: np.random.Generator, n: int, hotspots: float) -> np.ndarray:
+    """The correlation of n variants in a row: high within a block, and lost at a hotspot."""
+    steps = np.where(rng.random(n) < hotspots, 3.0, rng.exponential(0.02, n))
+    along = np.cumsum(steps)
+    return np.exp(-np.abs(along[:, None] - along))
+
+
+def associations(rng: np.random.Generator, ld: np.ndarray, effects: np.ndarray) -> np.ndarray:
+    """The z of each variant, which has a share of its neighbours' effects and of their noise."""
+    return ld @ effects + np.linalg.cholesky(ld) @ rng.normal(0, 1, len(ld))
+
+
+def loci(folder: Path, rng: np.random.Generator, n: int = 1500, causal: int = 4) -> None:
+    """A GWAS of eight chromosomes with LD. Its last column tells which variants are causal."""
+    rows: list[list[object]] = []
+    for chromosome in range(1, 9):
+        places, effects = np.cumsum(rng.integers(1000, 50_000, n)), np.zeros(n)
+        effects[rng.choice(n, causal, replace=False)] = rng.uniform(3, 6.5, causal)
+        z = associations(rng, linked(rng, n, 0.12), effects) * rng.choice([-1, 1], n)
+        for i, at in enumerate(places):
+            p = f"{2 * ndtr(-abs(z[i])):.3g}"
+            rows.append([chromosome, at, f"{z[i] * 0.02:.3f}", p, int(effects[i] > 0)])
+    write(folder / "simulated_loci.tsv", "\t", ["CHR", "BP", "BETA", "P", "causal"], rows)
+
+
+def pairs(folder: Path, rng: np.random.Generator, genes: int = 200) -> None:
+    """Each gene against the variants near it. One gene in four has an eQTL."""
+    rows: list[list[object]] = []
+    for gene in range(genes):
+        n = int(rng.integers(5, 50))
+        effects = (np.arange(n) == rng.integers(n)) * rng.uniform(3, 6) * (gene % 4 == 0)
+        places = 2_000_000 * (gene + 1) + np.cumsum(rng.integers(500, 9000, n))
+        for at, z in zip(places, associations(rng, linked(rng, n, 0.12), effects), strict=True):
+            rows.append([f"SIMGENE{gene + 1:04d}", f"chr1_{at}_A_G", f"{2 * ndtr(-abs(z)):.3g}"])
+    write(folder / "simulated_pairs.tsv", "\t", ["gene_id", "variant_id", "pval_nominal"], rows)
+
+
 if __name__ == "__main__":
-    for number, make in enumerate((deseq2, gwas, matrix, counts, recipes)):
+    for number, make in enumerate((deseq2, gwas, matrix, counts, recipes, loci, pairs)):
         make(Path(sys.argv[1]), np.random.default_rng([SEED, number]))

@@ -33,6 +33,7 @@ class Code(Enum):
     SMALL_FAMILY = "small-family"
     NO_TESTS = "no-tests"
     MIXED_TESTS = "mixed-tests"
+    UNPLACED_ROWS = "unplaced-rows"
     BOUNDED_VALUES = "bounded-values"
     QUALITY_COLUMN = "quality-column"
     ADJUSTED_COLUMN = "adjusted-column"

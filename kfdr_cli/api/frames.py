@@ -18,22 +18,28 @@ from kfdr_cli.api.arguments import (
 from kfdr_cli.api.draws import GivenDraws
 from kfdr_cli.errors import DataError, UsageError
 from kfdr_cli.jobs.adjust import adjust_rows
-from kfdr_cli.jobs.collect import checked_family
 from kfdr_cli.jobs.draw_from_tables import read_p_values
-from kfdr_cli.jobs.explore import compare_family
+from kfdr_cli.jobs.explore import checked_family, compare_family
 from kfdr_cli.results.resampling import Resampling
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.procedures.methods import (
     ALL,
     COMPARED_METHODS,
     Grid,
+    check_grouped,
     find_method,
     with_draw_methods,
 )
 from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.store.runs import Runs
 from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.options import Annotation, TableOptions, filter_options, parse_condition
+from kfdr_cli.tables.options import (
+    Annotation,
+    TableOptions,
+    filter_options,
+    parse_condition,
+    parse_distance,
+)
 from kfdr_cli.tables.reader import Reader
 
 if TYPE_CHECKING:
@@ -60,11 +66,27 @@ def _as_flag(wanted: Sequence[Hashable], labels: list[Hashable]) -> str:
     return ",".join(str(labels.index(one) + 1 if labels.count(one) == 1 else one) for one in wanted)
 
 
+def _for_pandas(array: Any) -> Any:
+    """A new column. The flag is False where there is no test, so that it can select rows."""
+    import pandas
+
+    if array.type == "int64":
+        return pandas.arrays.IntegerArray(
+            array.fill_null(0).to_numpy().copy(), np.array(array.is_null())
+        )
+    return (array.fill_null(False) if array.type == "bool" else array).to_numpy(
+        zero_copy_only=False
+    )
+
+
 def annotate(
     frame: "pd.DataFrame",
     *,
     column: Hashable | None = None,
     by: Hashable | Sequence[Hashable] | None = None,
+    unit: Hashable | Sequence[Hashable] | None = None,
+    loci: int | str | None = None,
+    position: Hashable | Sequence[Hashable] | None = None,
     method: str | None = None,
     k: int = 1,
     alpha: float = 0.05,
@@ -87,8 +109,9 @@ def annotate(
 
     The p-value column and its scale are found as the command finds them, unless `column` and
     `scale` say. `by` makes a family of each value of a column, `columns` tests several columns,
-    and `where` keeps rows, as in "baseMean>=10". `kfdr adjust --help` explains each keyword under
-    the same name, and `adjust` explains `matrix` and `permuted`. The summary is in the copy's
+    and `where` keeps rows, as in "baseMean>=10". `loci="500kb"` or `unit="gene"` counts
+    those and not rows, and adds `kfdr_unit`. `kfdr adjust --help` explains each keyword under the
+    same name, and `adjust` explains `matrix` and `permuted`. The summary is in the copy's
     `.attrs["kfdr"]`.
     """
     with in_python_terms():
@@ -102,12 +125,17 @@ def annotate(
             column=None if column is None else _as_flag([column], labels),
             columns=None if columns is None else _as_flag(_several(columns), labels),
             by=None if by is None else _as_flag(_several(by), labels),
+            unit=None if unit is None else _as_flag(_several(unit), labels),
+            loci=None if loci is None else parse_distance(str(loci)),
+            position=None if position is None else _as_flag(_several(position), labels),
             each_column=each_column,
             scale=scale,
             min_p=min_p,
             invalid=invalid,
             **filter_options(list(map(parse_condition, _several(where)))),
         )
+        if options.grouped:
+            check_grouped([procedure.method], given.flag, options.against_all_rows(n_tests))
         reader, annotation = Reader([source], options, Runtime()), Annotation(prefix)
         reader.require_content()
         reader.check_names(annotation)
@@ -122,10 +150,7 @@ def annotate(
     table: Any = reader.tables_with_columns[0]
     annotated, names = frame.copy(), table.new_names(annotation)
     for name, array in zip(names, table.new_arrays(cells, 0, len(frame)), strict=True):
-        is_flag = array.type == "bool"
-        annotated[name] = (array.fill_null(False) if is_flag else array).to_numpy(
-            zero_copy_only=False
-        )
+        annotated[name] = _for_pandas(array)
     annotated.attrs["kfdr"] = delivered(outcome.summary)
     return annotated
 

@@ -24,6 +24,7 @@ from kfdr_cli.tables.options import Annotation, Inputs
 @options.inputs(
     options.n_tests,
     options.columns,
+    *options.COUNTING_FLAGS,
     options.option("--each-column", is_flag=True, help="Make a family of each of --columns."),
     options.option("--by", metavar="COL,...", help="Make a family of each value of these columns."),
 )
@@ -39,6 +40,9 @@ def adjust(
     The table comes back as it was, with two more columns: kfdr_padj, the adjusted p-value, and
     kfdr_reject. Several files are one family: one set of tests under one guarantee. With no FILE,
     standard input is read.
+
+    With --loci or --unit, the guarantee counts loci or genes. Each has its result in its lead row,
+    and a third column, kfdr_unit, numbers the discoveries on the rows that support them.
     """
     from kfdr_cli.jobs.adjust import adjust_tables
 

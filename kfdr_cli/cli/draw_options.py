@@ -14,6 +14,7 @@ from kfdr_cli.stats.procedures.methods import (
     Method,
     Procedure,
     check_draws,
+    check_grouped,
     with_draw_methods,
 )
 from kfdr_cli.tables.options import Inputs
@@ -90,6 +91,8 @@ source = options.gather(
 
 
 def _check(methods: tuple[Method, ...], source: DrawSource, inputs: Inputs) -> None:
+    if inputs.options.grouped:
+        check_grouped(methods, source.flag, inputs.options.against_all_rows(inputs.n_tests))
     if inputs.options.columns is not None and source.matrix is not None:
         raise UsageError(
             "--matrix cannot show how the columns of --columns are correlated; "
@@ -107,8 +110,11 @@ def procedure_for(procedure: Procedure, source: DrawSource, inputs: Inputs) -> P
 
 
 def grid_for(grid: Grid, source: DrawSource, inputs: Inputs) -> Grid:
-    """With draws, the default methods and `all` gain those that use them."""
-    if source and (grid.methods == ALL or not options.was_given("methods")):
+    """The default methods, and `all`, are those that go with the other flags."""
+    chosen_by_us = grid.methods == ALL or not options.was_given("methods")
+    if chosen_by_us and source:
         grid = replace(grid, methods=with_draw_methods(grid.methods, bool(source.permuted)))
+    elif chosen_by_us and inputs.options.against_all_rows(inputs.n_tests):
+        grid = replace(grid, methods=tuple(one for one in grid.methods if not one.counts_nulls))
     _check(grid.methods, source, inputs)
     return grid

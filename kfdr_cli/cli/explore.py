@@ -21,24 +21,26 @@ from kfdr_cli.warning_codes import gathered
 )
 @reporting(plot_flag, options.threads)
 @draw_options.source
-@options.inputs(options.n_tests, options.columns)
+@options.inputs(options.n_tests, options.columns, *options.COUNTING_FLAGS)
 def compare(inputs: Inputs, grid: Grid, source: DrawSource, session: Session) -> None:
     """Count the discoveries of each method at each k.
 
     This is the paper's Table 1 for any table of p-values.
     """
     from kfdr_cli.display import views
-    from kfdr_cli.jobs.explore import compare
+    from kfdr_cli.jobs.explore import compare_family, read_family
 
     grid = draw_options.grid_for(grid, source, inputs)
     with session.running([*inputs.paths, *source.paths]) as runtime:
-        result = compare(inputs, grid, source, runtime)
+        family = read_family(inputs, runtime, grid.lam_in_use, source, grid.draws_depth())
+        result = compare_family(family, grid)
         if session.plot:
             from kfdr_cli.display.figures.counts import compare_figure
 
             session.draw(session.plot, compare_figure(result))
         session.deliver(result, views.compare)
-        session.point_to_matrix(() if source else grid.methods, max(row[1] for row in result.rows))
+        k = max(row[1] for row in result.rows)
+        session.point_onwards(family.reading, () if source else grid.methods, k)
 
 
 @click.command(cls=Sectioned, epilog=example(f"kfdr plot {TABLE} --k 8 -o check.png"))
@@ -54,7 +56,7 @@ def compare(inputs: Inputs, grid: Grid, source: DrawSource, session: Session) ->
 )
 @options.procedure
 @draw_options.source
-@options.inputs(options.n_tests, options.columns)
+@options.inputs(options.n_tests, options.columns, *options.COUNTING_FLAGS)
 def plot(inputs: Inputs, procedure: Procedure, source: DrawSource, session: Session) -> None:
     """Draw one sheet to check an analysis by eye.
 
@@ -66,9 +68,9 @@ def plot(inputs: Inputs, procedure: Procedure, source: DrawSource, session: Sess
 
     procedure = draw_options.procedure_for(procedure, source, inputs)
     with session.running([*inputs.paths, *source.paths]) as runtime:
-        found, title = plot(inputs, procedure, source, runtime)
+        found, title, reading = plot(inputs, procedure, source, runtime)
         session.draw(session.output, diagnosis_figure(found, title, gathered()))
-        session.point_to_matrix([procedure.method], procedure.k)
+        session.point_onwards(reading, [procedure.method], procedure.k)
 
 
 @click.command(epilog=example(f"kfdr estimate {TABLE} -t 0.001,0.01 --k 5"))

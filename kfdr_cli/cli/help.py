@@ -21,6 +21,7 @@ def example(*commands: str) -> str:
 SECTIONS = {
     "Common options": "--groups --k --alpha --method --column --output --significant --report "
     "--summary",
+    "Loci and genes": "--loci --unit --position",
     "Correlated tests": "--matrix --permuted --id --draws",
     "Which tests make a family": "--by --columns --each-column --where --n-tests",
     "The design": "--group-column --contrast --block --sample-prefix",

@@ -120,6 +120,23 @@ columns = option(
 )
 
 
+COUNTING_FLAGS = (
+    option(
+        "--loci",
+        type=types.Distance(),
+        help="Count loci, not variants: those within a distance such as 500kb are one.",
+    ),
+    option(
+        "--unit",
+        metavar="COL,...",
+        help="Count genes or other units, not rows: those with the same value here are one.",
+    ),
+    option(
+        "--position",
+        metavar="CHR,BP|ID",
+        help="For --loci: the columns, or one of ids such as 1:12345:A:G; found if not given.",
+    ),
+)
 sample_prefix = option(
     "--sample-prefix",
     metavar="TEXT",
@@ -291,7 +308,7 @@ annotation = gather(
     "annotation",
     Annotation,
     option("--significant", is_flag=True, help="Write only the rejected rows."),
-    option("--prefix", type=types.Prefix(), default="kfdr", help="Of the two new columns' names."),
+    option("--prefix", type=types.Prefix(), default="kfdr", help="Of the new columns' names."),
 )
 
 

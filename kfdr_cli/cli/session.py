@@ -15,6 +15,7 @@ from kfdr_cli.warning_codes import Notice, gathered, gathering
 if TYPE_CHECKING:
     from kfdr_cli.display.grids import View
     from kfdr_cli.results.outcome import Outcome, ResultTable
+    from kfdr_cli.results.reading import Reading
     from kfdr_cli.runtime import Runtime
     from kfdr_cli.stats.procedures.methods import Method
     from kfdr_cli.store.outputs import Output
@@ -99,12 +100,15 @@ class Session:
             self.write(self.report_path, [page])
         self._afterwards.append(lambda: show_summary(summary))
 
-    def point_to_matrix(self, methods: "Iterable[Method]", k: int) -> None:
-        """The last line of a run that has no summary, if it assumes independence."""
-        from kfdr_cli.display.wording import ASSUME_INDEPENDENCE, ON_CORRELATION
+    def point_onwards(self, reading: "Reading", methods: "Iterable[Method]", k: int) -> None:
+        """The last line of a run that has no summary."""
+        from kfdr_cli.display.wording import ASSUME_INDEPENDENCE, ON_CORRELATION, on_counting
 
-        if k > 1 and any(method.assumption in ASSUME_INDEPENDENCE for method in methods):
-            self._afterwards.append(self._say_warnings)
+        self._afterwards.append(self._say_warnings)
+        at_risk = k > 1 and any(method.assumption in ASSUME_INDEPENDENCE for method in methods)
+        if reading.countable:
+            self.note(on_counting(reading.countable))
+        elif at_risk and not (reading.unit or reading.loci):
             self.note(ON_CORRELATION)
 
     def draw(self, path: str, figure: Any) -> None:

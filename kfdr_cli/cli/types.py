@@ -9,7 +9,7 @@ from click.shell_completion import CompletionItem
 
 from kfdr_cli.errors import UsageError, quoted
 from kfdr_cli.stats.procedures.methods import ALL, find_method, method_names
-from kfdr_cli.tables.options import parse_condition
+from kfdr_cli.tables.options import parse_condition, parse_distance
 
 
 class Kind(click.ParamType):  # type: ignore[type-arg,unused-ignore]
@@ -125,6 +125,13 @@ class Condition(Kind):
 
     def parse(self, text: str) -> Any:
         return parse_condition(text)
+
+
+class Distance(Kind):
+    name = "DISTANCE"
+
+    def parse(self, text: str) -> int:
+        return parse_distance(text)
 
 
 class Word(Kind):

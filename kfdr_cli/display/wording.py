@@ -4,7 +4,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from kfdr_cli.errors import counted, quoted
-from kfdr_cli.results.reading import describe_source
+from kfdr_cli.results.reading import describe_distance, describe_groups, describe_source, nouns
 from kfdr_cli.results.resampling import SOURCES, describe_matrix
 from kfdr_cli.results.summary import Summary
 from kfdr_cli.stats.procedures.methods import INDEPENDENCE, KNOWN_N0, METHODS
@@ -29,21 +29,40 @@ def notices_in(summary: Summary) -> list[Notice]:
     return [Notice.from_json(**one) for one in summary["warnings"]]
 
 
+def nouns_of(summary: Summary) -> tuple[str, str]:
+    return nouns(summary["unit"], summary["loci"])
+
+
+def _condition(summary: Summary) -> str:
+    by_simulation = "Shown by simulation, not proven: "
+    if summary["loci"]:
+        return f"{by_simulation}if LD does not reach past {describe_distance(summary['loci'])}"
+    condition = METHODS[summary["method"]].assumption.condition
+    if not summary["unit"]:
+        return condition
+    one, several = nouns_of(summary)
+    condition = condition.replace("tests", several)
+    condition += f", and if the rows of each {one} are independent or positively dependent"
+    if summary["assumption"].endswith("by simulation") and "simulation" not in condition:
+        return by_simulation + condition[0].lower() + condition[1:]
+    return condition
+
+
 def guarantee(summary: Summary) -> str:
     k, alpha = summary["k"], summary["alpha"]
     if not summary["guarantee_applies"]:
         return "None can be given for these p-values: see the warning above."
     if any(one.code.effect & Effect.NO_PROOF for one in notices_in(summary)):
         return f"None is proven. The method aims at a k-FDR of {alpha:g} for independent tests."
+    found = "discoveries" if summary["counted"] == "rows" else nouns_of(summary)[1]
     if summary["error_rate"] == "k-FWER":
-        rate = f"the chance of {k} or more false discoveries"
+        rate = f"the chance of {k} or more false {found}"
     else:
-        rate = "the expected share of false discoveries among those rejected"
+        rate = f"the expected share of false {found} among those rejected"
         rate += f", counted only when {k} or more are false," if k > 1 else ""
     where = " in each family" if summary["families"] is not None else ""
     gap = f" Up to {k - 1} false {'one goes' if k == 2 else 'ones go'} unchecked." if k > 1 else ""
-    condition = METHODS[summary["method"]].assumption.condition
-    return f"{condition}, {rate} is at most {alpha:g}{where}.{gap}"
+    return f"{_condition(summary)}, {rate} is at most {alpha:g}{where}.{gap}"
 
 
 def source(summary: Summary) -> str:
@@ -54,21 +73,45 @@ def source(summary: Summary) -> str:
 
 def _added_tests(summary: Summary) -> int:
     cells = (summary["n_rows"] - summary["n_excluded"]) * (len(summary["columns"] or ()) or 1)
-    return int(summary["n_tests"] + summary["n_missing"] - cells)
+    return int((summary["n_rows_tested"] or summary["n_tests"]) + summary["n_missing"] - cells)
 
 
 def _about_tests(summary: Summary) -> str:
     added = _added_tests(summary)
     families, blank = summary["families"], summary["n_missing"] - summary["n_invalid"]
+    invalid = "with an invalid one" if summary["counted"] == "rows" else "left out as invalid"
     remarks = [
         families
         and f"in {counted(len(families), 'family', 'families')} by {quoted(summary['by'])}",
         blank and f"{counted(blank, 'cell' if summary['columns'] else 'row')} with no p-value",
-        summary["n_invalid"] and f"{summary['n_invalid']:,} with an invalid one",
+        summary["n_invalid"] and f"{summary['n_invalid']:,} {invalid}",
         summary["n_excluded"] and f"{summary['n_excluded']:,} left out by --where",
         f"{added:,} added by --n-tests" if added else "",
     ]
     return "; ".join(filter(None, remarks))
+
+
+def found_among(summary: Summary) -> str:
+    """Such as "22 loci of 17,000,000 variants"."""
+    rejected, words = summary["n_rejected"], nouns_of(summary)
+    if summary["loci"]:
+        return f"{counted(rejected, *words)} of {counted(summary['n_tests'], 'variant')}"
+    if summary["unit"] and _added_tests(summary):  # the table need not have every unit
+        return f"{counted(rejected, *words)} of {counted(summary['n_rows_tested'], 'test')}"
+    return f"{rejected:,} of {counted(summary['n_leads'] or summary['n_tests'], *words)}"
+
+
+def _what_was_tested(summary: Summary) -> list[tuple[str, str, str]]:
+    if summary["counted"] == "rows":
+        return [("Tests", f"{summary['n_tests']:,}", _about_tests(summary))]
+    rows, groups = (
+        ("Variants", "Candidate loci") if summary["loci"] else ("Rows", nouns_of(summary)[1])
+    )
+    how = describe_groups(summary["unit"], summary["loci"], summary["position"])
+    return [
+        (rows, f"{summary['n_rows_tested']:,}", _about_tests(summary)),
+        (groups.capitalize(), f"{summary['n_leads']:,}", how),
+    ]
 
 
 def figures(summary: Summary) -> list[tuple[str, str, str]]:
@@ -77,15 +120,18 @@ def figures(summary: Summary) -> list[tuple[str, str, str]]:
     largest = "" if threshold is None else f"largest p {threshold:.4g}"
     if threshold == 0 and summary["scale"] != "p":
         largest = "largest p below 1e-300"
+    if summary["counted"] != "rows":
+        largest = found_among(summary)
     false = f"{summary['expected_false'] or 0:,.1f}"
     basis = "" if pi0 is None else f"estimated with pi0 = {min(pi0, 1):.3g}"
     if not summary["guarantee_applies"]:
         false, basis = "unknown", ""
+    counted_alike = "" if summary["counted"] == "rows" else f"of the same {nouns_of(summary)[1]}"
     lines = [
-        ("Tests", f"{summary['n_tests']:,}", _about_tests(summary)),
+        *_what_was_tested(summary),
         ("Rejected", f"{summary['n_rejected']:,}", largest),
         ("Expected false", false, basis),
-        ("Plain BH rejects", f"{summary['bh_rejected']:,}", ""),
+        ("Plain BH rejects", f"{summary['bh_rejected']:,}", counted_alike),
     ]
     if summary["inflation"] is not None:
         lines.append(
@@ -105,7 +151,19 @@ def at_floor(summary: Summary) -> str:
     )
 
 
-def on_correlation(summary: Summary) -> str:
+def on_counting(flag: str) -> str:
+    what = "loci" if flag.startswith("--loci") else "genes"
+    return (
+        f"The guarantee counts rows, and far more of the {what} can be false: {flag} counts {what}."
+    )
+
+
+def next_step(summary: Summary) -> str:
+    """The closing line, if there is one."""
+    if summary["countable"]:
+        return on_counting(summary["countable"])
+    if summary["counted"] != "rows":
+        return ""
     if summary["k"] == 1 or METHODS[summary["method"]].assumption not in ASSUME_INDEPENDENCE:
         return ""
     if summary["families"] is not None or _added_tests(summary):  # which --matrix does not take
@@ -155,6 +213,6 @@ def paragraphs(summary: Summary) -> list[Paragraph]:
     heading = f"Guarantee ({summary['error_rate']}): "
     said.append(Paragraph([(heading, "bold"), (guarantee(summary), "")]))
     said += [warning(notice) for notice in notices if not notice.code.is_said_first]
-    if hint := on_correlation(summary):
+    if hint := next_step(summary):
         said.append(Paragraph([(hint, "")]))
     return said

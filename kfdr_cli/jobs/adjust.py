@@ -1,4 +1,4 @@
-"""The main job: a table goes in, and comes out with two more columns."""
+"""The main job: a table goes in, and comes out with the new columns."""
 
 import math
 from collections.abc import Callable
@@ -8,7 +8,7 @@ from functools import partial
 from kfdr_cli.errors import UsageError
 from kfdr_cli.jobs.collect import draw_from_files, open_reader, sort_values
 from kfdr_cli.results.adjusted_cells import CellsByStep
-from kfdr_cli.results.diagnosis import diagnose, draws_depth
+from kfdr_cli.results.diagnosis import choices_of, diagnose, draws_depth
 from kfdr_cli.results.outcome import Outcome, ResultTable
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.resampling import Resampling
@@ -43,7 +43,8 @@ def adjust_sorted(
     summary = summarise(reading, procedure, counts, family.histogram, n_tests, drawn=drawn)
     if not (with_figures and p.size):
         return steps, Outcome(summary)
-    return steps, Outcome(summary, diagnose(p, counts.n_tests, family.histogram, procedure))
+    choices = choices_of(p, counts.n_tests, procedure)
+    return steps, Outcome(summary, diagnose(p, counts.n_tests, family.histogram, choices))
 
 
 def adjust_rows(
@@ -55,6 +56,10 @@ def adjust_rows(
     runtime: Runtime,
 ) -> tuple[NewCells, Outcome]:
     """All but the writing."""
+    if reader.options.grouped:
+        from kfdr_cli.jobs.groups import adjust_groups  # only now, to start faster
+
+        return adjust_groups(reader, procedure, n_tests, annotation, runtime)
     if not reader.options.several_families:
         runs, reading = sort_values(reader, runtime, annotation)
         procedure.check_size(family_size(runs.size, n_tests))
@@ -75,6 +80,8 @@ def _top_rows(reader: Reader, cells: NewCells, annotation: Annotation) -> Result
         new = zip(cells.values(keys).tolist(), cells.rejected(keys).tolist(), strict=True)
         pairs = [(padj, None if math.isnan(padj) else flag) for padj, flag in new]
         rows.append([*row.cells, *(cell for pair in pairs for cell in pair)])
+        if (units := cells.units(keys)) is not None:
+            rows[-1].append(str(units[0]) if units[0] else None)
     return ResultTable([*table.columns.names, *table.new_names(annotation)], rows)
 
 

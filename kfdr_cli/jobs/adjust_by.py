@@ -1,6 +1,6 @@
 """`--by` and `--each-column`: many families in one table, in bounded memory."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import chain
 
@@ -23,6 +23,7 @@ from kfdr_cli.stats.procedures.rounding import UNTESTED
 from kfdr_cli.stats.procedures.steps import Steps
 from kfdr_cli.store.buckets import BUCKETS, Buckets
 from kfdr_cli.store.runs import Runs, Sorter
+from kfdr_cli.tables.batches.batch import Batch
 from kfdr_cli.tables.batches.family_keys import FamilyKeys
 from kfdr_cli.tables.batches.labels import Labels
 from kfdr_cli.tables.options import Annotation
@@ -34,16 +35,21 @@ LARGE = 1 << 18  # a family with more tests is adjusted on its own, as a whole t
 Counted = tuple[Ints, FamilyCounts]  # some families, and their counts
 
 
-def _deal(
-    reader: Reader, annotation: Annotation, keys: FamilyKeys, buckets: Buckets, runtime: Runtime
+def deal(
+    reader: Reader, batches: Iterable[Batch], keys: FamilyKeys, buckets: Buckets, runtime: Runtime
 ) -> tuple[Runs, Ints]:
-    """The first pass. Gives all the p-values together, sorted, and each family's number of them."""
+    """The first pass. Gives all the p-values together, sorted, and each family's number of them.
+
+    For units, the buckets get the keys that tell underflowed p-values apart.
+    """
+    values = reader.tables_with_columns[0].values
     sorter, sizes = Sorter(runtime), np.zeros(0, np.int64)
 
     def segments() -> Iterator[list[tuple[Floats, Bools, Labels | None]]]:
         held, tests = [], 0
-        for batch in reader.scan(annotation):
-            held.append((batch.p, batch.selected, batch.keys))
+        for batch in batches:
+            p = values.order_keys(batch.p, batch.values) if reader.options.grouped else batch.p
+            held.append((p, batch.selected, batch.keys))
             if (tests := tests + batch.p.size) >= max(SEGMENT, len(keys)):
                 yield held
                 held, tests = [], 0
@@ -56,7 +62,7 @@ def _deal(
         family = keys.number([one for one in labels if one is not None], np.concatenate(selected))
         buckets.add(p, family)
         tested = ~np.isnan(p)
-        sorter.add(p[tested])
+        sorter.add(np.maximum(p[tested], 0))
         sizes = np.pad(sizes, (0, len(keys) - sizes.size)) + np.bincount(
             family[tested], minlength=len(keys)
         )
@@ -144,7 +150,7 @@ def adjust_by_family(
     check_k(procedure.k, n_tests or 0)
     keys = FamilyKeys(reader.tables_with_columns[0].columns, reader.options.each_column)
     buckets = Buckets(missing=UNTESTED)
-    pooled, sizes = _deal(reader, annotation, keys, buckets, runtime)
+    pooled, sizes = deal(reader, reader.scan(annotation), keys, buckets, runtime)
     if n_tests is not None and sizes.max(initial=0) > n_tests:
         raise DataError(
             f"--n-tests is {n_tests}, but family {quoted(keys.name(int(sizes.argmax())))} has "

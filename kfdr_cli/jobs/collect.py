@@ -1,21 +1,14 @@
 """The first pass, which every job on a table of p-values starts with."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from kfdr_cli.errors import counted
-from kfdr_cli.results.distrust import warn_on_p_values
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.resampling import Resampling
-from kfdr_cli.results.warnings import warn_on_reading
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.settings import NO_DRAWS, DrawSource
-from kfdr_cli.stats.checks.histogram import Histogram
-from kfdr_cli.stats.procedures.family import family_size
-from kfdr_cli.stats.procedures.ranked import Ranked
+from kfdr_cli.settings import DrawSource
 from kfdr_cli.stats.resampling.draws import Draws
 from kfdr_cli.store.runs import Runs, Sorter
 from kfdr_cli.tables.files.sources import Source
@@ -46,6 +39,10 @@ def describe(reader: Reader, observed: int, largest: float) -> Reading:
         columns.adjusted if columns else None,
         columns.listed_names if columns else [],
         columns.filtered_on_result() if columns else None,
+        columns.names_of(columns.by) if columns and reader.options.unit else None,
+        reader.options.loci,
+        columns.names_of(columns.position) if columns else None,
+        columns.countable if columns else None,
     )
 
 
@@ -94,43 +91,3 @@ def draw_from_files(
         return draw_from_matrix(Source(str(source.matrix)), ids, values, source, depth, runtime)
 
     return resample(source.flag, p.size, depth, draw)
-
-
-@dataclass(frozen=True)
-class SortedFamily:
-    """A family that is read for its p-values alone."""
-
-    p: Ranked
-    n: int
-    histogram: Histogram
-    caption: str
-    drawn: Resampling
-
-    def count_upto(self, t: float) -> int:
-        """R(t) of the paper. The tests that --n-tests adds have p = 1."""
-        return self.n if t >= 1 else self.p.count_upto(t)
-
-
-def read_family(
-    inputs: Inputs,
-    runtime: Runtime,
-    lam: float | None,
-    source: DrawSource = NO_DRAWS,
-    depth: int = 0,
-) -> SortedFamily:
-    """`lam` is given if the p-values above it will estimate the share of true nulls."""
-    reader = open_reader(inputs, runtime)
-    runs, reading = sort_values(reader, runtime)
-    return checked_family(
-        runs, reading, inputs.n_tests, lam, draw_from_files(source, reader, runs, depth, runtime)
-    )
-
-
-def checked_family(
-    p: Ranked, reading: Reading, n_tests: int | None, lam: float | None, drawn: Resampling
-) -> SortedFamily:
-    n, histogram = family_size(p.size, n_tests), Histogram.of(p, lam or 0.5)
-    caption = f"{counted(n, 'test')} in {reading.describe()}{drawn.caption()}"
-    warn_on_p_values(reading, histogram, n_tests is None, adaptive=lam is not None)
-    warn_on_reading(reading)
-    return SortedFamily(p, n, histogram, caption, drawn)

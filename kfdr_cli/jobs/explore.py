@@ -1,30 +1,91 @@
 """Looking at one family: what each method finds, the figures, and the error rate of a cut-off."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kfdr_cli.errors import DataError
-from kfdr_cli.jobs.collect import SortedFamily, read_family
-from kfdr_cli.results.diagnosis import Diagnosis, diagnose, draws_depth
+from kfdr_cli.errors import DataError, counted
+from kfdr_cli.jobs.collect import describe, draw_from_files, open_reader, sort_values
+from kfdr_cli.jobs.groups import Groups, read_groups, size_of_family, with_manhattan
+from kfdr_cli.results.diagnosis import Diagnosis, choices_of, diagnose, draws_depth
+from kfdr_cli.results.distrust import warn_on_p_values
 from kfdr_cli.results.outcome import ResultTable
-from kfdr_cli.results.warnings import warn_if_unproven, warn_on_k
+from kfdr_cli.results.reading import Reading, describe_groups, nouns
+from kfdr_cli.results.resampling import Resampling
+from kfdr_cli.results.warnings import warn_if_unproven, warn_on_k, warn_on_reading
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.settings import DrawSource
+from kfdr_cli.settings import NO_DRAWS, DrawSource
+from kfdr_cli.stats.checks.histogram import Histogram
 from kfdr_cli.stats.procedures.cuts import find_cuts
-from kfdr_cli.stats.procedures.estimates import Estimate, estimate
-from kfdr_cli.stats.procedures.family import counts_of
+from kfdr_cli.stats.procedures.estimates import Estimate, estimate, expected_false_loci
+from kfdr_cli.stats.procedures.family import counts_of, family_size
 from kfdr_cli.stats.procedures.methods import Grid, Procedure, check_k
+from kfdr_cli.stats.procedures.ranked import Ranked, RankedArray
 from kfdr_cli.tables.options import Inputs
+from kfdr_cli.tables.reader import Reader
 
 COMPARE_COLUMNS = ("method", "k", "n_rejected", "p_threshold", "expected_false")
 
 
-def compare(inputs: Inputs, grid: Grid, source: DrawSource, runtime: Runtime) -> ResultTable:
-    return compare_family(
-        read_family(inputs, runtime, grid.lam_in_use, source, grid.draws_depth()), grid
+@dataclass(frozen=True)
+class SortedFamily:
+    """A family that is read for its p-values alone."""
+
+    p: Ranked  # of loci and units, their scores
+    n: int
+    histogram: Histogram  # of the rows
+    caption: str
+    drawn: Resampling
+    reading: Reading
+    groups: Groups | None = None
+    against_all_rows: bool = False
+
+    def count_upto(self, t: float) -> int:
+        """R(t) of the paper. The tests that --n-tests adds have p = 1."""
+        return self.n if t >= 1 else self.p.count_upto(t)
+
+
+def _family_of_groups(
+    reader: Reader, n_tests: int | None, lam: float | None, runtime: Runtime
+) -> SortedFamily:
+    groups = read_groups(reader, reader.scan(), runtime)
+    reading = describe(reader, groups.p.size, groups.p.largest())
+    rows = checked_family(groups.p, reading, n_tests, lam, Resampling())
+    weighted = reader.options.against_all_rows(n_tests)
+    scores = RankedArray.of(groups.scores(weighted))
+    n = size_of_family(scores.size, groups.p.size, reader.options, n_tests)
+    how = describe_groups(reading.unit, reading.loci, reading.position)
+    what = "loci" if reading.loci else counted(scores.size, *nouns(reading.unit, None))
+    caption = f"{what} ({how}) among {rows.caption}"
+    return replace(rows, p=scores, n=n, caption=caption, groups=groups, against_all_rows=weighted)
+
+
+def read_family(
+    inputs: Inputs,
+    runtime: Runtime,
+    lam: float | None,
+    source: DrawSource = NO_DRAWS,
+    depth: int = 0,
+) -> SortedFamily:
+    """`lam` is given if the p-values above it will estimate the share of true nulls."""
+    reader = open_reader(inputs, runtime)
+    if inputs.options.grouped:
+        return _family_of_groups(reader, inputs.n_tests, lam, runtime)
+    runs, reading = sort_values(reader, runtime)
+    return checked_family(
+        runs, reading, inputs.n_tests, lam, draw_from_files(source, reader, runs, depth, runtime)
     )
+
+
+def checked_family(
+    p: Ranked, reading: Reading, n_tests: int | None, lam: float | None, drawn: Resampling
+) -> SortedFamily:
+    n, histogram = family_size(p.size, n_tests), Histogram.of(p, lam or 0.5)
+    caption = f"{counted(n, 'test')} in {reading.describe()}{drawn.caption()}"
+    warn_on_p_values(reading, histogram, n_tests is None, adaptive=lam is not None)
+    warn_on_reading(reading)
+    return SortedFamily(p, n, histogram, caption, drawn, reading)
 
 
 def compare_family(family: SortedFamily, grid: Grid) -> ResultTable:
@@ -32,6 +93,8 @@ def compare_family(family: SortedFamily, grid: Grid) -> ResultTable:
     rows, above_lam = [], family.p.size - family.p.count_upto(grid.lam)
     for procedure, cut in zip(procedures, find_cuts(procedures, family.p, family.n), strict=True):
         false = family.drawn.expected_false(counts_of(cut), grid.lam, above_lam)
+        if family.against_all_rows:
+            false = expected_false_loci(procedure, family.n, cut.count)
         rows.append((procedure.method.name, procedure.k, cut.count, cut.threshold, false))
     caption = f"{family.caption}; alpha = {grid.alpha:g}"
     warn_if_unproven(procedures)
@@ -40,23 +103,24 @@ def compare_family(family: SortedFamily, grid: Grid) -> ResultTable:
 
 def plot(
     inputs: Inputs, procedure: Procedure, source: DrawSource, runtime: Runtime
-) -> tuple[Diagnosis, str]:
-    """The numbers to draw, and their title."""
+) -> tuple[Diagnosis, str, Reading]:
+    """The numbers to draw, their title, and what was read."""
     lam = procedure.lam if procedure.method.adaptive else None
     family = read_family(inputs, runtime, lam, source, draws_depth(procedure, with_figures=True))
-    if not family.p.size:
+    if not family.histogram.size:
         raise DataError(f"nothing to draw: {family.caption}; check --column and --where")
     procedure.check_size(family.n)
+    choices = choices_of(family.p, family.n, replace(procedure, draws=family.drawn.draws))
+    rows, rejected = family.groups.p if family.groups else family.p, choices.counts.n_rejected
     found = diagnose(
-        family.p, family.n, family.histogram, replace(procedure, draws=family.drawn.draws)
+        rows, inputs.n_tests or rows.size, family.histogram, choices, bool(family.groups)
     )
-    rejected = found.choices.counts.n_rejected if found.choices else 0
     warn_if_unproven([procedure])
     warn_on_k(procedure.k, np.array([family.n]), np.array([rejected]), False)
     title = (
         f"{procedure.method.name}, k = {procedure.k}, alpha = {procedure.alpha:g}: {family.caption}"
     )
-    return found, title
+    return with_manhattan(found, family.groups), title, family.reading
 
 
 def estimate_thresholds(

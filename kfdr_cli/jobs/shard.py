@@ -60,6 +60,7 @@ def _together(readings: Sequence[Reading]) -> Reading:
         first.min_p,
         first.adjusted,
         filtered_on=next(filter(None, (reading.filtered_on for reading in readings)), None),
+        countable=first.countable,
     )
 
 

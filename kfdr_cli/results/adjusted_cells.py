@@ -6,11 +6,11 @@ from functools import cache, cached_property
 import numpy as np
 
 from kfdr_cli.arrays import Bools, Bytes, Floats, Ints
-from kfdr_cli.stats.procedures.rounding import Speller, decode, last_rejected_code
+from kfdr_cli.stats.procedures.rounding import UNTESTED, Speller, decode, last_rejected_code
 from kfdr_cli.stats.procedures.steps import Steps
 from kfdr_cli.store.buckets import Buckets
 from kfdr_cli.tables.batches import arrow
-from kfdr_cli.tables.table import Texts
+from kfdr_cli.tables.table import NewCells, Texts
 
 # Each different value is spelled once if it serves a few rows and the texts are not too many
 # to keep. Otherwise each row's is spelled afresh.
@@ -50,7 +50,7 @@ def _spelled(codes: Ints, last_rejected: int, sep: bytes, mark: bytes) -> Texts:
     return Texts(text, offsets[:-1], offsets[1:])
 
 
-class CellsByTest:
+class CellsByTest(NewCells):
     """For many families. A test's key is its code, which is read from the buckets."""
 
     def __init__(self, buckets: Buckets, alpha: float) -> None:
@@ -74,7 +74,7 @@ class CellsByTest:
         return _fetched(_slots(different, self._last_rejected, sep, mark), which)
 
 
-class CellsByStep:
+class CellsByStep(NewCells):
     """For one family. A test's key is the position of its step."""
 
     def __init__(self, steps: Steps, alpha: float, tests: int) -> None:
@@ -104,3 +104,41 @@ class CellsByStep:
             if (sep, mark) not in self._texts:
                 self._texts[sep, mark] = _slots(self._codes, self._last_rejected, sep, mark)
         return _fetched(self._texts[sep, mark], keys)
+
+
+class CellsByRow(NewCells):
+    """For loci and units, where few rows have a result. The key of all the others is 0."""
+
+    def __init__(self, rows: Ints, codes: Ints, units: Ints, alpha: float) -> None:
+        """`rows` ascend. A code may be UNTESTED, and a unit 0."""
+        self._rows, self._last_rejected = rows, last_rejected_code(alpha)
+        self._codes, self._units = np.append(UNTESTED, codes), np.append(0, units)
+
+    def keys(self, p: Floats, first_test: int) -> Ints:
+        start, stop = self._rows.searchsorted([first_test, first_test + p.size])
+        keys = np.zeros(p.size, np.int32)
+        keys[self._rows[start:stop] - first_test] = np.arange(start + 1, stop + 1)
+        return keys
+
+    def rejected(self, keys: Ints) -> Bools:
+        return self._codes.take(keys) <= self._last_rejected
+
+    def values(self, keys: Ints) -> Floats:
+        values, marked = np.full(keys.size, np.nan), np.flatnonzero(keys)
+        values[marked] = decode(self._codes[keys[marked]])
+        return values
+
+    def units(self, keys: Ints) -> Ints:
+        return self._units.take(keys)
+
+    def text(self, keys: Ints, sep: bytes, mark: bytes) -> Texts:
+        marked = np.flatnonzero(keys)
+        own = np.append(0, keys[marked])  # the text of the unmarked rows comes first
+        units = self._units[own]
+        numbers = arrow.concatenate([arrow.from_bytes([b"NA"]), arrow.spell(units)])
+        numbers = arrow.take(numbers, np.where(units, np.arange(own.size) + 1, 0).astype(np.int32))
+        firsts = arrow.strings(*_speller(sep, mark).spell(self._codes[own], self._last_rejected))
+        which = np.zeros(keys.size, np.int32)
+        which[marked] = np.arange(1, own.size)
+        offsets, text = arrow.parts(arrow.take(arrow.join(firsts, numbers, sep), which))
+        return Texts(text, offsets[:-1], offsets[1:])

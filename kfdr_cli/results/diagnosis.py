@@ -1,11 +1,13 @@
 """The numbers behind `kfdr plot` and a report's figures: a few thousand, however many tests."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from kfdr_cli.arrays import Floats, Ints
+from kfdr_cli.arrays import Bools, Floats, Ints
 from kfdr_cli.stats.checks.histogram import Histogram
 from kfdr_cli.stats.planning.simulation import noise_rejections
 from kfdr_cli.stats.procedures.critical import Curve, curve, spread_ranks
@@ -21,6 +23,8 @@ class Choices:
 
     procedure: Procedure
     counts: Counts
+    ranks: Ints
+    sorted_p: Floats  # at those ranks; of loci and units, their scores
     critical: list[Curve]  # of the method, and of plain BH
     ks: list[int]
     rejected_by_k: list[int]
@@ -28,6 +32,17 @@ class Choices:
     alphas: list[float]
     rejected_by_alpha: list[int]
     bh_by_alpha: list[int]
+
+
+class Manhattan(NamedTuple):
+    """Points with the chromosomes side by side on one axis, and -log10 p on the other."""
+
+    chromosomes: list[str]
+    edges: Floats  # of those
+    x: Floats
+    y: Floats
+    discovered: Bools  # whether a point lies in a locus that was discovered
+    leads: tuple[Floats, Floats]  # x and y, the strongest first
 
 
 @dataclass(frozen=True)
@@ -38,6 +53,8 @@ class Diagnosis:
     ranks: Ints
     sorted_p: Floats  # at those ranks
     choices: Choices | None  # None for several families
+    of_groups: bool = False  # the choices are about loci or units, and the rest about rows
+    manhattan: Manhattan | None = None
 
 
 def largest_k_shown(procedure: Procedure) -> int:
@@ -51,15 +68,14 @@ def draws_depth(procedure: Procedure, with_figures: bool) -> int:
 
 
 def _at_ranks(p: Ranked, ranks: Ints) -> Floats:
-    return np.concatenate(
-        [
-            chunk[ranks[(ranks > below) & (ranks <= below + chunk.size)] - below - 1]
-            for below, chunk in p.chunks()
-        ]
-    )
+    parts = [
+        chunk[ranks[(ranks > below) & (ranks <= below + chunk.size)] - below - 1]
+        for below, chunk in p.chunks()
+    ]
+    return np.concatenate([np.empty(0), *parts])
 
 
-def _choices(p: Ranked, n: int, procedure: Procedure) -> Choices:
+def choices_of(p: Ranked, n: int, procedure: Procedure) -> Choices:
     most_k = min(largest_k_shown(procedure), procedure.n0 or n)
     ks = sorted({procedure.k, *np.linspace(1, most_k, 30).round().astype(int).tolist()})
     span = np.geomspace(min(0.001, procedure.alpha), max(0.25, procedure.alpha), 25)
@@ -74,9 +90,12 @@ def _choices(p: Ranked, n: int, procedure: Procedure) -> Choices:
         return [cuts[one].count for one in procedures]
 
     ours, bh = cuts[procedure], cuts[plain[alphas.index(procedure.alpha)]]
+    ranks = np.union1d(spread_ranks(max(p.size, 1)), [max(ours.count, 1)])[: p.size]
     return Choices(
         procedure,
         counts_of(ours, bh.count),
+        ranks,
+        _at_ranks(p, ranks),
         [curve(ours.rule), curve(bh.rule)],
         ks,
         rejected(by_k),
@@ -87,9 +106,35 @@ def _choices(p: Ranked, n: int, procedure: Procedure) -> Choices:
     )
 
 
-def diagnose(p: Ranked, n: int, histogram: Histogram, procedure: Procedure | None) -> Diagnosis:
-    """Of one or more p-values. With no procedure, they are those of several families."""
-    choices = _choices(p, n, procedure) if procedure else None
-    ranks = np.union1d(spread_ranks(p.size), [max(choices.counts.n_rejected, 1) if choices else 1])
-    inflation = histogram.inflation() if n == p.size else None
-    return Diagnosis(n, histogram.density(), inflation, ranks, _at_ranks(p, ranks), choices)
+def diagnose(
+    p: Ranked, n: int, histogram: Histogram, choices: Choices | None, of_groups: bool = False
+) -> Diagnosis:
+    """Of one or more p-values."""
+    ranks, inflation = spread_ranks(p.size), histogram.inflation() if n == p.size else None
+    sorted_p = choices.sorted_p if choices and not of_groups else _at_ranks(p, ranks)
+    ranks = choices.ranks if choices and not of_groups else ranks
+    return Diagnosis(n, histogram.density(), inflation, ranks, sorted_p, choices, of_groups)
+
+
+def _karyotype_order(name: str) -> tuple[bool, int, str]:
+    digits = re.match(r"\d*", name)
+    number = int(digits[0] or 0) if digits else 0
+    return not number, number, {"X": "", "Y": " "}.get(name, name)
+
+
+def manhattan(
+    names: list[str], chromosome: Ints, position: Ints, keys: Floats, discovered: Bools, leads: Ints
+) -> Manhattan:
+    """Of points that would be drawn on one spot, one is kept. `keys` are as in `groups`."""
+    lengths = np.zeros(len(names))
+    np.maximum.at(lengths, chromosome, position + 1)
+    order = sorted(np.flatnonzero(lengths).tolist(), key=lambda i: _karyotype_order(names[i]))
+    edges, starts = np.append(0, np.cumsum(lengths[order])), np.zeros(len(names))
+    starts[order] = edges[:-1]
+    x = starts[chromosome] + position
+    y = np.where(keys < 0, -keys, -np.log10(np.maximum(keys, 5e-324)))
+    y = np.minimum(y, y[np.isfinite(y)].max(initial=324))
+    spots = np.rint(x / max(edges[-1], 1) * 1500) + 2000 * np.rint(np.log(y) * 80)
+    _, kept = np.unique(2 * spots + discovered, return_index=True)
+    shown = [names[i] for i in order]
+    return Manhattan(shown, edges, x[kept], y[kept], discovered[kept], (x[leads], y[leads]))

@@ -1,9 +1,37 @@
 """What the first pass over a family's tables found."""
 
+import re
 from dataclasses import dataclass, field
 
 from kfdr_cli.errors import counted, listed, quoted
 from kfdr_cli.tables.batches.batch import Tally
+from kfdr_cli.tables.columns.names import compact
+
+
+def nouns(unit: str | None, loci: int | None) -> tuple[str, str]:
+    """What is counted: one of them, and several."""
+    if loci:
+        return "locus", "loci"
+    if unit is None:
+        return "test", "tests"
+    named = re.fullmatch(
+        r"(?:ensembl|e)?(gene|phenotype|region|peak)(?:id|name|symbol)?", compact(unit)
+    )
+    noun = named[1] if named else "unit"
+    return noun, noun + "s"
+
+
+def describe_distance(pairs: int) -> str:
+    for size, name in ((10**6, "Mb"), (10**3, "kb")):
+        if pairs >= size:
+            return f"{pairs / size:.10g} {name}"
+    return f"{pairs} bp"
+
+
+def describe_groups(unit: str | None, loci: int | None, position: str | None) -> str:
+    if loci:
+        return f"within {describe_distance(loci)}, by {listed(str(position).split(','))}"
+    return f"by {quoted(str(unit))}"
 
 
 def describe_source(
@@ -33,6 +61,10 @@ class Reading:
     adjusted: bool | None = None  # whether the column is, if its producer is known to say so
     columns: list[str] = field(default_factory=list)  # of --columns
     filtered_on: str | None = None  # a column of --where that tells how the tests came out
+    unit: str | None = None  # its columns
+    loci: int | None = None  # their distance
+    position: str | None = None  # its columns
+    countable: str | None = None  # the flag that would count loci or genes, if none was given
 
     @property
     def missing(self) -> int:

@@ -1,15 +1,17 @@
 """The summary of an adjustment: the keys that `--summary` writes."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from kfdr_cli.results.distrust import guarantee_applies, warn_on_each_family, warn_on_p_values
 from kfdr_cli.results.families import Families
-from kfdr_cli.results.reading import Reading
+from kfdr_cli.results.reading import Reading, describe_distance
 from kfdr_cli.results.resampling import Resampling
 from kfdr_cli.results.warnings import warn_if_unproven, warn_on_families, warn_on_k, warn_on_reading
 from kfdr_cli.stats.checks.histogram import Histogram
+from kfdr_cli.stats.procedures.estimates import expected_false_loci
 from kfdr_cli.stats.procedures.family import Counts
 from kfdr_cli.stats.procedures.methods import Procedure
 from kfdr_cli.version import __version__
@@ -17,6 +19,15 @@ from kfdr_cli.warning_codes import gathered
 
 SCHEMA_VERSION = 1
 Summary = dict[str, Any]
+
+
+def _assumption(procedure: Procedure, reading: Reading, against_all_rows: bool) -> str:
+    if reading.loci:
+        return f"LD does not reach past {describe_distance(reading.loci)}; shown by simulation"
+    assumed = procedure.method.assumption.name
+    if reading.unit:
+        assumed += " between the units, and independence or positive dependence within each"
+    return f"{assumed}; shown by simulation" if against_all_rows else assumed
 
 
 def summarise(
@@ -27,9 +38,15 @@ def summarise(
     n_tests: int | None,
     families: Families | None = None,
     drawn: Resampling | None = None,
+    leads: int | None = None,
 ) -> Summary:
-    """With `families`, the `counts` are their totals."""
+    """With `families`, the `counts` are their totals. With `leads`, they are of loci or units."""
     drawn = drawn or Resampling()
+    all_rows = counts.n_tests if leads is None else n_tests or reading.observed
+    against_all_rows = leads is not None and bool(reading.loci or n_tests)
+    if against_all_rows:
+        false = expected_false_loci(procedure, counts.n_tests, counts.n_rejected)
+        counts = replace(counts, pi0=None, expected_false=false)
     tests, rejected = np.array([[counts.n_tests], [counts.n_rejected]])
     if families is not None:
         tests, rejected = families.counts.n, families.counts.rejected
@@ -49,7 +66,7 @@ def summarise(
         "scale": reading.scale,
         "method": procedure.method.name,
         "error_rate": procedure.method.error_rate,
-        "assumption": procedure.method.assumption.name,
+        "assumption": _assumption(procedure, reading, against_all_rows),
         "k": procedure.k,
         "alpha": procedure.alpha,
         "lambda": procedure.lam,
@@ -71,9 +88,16 @@ def summarise(
         "by": None if families is None else families.by,
         **drawn.summary_keys(),
         "columns": reading.columns or None,
-        "n_invalid": reading.tally.invalid,
+        "n_invalid": reading.tally.invalid + reading.tally.unplaced,
         "n_at_floor": counts.n_at_floor,
         "min_p": reading.min_p,
-        "inflation": histogram.inflation() if counts.n_tests == reading.observed else None,
+        "inflation": histogram.inflation() if all_rows == reading.observed else None,
         "guarantee_applies": guarantee_applies(reading, drawn.made_the_p_values),
+        "counted": "rows" if leads is None else "loci" if reading.loci else "units",
+        "unit": reading.unit,
+        "loci": reading.loci,
+        "position": reading.position,
+        "n_leads": leads,
+        "n_rows_tested": None if leads is None else all_rows,
+        "countable": reading.countable,
     }

@@ -1,5 +1,6 @@
 """The warnings of a run on p-values. docs/reference.md lists them."""
 
+import shlex
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -41,6 +42,11 @@ def warn_on_reading(reading: Reading) -> None:
             Code.MIXED_TESTS,
             f"The {column} column mixes {listed(tally.test_names, 6)} in one family. "
             f"To leave out the covariates, pass --where {column}={test}.",
+        )
+    if tally.unplaced:
+        lacking = "position" if reading.loci else "unit"
+        warn(
+            Code.UNPLACED_ROWS, f"{counted(tally.unplaced, 'row')} with no {lacking} went untested."
         )
     if tally.bounded:
         warn(
@@ -88,10 +94,13 @@ def warn_on_families(families: Families) -> None:
     alpha, tested = families.procedure.alpha, np.count_nonzero(families.adjusted)
     with_hits = np.count_nonzero(families.counts.rejected)
     if alpha * tested >= 5 and 0 < with_hits <= max(0.5, 2 * alpha) * tested:
+        by = shlex.quote(families.by)
+        remedy = f"To count those that are real, pass --unit {by} in place of --by."
+        if families.by.split(",")[-1] == "column":
+            remedy = "For one guarantee over all columns, leave out --each-column."
         warn(
             Code.MANY_FAMILIES,
             f"The guarantee is for each family, not for all together. Of {tested:,} families "
             f"with nothing real, about {alpha * tested:,.0f} would get a discovery by chance (more "
-            f"if k > 1); here {with_hits:,} have one. For one guarantee over all rows, leave out "
-            "--by and --each-column.",
+            f"if k > 1); here {with_hits:,} have one. {remedy}",
         )

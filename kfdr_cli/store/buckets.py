@@ -68,6 +68,18 @@ class Buckets:
                 numbers = self._spool.read(segment.numbers_at + 4 * start, stop - start, np.int32)
                 yield Slice(at, self._spool.read(at, stop - start, np.float64), numbers)
 
+    def whole(self, bucket: int) -> tuple[Floats, Ints, Ints]:
+        """Its p-values, their families' numbers, and their own numbers among all tests."""
+        parts = [(np.empty(0), np.empty(0, np.int32), np.empty(0, np.int64))]
+        slices = self.slices(bucket)
+        for segment in self._segments:
+            start, stop = segment.bounds[bucket : bucket + 2].tolist()
+            if stop > start:
+                places = self._spool.read(segment.places_at + 4 * start, stop - start, np.int32)
+                parts.append((*next(slices)[1:], places + np.int64(segment.first_test)))
+        p, numbers, tests = map(np.concatenate, zip(*parts, strict=True))
+        return p, numbers, tests
+
     def put_results(self, part: Slice, results: Ints) -> None:
         self._spool.overwrite(part.values_at, results.astype(np.int64, copy=False))
 

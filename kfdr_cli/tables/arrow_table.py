@@ -138,7 +138,7 @@ class ArrowTable(Table):
         if keep:
             self._spool, self._offset = keep[0], keep[0].size
         columns, done = self.columns, 0
-        needed = sorted({*columns.tested, *columns.labels})
+        needed = columns.needed
         if keep and keep[1].report:
             needed = list(range(len(columns.names)))
         for arrays in self.batches(runtime, needed, BATCH_ROWS) if columns.names else ():
@@ -179,6 +179,8 @@ class ArrowTable(Table):
                 pa.array(values, mask=untested),
                 pa.array(results.rejected(keys), mask=untested),
             ]
+            if (units := results.units(keys)) is not None:
+                arrays.append(pa.array(units, pa.int64(), mask=units == 0))
         return arrays
 
 

@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 from kfdr_cli.errors import UsageError, quoted
@@ -24,6 +25,9 @@ MOST_COMMENTS = 200_000  # those, above the header
 LARGEST_WORKBOOK = 1 << 30  # bytes, unpacked
 MOST_SHEET_CELLS = 30_000_000
 
+
+LARGEST_P_IN_A_LOCUS = 0.01  # variants with a larger one take no part, and need no position
+FARTHEST = 10**12  # base pairs
 
 Condition = tuple[str, str] | tuple[str, str, float]
 
@@ -44,6 +48,15 @@ def parse_condition(text: str) -> Condition:
         f"{quoted(text)} is not of the form COLUMN=VALUE, such as TEST=ADD, nor a comparison "
         "with a number, such as 'baseMean>=10' (in quotes, or the shell takes the > for itself)"
     )
+
+
+def parse_distance(text: str) -> int:
+    """In base pairs."""
+    found = re.fullmatch(r"(\d+\.?\d*(?:e\+?\d\d?)?|\.\d+) ?(?:([km])b?p?|bp?|)", text.lower())
+    pairs = found and Decimal(found[1]) * {None: 1, "k": 10**3, "m": 10**6}[found[2]]
+    if not pairs or pairs != int(pairs) or pairs > FARTHEST:
+        raise UsageError(f"{quoted(text)} is not a distance such as 500kb, 1Mb or 250000")
+    return int(pairs)
 
 
 def filter_options(conditions: Sequence[Condition]) -> dict[str, Any]:
@@ -71,8 +84,20 @@ class TableOptions:
     limits: tuple[tuple[str, str, float], ...] = ()  # a column, one of COMPARISONS, a number
     columns: str | None = None  # several p-value columns: names or patterns, with commas
     each_column: bool = False
+    unit: str | None = None  # the columns whose values make a unit, with commas
+    loci: int | None = None  # the distance, in base pairs
+    position: str | None = None  # a chromosome's and a position's column, or one of ids
 
     def __post_init__(self) -> None:
+        if self.unit is not None and self.loci is not None:
+            raise UsageError("--unit does not go with --loci; give one of them")
+        if self.position is not None and self.loci is None:
+            raise UsageError("--position says where the variants of --loci are; give --loci too")
+        if self.grouped and (self.by is not None or self.columns is not None):
+            raise UsageError(
+                "--loci and --unit take one family and one column, so they do not go with --by or "
+                "--columns; pick one at a time with --where or --column"
+            )
         if self.columns is not None and self.column is not None:
             raise UsageError("--column does not go with --columns; give one of them")
         if self.each_column and self.columns is None:
@@ -85,6 +110,15 @@ class TableOptions:
             raise UsageError(f"min_p must lie strictly between 0 and 1, not {self.min_p}")
         if min(self.skip, self.skip_footer) < 0 or self.decimal not in (None, ".", ","):
             raise UsageError("the lines to skip cannot be negative, and the decimal mark is . or ,")
+
+    @property
+    def grouped(self) -> bool:
+        """Whether loci or units are counted, and not rows."""
+        return self.unit is not None or self.loci is not None
+
+    def against_all_rows(self, n_tests: int | None) -> bool:
+        """Whether the n of the method is the number of rows, though it runs on groups."""
+        return self.loci is not None or (self.unit is not None and n_tests is not None)
 
     @property
     def several_families(self) -> bool:
@@ -112,6 +146,8 @@ class Annotation:
     def names(self) -> list[str]:
         return [f"{self.prefix}_padj", f"{self.prefix}_reject"]
 
-    def names_for(self, columns: Sequence[str]) -> list[str]:
-        """With --columns, each has its own two."""
+    def names_for(self, columns: Sequence[str], grouped: bool) -> list[str]:
+        """With --columns, each has its own two. Loci and units have a third."""
+        if grouped:
+            return [*self.names, f"{self.prefix}_unit"]
         return [f"{name}_{column}" for column in columns for name in self.names] or self.names

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kfdr_cli.arrays import Floats
+from kfdr_cli.arrays import Floats, Ints
 from kfdr_cli.errors import DataError, quoted
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.store.outputs import Output
@@ -22,7 +22,7 @@ TOP_ROWS = 50
 
 
 class TopRow(NamedTuple):
-    extremity: float
+    key: float  # by which it sorts
     number: int  # among all rows, from 0
     p: Floats  # one for each p-value column
     cells: list[str]
@@ -35,15 +35,11 @@ def with_batch(
     if not batch.tally.rows:
         return top
     p = batch.p.reshape(batch.tally.rows, -1)
-    extremity = np.where(np.isnan(p), -np.inf, reader.extremity(batch.values).reshape(p.shape)).max(
-        axis=1
-    )
-    rows = np.flatnonzero(extremity > (top[-1].extremity if len(top) == TOP_ROWS else -np.inf))
-    rows = rows[np.argsort(-extremity[rows], kind="stable")[:TOP_ROWS]]
-    new = [
-        TopRow(extremity[i], first_row + i, p[i].copy(), batch.cells.row(i)) for i in rows.tolist()
-    ]
-    return sorted(top + new, key=lambda row: -row.extremity)[:TOP_ROWS]
+    keys = np.fmin.reduce(reader.order_keys(batch.p, batch.values).reshape(p.shape), axis=1)
+    rows = np.flatnonzero(keys < (top[-1].key if len(top) == TOP_ROWS else np.inf))
+    rows = rows[np.argsort(keys[rows], kind="stable")[:TOP_ROWS]]
+    new = [TopRow(keys[i], first_row + i, p[i].copy(), batch.cells.row(i)) for i in rows.tolist()]
+    return sorted(top + new, key=lambda row: row.key)[:TOP_ROWS]
 
 
 class Reader:
@@ -91,10 +87,21 @@ class Reader:
         for table in self._all_tables:
             table.first_test = self.tally.rows * len(table.columns.tested)
             for batch in table.scan(self._runtime, keep, digest):
-                if annotation and annotation.report:
+                if annotation and annotation.report and not self.options.grouped:
                     self.top_rows = with_batch(self.top_rows, batch, table.values, self.tally.rows)
                 self.tally.add(batch.tally)
                 yield batch
+
+    def fetch_top_rows(self, numbers: Ints) -> None:
+        """Where it is known only after the first pass which they are."""
+        again, found = Reader(self.sources, self.options, self._runtime), {}
+        for batch in again.scan(Annotation(report=True)):
+            first = again.tally.rows - batch.tally.rows
+            for i in (numbers[(numbers >= first) & (numbers < again.tally.rows)] - first).tolist():
+                found[first + i] = TopRow(0, first + i, batch.p[[i]], batch.cells.row(i))
+            if len(found) == numbers.size:
+                break
+        self.top_rows = [found[number] for number in numbers.tolist()]
 
     def write(self, output: Output, annotation: Annotation, results: NewCells) -> None:
         """The second pass."""

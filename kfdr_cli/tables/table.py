@@ -29,7 +29,7 @@ class Texts(NamedTuple):
 
 
 class NewCells(Protocol):
-    """The two new cells of each test. A test's key is all that is needed to give them."""
+    """The new cells of each test. A test's key is all that is needed to give them."""
 
     def keys(self, p: Floats, first_test: int) -> Ints: ...
 
@@ -37,8 +37,12 @@ class NewCells(Protocol):
 
     def values(self, keys: Ints) -> Floats: ...
 
+    def units(self, keys: Ints) -> Ints | None:
+        """The number of the discovery that each supports, or 0. None if rows are counted."""
+        return None
+
     def text(self, keys: Ints, sep: bytes, mark: bytes) -> Texts:
-        """Both cells, each after a separator."""
+        """All its cells, each after a separator."""
 
 
 class Writing(NamedTuple):
@@ -83,7 +87,7 @@ class Table(ABC):
         raise NotImplementedError
 
     def new_names(self, annotation: Annotation) -> list[str]:
-        return annotation.names_for(self.columns.listed_names)
+        return annotation.names_for(self.columns.listed_names, self.columns.grouped)
 
     def names_beside(self, other: "Table") -> Sequence[str]:
         """Those that must be the other table's too."""

@@ -92,7 +92,7 @@ def newer(data):
         (lambda data: data[: len(data) // 2], "cut short or corrupt"),
         (lambda data: b"", "cut short or corrupt"),
         (lambda data: data[:50] + bytes([data[50] ^ 1]) + data[51:], "cut short or corrupt"),
-        (newer, "version 3, newer"),
+        (newer, "version 4, newer"),
         (lambda data: HEADER.encode(), "is not a"),
     ],
 )

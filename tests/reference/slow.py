@@ -3,6 +3,7 @@
 Nothing here is shared with the package, which works with levels and running minima.
 """
 
+from fractions import Fraction
 from functools import cache
 
 import numpy as np
@@ -108,3 +109,51 @@ def resampled(p, draws, k, uniform=True):
 def westfall_young(p, other_draws, k):
     reach = [np.sum((np.asarray(other_draws) <= t).sum(axis=1) >= k) for t in p]
     return [(1 + count) / (1 + len(other_draws)) for count in reach]
+
+
+def loci(variants, distance):
+    """The rows of each locus, its lead first. A variant is (chromosome, position, p)."""
+    part = [i for i, (_, _, p) in enumerate(variants) if p is not None and p <= Fraction(1, 100)]
+    part.sort(key=lambda i: (variants[i][2], variants[i][1], i))
+
+    def lead(i):
+        chromosome, position, _ = variants[i]
+        near = (
+            j
+            for j in part
+            if variants[j][0] == chromosome and abs(variants[j][1] - position) <= distance
+        )
+        return i if (first := next(near)) == i else lead(first)
+
+    members = {}
+    for i in part:
+        members.setdefault(lead(i), []).append(i)
+    return list(members.values())
+
+
+def units(rows):
+    """Likewise. A row is (unit, p)."""
+    members = {}
+    for _, i in sorted((p, i) for i, (_, p) in enumerate(rows) if p is not None):
+        members.setdefault(rows[i][0], []).append(i)
+    return list(members.values())
+
+
+def group_cells(groups, p, n_rows, alpha):
+    """BH on the groups' scores, in exact fractions: each row's adjusted value, and its unit.
+
+    With `n_rows`, the scores have no m, and are held against that many tests.
+    """
+    n = n_rows or len(groups)
+
+    def ratios(rows):
+        return [p[i] * (1 if n_rows else len(rows)) / j for j, i in enumerate(rows, 1)]
+
+    groups = sorted(groups, key=lambda rows: (min(ratios(rows)), p[rows[0]], rows[0]))
+    levels = [min(ratios(rows)) * n / rank for rank, rows in enumerate(groups, 1)]
+    padj = {rows[0]: min(1, *levels[rank:]) for rank, rows in enumerate(groups)}
+    R, unit = sum(value <= alpha for value in padj.values()), {}
+    for number, rows in enumerate(groups[:R], 1):
+        passing = [j for j, ratio in enumerate(ratios(rows), 1) if ratio <= alpha * R / n]
+        unit |= dict.fromkeys(rows[: max(passing, default=1)], number)
+    return padj, unit

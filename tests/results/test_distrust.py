@@ -99,6 +99,7 @@ def test_noise_in_many_families(kfdr):
     assert found["expected_false"] == pytest.approx(min(total, found["n_rejected"]))
     assert 0.6 * found["n_rejected"] < found["expected_false"]
     assert ran.err.startswith("Warning [many-families]") and "about 20 would" in ran.err
+    assert "pass --unit g in place of --by" in ran.err
     assert "'f0'  0 of 10 rejected" in ran.err and "and 392 more" in ran.err
     real = table + "".join(f"f{i}\t1e-9\n" for i in range(400))
     assert "many-families" not in kfdr("adjust", "--by", "g", stdin=real).err

@@ -30,19 +30,23 @@ def style_of(method: str) -> dict[str, Any]:
 
 
 def panels(
-    count: int, title: str, columns: int = 2, height: float = 3.2
+    count: int, title: str, columns: int = 2, height: float = 3.2, banner: bool = False
 ) -> tuple[Figure, list[Axes]]:
+    """A banner is one more panel, which comes first and takes a whole row."""
     columns = min(columns, count)
-    rows, width = -(-count // columns), 9.6 if columns > 1 else 7.2
+    rows, width = -(-count // columns) + banner, 9.6 if columns > 1 else 7.2
     figure = Figure(figsize=(width, height * rows + 1.2), layout="constrained")
     # File and column names are text, even with dollar signs in them.
     figure.suptitle(textwrap.fill(printable(title), int(width * 10)), parse_math=False, fontsize=11)
-    axes = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+    places = [(1, columns)] if banner else []
+    first = columns + 1 if banner else 1
+    places += [(i, i) for i in range(first, first + count)]
+    axes = [figure.add_subplot(rows, columns, place) for place in places]
     return figure, list(map(_plain, axes))
 
 
-def single_panel() -> tuple[Figure, Axes]:
-    figure = Figure(figsize=(4.8, 3.6), layout="constrained")
+def single_panel(width: float = 4.8) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(width, 3.6), layout="constrained")
     return figure, _plain(figure.add_subplot())
 
 

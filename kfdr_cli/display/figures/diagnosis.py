@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 
 from kfdr_cli.display.figures import canvas
 from kfdr_cli.display.figures.canvas import BLACK, BLUE, GREY, ORANGE, RED, SKY
-from kfdr_cli.errors import printable
-from kfdr_cli.results.diagnosis import Choices, Diagnosis
+from kfdr_cli.errors import counted, printable
+from kfdr_cli.results.diagnosis import Choices, Diagnosis, Manhattan
 from kfdr_cli.warning_codes import Notice
 
 DECADES = 6  # of p-values shown below the smallest critical value
@@ -19,7 +19,7 @@ DECADES = 6  # of p-values shown below the smallest critical value
 
 def _histogram(panel: Axes, found: Diagnosis) -> None:
     panel.stairs(found.density, np.linspace(0, 1, found.density.size + 1), fill=True, color=SKY)
-    if found.choices and found.n == found.ranks[-1]:
+    if found.choices and not found.of_groups and found.n == found.ranks[-1]:
         pi0 = min(found.choices.counts.pi0 or 1.0, 1.0)
         panel.axhline(pi0, color=BLACK, linestyle="--", label=f"true nulls: pi0 = {pi0:.3g}")
     else:
@@ -40,23 +40,24 @@ def _qq(panel: Axes, found: Diagnosis) -> None:
 
 def _ranks(panel: Axes, found: Diagnosis) -> None:
     assert found.choices
-    ours, bh = found.choices.critical
+    (ours, bh), ranks, p = found.choices.critical, found.choices.ranks, found.choices.sorted_p
+    value = "score" if found.of_groups else "p-value"
     floor = min(ours.values[0], bh.values[0]) * 10.0**-DECADES
-    clipped = f" (drawn no lower than {floor:.0e})" if found.sorted_p[0] < floor else ""
+    clipped = f" (drawn no lower than {floor:.0e})" if (p < floor).any() else ""
     panel.plot(
-        found.ranks,
-        np.maximum(found.sorted_p, floor),
+        ranks,
+        np.maximum(p, floor),
         ".",
         color=GREY,
         markersize=3,
-        label="p-values",
+        label=f"{value}s",
     )
     panel.plot(ours.ranks, ours.values, color=BLUE, label=ours.rule.procedure.method.name)
     panel.plot(bh.ranks, bh.values, color=ORANGE, linestyle="--", label="plain BH")
     if count := found.choices.counts.n_rejected:
         panel.axvline(count, color=RED, linestyle=":", label=f"cut: {count:,} rejected")
     panel.set(xscale="log", yscale="log")
-    canvas.label(panel, "rank", f"p-value{clipped}", "Sorted p-values against the critical values")
+    canvas.label(panel, "rank", f"{value}{clipped}", f"Sorted {value}s against the critical values")
 
 
 def _chosen(panel: Axes, x: float, found: Choices) -> None:
@@ -86,6 +87,30 @@ def _by_alpha(panel: Axes, found: Choices) -> None:
     canvas.label(
         panel, "alpha", "discoveries", f"Discoveries against alpha, at k = {found.procedure.k}"
     )
+
+
+def _manhattan(panel: Axes, points: Manhattan) -> None:
+    _, edges, x, y, discovered, (lead_x, lead_y) = points
+    # A few very strong loci would flatten all the others.
+    top = min(y.max(initial=8), max(30, 3 * np.median(lead_y) if lead_y.size else 0))
+    even = edges.searchsorted(x, "right") % 2 == 0
+    for which, colour, name in (
+        (even & ~discovered, "#BBBBBB", None),
+        (~even & ~discovered, GREY, "other variants"),
+        (discovered, SKY, "in a discovered locus"),
+    ):
+        shown = x[which], np.minimum(y[which], top)
+        panel.plot(*shown, ".", color=colour, markersize=3, label=name, rasterized=True)
+    leads = f"leads of {counted(lead_x.size, 'locus', 'loci')}"
+    panel.plot(lead_x, np.minimum(lead_y, top), "D", color=RED, markersize=4, label=leads)
+    wide = np.flatnonzero(np.diff(edges) >= edges[-1] / 70)
+    names = [printable(points.chromosomes[i])[:12] for i in wide]
+    panel.set_xticks((edges[wide] + edges[wide + 1]) / 2, names, fontsize=7, parse_math=False)
+    panel.set(xlim=(0, max(edges[-1], 1)), ylim=(2, 2 + (top - 2) * 1.25))
+    panel.grid(axis="x", visible=False)
+    clipped = f" (drawn up to {top:.0f})" if top < y.max(initial=0) else ""
+    canvas.label(panel, "chromosome", f"-log10 p{clipped}", "Manhattan plot")
+    panel.legend(fontsize=9, ncols=3, loc="upper right", frameon=False, borderaxespad=0)
 
 
 def _drawings(found: Diagnosis) -> list[Callable[[Axes], None]]:
@@ -121,7 +146,11 @@ def _write_warnings(panel: Axes, warnings: Sequence[Notice]) -> None:
 
 def diagnosis_figure(found: Diagnosis, title: str, warnings: Sequence[Notice]) -> Figure:
     drawings = _drawings(found)
-    figure, (*axes, last) = canvas.panels(len(drawings) + 1, title, height=3.0)
+    figure, (*axes, last) = canvas.panels(
+        len(drawings) + 1, title, height=3.0, banner=bool(found.manhattan)
+    )
+    if found.manhattan:
+        _manhattan(axes.pop(0), found.manhattan)
     for panel, drawing in zip(axes, drawings, strict=True):
         _draw(panel, drawing)
     _write_warnings(last, warnings)
@@ -130,6 +159,10 @@ def diagnosis_figure(found: Diagnosis, title: str, warnings: Sequence[Notice]) -
 
 def separate_figures(found: Diagnosis) -> Iterator[tuple[str, Figure]]:
     """The same panels, each with its title, for a page that lays them out itself."""
+    if found.manhattan:
+        figure, panel = canvas.single_panel(width=9.6)
+        _manhattan(panel, found.manhattan)
+        yield panel.get_title("left"), figure
     for drawing in _drawings(found):
         figure, panel = canvas.single_panel()
         _draw(panel, drawing)

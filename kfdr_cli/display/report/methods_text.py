@@ -1,7 +1,8 @@
 """The paragraph for a paper's methods section, and its citations."""
 
-from kfdr_cli.display.wording import guarantee
+from kfdr_cli.display.wording import found_among, guarantee, nouns_of
 from kfdr_cli.errors import counted
+from kfdr_cli.results.reading import describe_distance
 from kfdr_cli.results.summary import Summary
 from kfdr_cli.stats.procedures.methods import METHODS, PAPER
 
@@ -10,6 +11,28 @@ DRAWN_FROM = {
     "permutations": "permutations of the sample labels",
     "tables": "repeats of the analysis on shuffled labels",
 }
+
+
+def _what_was_adjusted(summary: Summary) -> str:
+    if summary["counted"] == "rows":
+        return f"The p-values of {counted(summary['n_tests'], 'test')}"
+    rows, (one, several) = summary["n_rows_tested"], nouns_of(summary)
+    if summary["loci"]:
+        return (
+            f"Of {counted(rows, 'variant')} tested, each with p <= 0.01 was linked to the most "
+            f"significant variant within {describe_distance(summary['loci'])}, and linked variants "
+            "formed one locus. A locus was scored by the least of p(j)/j over its ordered "
+            "p-values. With the number of variants as the number of tests, these scores"
+        )
+    if summary["pi0"] is None:
+        return (
+            f"Each {one} was scored by the least of p(j)/j over its ordered p-values. With all "
+            f"{rows:,} tests as the number of tests, these scores"
+        )
+    return (
+        f"The p-values of {counted(rows, 'test')} were combined within each of "
+        f"{counted(summary['n_leads'], one, several)} by Simes' method, and the combined p-values"
+    )
 
 
 def methods_text(summary: Summary) -> tuple[str, list[str]]:
@@ -24,7 +47,7 @@ def methods_text(summary: Summary) -> tuple[str, list[str]]:
         else ""
     )
     sentences = [
-        f"The p-values of {counted(summary['n_tests'], 'test')} were adjusted{within} with "
+        f"{_what_was_adjusted(summary)} were adjusted{within} with "
         f"{method.title} ({method.citation.in_text}), as implemented in kfdr "
         f"{summary['kfdr_version']} (k = {k}, alpha = {summary['alpha']:g}{others})."
     ]
@@ -38,17 +61,18 @@ def methods_text(summary: Summary) -> tuple[str, list[str]]:
         sentences.append(
             f"Dependence between tests was estimated from {summary['draws']:,} {drawn_from}."
         )
+    found = f"{summary['n_rejected']:,}" if summary["counted"] == "rows" else found_among(summary)
     if summary["guarantee_applies"]:
         sentences += [
             f"The procedure aims to control the {rate if k > 1 else rate.removeprefix('k-')} "
             f"({PAPER.in_text}).",
             guarantee(summary),
-            f"It rejected {summary['n_rejected']:,}, of which an estimated "
+            f"It rejected {found}, of which an estimated "
             f"{summary['expected_false'] or 0:,.1f} are false.",
         ]
     else:
         sentences.append(
-            f"It rejected {summary['n_rejected']:,}, but the p-values do not appear to meet the "
+            f"It rejected {found}, but the p-values do not appear to meet the "
             "conditions of the procedure, so no error rate can be claimed."
         )
     return " ".join(sentences), [one.in_full for one in dict.fromkeys((PAPER, method.citation))]

@@ -11,7 +11,7 @@ from kfdr_cli.display import wording
 from kfdr_cli.display.figures.canvas import render
 from kfdr_cli.display.figures.diagnosis import separate_figures
 from kfdr_cli.display.report.methods_text import methods_text
-from kfdr_cli.errors import counted, printable
+from kfdr_cli.errors import printable
 from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.results.resampling import describe_matrix
 from kfdr_cli.results.summary import Summary
@@ -28,10 +28,9 @@ def _cell(value: Any, longest: int = LONGEST_CELL) -> str:
 
 
 def _headline(summary: Summary) -> str:
-    tests, rejected = counted(summary["n_tests"], "test"), summary["n_rejected"]
-    said = (
-        f"{rejected:,} of {tests} rejected at k = {summary['k']} and alpha = {summary['alpha']:g}"
-    )
+    rejected = summary["n_rejected"]
+    settings = f"k = {summary['k']} and alpha = {summary['alpha']:g}"
+    said = f"{wording.found_among(summary)} rejected at {settings}"
     if not summary["guarantee_applies"]:
         return f"{said}, but this result should not be trusted as it stands."
     return (
@@ -47,11 +46,12 @@ def _top_rows(outcome: Outcome) -> list[list[str]]:
         return []
     names, summary = outcome.top_rows.columns, outcome.summary
     tested = (summary["columns"] or [summary["column"]])[: MOST_COLUMNS // 3]
-    first_new = len(names) - 2 * (len(summary["columns"] or ()) or 1)
+    each = 2 if summary["counted"] == "rows" else 3
+    first_new = len(names) - each * (len(summary["columns"] or ()) or 1)
     shown = [i for i in range(first_new) if i < MOST_COLUMNS or names[i] in tested][
         : 2 * MOST_COLUMNS
     ]
-    shown += range(first_new, first_new + 2 * len(tested))
+    shown += range(first_new, first_new + each * len(tested))
     return [[_cell(row[i]) for i in shown] for row in (names, *outcome.top_rows.rows)]
 
 
@@ -70,13 +70,14 @@ def report_page(outcome: Outcome, command: str) -> bytes:
     template = environment.from_string((files(__package__) / "page.html").read_text("utf-8"))
     return template.render(
         summary=summary,
+        nouns=wording.nouns_of(summary),
         headline=_headline(summary),
         source=wording.source(summary),
         numbers=wording.figures(summary),
         at_floor=wording.at_floor(summary),
         matrix=summary["matrix"] and describe_matrix(summary["matrix"]),
         guarantee=wording.guarantee(summary),
-        on_correlation=wording.on_correlation(summary),
+        on_correlation=wording.next_step(summary),
         figures=[
             (title, base64.b64encode(render(figure, ".svg")).decode()) for title, figure in figures
         ],

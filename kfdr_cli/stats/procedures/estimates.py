@@ -59,3 +59,15 @@ def expected_false_in_all(procedure: Procedure, n: Ints, j: Ints, rejected: Ints
     cuts[order] = critical_values(Rule(procedure, own_n, own_j), ranks)[np.cumsum(is_new) - 1]
     nulls = np.minimum((n - j + 1) / (1 - procedure.lam), n)  # n * min(pi0, 1)
     return min(float(np.sum(nulls * cuts)), float(rejected.sum()))
+
+
+def expected_false_loci(procedure: Procedure, n: int, rejected: int) -> float:
+    """For scores that are held against the number of all rows: n times the critical value.
+
+    Each row adds at most that value to the chance that its group gets as low a score by luck. The
+    largest rejected score, which `expected_false` takes, lies well below it on so short a list.
+    """
+    if not rejected:
+        return 0.0
+    (cut,) = critical_values(Rule(procedure, n), np.array([rejected])).tolist()
+    return float(min(n * cut, rejected))

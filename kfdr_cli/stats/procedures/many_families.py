@@ -7,6 +7,7 @@ import numpy as np
 from kfdr_cli.arrays import Floats, Ints
 from kfdr_cli.stats.checks.histogram import Histogram
 from kfdr_cli.stats.procedures.family import Counts
+from kfdr_cli.stats.procedures.groups import order_within
 from kfdr_cli.stats.procedures.levels import Rule
 from kfdr_cli.stats.procedures.methods import METHODS, Procedure
 from kfdr_cli.stats.procedures.rounding import (
@@ -70,10 +71,7 @@ def adjust_families(
 
     `family` numbers them from 0. A family with fewer than k tests is left untested.
     """
-    # np.lexsort((p, family)), several times as fast: NumPy sorts 16-bit numbers by radix.
-    order = np.argsort(p)
-    narrow = family.astype(np.uint16) if family.max() < 1 << 16 else family
-    order = order.take(np.argsort(narrow.take(order), kind="stable"))
+    order = order_within(p, family)
     p, sizes = p.take(order), np.bincount(family)
     present = np.flatnonzero(sizes)
     observed = sizes[present]

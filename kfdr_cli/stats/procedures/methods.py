@@ -89,6 +89,11 @@ class Method:
     adaptive: bool = False  # uses j = #{p <= lam}, and rejects no p above lam
     needs_draws: bool = False  # whole families of null p-values, correlated as the data are
 
+    @property
+    def counts_nulls(self) -> bool:
+        """Whether it estimates the number of true nulls, or is told it."""
+        return self.adaptive or self.assumption is KNOWN_N0
+
 
 # No two share a marker, nor both a colour and a dash; those that `compare` shows differ in colour.
 METHODS = {method.name: method for method in (
@@ -175,6 +180,21 @@ def check_draws(methods: Sequence[Method], given: str | None, one_whole_family: 
             "westfall-young needs real permutations, which --matrix does not give; "
             "use --permuted PATH or kfdr permute, or -m resampled"
         )
+
+
+def check_grouped(methods: Sequence[Method], given: str | None, against_all_rows: bool) -> None:
+    """For loci and units. Scores that are held against the number of all rows are no p-values."""
+    if given is not None or any(method.needs_draws for method in methods):
+        raise UsageError(
+            "--loci and --unit do not go with draws, and loci and genes seldom need them; leave "
+            "out --matrix, --permuted and the methods that use them"
+        )
+    for method in methods:
+        if against_all_rows and method.counts_nulls:
+            raise UsageError(
+                f"{method.name} works with the number of true nulls, which is not defined with "
+                "--loci, nor for --unit with --n-tests; use the default method, or -m bh"
+            )
 
 
 def check_whole(name: str, value: object, least: int) -> None:

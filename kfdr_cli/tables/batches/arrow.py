@@ -86,6 +86,18 @@ def search(texts: Strings, pattern: str) -> Bools:
     return _bools(kernels.call_function("match_substring_regex", [texts], options))
 
 
+def extract(texts: Strings, pattern: str) -> list[Strings]:
+    """What each named group of the pattern matches in each text; nothing if the text does not."""
+    found = kernels.call_function("extract_regex", [texts], kernels.ExtractRegexOptions(pattern))
+    return [strings(*parts(found.field(i))) for i in range(found.type.num_fields)]
+
+
+def spell(numbers: Ints) -> Strings:
+    wide = numbers.astype(np.int64)
+    array = pa.Array.from_buffers(pa.int64(), wide.size, [None, pa.py_buffer(wide)])
+    return strings(*parts(kernels.call_function("cast", [array], kernels.CastOptions(pa.string()))))
+
+
 def differs_from_previous(texts: Strings) -> Bools:
     differs = _bools(kernels.call_function("not_equal", [texts[1:], texts[:-1]]))
     return np.append(True, differs)[: len(texts)]

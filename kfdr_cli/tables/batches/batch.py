@@ -7,8 +7,10 @@ import numpy as np
 
 from kfdr_cli.arrays import Bools, Bytes, Floats, Ints
 from kfdr_cli.tables.batches.labels import Labels, joined, selected_rows
+from kfdr_cli.tables.batches.places import Places, read_places, rows_without_unit
 from kfdr_cli.tables.columns.columns import Columns
 from kfdr_cli.tables.columns.values import BOUND, INVALID, NUMBER, ZERO, ValueReader
+from kfdr_cli.tables.options import LARGEST_P_IN_A_LOCUS
 
 MOST_TEST_NAMES = 20
 
@@ -22,9 +24,10 @@ class Tally:
     zeros: int = 0  # p-values written as exactly 0
     hashed: int = 0  # rows that start with #, and might have been meant as comments
     test_names: list[str] = field(default_factory=list)  # in the producer's test column
+    unplaced: int = 0  # left out for want of a position or a unit
 
     def add(self, other: "Tally") -> None:
-        for name in ("rows", "excluded", "bounded", "invalid", "zeros", "hashed"):
+        for name in ("rows", "excluded", "bounded", "invalid", "zeros", "hashed", "unplaced"):
             setattr(self, name, getattr(self, name) + getattr(other, name))
         self.test_names = sorted({*self.test_names, *other.test_names})[:MOST_TEST_NAMES]
 
@@ -46,8 +49,9 @@ class Batch:
     values: Floats  # likewise, as the columns have them, on their scale
     tally: Tally
     selected: Bools  # the rows that --where lets through
-    keys: Labels | None  # of each row, under --by
+    keys: Labels | None  # of each row, under --by and --unit
     cells: Cells
+    places: Places | None  # of the rows that take part in --loci
 
 
 def make_batch(
@@ -62,9 +66,17 @@ def make_batch(
     odd = kinds[kinds != NUMBER]
     bounded, invalid, zeros = (int(np.sum(odd == kind)) for kind in (BOUND, INVALID, ZERO))
     tally = Tally(len(p), len(p) - int(np.count_nonzero(selected)), bounded, invalid, zeros)
+    places, unplaced = None, np.flatnonzero([])
+    if columns.position:
+        rows = np.flatnonzero(p <= LARGEST_P_IN_A_LOCUS)
+        at = [cells.labels(column, rows) for column in columns.position]
+        places, unplaced = read_places(columns, at, rows, reader.mark, lenient)
+    elif columns.grouped:
+        unplaced = rows_without_unit(columns, labels, p[:, 0], lenient)
+    p[unplaced], tally.unplaced = np.nan, unplaced.size
     if columns.test is not None:
         found = labels[columns.test]
         used, names = np.flatnonzero(np.bincount(found.which[~np.isnan(p[:, 0])])), found.strings()
         tally.test_names = sorted({names[i] for i in used})[:MOST_TEST_NAMES]
     keys = joined([labels[column] for column in columns.by]) if columns.by else None
-    return Batch(p.ravel(), values.ravel(), tally, selected, keys, cells)
+    return Batch(p.ravel(), values.ravel(), tally, selected, keys, cells, places)

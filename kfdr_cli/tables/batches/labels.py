@@ -1,11 +1,11 @@
-"""Columns that are read as text: those of --by and --where."""
+"""Columns that are read as text: those of --by, --unit and --where."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from kfdr_cli.arrays import Bools, Bytes, Ints
+from kfdr_cli.arrays import Bools, Bytes, Floats, Ints
 from kfdr_cli.errors import quoted
 from kfdr_cli.tables.batches import arrow
 from kfdr_cli.tables.batches.bulk_values import read_values, trimmed
@@ -30,6 +30,13 @@ class Labels(NamedTuple):
 
     def of_rows(self) -> list[str]:
         return np.array(self.strings(), object)[self.which].tolist()
+
+    def numbers(self, mark: str) -> tuple[Floats, Bytes]:
+        """The number in each row, and its kind."""
+        offsets, data = arrow.parts(self.texts)
+        reader, padded = ValueReader(ANY_NUMBER, mark), np.append(data, np.uint8(0))
+        numbers, kinds = read_values(reader, padded, offsets[:-1], offsets[1:])
+        return numbers[self.which], kinds[self.which]
 
 
 class RowFault(Exception):
@@ -93,19 +100,15 @@ def selected_rows(
         selected &= np.array([text in wanted for text in found.strings()], np.bool_)[found.which]
     by_text = selected.copy()
     for column in filters.limits:
-        which, texts = labels[column]
-        offsets, data = arrow.parts(texts)
-        numbers, kinds = read_values(
-            ValueReader(ANY_NUMBER, mark), np.append(data, np.uint8(0)), offsets[:-1], offsets[1:]
-        )
-        faulty = np.isin(kinds, (INVALID, BOUND))[which]
+        numbers, kinds = labels[column].numbers(mark)
+        faulty = np.isin(kinds, (INVALID, BOUND))
         if not lenient and (faulty & by_text).any():
             row = int(np.argmax(faulty & by_text))
             raise RowFault(
                 row,
                 f", column {quoted(columns.name_of(column))}: "
-                f"{quoted(labels[column].strings()[which[row]])} is no exact number, so --where "
+                f"{quoted(labels[column].of_rows()[row])} is no exact number, so --where "
                 "cannot compare it; correct it, or pass --invalid missing to leave such rows out",
             )
-        selected &= filters.within_limits(column, numbers)[which] & ~faulty
+        selected &= filters.within_limits(column, numbers) & ~faulty
     return selected

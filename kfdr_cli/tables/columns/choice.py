@@ -14,6 +14,7 @@ from kfdr_cli.tables.columns.columns import (
     is_pattern,
     split_list,
 )
+from kfdr_cli.tables.columns.genome import flag_that_counts, position_columns
 from kfdr_cli.tables.columns.names import (
     is_adjusted,
     is_adjusted_within_test,
@@ -236,8 +237,9 @@ def choose_columns(
     header = Header(names, cells, place, producer)
     tested = _tested_columns(header, options)
     filters = _filters(header, options)
-    keys = [] if options.by is None else split_list(options.by, names)
-    by = tuple(dict.fromkeys(find_column(names, key, "--by", place) for key in keys))
+    flag, wanted = ("--by", options.by) if options.unit is None else ("--unit", options.unit)
+    keys = [] if wanted is None else split_list(wanted, names)
+    by = tuple(dict.fromkeys(find_column(names, key, flag, place) for key in keys))
     test = names.index(producer.test_column) if producer.test_column in names else None
     first = header.label(tested[0])
     return Columns(
@@ -251,4 +253,7 @@ def choose_columns(
         if is_among(first, producer.adjusted + producer.raw)
         else None,
         listed=options.columns is not None,
+        grouped=options.grouped,
+        position=position_columns(names, cells, options.position, place) if options.loci else (),
+        countable=None if options.grouped else flag_that_counts(names, cells),
     )

@@ -44,10 +44,13 @@ class Columns:
     tested: tuple[int, ...] = (0,)  # the p-value columns
     scale: str = "p"
     filters: RowFilter = field(default_factory=RowFilter)
-    by: tuple[int, ...] = ()
+    by: tuple[int, ...] = ()  # whose values make a family, or a unit
     test: int | None = None  # the producer's test column, unless a flag deals with it
     adjusted: bool | None = None  # whether the p-values are, if the producer is known to say so
     listed: bool = False  # by --columns, so that the new columns carry their names
+    grouped: bool = False  # into units by `by`, or into loci by `position`
+    position: tuple[int, ...] = ()  # the chromosome and the position, or an id with both
+    countable: str | None = None  # the flag that would count loci or genes in this table
 
     @property
     def p(self) -> int:
@@ -71,6 +74,13 @@ class Columns:
         return sorted(
             {*self.filters.columns, *self.by, *([] if self.test is None else [self.test])}
         )
+
+    @property
+    def needed(self) -> list[int]:
+        return sorted({*self.tested, *self.labels, *self.position})
+
+    def names_of(self, columns: Sequence[int]) -> str | None:
+        return ",".join(map(self.name_of, columns)) or None
 
     def filtered_on_result(self) -> str | None:
         """A column of --where that tells how the tests came out."""

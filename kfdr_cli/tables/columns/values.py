@@ -68,6 +68,11 @@ def _match(text: str) -> re.Match[str] | None:
     return found if found or len(text) > 40 else _NUMBER.fullmatch(_from_journal(text))
 
 
+def _log10(number: str) -> float:
+    digits, _, exponent = number.translate(_TO_PYTHON).lower().partition("e")
+    return math.log10(float(digits) or 5e-324) + float(exponent or 0)
+
+
 def is_missing(text: str) -> bool:
     return text.lower() in MISSING_WORDS
 
@@ -108,7 +113,7 @@ class ValueReader:
         return "," in text if self.mark == "." else "." in text and self.scale != "p"
 
     def read_one(self, text: str) -> tuple[float, int]:
-        """The value, still on its scale, and its kind."""
+        """The value, still on its scale, and its kind. A p too small for a float is its log10."""
         if is_missing(text):
             return math.nan, MISSING
         found = _match(text)
@@ -123,8 +128,11 @@ class ValueReader:
             return math.nan, INVALID
         if found["bound"]:
             return value, BOUND
-        zero = not (found["digits"] or "").strip("0.,") and self.mean_zero(value)
-        return value, ZERO if zero else NUMBER
+        if not self.mean_zero(value):
+            return value, NUMBER
+        if not (found["digits"] or "").strip("0.,"):
+            return value, ZERO
+        return _log10(found["number"]) if self.scale == "p" else value, NUMBER
 
     def problem(self, text: str) -> str:
         """What is wrong with an invalid value, and what to do about it."""
@@ -154,9 +162,20 @@ class ValueReader:
         """Which numbers stand for p = 0."""
         return values == 0 if self.scale == "p" else np.isinf(values)
 
-    def extremity(self, values: Floats) -> Floats:
-        """The larger, the smaller the p-value; also where p-values are too small for a float."""
-        return -values if self.scale == "p" else np.abs(values)
+    def order_keys(self, p: Floats, values: Floats) -> Floats:
+        """The p-values; or, where they have underflowed, about their log10, which sorts first."""
+        underflowed = np.flatnonzero(p == 0)
+        if not underflowed.size:
+            return p
+        keys, own = p.copy(), values[underflowed]
+        if self.scale in LOGARITHMS:
+            base, divisor = LOGARITHMS[self.scale]
+            own = own / divisor * math.log10(base)
+        elif self.scale in STATISTIC_SCALES:
+            with np.errstate(over="ignore"):
+                own = (own * own if self.scale == "z" else own) / (-2 * math.log(10))
+        keys[underflowed] = own
+        return keys
 
     def to_p(self, values: Floats) -> Floats:
         """P-values whose sign bits are clear, be they zero or NaN."""
@@ -173,7 +192,8 @@ class ValueReader:
             values = erfc(
                 np.abs(values) / math.sqrt(2) if self.scale == "z" else np.sqrt(values / 2)
             )
-        return np.abs(values) if self.min_p is None else np.maximum(np.abs(values), self.min_p)
+        p = np.maximum(values, self.min_p or 0.0)
+        return np.abs(p, out=p)
 
 
 def cell_text(cell: bytes | bytearray) -> str:

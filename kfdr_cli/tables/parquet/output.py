@@ -76,7 +76,8 @@ def write_parquet(tables: Sequence["ParquetTable"], writing: Writing) -> None:
     output, annotation, results, runtime = writing
     tables = [table for table in tables if table.has_rows] or tables[:1]
     schema = common_schema([table.schema for table in tables])
-    added = list(map(pa.field, tables[0].new_names(annotation), cycle((pa.float64(), pa.bool_()))))
+    kinds = [pa.float64(), pa.bool_(), *([pa.int64()] if tables[0].columns.grouped else [])]
+    added = list(map(pa.field, tables[0].new_names(annotation), cycle(kinds)))
     schema = pa.schema([*schema, *added], schema.metadata)
     # With rows left out, a RangeIndex would give the others new labels.
     indexes = [range_index(table.schema) for table in tables]

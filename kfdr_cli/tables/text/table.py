@@ -229,7 +229,7 @@ class TextTable(Table):
 
 def table_of(text: TextForm, layout: Layout, advice: str = "") -> TextTable:
     plan, label = make_plan(text.source, layout, text.options), text.source.label
-    text.check_computed([*plan.columns.tested, *plan.columns.labels])
+    text.check_computed(plan.columns.needed)
     if text.options.header is None and layout.line.text in (b"0", b",0", b"\t0"):
         warn(
             Code.MAYBE_HEADER,

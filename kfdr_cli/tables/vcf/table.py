@@ -25,6 +25,13 @@ from kfdr_cli.tables.text.quoting import TAB, Data, line_end
 from kfdr_cli.tables.text.table import Rows, TextTable
 from kfdr_cli.tables.vcf.keys import FORMAT, INFO, Key, plan_vcf
 
+# Of the new keys of INFO, in their order.
+DECLARATIONS = (
+    'Number=1,Type=Float,Description="P-value adjusted by kfdr"',
+    'Number=0,Type=Flag,Description="Rejected by kfdr"',
+    'Number=1,Type=Integer,Description="Number of the locus or unit that the record supports"',
+)
+
 
 class Records:
     """The records of one block. VCF has no quoting, and no comments below its header."""
@@ -99,7 +106,7 @@ class VcfTable(TextTable):
     def new_names(self, annotation: Annotation) -> list[str]:
         if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_.]*", annotation.prefix):
             raise UsageError("a key of VCF takes only letters, digits, _ and .; change --prefix")
-        return [f"INFO/{name.upper()}" for name in annotation.names]
+        return [f"INFO/{name.upper()}" for name in super().new_names(annotation)]
 
     def _describe_fault(self, line: int, fault: LineFault) -> DataError:
         return DataError(f"{self.source.label}, line {line}{fault}")
@@ -127,29 +134,35 @@ class VcfTable(TextTable):
         starts, stops = lines.starts[rows].astype(np.int32), lines.stops[rows].astype(np.int32)
         return Block(batch, len(data), lines.starts.size, crc32(data), starts, stops, [])
 
+    def _new_keys(self, annotation: Annotation) -> list[str]:
+        return [name.removeprefix("INFO/") for name in self.new_names(annotation)]
+
     def _annotate_top(self, top: bytes, annotation: Annotation) -> bytes:
-        padj, reject = (name.upper() for name in annotation.names)
         start = self.layout.line.start
         end = top[slice(*line_end(top, 0))].decode()
-        declarations = (
-            f'##INFO=<ID={padj},Number=1,Type=Float,Description="P-value adjusted by kfdr">{end}'
-            f'##INFO=<ID={reject},Number=0,Type=Flag,Description="Rejected by kfdr">{end}'
-        )
+        pairs = zip(self._new_keys(annotation), DECLARATIONS, strict=False)
+        declarations = "".join(f"##INFO=<ID={key},{meaning}>{end}" for key, meaning in pairs)
         return top[:start] + declarations.encode() + top[start:]
+
+    def _entries(self, texts: Texts, annotation: Annotation) -> Bytes:
+        """The new cells of a TSV, respelled as entries of INFO, with a line for each record."""
+        padj, reject, *unit = (b";" + key.encode() for key in self._new_keys(annotation))
+        cells, nothing = arrow.cut(*texts), arrow.from_bytes([b""])[0]
+        lines = arrow.parts(arrow.join(cells, nothing, b"\n"))[1].tobytes()
+        steps = [(b"\tNA\tNA", b""), (b"\tFALSE", b""), (b"\tTRUE", reject), (TAB, padj + b"=")]
+        if unit:
+            number = unit[0] + b"="
+            supports = [(b"\tNA\tNA\t", number), (b"\tTRUE\t", reject + number)]
+            steps = [(b"\tNA\n", b"\n"), *supports, *steps]
+        for old, new in steps:
+            lines = lines.replace(old, new)
+        return np.frombuffer(lines, np.uint8)
 
     def _annotate_rows(self, rows: Rows, annotation: Annotation, results: NewCells) -> Bytes:
         data = rows.buffer[: rows.size]
         if not rows.keys.size:
             return data
-        padj, reject = (name.upper().encode() for name in annotation.names)
-        # The two cells of a TSV, respelled as entries of INFO, with a line for each record.
-        cells = arrow.parts(arrow.cut(*results.text(rows.keys, TAB, b".")))[1].tobytes()
-        cells = (
-            cells.replace(b"\tNA\tNA", b"\n").replace(b"\tFALSE", b"\n").replace(b"\tTRUE", b"\0\n")
-        )
-        entries = np.frombuffer(
-            cells.replace(TAB, b";%b=" % padj).replace(b"\0", b";" + reject), np.uint8
-        )
+        entries = self._entries(results.text(rows.keys, TAB, b"."), annotation)
         stops = np.flatnonzero(entries == ord("\n"))
         starts = np.append(0, stops[:-1] + 1)
 

@@ -1,0 +1,79 @@
+"""Loci and units: grouping rows, and giving each group one score for a method to run on.
+
+docs/loci.md has the definitions. Rows are ordered by a *key*, which is the p-value or, where that
+has underflowed, its logarithm. So p = max(key, 0).
+"""
+
+import numpy as np
+
+from kfdr_cli.arrays import Floats, Ints
+
+
+def order_within(values: Floats, group: Ints) -> Ints:
+    """`np.lexsort((values, group))` but for the order of ties, several times as fast."""
+    order = np.argsort(values)
+    narrow = group.astype(np.uint16) if group.max(initial=0) < 1 << 16 else group  # sorted by radix
+    return order.take(np.argsort(narrow.take(order), kind="stable"))
+
+
+class Simes:
+    """p_(j) / j within each group. What it gives has an entry for each of `groups`."""
+
+    def __init__(self, keys: Floats, group: Ints) -> None:
+        self._order = order_within(keys, group)
+        self._keys, sizes = keys.take(self._order), np.bincount(group)
+        self.groups = np.flatnonzero(sizes)
+        self.m = sizes[self.groups]
+        self._starts = np.cumsum(self.m) - self.m
+        self._j = np.arange(1, keys.size + 1) - np.repeat(self._starts, self.m)
+        self._ratios = np.maximum(self._keys, 0) / self._j
+
+    def least_ratios(self) -> Floats:
+        return np.minimum.reduceat(self._ratios, self._starts)
+
+    def least_keys(self) -> Floats:
+        return self._keys[self._starts]
+
+    def first_of_least(self, rows: Ints) -> Ints:
+        """Of the rows with a group's smallest key, the one with the smallest number."""
+        tied = np.flatnonzero(self._keys == np.repeat(self.least_keys(), self.m))
+        return np.minimum.reduceat(rows[self._order[tied]], tied.searchsorted(self._starts))
+
+    def supporting(self, limits: Floats) -> Ints:
+        """Where each group's first j rows are, for the largest j with p_(j) / j <= its limit."""
+        passes = self._ratios <= np.repeat(limits, self.m)
+        last_j = np.maximum.reduceat(np.where(passes, self._j, 0), self._starts)
+        return self._order[self._j <= np.repeat(last_j, self.m)]
+
+
+def _least_in_windows(values: Ints, starts: Ints, stops: Ints) -> Ints:
+    """`[values[a:b].min() for a, b in zip(starts, stops)]`.
+
+    Two stretches of a length that is a power of two cover each window. The least of every stretch
+    of one length follows from those of half that length.
+    """
+    least, widths = np.empty_like(values), stops - starts
+    length = 1
+    while length <= widths.max(initial=0):
+        now = np.flatnonzero((length <= widths) & (widths < 2 * length))
+        least[now] = np.minimum(values[starts[now]], values[stops[now] - length])
+        values, length = np.minimum(values[:-length], values[length:]), 2 * length
+    return least
+
+
+def find_leads(keys: Floats, chromosome: Ints, position: Ints, distance: int) -> Ints:
+    """For each variant, which of them is the lead of its locus. They are in the order of rows."""
+    # On one axis, with the chromosomes too far apart to reach each other.
+    along = chromosome.astype(np.int64) * (int(position.max(initial=0)) + distance + 1) + position
+    by_place = np.argsort(along, kind="stable")
+    along = along[by_place]
+    strongest_first = np.argsort(keys[by_place], kind="stable")  # ties by position, then by row
+    rank = np.empty_like(strongest_first)
+    rank[strongest_first] = np.arange(rank.size)
+    within = along.searchsorted(along - distance), along.searchsorted(along + distance, "right")
+    points_to = strongest_first[_least_in_windows(rank, *within)]
+    while ((further := points_to[points_to]) != points_to).any():
+        points_to = further
+    leads = np.empty_like(by_place)
+    leads[by_place] = by_place[points_to]
+    return leads

@@ -1,0 +1,81 @@
+"""What --loci and --unit need of each row: where it is, or which unit it belongs to."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from kfdr_cli.arrays import Bools, Floats, Ints
+from kfdr_cli.errors import quoted
+from kfdr_cli.tables.batches import arrow
+from kfdr_cli.tables.batches.labels import Labels, RowFault
+from kfdr_cli.tables.columns.columns import Columns
+from kfdr_cli.tables.columns.genome import ID_PATTERN
+from kfdr_cli.tables.columns.values import MISSING_WORDS, NUMBER, is_missing
+from kfdr_cli.tables.options import FARTHEST
+
+
+class Places(NamedTuple):
+    """Of some rows of a batch."""
+
+    rows: Ints
+    chromosomes: Labels  # as the table spells them
+    positions: Ints
+
+
+def _is_missing(labels: Labels) -> Bools:
+    offsets, _ = arrow.parts(labels.texts)
+    short = np.flatnonzero(np.diff(offsets) <= max(map(len, MISSING_WORDS))).astype(np.int32)
+    missing = np.zeros(len(labels.texts), np.bool_)
+    words = arrow.take(labels.texts, short).to_pylist()
+    missing[short] = [is_missing(word.decode("latin-1")) for word in words]
+    return missing[labels.which] if missing.any() else np.zeros(labels.which.size, np.bool_)
+
+
+def _fault(row: int, column: str, cell: str, problem: str) -> RowFault:
+    return RowFault(
+        row,
+        f", column {quoted(column)}: {quoted(cell)} {problem}; correct it, or pass --invalid "
+        "missing to leave such rows out",
+    )
+
+
+def rows_without_unit(
+    columns: Columns, labels: Mapping[int, Labels], p: Floats, lenient: bool
+) -> Ints:
+    """Among those that have a p-value."""
+    missing = {column: _is_missing(labels[column]) for column in columns.by}
+    rows = np.flatnonzero(np.logical_or.reduce(list(missing.values())))
+    rows = rows[~np.isnan(p[rows])]
+    if rows.size and not lenient:
+        row = int(rows[0])
+        column = next(column for column in columns.by if missing[column][row])
+        raise _fault(row, columns.name_of(column), labels[column].of_rows()[row], "names no unit")
+    return rows
+
+
+def read_places(
+    columns: Columns, found: Sequence[Labels], rows: Ints, mark: str, lenient: bool
+) -> tuple[Places, Ints]:
+    """From the columns of --position in these rows. Also gives the rows that have no place."""
+    chromosomes, positions = found[0], found[-1]
+    if len(found) == 1:
+        names, numbers = arrow.extract(found[0].texts, ID_PATTERN)
+        offsets, text = arrow.parts(names)  # each ends with its separator, unless it is empty
+        names = arrow.cut(text, offsets[:-1], np.maximum(offsets[1:] - 1, offsets[:-1]))
+        which, different = arrow.encode(names)
+        chromosomes = Labels(which[found[0].which], different)
+        positions, mark = Labels(found[0].which, numbers), "."
+    at, kinds = positions.numbers(mark)
+    nameless = _is_missing(chromosomes)
+    faulty = nameless | (kinds != NUMBER) | ~((at >= 0) & (at <= FARTHEST) & (at == np.rint(at)))
+    if faulty.any() and not lenient:
+        i = int(faulty.argmax())
+        place, problem = (0, "names no chromosome") if nameless[i] else (1, "is no position")
+        if len(found) == 1:
+            place, problem = 0, "is no id with a chromosome and a position, such as 1:12345:A:G"
+        name = columns.name_of(columns.position[place])
+        problem += ", which --loci needs (--position picks other columns)"
+        raise _fault(int(rows[i]), name, found[place].of_rows()[i], problem)
+    placed = Labels(chromosomes.which[~faulty], chromosomes.texts)
+    return Places(rows[~faulty], placed, at[~faulty].astype(np.int64)), rows[faulty]

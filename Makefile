@@ -17,9 +17,10 @@ lint: .venv/.installed-ci
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-validate: .venv/.installed
+validate: .venv/.installed-test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.validation.checks
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.validation.stress
+	$(BIN)/python -m tests.validation.loci
 	$(BIN)/python -m tests.validation.healthy
 
 SECONDS ?= 300

@@ -113,6 +113,28 @@ def by():
         against_polars(f"`--by`, {title}", name, ["--by", "GENE", "--k", k], ["by"], rounds=3)
 
 
+def loci():
+    commands = {
+        "by rows": adjust("main.tsv"),
+        "`--loci 500kb`": adjust("main.tsv", "--loci", "500kb"),
+    }
+    race("10 million rows", commands, rounds=5)
+
+
+def units():
+    name, unit = "by-20000.tsv", ["--unit", "GENE"]
+    polars = [sys.executable, HERE / "peers" / "genes_with_polars.py", data(name), OUT / name]
+    commands = {
+        "`--unit`": adjust(name, *unit),
+        "`--by`": adjust(name, "--by", "GENE"),
+        "Polars": polars,
+    }
+    theirs = race("10 million rows of 20,000 genes", commands, rounds=5)["Polars"].split()
+    leads = measure(adjust(name, *unit, "--k", "1", "--significant", "-o", "-"))[2].splitlines()[1:]
+    if sorted(theirs) != sorted(line.split("\t")[0] for line in leads):
+        sys.exit("Polars finds other genes than kfdr at k = 1")
+
+
 def shapes():
     race(
         "10 million rows",
@@ -224,10 +246,12 @@ PARTS = {
     # The nearest rival has a race of its own, with more turns: three are few on a noisy machine.
     "closest": lambda: against_polars("10 million rows, TSV", "main.tsv", rounds=11),
     "parquet": lambda: against_polars("10 million rows, Parquet in and out", "main.parquet"),
+    "loci": loci,
+    "units": units,
     "by": by,
     "by-huge": lambda: race(
-        "`--by`, 200,000 families",
-        {"100 million rows": adjust("by-huge.tsv", "--by", "GENE")},
+        "100 million rows of 200,000 genes",
+        {f"`{flag}`": adjust("by-huge.tsv", flag, "GENE") for flag in ("--by", "--unit")},
         rounds=1,
     ),
     "columns": lambda: against_polars(

@@ -17,7 +17,7 @@ from kfdr_cli.stats.planning.mixture import mixture
 from kfdr_cli.stats.planning.simulation import RATES, Scenario, Truth
 from kfdr_cli.stats.procedures.estimates import estimate
 from kfdr_cli.stats.procedures.methods import METHODS, WITHOUT_DRAWS, Procedure
-from tests.validation import correlated
+from tests.validation import correlated, loci
 
 ALPHA = 0.05
 FALSE_ALARM = 0.001
@@ -33,6 +33,8 @@ class Size:
     effects: tuple
     matrices: tuple  # for the methods that use draws
     studies: int  # of each of those
+    genome: tuple  # chromosomes, their length, and haplotypes
+    genomes: int  # replicates of each study of loci or units
 
 
 FULL = Size(
@@ -43,8 +45,20 @@ FULL = Size(
     (1.0, 3.0),
     (*correlated.KNOWN, *correlated.REAL),
     500,
+    (60, 5 * loci.MB, 1000),
+    2000,
 )
-QUICK = Size(4000, (40,), (1, 5), (1.0, 0.6), (2.5,), ("blocks of 20 at 0.8",), 150)
+QUICK = Size(
+    4000,
+    (40,),
+    (1, 5),
+    (1.0, 0.6),
+    (2.5,),
+    ("blocks of 20 at 0.8",),
+    150,
+    (16, 2 * loci.MB, 400),
+    200,
+)
 
 
 def excess(values, target):
@@ -151,6 +165,43 @@ def under_a_batch_effect(size, blocked):
             )
 
 
+def studies_of_groups(size, kind):
+    if kind == "simulated LD":
+        for causal in (0, 5, 20, 60) if size is FULL else (0, 5):
+            yield f"{causal} causal", loci.simulated_study(size.genome, causal, size.genomes)
+    elif kind == "real genotypes":
+        for causal in (0, 10) if size is FULL else (10,):
+            yield f"{causal} causal", loci.real_study("hapmap_ceu", causal, size.genomes)
+    else:
+        for real, n_tests in product((0, 0.1), (False, True)):
+            units = 1500 if size is FULL else 300
+            found = loci.unit_study(units, real, n_tests, size.genomes)
+            yield f"{real:.0%} real, --n-tests {n_tests}", found
+
+
+def groups(size, kind, by_rows=False):
+    for cell, found in studies_of_groups(size, kind):
+        for (method, k), rows in found.items():
+            if method == loci.ROWS if by_rows else method in METHODS:
+                yield (
+                    f"{method}, {cell}, k={k}: rate {rows[:, 0].mean():.3f}",
+                    excess(rows[:, 0], ALPHA),
+                )
+
+
+def false_loci(size, factor=1.0):
+    """On average the estimate is at most a tenth of a locus too low, and at most twice too high.
+
+    The first study is left out. With nothing causal every locus is false, so an estimate that never
+    exceeds their number must fall short.
+    """
+    for cell, found in list(studies_of_groups(size, "simulated LD"))[1:]:
+        for k in loci.KS:
+            false, expected = found["sarkar-guo", k][:, 2], factor * found["sarkar-guo", k][:, 3]
+            said = f"{cell}, k={k}: {false.mean():.2f} false, {expected.mean():.2f} expected"
+            yield said, max(excess(false - expected, 0.1), excess(expected - 2 * false, 0.1))
+
+
 # Each check, and whether it should pass.
 CHECKS = {
     "independence: every method with a proof": (
@@ -184,6 +235,15 @@ for source in correlated.SOURCES:
         if (method, source) != ("westfall-young", "matrix"):
             name = f"{'' if right else 'wrong: '}{method} in the studies for draws from {source}"
             CHECKS[name] = (partial(with_draws, source=source, method=method), right)
+for kind in ("simulated LD", "real genotypes", "units of unequal size"):
+    if kind != "real genotypes" or correlated.DATA.is_dir():
+        CHECKS[f"loci and units: {kind}"] = (partial(groups, kind=kind), True)
+        CHECKS[f"wrong: BH on the rows, in {kind}"] = (
+            partial(groups, kind=kind, by_rows=True),
+            False,
+        )
+CHECKS["the expected number of false loci"] = (false_loci, True)
+CHECKS["wrong: a third of that number"] = (partial(false_loci, factor=1 / 3), False)
 
 
 def run(name, size):
@@ -200,7 +260,7 @@ def run(name, size):
 
 if __name__ == "__main__":
     all_right = True
-    for name in CHECKS:
+    for name in (name for name in CHECKS if all(word in name for word in sys.argv[1:])):
         right, line = run(name, FULL)
         print("PASS" if right else "FAIL", line, flush=True)
         all_right &= right

@@ -20,15 +20,25 @@ def write(path: Path, sep: str, header: list[str], rows: list[list[object]]) -> 
     path.write_text("".join(sep.join(map(spell, row)) + "\n" for row in [header, *rows]))
 
 
+def own_padj(p: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    """Much as DESeq2 makes it: BH, under the filter on the mean count that rejects most."""
+
+    def filtered(limit: float) -> np.ndarray:
+        padj = np.full(p.size, np.nan)
+        padj[mean > limit] = false_discovery_control(p[mean > limit])
+        return padj
+
+    limits = np.quantile(mean, np.arange(0.05, 0.55, 0.05))
+    return max(map(filtered, limits), key=lambda padj: np.count_nonzero(padj <= 0.1))
+
+
 def deseq2(folder: Path, rng: np.random.Generator, n: int = 2000) -> None:
     """As R's write.csv saves DESeq2's results. One gene in ten is really changed."""
     mean = rng.lognormal(4.5, 2, n) * (rng.random(n) > 0.04)
     error = np.where(mean > 0, 0.15 + 1.5 / np.sqrt(mean + 1), np.nan)
     change = rng.normal(0, 0.8, n) * (rng.random(n) < 0.1) + rng.normal(0, 1, n) * error
     p = 2 * ndtr(-np.abs(change / error))
-    padj = np.full(n, np.nan)
-    padj[mean > 0] = false_discovery_control(p[mean > 0])
-    columns = np.transpose([mean, change, error, change / error, p, padj])
+    columns = np.transpose([mean, change, error, change / error, p, own_padj(p, mean)])
     rows = [[f'"SIMGENE{i + 1:04d}"', *row] for i, row in enumerate(columns)]
     write(folder / "simulated_deseq2.csv", ",", DESEQ2_HEADER, rows)
 
@@ -67,7 +77,10 @@ def matrix(folder: Path, rng: np.random.Generator, n: int = 800, each: int = 7) 
 
 
 def counts(folder: Path, rng: np.random.Generator, n: int = 3000, each: int = 12) -> None:
-    """Reads of genes in 30 co-expressed modules, 300 of them changed; and t-tests on them."""
+    """Reads of genes in 30 co-expressed modules, 300 of them changed; and t-tests on them.
+
+    A third as many again are barely expressed, as in any RNA-seq experiment.
+    """
     samples = [f"{group}{i + 1:02d}" for group in ("control", "treated") for i in range(each)]
     modules = rng.normal(0, 1, (30, 2 * each))[rng.integers(0, 30, n)] * rng.uniform(0, 0.4, (n, 1))
     level = rng.normal(5.5, 1.3, (n, 1)) + modules + rng.normal(0, 0.25, (n, 2 * each))
@@ -75,7 +88,10 @@ def counts(folder: Path, rng: np.random.Generator, n: int = 3000, each: int = 12
     level[changed, each:] += rng.choice([-1, 1], (300, 1)) * rng.uniform(0.15, 0.6, (300, 1))
     depth = rng.lognormal(0, 0.25, 2 * each)
     reads = rng.poisson(np.exp(level) * depth)
-    genes = [f"SIMGENE{i + 1:04d}" for i in range(n)]
+    (own_rng,) = rng.spawn(1)
+    barely = own_rng.poisson(own_rng.uniform(1, 5, (n // 3, 1)) * depth)
+    reads = np.vstack((reads, barely))
+    genes = [f"SIMGENE{i + 1:04d}" for i in range(len(reads))]
     rows = [[gene, *row] for gene, row in zip(genes, reads, strict=True)]
     write(folder / "simulated_counts.tsv", "\t", ["gene", *samples], rows)
     sheet = [[sample, sample[:-2]] for sample in samples]
@@ -84,7 +100,8 @@ def counts(folder: Path, rng: np.random.Generator, n: int = 3000, each: int = 12
     logs = np.log2(reads / depth + 1)
     change = logs[:, each:].mean(axis=1) - logs[:, :each].mean(axis=1)
     t, p = ttest_ind(logs[:, each:], logs[:, :each], axis=1)
-    columns = [(reads / depth).mean(axis=1), change, change / t, t, p, false_discovery_control(p)]
+    mean = (reads / depth).mean(axis=1)
+    columns = [mean, change, change / t, t, p, own_padj(p, mean)]
     rows = [[f'"{gene}"', *row] for gene, row in zip(genes, np.transpose(columns), strict=True)]
     write(folder / "simulated_counts_results.csv", ",", DESEQ2_HEADER, rows)
 

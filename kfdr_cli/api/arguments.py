@@ -64,17 +64,17 @@ def whole(name: str, value: int | None, least: int = 1) -> int | None:
 
 
 def make_procedure(
-    method: str | None, k: int, alpha: float, lam: float, n0: int | None, has_draws: bool = False
+    method: str | None,
+    k: int,
+    alpha: float,
+    lam: float | None,
+    n0: int | None,
+    has_draws: bool = False,
 ) -> Procedure:
     default = RESAMPLED.name if has_draws else "sarkar-guo"
     check_whole("k", k, 1)
-    return Procedure(
-        find_method(default if method is None else method),
-        int(k),
-        float(alpha),
-        float(lam),
-        whole("n0", n0),
-    )
+    chosen = find_method(default if method is None else method)
+    return Procedure(chosen, int(k), float(alpha), float(chosen.lam(lam)), whole("n0", n0))
 
 
 def index_of(values: Any) -> Any:

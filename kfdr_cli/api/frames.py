@@ -28,7 +28,7 @@ from kfdr_cli.stats.procedures.methods import (
     Grid,
     check_grouped,
     find_method,
-    with_draw_methods,
+    to_compare,
 )
 from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.store.runs import Runs
@@ -90,7 +90,7 @@ def annotate(
     method: str | None = None,
     k: int = 1,
     alpha: float = 0.05,
-    lam: float = 0.5,
+    lam: float | None = None,
     n0: int | None = None,
     n_tests: int | None = None,
     min_p: float | None = None,
@@ -161,7 +161,7 @@ def compare(
     methods: str | Sequence[str] | None = None,
     ks: int | Sequence[int] | None = None,
     alpha: float = 0.05,
-    lam: float = 0.5,
+    lam: float | None = None,
     n0: int | None = None,
     n_tests: int | None = None,
     min_p: float | None = None,
@@ -180,13 +180,12 @@ def compare(
         given, n_tests = GivenDraws(matrix, permuted, draws, seed), whole("n_tests", n_tests)
         names = COMPARED_METHODS if methods is None else _several(methods)
         chosen = ALL if list(names) == ["all"] else tuple(dict.fromkeys(map(find_method, names)))
-        if given.flag and (methods is None or chosen == ALL):
-            chosen = with_draw_methods(chosen, permuted is not None)
+        if methods is None or chosen == ALL:
+            chosen = to_compare(chosen, given.flag)
         given.check(chosen, one_whole_family=n_tests is None)
         wanted = [] if ks is None else [int(whole("k", k) or 0) for k in _several(ks)]
-        grid = Grid(
-            chosen, tuple(dict.fromkeys(wanted)) or None, float(alpha), float(lam), whole("n0", n0)
-        )
+        settings = float(alpha), 0.5 if lam is None else float(lam), whole("n0", n0)
+        grid = Grid(chosen, tuple(dict.fromkeys(wanted)) or None, *settings, lam is not None)
         values, reading = read_vector(p, min_p)
         drawn = given.resample(values, p, grid.draws_depth(), min_p)
         result = compare_family(

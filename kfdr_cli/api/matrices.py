@@ -76,7 +76,7 @@ def permute(
             method,
             1 if k is None else k,
             0.05 if alpha is None else alpha,
-            0.5 if lam is None else lam,
+            lam,
             None,
             has_draws=True,
         )

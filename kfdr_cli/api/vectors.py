@@ -46,7 +46,7 @@ def adjust(
     method: str | None = None,
     k: int = 1,
     alpha: float = 0.05,
-    lam: float = 0.5,
+    lam: float | None = None,
     n0: int | None = None,
     n_tests: int | None = None,
     min_p: float | None = None,
@@ -59,7 +59,7 @@ def adjust(
 
     NaN is not a test: it stays NaN and is not rejected. `n_tests` is the size of the whole
     family, if `p` is only part of it; the others count as p = 1. Values below `min_p` count as
-    `min_p`. Bad input raises ValueError.
+    `min_p`. `lam` is 0.5, or 0.05 for the method robust. Bad input raises ValueError.
 
     The default method is sarkar-guo, or sarkar-guo-resampled if one of these is given: `matrix`,
     of features by samples, aligned by index (by position for arrays); or `permuted`, the p-values
@@ -88,7 +88,7 @@ def critical_values(
     method: str = "sarkar-guo",
     k: int = 1,
     alpha: float = 0.05,
-    lam: float = 0.5,
+    lam: float | None = None,
     n0: int | None = None,
     j: int | None = None,
     top: int | None = None,

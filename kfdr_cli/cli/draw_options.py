@@ -15,7 +15,7 @@ from kfdr_cli.stats.procedures.methods import (
     Procedure,
     check_draws,
     check_grouped,
-    with_draw_methods,
+    to_compare,
 )
 from kfdr_cli.tables.options import Inputs
 
@@ -111,10 +111,8 @@ def procedure_for(procedure: Procedure, source: DrawSource, inputs: Inputs) -> P
 
 def grid_for(grid: Grid, source: DrawSource, inputs: Inputs) -> Grid:
     """The default methods, and `all`, are those that go with the other flags."""
-    chosen_by_us = grid.methods == ALL or not options.was_given("methods")
-    if chosen_by_us and source:
-        grid = replace(grid, methods=with_draw_methods(grid.methods, bool(source.permuted)))
-    elif chosen_by_us and inputs.options.against_all_rows(inputs.n_tests):
-        grid = replace(grid, methods=tuple(one for one in grid.methods if not one.counts_nulls))
+    if grid.methods == ALL or not options.was_given("methods"):
+        against_all_rows = inputs.options.against_all_rows(inputs.n_tests)
+        grid = replace(grid, methods=to_compare(grid.methods, source.flag, against_all_rows))
     _check(grid.methods, source, inputs)
     return grid

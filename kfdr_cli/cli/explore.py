@@ -13,7 +13,7 @@ from kfdr_cli.warning_codes import gathered
 
 @click.command(cls=Sectioned, epilog=example(f"kfdr compare {TABLE} --k 1,5,10"))
 @options.grid(
-    options.methods(COMPARED_METHODS, "the paper's five, bh and by"),
+    options.methods(COMPARED_METHODS, "the paper's five, bh, by and robust"),
     options.table_1_ks,
     options.alpha,
     options.lam(),

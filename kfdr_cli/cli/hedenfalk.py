@@ -66,7 +66,7 @@ def hedenfalk(
     with session.running([path] if path else [], pvalues) as runtime:
         path = hedenfalk_data.download() if download else path
         if path is None:
-            if grid.draws_depth():
+            if any(method.needs_draws for method in grid.methods):
                 raise UsageError(
                     "this method needs draws: pass --download or --data FILE for the matrix. For "
                     "other data, use kfdr permute, or kfdr adjust with --matrix or --permuted"

@@ -10,7 +10,7 @@ import click
 
 from kfdr_cli.cli import types
 from kfdr_cli.cli.process import usable_cores
-from kfdr_cli.stats.procedures.methods import PAPER_KS, Grid, Procedure
+from kfdr_cli.stats.procedures.methods import PAPER_KS, Grid, Method, Procedure
 from kfdr_cli.tables.options import SCALES, Annotation, Inputs, TableOptions, filter_options
 
 Command = Callable[..., Any]
@@ -150,6 +150,7 @@ def lam(default: float = 0.5, interval: str = "(0, 1)") -> Decorator:
         "lam",
         type=types.Number(interval),
         default=default,
+        show_default=f"{default}; 0.05 for robust" if interval == "(0, 1)" else True,
         help="P-values above this estimate the share of true nulls.",
     )
 
@@ -181,16 +182,29 @@ def methods(default: Iterable[str], shown: str | bool = True) -> Decorator:
     )
 
 
+def given_lam(lam: float) -> float | None:
+    return lam if was_given("lam") else None
+
+
+def _procedure(method: Method, k: int, alpha: float, lam: float, n0: int | None) -> Procedure:
+    return Procedure(method, k, alpha, method.lam(given_lam(lam)), n0)
+
+
+@functools.wraps(Grid, updated=())  # so that `gather` sees which flags it takes
+def _grid(**flags: Any) -> Grid:
+    return Grid(**flags, lam_is_given=was_given("lam"))
+
+
 procedure = gather(
     "procedure",
-    Procedure,
+    _procedure,
     option(
         "-m",
         "--method",
         type=types.MethodName(),
         default="sarkar-guo",
         show_default="resampled with --matrix, --permuted or permute; else sarkar-guo",
-        help="Such as resampled, sarkar-guo, bh or by; kfdr --help lists all.",
+        help="Such as robust, resampled, sarkar-guo or bh; kfdr --help lists all.",
     ),
     option(
         "-k",
@@ -207,7 +221,7 @@ procedure = gather(
 
 
 def grid(*flags: Decorator) -> Decorator:
-    return gather("grid", Grid, *flags)
+    return gather("grid", _grid, *flags)
 
 
 def _inputs(
@@ -272,7 +286,7 @@ TABLE_FLAGS = (
         "--where",
         type=types.Condition(),
         multiple=True,
-        help="Test only these rows: TEST=ADD, or 'baseMean>=10'. May be repeated.",
+        help="Test only these rows: TEST=ADD, 'padj!=NA' or 'baseMean>=10'. May be repeated.",
     ),
     option(
         "--invalid",

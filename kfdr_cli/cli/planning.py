@@ -97,7 +97,7 @@ def simulate(
     else:
         study = job.own_study(**design)
     with session.running() as runtime:
-        result = job.run_study(study, alpha, lam, replicates, seed, runtime)
+        result = job.run_study(study, alpha, options.given_lam(lam), replicates, seed, runtime)
         if session.plot:
             from kfdr_cli.display.figures.planning import simulation_figure
 

@@ -65,7 +65,7 @@ def _table(
         paper = published.get(k) if (grid.alpha, grid.lam) == PAPER_SETTINGS else None
         low = high = None
         # Other runs have their own draws, which are not made.
-        if others and not (procedure.method.needs_draws and draws and draws.observed is None):
+        if others and not (procedure.uses_draws and draws and draws.observed is None):
             counts = others.rejections(procedure)
             low = int(np.quantile(counts, 0.025, method="lower"))
             high = int(np.quantile(counts, 0.975, method="higher"))

@@ -114,7 +114,7 @@ def figure_study(number: int, effect: float) -> Study:
 
 
 def run_study(
-    study: Study, alpha: float, lam: float, replicates: int, seed: int, runtime: Runtime
+    study: Study, alpha: float, lam: float | None, replicates: int, seed: int, runtime: Runtime
 ) -> ResultTable:
     rows = []
     used: list[Procedure] = []
@@ -124,7 +124,9 @@ def run_study(
         wanted = [(method, k) for method in study.methods for k in ks]
         # The oracle is told the true n0, and is not defined for k above it.
         procedures = {
-            (method, k): Procedure(method, k, alpha, lam, n0 if method.name == "oracle" else None)
+            (method, k): Procedure(
+                method, k, alpha, method.lam(lam), n0 if method.name == "oracle" else None
+            )
             for method, k in wanted
             if method.name != "oracle" or k <= n0
         }
@@ -137,10 +139,11 @@ def run_study(
             rates: Any = found.get((method, k), ([None] * len(RATES),) * 2)
             mean, error = ([each[0] if scenario.n1 else None, *each[1:]] for each in rates)
             rows.append((method.name, k, scenario.n, scenario.n1, scenario.rho, *mean, *error))
+    lambdas = " and ".join(dict.fromkeys(f"{method.lam(lam):g}" for method in study.methods))
     effect = study.cells[0][0].effect
     caption = (
         f"{replicates:,} simulated replicates; effect = {effect:g}, "
-        f"alpha = {alpha:g}, lambda = {lam:g}{study.remark}"
+        f"alpha = {alpha:g}, lambda = {lambdas}{study.remark}"
     )
     warn_if_unproven(used)
     return ResultTable(STUDY_COLUMNS, rows, caption)

@@ -9,10 +9,10 @@ P = np.random.default_rng(0).random(12) ** 6
 TABLE = "p\n" + "\n".join(map(str, P))
 
 
-def test_by_default_seven_methods_at_the_papers_ks_that_fit(kfdr):
+def test_by_default_eight_methods_at_the_papers_ks_that_fit(kfdr):
     rows = kfdr("compare", stdin=TABLE).rows
     assert list(rows[0]) == ["method", "k", "n_rejected", "p_threshold", "expected_false"]
-    assert [row["k"] for row in rows] == ["1", "3", "5", "8", "10"] * 7
+    assert [row["k"] for row in rows] == ["1", "3", "5", "8", "10"] * 8
     for row in rows:
         summary = adjust(P, method=row["method"], k=int(row["k"])).summary
         assert int(row["n_rejected"]) == summary["n_rejected"]

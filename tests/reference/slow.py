@@ -157,3 +157,18 @@ def group_cells(groups, p, n_rows, alpha):
         passing = [j for j, ratio in enumerate(ratios(rows), 1) if ratio <= alpha * R / n]
         unit |= dict.fromkeys(rows[: max(passing, default=1)], number)
     return padj, unit
+
+
+def robust(p, draws, k, lam=0.05):
+    """Adjusted p-values. With no draws, G is 1."""
+    n = len(p)
+    pi0 = min(1, (n - sum(t <= lam for t in p) + 1) / (n * (1 - lam)))
+
+    def level(t, i):
+        V = [] if draws is None else (np.asarray(draws) <= t).sum(axis=1).tolist()
+        G_hat = (sum(v for v in V if v >= k) + k) / (sum(V) + k)
+        null_count = max(n * t, sum(V) / max(len(V), 1))
+        return null_count * G_hat / max(i, k) * (pi0 if t <= lam else 1)
+
+    levels = [(t, level(t, i + 1)) for i, t in enumerate(sorted(p))]
+    return [min(1, *(value for t, value in levels if t >= own)) for own in p]

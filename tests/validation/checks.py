@@ -165,6 +165,23 @@ def under_a_batch_effect(size, blocked):
             )
 
 
+def long_lists(size, names=("robust", "robust without draws")):
+    """Where `resampled` is above alpha, the p-values are at fault; `robust` may then add 0.01."""
+    matrices = [one for one in size.matrices if one in correlated.REAL and correlated.DATA.is_dir()]
+    for data, samples, real in product(
+        ["blocks of 20 at 0.8", *matrices], (6, 20), (0, 0.1, 0.3, 0.6)
+    ):
+        found = correlated.long_list_study(data, samples, real, size.studies)
+        for name, k in product(names, correlated.LONG_KS):
+            ours, theirs = found[name, k], found["resampled", k]
+            rates = f"rate {ours[:, 0].mean():.3f} for {theirs[:, 0].mean():.3f}"
+            gain = f"{ours[:, 1].sum() / max(theirs[:, 1].sum(), 1):.2f} times the true ones"
+            z = excess(ours[:, 0], ALPHA)
+            if theirs[:, 0].mean() > ALPHA:
+                z = min(z, excess(ours[:, 0] - theirs[:, 0], 0.01))
+            yield f"{name}, {data}, {samples} samples, {real:.0%} real, k={k}: {rates}, {gain}", z
+
+
 def studies_of_groups(size, kind):
     if kind == "simulated LD":
         for causal in (0, 5, 20, 60) if size is FULL else (0, 5):
@@ -242,6 +259,8 @@ for kind in ("simulated LD", "real genotypes", "units of unequal size"):
             partial(groups, kind=kind, by_rows=True),
             False,
         )
+CHECKS["robust on long lists"] = (long_lists, True)
+CHECKS["wrong: robust run at 2 alpha"] = (partial(long_lists, names=["robust at 2 alpha"]), False)
 CHECKS["the expected number of false loci"] = (false_loci, True)
 CHECKS["wrong: a third of that number"] = (partial(false_loci, factor=1 / 3), False)
 

@@ -1,11 +1,13 @@
 """The methods that use draws, in two-group studies of correlated features."""
 
 import gzip
+from collections import defaultdict
 from functools import cache
 
 import numpy as np
 from scipy.special import digamma, polygamma, stdtr
 
+from kfdr_cli.stats.procedures.cuts import find_cuts
 from kfdr_cli.stats.procedures.methods import METHODS, Procedure
 from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.stats.procedures.rounding import last_rejected_code
@@ -154,3 +156,32 @@ def batch_study(blocked, effect, replicates):
     return errors(
         within_batches if blocked else by_permutations, make, (10, 10), effect, replicates, methods
     )
+
+
+LONG_KS = (1, 10)
+
+
+@cache
+def long_list_study(data, samples, real_share, replicates):
+    """A moderated t with draws from the matrix. For each method and k: errors, and true ones."""
+    make = KNOWN[data] if data in KNOWN else real(data)
+    rng, n_a, found = np.random.default_rng(0), samples // 2, defaultdict(list)
+    for _ in range(replicates):
+        x = make(rng, samples)
+        null = rng.random(len(x)) >= real_share
+        shifts = rng.choice([-1, 1], len(x)) * rng.uniform(1, 3, len(x)) * x.std(axis=1)
+        x[:, :n_a] += (shifts * ~null)[:, None]
+        p = moderated_t(x, n_a)
+        draws = matrix_draws(unit_rows(x), p, 200, rng.integers(1 << 30), max(LONG_KS))
+        robust, resampled = METHODS["sarkar-guo-robust"], METHODS["sarkar-guo-resampled"]
+        for k in LONG_KS:
+            for name, procedure in {
+                "resampled": Procedure(resampled, k, ALPHA, draws=draws),
+                "robust": Procedure(robust, k, ALPHA, robust.own_lam, draws=draws),
+                "robust without draws": Procedure(robust, k, ALPHA, robust.own_lam),
+                "robust at 2 alpha": Procedure(robust, k, 2 * ALPHA, robust.own_lam),
+            }.items():
+                (cut,) = find_cuts([procedure], RankedArray.of(p), p.size)
+                V = np.count_nonzero(null[np.argsort(p)[: cut.count]])
+                found[name, k].append(((V >= k) * V / max(cut.count, 1), cut.count - V))
+    return {key: np.array(rows, float) for key, rows in found.items()}

@@ -1,4 +1,7 @@
-"""How often the warnings about p-values fire on healthy families. They may in 1% at most."""
+"""How often the warnings about p-values fire on healthy families. They may in 1% at most.
+
+All are counted, be it the guarantee that they void or only the estimates.
+"""
 
 import sys
 from collections import Counter
@@ -14,7 +17,7 @@ from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.tables.batches.batch import Tally
 from kfdr_cli.warning_codes import gathered, gathering
 
-SIZES = (12, 20, 50, 100, 300, 1000, 5000)
+SIZES = (5, 12, 20, 50, 100, 300, 1000, 5000)
 REAL = (0, 0.2, 0.5, 0.8)
 CORRELATIONS = {
     "none": (1, 0),

@@ -25,6 +25,7 @@ from tests.validation.correlated import DATA
 ALPHA, KS, MB = 0.05, (1, 2, 3, 5, 10), 1_000_000
 WITH_LOCI = tuple(method.name for method in ALL if not method.counts_nulls)
 ROWS, THRESHOLD = "BH on the rows", "p < 5e-8"
+expected_false = cache(expected_false_loci)
 
 
 class Genome(NamedTuple):
@@ -114,7 +115,7 @@ def decide(scores, n, signal_of, methods, ks, found):
     cuts = find_cuts(procedures, RankedArray(scores[order]), n)
     for one, cut in zip(procedures, cuts, strict=True):
         counts = tally(signal_of[order[: cut.count]], one.k, one.method.error_rate)
-        found[one.method.name, one.k].append((*counts, expected_false_loci(one, n, cut.count)))
+        found[one.method.name, one.k].append((*counts, expected_false(one, n, cut.count)))
 
 
 def bh_threshold(small_p, n):

@@ -18,7 +18,7 @@ def planned_rule(procedure: Procedure, n: int, j: int | None) -> Rule:
         check_whole("j", j, 0)
         if j > n:
             raise UsageError(f"j = {j} exceeds the number of tests, {n}")
-    elif procedure.method.adaptive:
+    elif procedure.method.uses_j:
         raise UsageError(
             f"{procedure.method.name} needs j (--j), the number of p-values at or below lambda"
         )

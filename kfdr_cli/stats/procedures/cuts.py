@@ -106,14 +106,14 @@ class Families:
         rows = np.repeat(rows, sizes)
         columns = np.arange(rows.size) + np.repeat(starts - (np.cumsum(sizes) - sizes), sizes)
         p = self._p.take(rows * self._ranks.size + columns)
-        if rule.procedure.method.adaptive:
+        if rule.procedure.method.uses_j:
             rule = rule.take(rows)
         return rows, columns + 1, rule.level(p, columns + 1)
 
     def rejections(self, procedure: Procedure) -> Ints:
         rule, limit = self._rule(procedure), rejection_limit(procedure.alpha)
         counts = np.zeros(len(self._p), np.int64)
-        if procedure.method.needs_draws:  # nothing can be skipped
+        if procedure.uses_draws:  # nothing can be skipped
             passes = rule.level(self._p, self._ranks) <= limit
             return np.where(passes.any(axis=1), passes.shape[1] - passes[:, ::-1].argmax(1), 0)
         rows, ranks, levels = self._levels(rule, limit)
@@ -129,7 +129,7 @@ class Families:
         rule, k = self._rule(procedure), procedure.k
         if not rule.steps_up:
             return np.minimum(rule.level(self._p[:, :k], self._ranks[:k]).max(axis=1), 1.0)
-        if procedure.method.needs_draws:
+        if procedure.uses_draws:
             return rule.level(self._p[:, k - 1 :], self._ranks[k - 1 :]).min(axis=1, initial=1.0)
         # The least of a few levels first, and then of those that may be lower still.
         some = np.append(k, self._ends[self._ends > k])

@@ -51,7 +51,7 @@ def expected_false_in_all(procedure: Procedure, n: Ints, j: Ints, rejected: Ints
     rejected p-value would not do: it is small in just the families that had luck.
     """
     # Most families are alike in what their critical value depends on, and each takes a search.
-    settings = np.array([n, j * procedure.method.adaptive, np.maximum(rejected, 1)])
+    settings = np.array([n, j * procedure.method.uses_j, np.maximum(rejected, 1)])
     order = np.lexsort(settings)
     is_new = np.diff(settings[:, order], prepend=-1).any(axis=0)
     own_n, own_j, ranks = settings[:, order[is_new]]

@@ -2,7 +2,7 @@
 
 A procedure is given by its level: the smallest alpha at which a p-value at rank i passes its
 critical value. Solve a critical value for alpha and this is what comes out. Every level falls
-with i and j, and all but sarkar_guo_resampled rise with p; see `Rule.least_level`.
+with i and j, and all that use no draws rise with p; see `Rule.least_level`.
 
 m = max(i, k), because the paper holds the first k - 1 critical values at the k-th.
 G(k, n, u) = P(Binomial(n, u) >= k), and the paper's G~_n(t) is t * G(k - 1, n - 1, t).
@@ -92,6 +92,12 @@ def sarkar_guo_resampled(p: Floats, m: Floats, s: Symbols) -> Floats:
     return null_count / m * G_hat
 
 
+def sarkar_guo_robust(p: Floats, m: Floats, s: Symbols) -> Floats:
+    # (4.7), with G measured from the draws or else 1. No p above lam gains from the pi0 of (4.5).
+    pi0 = np.minimum((s.n - s.j + 1) / (np.maximum(s.n, 1) * (1 - s.lam)), 1)
+    return (sarkar_guo_resampled if s.draws else bh)(p, m, s) * np.where(p <= s.lam, pi0, 1)
+
+
 def westfall_young(p: Floats, m: Floats, s: Symbols) -> Floats:
     # The permutation p-value of "k or more p-values are at or below p"
     assert s.draws
@@ -113,6 +119,7 @@ LEVELS: dict[str, Callable[[Floats, Floats, Symbols], Floats]] = {
     "guo-romano": guo_romano,
     "sarkar-guo-resampled": sarkar_guo_resampled,
     "westfall-young": westfall_young,
+    "sarkar-guo-robust": sarkar_guo_robust,
 }
 
 
@@ -154,7 +161,7 @@ class Rule:
         The searches skip what this rules out. Counts over draws can fall as p rises, so for
         their methods it rules out nothing.
         """
-        return np.zeros(p.shape) if self.procedure.method.needs_draws else self.level(p, rank)
+        return np.zeros(p.shape) if self.procedure.uses_draws else self.level(p, rank)
 
     def ceiling(self, observed: int) -> float:
         """The most an adjusted value can be when the tests beyond `observed` have p = 1."""

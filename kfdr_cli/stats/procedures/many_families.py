@@ -88,7 +88,7 @@ def adjust_families(
     j, too_small = total(p <= procedure.lam), n < procedure.k
     # A family that is too small is worked out as if it had k tests, and then thrown away.
     rule = Rule(
-        procedure, each(np.maximum(n, procedure.k)), each(j) if procedure.method.adaptive else 0
+        procedure, each(np.maximum(n, procedure.k)), each(j) if procedure.method.uses_j else 0
     )
     levels = rule.level(p, ranks)
     if n_tests is not None and rule.steps_up:  # the tests that it adds have p = 1

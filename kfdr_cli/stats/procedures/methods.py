@@ -32,6 +32,10 @@ LIKE_THE_DRAWS = Assumption(
     "the null tests are correlated as the draws are; shown by simulation",
     "Shown by simulation, not proven: if the null tests are correlated as the draws are",
 )
+LIKE_REAL_GENES = Assumption(
+    "independence, or correlation as in real expression data; shown by simulation",
+    "Shown by simulation, not proven: if the tests are independent, or correlated as genes are",
+)
 EXCHANGEABLE = Assumption(
     "the null tests are exchangeable between the groups",
     "Proven for any correlation: if the null features are exchangeable between the groups",
@@ -88,17 +92,31 @@ class Method:
     aliases: tuple[str, ...] = ()  # ours, and those of R's p.adjust and statsmodels
     adaptive: bool = False  # uses j = #{p <= lam}, and rejects no p above lam
     needs_draws: bool = False  # whole families of null p-values, correlated as the data are
+    may_use_draws: bool = False  # and works without
+    own_lam: float | None = None  # it uses j too, and this is its lam unless one is given
+    at_k_1: Assumption | None = None  # if it is then a method that is known to need less
+
+    @property
+    def uses_j(self) -> bool:
+        return self.adaptive or self.own_lam is not None
+
+    @property
+    def takes_draws(self) -> bool:
+        return self.needs_draws or self.may_use_draws
 
     @property
     def counts_nulls(self) -> bool:
         """Whether it estimates the number of true nulls, or is told it."""
-        return self.adaptive or self.assumption is KNOWN_N0
+        return self.uses_j or self.assumption is KNOWN_N0
+
+    def lam(self, given: float | None, usual: float = 0.5) -> float:
+        return (self.own_lam or usual) if given is None else given
 
 
 # No two share a marker, nor both a colour and a dash; those that `compare` shows differ in colour.
 METHODS = {method.name: method for method in (
     Method("sarkar-guo", "k-FDR", INDEPENDENCE, "up",
-           "k-FDR Procedure 1", PAPER, ("blue", "-", "o"), ("proc1",)),
+           "k-FDR Procedure 1", PAPER, ("blue", "-", "o"), ("proc1",), at_k_1=PRDS),
     Method("sarkar-guo-adaptive", "k-FDR", INDEPENDENCE, "up",
            "k-FDR Procedure 2", PAPER, ("orange", "-", "s"), ("proc2",), adaptive=True),
     Method("sarkar-guo-plugin", "k-FDR", INDEPENDENCE, "up",
@@ -126,9 +144,13 @@ METHODS = {method.name: method for method in (
            needs_draws=True),
     Method("westfall-young", "k-FWER", EXCHANGEABLE, "single",
            "a single-step permutation procedure", WY_1993, ("red", ":", "h"), needs_draws=True),
+    Method("sarkar-guo-robust", "k-FDR", LIKE_REAL_GENES, "up",
+           "a form of procedure (4.7) that allows for correlation", PAPER, ("red", "-", "d"),
+           ("robust",), may_use_draws=True, own_lam=0.05),
 )}  # fmt: skip
+ROBUST = METHODS["sarkar-guo-robust"]
 RESAMPLED, WESTFALL_YOUNG = METHODS["sarkar-guo-resampled"], METHODS["westfall-young"]
-WITHOUT_DRAWS = tuple(name for name, method in METHODS.items() if not method.needs_draws)
+WITHOUT_DRAWS = tuple(name for name, method in METHODS.items() if not method.takes_draws)
 ALL = tuple(METHODS[name] for name in WITHOUT_DRAWS if name != "oracle")  # for -m all
 
 # The rows and columns of the paper's Table 1.
@@ -160,9 +182,14 @@ def check_needs_no_draws(methods: Iterable[Method]) -> None:
             )
 
 
-def with_draw_methods(methods: tuple[Method, ...], has_permutations: bool) -> tuple[Method, ...]:
-    """What the default methods, or ALL, become when there are draws."""
-    return (*methods, RESAMPLED, *([WESTFALL_YOUNG] if has_permutations and methods == ALL else []))
+def to_compare(
+    methods: tuple[Method, ...], given: str | None, against_all_rows: bool = False
+) -> tuple[Method, ...]:
+    """What the default methods, or ALL, become in `compare`. `given` is the flag of the draws."""
+    added = [RESAMPLED] if given else []
+    added += [WESTFALL_YOUNG] if given == "--permuted" and methods == ALL else []
+    found = (*methods, *added, ROBUST)
+    return tuple(one for one in found if not (against_all_rows and one.counts_nulls))
 
 
 def check_draws(methods: Sequence[Method], given: str | None, one_whole_family: bool) -> None:
@@ -229,8 +256,12 @@ class Procedure:
                 raise UsageError(f"oracle needs k <= n0, but k = {self.k} and n0 = {self.n0}")
 
     def draws_depth(self) -> int:
-        """How many of each draw's smallest p-values it needs; 0 if it needs no draws."""
-        return self.k if self.method.needs_draws else 0
+        """How many of each draw's smallest p-values it needs; 0 if it takes no draws."""
+        return self.k if self.method.takes_draws else 0
+
+    @property
+    def uses_draws(self) -> bool:
+        return self.method.takes_draws and self.draws is not None
 
     @property
     def unproven(self) -> bool:
@@ -258,6 +289,7 @@ class Grid:
     alpha: float = 0.05
     lam: float = 0.5
     n0: int | None = None
+    lam_is_given: bool = False  # or else a method with its own takes that
 
     def __post_init__(self) -> None:
         self.procedures(0)
@@ -267,8 +299,8 @@ class Grid:
         return self.lam if any(method.adaptive for method in self.methods) else None
 
     def draws_depth(self) -> int:
-        """How many of each draw's smallest p-values these methods need; 0 if they need no draws."""
-        return max(self.ks or PAPER_KS) if any(method.needs_draws for method in self.methods) else 0
+        """How many of each draw's smallest p-values these methods need; 0 if they take no draws."""
+        return max(self.ks or PAPER_KS) if any(method.takes_draws for method in self.methods) else 0
 
     def procedures(self, n: int, draws: "Draws | None" = None) -> list[Procedure]:
         """Every combination, checked against a family of n tests."""
@@ -277,7 +309,8 @@ class Grid:
         found = []
         for method in self.methods:
             n0 = None if has_oracle and method.name != "oracle" else self.n0
-            found += [Procedure(method, k, self.alpha, self.lam, n0, draws) for k in ks]
+            lam = method.lam(self.lam if self.lam_is_given else None, self.lam)
+            found += [Procedure(method, k, self.alpha, lam, n0, draws) for k in ks]
         for procedure in found:
             procedure.check_size(n)
         return found

@@ -17,6 +17,7 @@ class Effect(Flag):
     VOIDS_IF_MANY = auto()  # likewise, if it concerns more than a few values
     VOIDS_PERMUTATIONS = auto()  # likewise for our own p-values; another tool may allow for it
     NO_PROOF = auto()  # the guarantee is only an aim
+    SPOILS_ESTIMATES = auto()  # pi0 and the expected false are withheld; the guarantee holds
     ESTIMATES_BY_DRAWS = auto()  # the expected false go by the draws' own distribution
     SAID_FIRST = auto()  # above the summary, as are all that void the guarantee
 
@@ -27,7 +28,7 @@ class Code(Enum):
     INVALID_VALUES = "invalid-values", Effect.VOIDS_IF_MANY
     LOOKS_FILTERED = "looks-filtered", Effect.VOIDS
     ZERO_P_VALUES = "zero-p-values", Effect.VOIDS
-    NOT_UNIFORM = "not-uniform", Effect.VOIDS
+    NOT_UNIFORM = "not-uniform", Effect.SPOILS_ESTIMATES | Effect.SAID_FIRST
     MANY_FAMILIES = "many-families", Effect.SAID_FIRST
     FEWER_THAN_K = "fewer-than-k"
     SMALL_FAMILY = "small-family"
@@ -112,3 +113,7 @@ def gathered() -> list[Notice]:
 def warned(effect: Effect) -> bool:
     """Whether a warning so far has this effect."""
     return any(one.code.effect & effect for one in _found.get())
+
+
+def was_warned(code: Code) -> bool:
+    return any(one.code is code for one in _found.get())

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice, repeat
 from typing import Any
 
+from kfdr_cli.display.wording import own_column
 from kfdr_cli.results.outcome import ResultTable
 from kfdr_cli.results.resampling import describe_matrix
 from kfdr_cli.results.summary import Summary
@@ -106,6 +107,7 @@ def _flat(summary: Summary) -> list[dict[str, Any]]:
         "families": None,
         "columns": summary["columns"] and summary["column"],
         "matrix": summary["matrix"] and describe_matrix(summary["matrix"]),
+        "own_column": summary["own_column"] and own_column(summary),
     }
     return [
         shared | {"families" if key == "family" else key: value for key, value in family.items()}
@@ -127,7 +129,7 @@ def _as_multiqc_text(name: str) -> str:
 def _multiqc(summary: Summary, sample: str) -> dict[str, Any]:
     """MultiQC's custom content. Files with the same id become rows of one table."""
     (record,) = _flat(summary | {"families": None})
-    if not summary["guarantee_applies"]:
+    if not summary["estimates_apply"]:
         record["expected_false"] = None
     return {
         "id": "kfdr",

@@ -7,11 +7,13 @@ from kfdr_cli.errors import counted, quoted
 from kfdr_cli.results.reading import describe_distance, describe_groups, describe_source, nouns
 from kfdr_cli.results.resampling import SOURCES, describe_matrix
 from kfdr_cli.results.summary import Summary
-from kfdr_cli.stats.procedures.methods import INDEPENDENCE, KNOWN_N0, METHODS
+from kfdr_cli.stats.procedures.methods import INDEPENDENCE, KNOWN_N0, METHODS, RESAMPLED
 from kfdr_cli.warning_codes import Effect, Notice
 
 ASSUME_INDEPENDENCE = (INDEPENDENCE, KNOWN_N0)
 ON_CORRELATION = "Correlated tests break the guarantee: see kfdr adjust --matrix, or use -m bh."
+BELOW_RAW = "At k > 1 adjusted values can lie far below the raw p-values, as here. Rank by the raw."
+LONG_LIST = 100  # discoveries, from which on k changes little
 FAMILIES_SHOWN = 8
 
 Styled = tuple[str, str]  # a text, and its style on a terminal
@@ -37,7 +39,10 @@ def _condition(summary: Summary) -> str:
     by_simulation = "Shown by simulation, not proven: "
     if summary["loci"]:
         return f"{by_simulation}if LD does not reach past {describe_distance(summary['loci'])}"
-    condition = METHODS[summary["method"]].assumption.condition
+    method = METHODS[summary["method"]]
+    condition = (
+        method.at_k_1 if method.at_k_1 and summary["k"] == 1 else method.assumption
+    ).condition
     if not summary["unit"]:
         return condition
     one, several = nouns_of(summary)
@@ -80,7 +85,7 @@ def _about_tests(summary: Summary) -> str:
     added = _added_tests(summary)
     families, blank = summary["families"], summary["n_missing"] - summary["n_invalid"]
     invalid = "with an invalid one" if summary["counted"] == "rows" else "left out as invalid"
-    remarks = [
+    parts = [
         families
         and f"in {counted(len(families), 'family', 'families')} by {quoted(summary['by'])}",
         blank and f"{counted(blank, 'cell' if summary['columns'] else 'row')} with no p-value",
@@ -88,7 +93,7 @@ def _about_tests(summary: Summary) -> str:
         summary["n_excluded"] and f"{summary['n_excluded']:,} left out by --where",
         f"{added:,} added by --n-tests" if added else "",
     ]
-    return "; ".join(filter(None, remarks))
+    return "; ".join(filter(None, parts))
 
 
 def found_among(summary: Summary) -> str:
@@ -124,7 +129,7 @@ def figures(summary: Summary) -> list[tuple[str, str, str]]:
         largest = found_among(summary)
     false = f"{summary['expected_false'] or 0:,.1f}"
     basis = "" if pi0 is None else f"estimated with pi0 = {min(pi0, 1):.3g}"
-    if not summary["guarantee_applies"]:
+    if not summary["estimates_apply"]:
         false, basis = "unknown", ""
     counted_alike = "" if summary["counted"] == "rows" else f"of the same {nouns_of(summary)[1]}"
     lines = [
@@ -151,6 +156,22 @@ def at_floor(summary: Summary) -> str:
     )
 
 
+def own_column(summary: Summary) -> str:
+    own = summary["own_column"]
+    return (
+        f"The table's own {quoted(own['column'])} rejects {own['n_rejected']:,}, among only "
+        f"{counted(own['n_tests'], 'test')}; {own['where']} gives that family."
+    )
+
+
+def remarks(summary: Summary) -> list[str]:
+    """What a reader of the adjusted values should know."""
+    said = [own_column(summary)] if summary["own_column"] else []
+    if summary["below_raw"]:
+        said.append(BELOW_RAW)
+    return [*said, at_floor(summary)] if summary["n_at_floor"] else said
+
+
 def on_counting(flag: str) -> str:
     what = "loci" if flag.startswith("--loci") else "genes"
     return (
@@ -158,17 +179,35 @@ def on_counting(flag: str) -> str:
     )
 
 
+def _way_to_more(summary: Summary) -> str:
+    """For a run by the default method on one whole family."""
+    if (own := summary["own_column"]) and own["n_rejected"] >= summary["bh_rejected"]:
+        return f"For more discoveries on a table like this, use -m robust {own['where']}."
+    k_adds_nothing = summary["k"] == 1 or summary["n_rejected"] <= 1.02 * summary["bh_rejected"]
+    if summary["n_rejected"] >= LONG_LIST and k_adds_nothing and summary["pi0"] < 0.95:
+        return "A long list gains from the share of true nulls: use -m robust."
+    if summary["n_rejected"] < LONG_LIST <= summary["n_tests"] and summary["k"] == 1:
+        return "A short list gains from k: decide how many false leads you can afford, and use --k."
+    return ""
+
+
 def next_step(summary: Summary) -> str:
-    """The closing line, if there is one."""
+    """The closing line, if there is one. A warning that voids the guarantee has its own."""
     if summary["countable"]:
         return on_counting(summary["countable"])
-    if summary["counted"] != "rows":
+    if summary["counted"] != "rows" or not summary["guarantee_applies"]:
         return ""
+    one_whole_family = summary["families"] is None and not _added_tests(summary)
+    is_default = summary["method"] == (RESAMPLED.name if summary["draws"] else "sarkar-guo")
+    if one_whole_family and is_default and (way := _way_to_more(summary)):
+        return way
     if summary["k"] == 1 or METHODS[summary["method"]].assumption not in ASSUME_INDEPENDENCE:
         return ""
-    if summary["families"] is not None or _added_tests(summary):  # which --matrix does not take
-        return "Correlated tests break the guarantee: for those, use -m bh."
-    return ON_CORRELATION
+    return (
+        ON_CORRELATION
+        if one_whole_family
+        else "Correlated tests break the guarantee: for those, use -m bh."
+    )
 
 
 def warning(notice: Notice) -> Paragraph:
@@ -206,8 +245,7 @@ def paragraphs(summary: Summary) -> list[Paragraph]:
         ]
         said.append(Paragraph(parts, 2))
     said += _first_families(summary)
-    if summary["n_at_floor"]:
-        said.append(Paragraph([(at_floor(summary), "")]))
+    said += [Paragraph([(remark, "")]) for remark in remarks(summary)]
     if summary["matrix"]:
         said.append(Paragraph([("Matrix: ", "bold"), (describe_matrix(summary["matrix"]), "")]))
     heading = f"Guarantee ({summary['error_rate']}): "

@@ -7,6 +7,7 @@ from functools import partial
 
 from kfdr_cli.errors import UsageError
 from kfdr_cli.jobs.collect import draw_from_files, open_reader, sort_values
+from kfdr_cli.jobs.own_column import OwnColumns
 from kfdr_cli.results.adjusted_cells import CellsByStep
 from kfdr_cli.results.diagnosis import choices_of, diagnose, draws_depth
 from kfdr_cli.results.outcome import Outcome, ResultTable
@@ -61,7 +62,8 @@ def adjust_rows(
 
         return adjust_groups(reader, procedure, n_tests, annotation, runtime)
     if not reader.options.several_families:
-        runs, reading = sort_values(reader, runtime, annotation)
+        own = OwnColumns(reader, procedure.alpha, whole=n_tests is None)
+        runs, reading = sort_values(reader, runtime, annotation, own=own)
         procedure.check_size(family_size(runs.size, n_tests))
         drawn = draw(reader, runs, draws_depth(procedure, annotation.report), runtime)
         steps, outcome = adjust_sorted(runs, reading, procedure, n_tests, drawn, annotation.report)

@@ -1,10 +1,11 @@
 """The first pass, which every job on a table of p-values starts with."""
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
+from kfdr_cli.jobs.own_column import OwnColumns
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.resampling import Resampling
 from kfdr_cli.runtime import Runtime
@@ -15,6 +16,7 @@ from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import Annotation, Inputs
 from kfdr_cli.tables.parquet.folders import open_sources
 from kfdr_cli.tables.reader import Reader
+from kfdr_cli.tables.table import Digest
 from kfdr_cli.warning_codes import Code, warn
 
 
@@ -43,6 +45,7 @@ def describe(reader: Reader, observed: int, largest: float) -> Reading:
         reader.options.loci,
         columns.names_of(columns.position) if columns else None,
         columns.countable if columns else None,
+        columns.low_count_filter if columns else None,
     )
 
 
@@ -50,14 +53,18 @@ def sort_values(
     reader: Reader,
     runtime: Runtime,
     annotation: Annotation | None = None,
-    digest: Callable[[Any], None] | None = None,
+    digest: Digest | None = None,
+    own: OwnColumns | None = None,
 ) -> tuple[Runs, Reading]:
     sorter = Sorter(runtime)
     for batch in reader.scan(annotation, digest):
+        if own:
+            own.see(batch)
         untested = np.isnan(batch.p)
         sorter.add(batch.p[~untested] if untested.any() else batch.p)
     runs = sorter.finish()
-    return runs, describe(reader, runs.size, runs.largest())
+    reading = describe(reader, runs.size, runs.largest())
+    return runs, replace(reading, own_column=own.compare()) if own else reading
 
 
 def resample(
@@ -67,7 +74,9 @@ def resample(
     if given is None:
         return Resampling()
     if not depth:
-        message = f"{given} was not used: only -m resampled and -m westfall-young work with draws."
+        message = (
+            f"{given} was not used: only resampled, robust and westfall-young work with draws."
+        )
         warn(Code.UNUSED_DRAWS, message)
         return Resampling()
     return draw(min(depth, tests)) if tests else Resampling(Draws.none(depth))

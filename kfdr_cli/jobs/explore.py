@@ -8,6 +8,7 @@ import numpy as np
 from kfdr_cli.errors import DataError, counted
 from kfdr_cli.jobs.collect import describe, draw_from_files, open_reader, sort_values
 from kfdr_cli.jobs.groups import Groups, read_groups, size_of_family, with_manhattan
+from kfdr_cli.jobs.own_column import OwnColumns
 from kfdr_cli.results.diagnosis import Diagnosis, choices_of, diagnose, draws_depth
 from kfdr_cli.results.distrust import warn_on_p_values
 from kfdr_cli.results.outcome import ResultTable
@@ -72,7 +73,8 @@ def read_family(
     reader = open_reader(inputs, runtime)
     if inputs.options.grouped:
         return _family_of_groups(reader, inputs.n_tests, lam, runtime)
-    runs, reading = sort_values(reader, runtime)
+    own = OwnColumns(reader, alpha=0.05, whole=inputs.n_tests is None)  # for its warning alone
+    runs, reading = sort_values(reader, runtime, own=own)
     return checked_family(
         runs, reading, inputs.n_tests, lam, draw_from_files(source, reader, runs, depth, runtime)
     )
@@ -90,9 +92,10 @@ def checked_family(
 
 def compare_family(family: SortedFamily, grid: Grid) -> ResultTable:
     procedures = grid.procedures(family.n, family.drawn.draws)
-    rows, above_lam = [], family.p.size - family.p.count_upto(grid.lam)
+    rows = []
     for procedure, cut in zip(procedures, find_cuts(procedures, family.p, family.n), strict=True):
-        false = family.drawn.expected_false(counts_of(cut), grid.lam, above_lam)
+        above_lam = family.p.size - int(cut.rule.j)
+        false = family.drawn.expected_false(counts_of(cut), procedure.lam, above_lam)
         if family.against_all_rows:
             false = expected_false_loci(procedure, family.n, cut.count)
         rows.append((procedure.method.name, procedure.k, cut.count, cut.threshold, false))

@@ -61,6 +61,7 @@ def _together(readings: Sequence[Reading]) -> Reading:
         first.adjusted,
         filtered_on=next(filter(None, (reading.filtered_on for reading in readings)), None),
         countable=first.countable,
+        low_count_filter=first.low_count_filter,
     )
 
 
@@ -71,6 +72,7 @@ def _warn_on_scans(shards: Sequence[Shard]) -> None:
     ways = dict.fromkeys(
         " ".join(
             [shard.reading.column, shard.reading.scale, *sorted(map("=".join, shard.options.where))]
+            + sorted(map("!=".join, shard.options.unless))
             + sorted(f"{name}{sign}{limit:g}" for name, sign, limit in shard.options.limits)
             + ([f"--min-p {shard.options.min_p}"] if shard.options.min_p else [])
         )

@@ -1,11 +1,13 @@
 """The warnings that the p-values themselves raise, which put the guarantee in doubt."""
 
+import shlex
+
 from kfdr_cli.errors import counted, quoted
 from kfdr_cli.results.families import Families
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.stats.checks import faults
 from kfdr_cli.stats.checks.histogram import ALMOST_ONE, Histogram
-from kfdr_cli.warning_codes import Code, Effect, gathered, warn, warned
+from kfdr_cli.warning_codes import Code, Effect, gathered, warn, warned, was_warned
 
 MOST_FAMILIES_CHECKED = 200
 MOST_TYPOS = 0.01  # of the values; with more invalid ones, the column itself is in doubt
@@ -43,7 +45,7 @@ def _sign_of_a_filter(reading: Reading, histogram: Histogram, adaptive: bool) ->
 def warn_on_each_family(families: Families) -> None:
     """One filtered contrast hides among the others. Of thousands of families, such as the variants
     of each gene, some are all small because of LD; so those are only looked at together."""
-    if any(one.code is Code.LOOKS_FILTERED for one in gathered()):
+    if was_warned(Code.LOOKS_FILTERED):
         return
     counts = families.counts
     for i in range(len(families) if len(families) <= MOST_FAMILIES_CHECKED else 0):
@@ -58,35 +60,34 @@ def warn_on_each_family(families: Families) -> None:
             return
 
 
-def _odd_shape(histogram: Histogram) -> None:
-    too_high = (
-        "So pi0 and the expected false are too high, and the adaptive methods lose power; "
-        "check that the test suits the data."
-    )
-    match faults.odd_shape(histogram):
-        case "few-values":
-            message = (
-                "The p-values take only a few distinct values "
-                f"({len(histogram.counts_by_value or ())}), as when they are rounded or come from "
-                "few permutations. So pi0 is unreliable, and with it the adaptive methods; use "
-                "unrounded p-values, or more permutations."
-            )
-        case "piled-at-1":
-            share = histogram.above(ALMOST_ONE) / histogram.size
-            message = (
-                f"The histogram rises to a pile at 1: {share:.0%} of the p-values are exactly 1. "
-                f"{too_high}"
-            )
-        case "u-shaped":
-            message = (
-                "The histogram is U-shaped, as one-sided tests give when effects go both ways. "
-                f"{too_high}"
-            )
-        case "rising":
-            message = f"The histogram rises towards 1, where true nulls would lie flat. {too_high}"
-        case None:
-            return
-    warn(Code.NOT_UNIFORM, message)
+def _warn_on_shape(histogram: Histogram, low_count_filter: str | None) -> None:
+    too_many_large = {
+        "piled-at-1": "The histogram rises to a pile at 1: "
+        f"{histogram.above(ALMOST_ONE) / max(histogram.size, 1):.0%} of the p-values are exactly 1",
+        "u-shaped": "The histogram is U-shaped",
+        "rising": "The histogram rises towards 1, where true nulls would lie flat",
+    }
+    shape = faults.odd_shape(histogram)
+    if shape == "few-values":
+        warn(
+            Code.NOT_UNIFORM,
+            "The p-values take only a few distinct values "
+            f"({len(histogram.counts_by_value or ())}), as when they are rounded or come from "
+            "few permutations. So pi0 is unreliable, and with it the adaptive methods; use "
+            "unrounded p-values, or more permutations.",
+        )
+    elif shape:
+        causes = (
+            "Low counts, discrete or one-sided tests, and Simes' or Bonferroni's values do this."
+        )
+        if low_count_filter:
+            flag = f"--where {shlex.quote(low_count_filter)}"
+            causes = f"Genes with low counts do this: {flag} leaves them out."
+        warn(
+            Code.NOT_UNIFORM,
+            f"{too_many_large[shape]}. Too many large p-values cost discoveries, and spoil pi0 and "
+            f"the expected false, but the guarantee holds. {causes}",
+        )
 
 
 def warn_on_p_values(reading: Reading, histogram: Histogram, whole: bool, adaptive: bool) -> None:
@@ -99,10 +100,11 @@ def warn_on_p_values(reading: Reading, histogram: Histogram, whole: bool, adapti
             "is more than a few typing errors, the others are no p-values either: check --column "
             "and --scale.",
         )
+    whole = whole and not was_warned(Code.LOOKS_FILTERED)
     if whole and (sign := _sign_of_a_filter(reading, histogram, adaptive)):
         warn(Code.LOOKS_FILTERED, sign)
     elif whole:
-        _odd_shape(histogram)
+        _warn_on_shape(histogram, reading.low_count_filter)
     # A 0 that may be a header has a warning, and a remedy, of its own.
     zeros = tally.zeros - [one.code for one in gathered()].count(Code.MAYBE_HEADER)
     if zeros > 0 and not reading.min_p and not faults.zeros_are_underflow(histogram, tally.zeros):

@@ -47,6 +47,16 @@ def describe_source(
 
 
 @dataclass(frozen=True)
+class OwnColumn:
+    """The table's own adjusted column, where it covers fewer rows than were tested."""
+
+    column: str
+    n_tests: int
+    n_rejected: int
+    where: str  # the flag that gives its family
+
+
+@dataclass(frozen=True)
 class Reading:
     """What was read, from where."""
 
@@ -65,6 +75,8 @@ class Reading:
     loci: int | None = None  # their distance
     position: str | None = None  # its columns
     countable: str | None = None  # the flag that would count loci or genes, if none was given
+    low_count_filter: str | None = None  # for --where
+    own_column: OwnColumn | None = None
 
     @property
     def missing(self) -> int:

@@ -55,7 +55,10 @@ class Shard:
             fields["sha256"],
             TableOptions(
                 **options
-                | {key: tuple(map(tuple, options.get(key, ()))) for key in ("where", "limits")}
+                | {
+                    key: tuple(map(tuple, options.get(key, ())))
+                    for key in ("where", "unless", "limits")
+                }
             ),
             Reading(**reading),
             doubts,

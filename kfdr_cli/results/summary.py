@@ -1,6 +1,6 @@
 """The summary of an adjustment: the keys that `--summary` writes."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,11 @@ from kfdr_cli.results.warnings import warn_if_unproven, warn_on_families, warn_o
 from kfdr_cli.stats.checks.histogram import Histogram
 from kfdr_cli.stats.procedures.estimates import expected_false_loci
 from kfdr_cli.stats.procedures.family import Counts
+from kfdr_cli.stats.procedures.levels import Rule
 from kfdr_cli.stats.procedures.methods import Procedure
+from kfdr_cli.stats.procedures.rounding import FLOOR
 from kfdr_cli.version import __version__
-from kfdr_cli.warning_codes import gathered
+from kfdr_cli.warning_codes import Effect, gathered, warned
 
 SCHEMA_VERSION = 1
 Summary = dict[str, Any]
@@ -28,6 +30,15 @@ def _assumption(procedure: Procedure, reading: Reading, against_all_rows: bool) 
     if reading.unit:
         assumed += " between the units, and independence or positive dependence within each"
     return f"{assumed}; shown by simulation" if against_all_rows else assumed
+
+
+def _falls_below_raw(procedure: Procedure, n: int, histogram: Histogram) -> bool:
+    """Whether k > 1 takes the adjusted value of the smallest p-value below it."""
+    p = np.array([max(histogram.smallest_positive, 10 * FLOOR)])
+    if not (1 < procedure.k <= n and p[0] <= 1):
+        return False
+    rule = Rule(procedure, n, min(histogram.upto(procedure.lam), n))
+    return bool(rule.level(p, [1])[0] < p[0])
 
 
 def summarise(
@@ -58,6 +69,7 @@ def summarise(
     warn_on_k(procedure.k, tests, rejected, families is not None)
     warn_on_reading(reading)
     warn_if_unproven([procedure])
+    applies = guarantee_applies(reading, drawn.made_the_p_values)
     return {
         "schema_version": SCHEMA_VERSION,
         "kfdr_version": __version__,
@@ -92,7 +104,8 @@ def summarise(
         "n_at_floor": counts.n_at_floor,
         "min_p": reading.min_p,
         "inflation": histogram.inflation() if all_rows == reading.observed else None,
-        "guarantee_applies": guarantee_applies(reading, drawn.made_the_p_values),
+        "guarantee_applies": applies,
+        "estimates_apply": applies and not warned(Effect.SPOILS_ESTIMATES),
         "counted": "rows" if leads is None else "loci" if reading.loci else "units",
         "unit": reading.unit,
         "loci": reading.loci,
@@ -100,4 +113,6 @@ def summarise(
         "n_leads": leads,
         "n_rows_tested": None if leads is None else all_rows,
         "countable": reading.countable,
+        "own_column": reading.own_column and asdict(reading.own_column),
+        "below_raw": _falls_below_raw(procedure, int(tests.max(initial=0)), histogram),
     }

@@ -6,7 +6,7 @@ Only the columns that are read are converted.
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,13 +16,13 @@ import pyarrow.compute as pc
 from kfdr_cli.arrays import Bytes, Floats, Ints
 from kfdr_cli.errors import DataError, quoted
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.tables.batches.batch import Batch, make_batch
+from kfdr_cli.tables.batches.batch import Batch, Cells, make_batch
 from kfdr_cli.tables.batches.labels import Labels, RowFault, is_bare
 from kfdr_cli.tables.columns.choice import choose_columns
 from kfdr_cli.tables.columns.columns import Columns
 from kfdr_cli.tables.columns.values import ANY_NUMBER, INVALID, MISSING, ZERO, ValueReader
 from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.options import SAMPLE, TableOptions
+from kfdr_cli.tables.options import MOST_ROWS_COMPARED, SAMPLE, TableOptions
 from kfdr_cli.tables.table import (
     Digest,
     Keep,
@@ -79,7 +79,7 @@ def _labels(array: Any) -> Labels:
 
 
 @dataclass(frozen=True)
-class ArrowCells:
+class ArrowCells(Cells):
     arrays: dict[int, Any]  # by the position of their column
     names: Sequence[str]
     label: str
@@ -97,6 +97,9 @@ class ArrowCells:
 
     def row(self, row: int) -> list[str]:
         return [_text(array[row]) for array in self.arrays.values()]
+
+    def numbers(self, column: int, mark: str) -> Floats:
+        return self.read_values(ValueReader(ANY_NUMBER, mark), column)[0]
 
     def read_values(self, reader: ValueReader, column: int) -> tuple[Floats, Bytes]:
         array = self.arrays[column]
@@ -116,6 +119,8 @@ class ArrowTable(Table):
         self.columns = (
             choose_columns(names, self._sample, options, source.label) if names else Columns()
         )
+        if rows > MOST_ROWS_COMPARED:
+            self.columns = replace(self.columns, own_adjusted=())
         self.values = ValueReader(self.columns.scale, options.decimal or ".", options.min_p)
         self._lenient = options.invalid == "missing"
 
@@ -138,7 +143,7 @@ class ArrowTable(Table):
         if keep:
             self._spool, self._offset = keep[0], keep[0].size
         columns, done = self.columns, 0
-        needed = columns.needed
+        needed = sorted({*columns.needed, *columns.own_adjusted})
         if keep and keep[1].report:
             needed = list(range(len(columns.names)))
         for arrays in self.batches(runtime, needed, BATCH_ROWS) if columns.names else ():

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 from kfdr_cli.errors import UsageError, quoted
 
@@ -29,24 +29,37 @@ MOST_SHEET_CELLS = 30_000_000
 LARGEST_P_IN_A_LOCUS = 0.01  # variants with a larger one take no part, and need no position
 FARTHEST = 10**12  # base pairs
 
-Condition = tuple[str, str] | tuple[str, str, float]
+ANY_MISSING = "<missing>"  # what NA stands for in --where: every spelling of a missing value
+MOST_ROWS_COMPARED = 300_000  # with the table's own adjusted column
+MOST_BYTES_COMPARED = 128 << 20
+
+
+class Condition(NamedTuple):
+    """Of --where."""
+
+    column: str
+    sign: str  # =, != or one of COMPARISONS
+    value: Any  # a text, or a number
 
 
 def parse_condition(text: str) -> Condition:
-    """Of --where: a column and its text; or a column, a sign and a number."""
     column, equals, value = text.partition("=")
+    column, sign = (column[:-1], "!=") if column.endswith("!") else (column, "=")
     if column and equals and not value.startswith("=") and column[-1] not in "!<>":
-        return column.strip(), value.strip()
+        return Condition(
+            column.strip(), sign, ANY_MISSING if value.strip() == "NA" else value.strip()
+        )
     if limit := re.fullmatch(r"(.*[^<>\s])\s*([<>]=?)([^<>=]+)", text):
         with suppress(ValueError):
             if math.isfinite(number := float(limit[3])):
-                return limit[1].strip(), limit[2], number
+                return Condition(limit[1].strip(), limit[2], number)
         raise UsageError(
             f"{quoted(limit[3])} is not a number, so {limit[2]} cannot compare with it"
         )
     raise UsageError(
-        f"{quoted(text)} is not of the form COLUMN=VALUE, such as TEST=ADD, nor a comparison "
-        "with a number, such as 'baseMean>=10' (in quotes, or the shell takes the > for itself)"
+        f"{quoted(text)} is not of the form COLUMN=VALUE or COLUMN!=VALUE, such as TEST=ADD, nor "
+        "a comparison with a number, such as 'baseMean>=10' (in quotes, or the shell takes the > "
+        "for itself)"
     )
 
 
@@ -62,8 +75,9 @@ def parse_distance(text: str) -> int:
 def filter_options(conditions: Sequence[Condition]) -> dict[str, Any]:
     """As the fields of TableOptions."""
     return {
-        "where": tuple(one for one in conditions if len(one) == 2),
-        "limits": tuple(one for one in conditions if len(one) == 3),
+        "where": tuple((name, value) for name, sign, value in conditions if sign == "="),
+        "unless": tuple((name, value) for name, sign, value in conditions if sign == "!="),
+        "limits": tuple(tuple(one) for one in conditions if one.sign in COMPARISONS),
     }
 
 
@@ -87,6 +101,7 @@ class TableOptions:
     unit: str | None = None  # the columns whose values make a unit, with commas
     loci: int | None = None  # the distance, in base pairs
     position: str | None = None  # a chromosome's and a position's column, or one of ids
+    unless: tuple[tuple[str, str], ...] = ()  # as `where`, for !=
 
     def __post_init__(self) -> None:
         if self.unit is not None and self.loci is not None:

@@ -81,7 +81,7 @@ def test_a_scan_given_twice(kfdr, shards):
 
 
 def newer(data):
-    changed = data[:8] + struct.pack("<Q", 3) + data[16:-4]
+    changed = data[:8] + struct.pack("<Q", 4) + data[16:-4]
     return changed + struct.pack("<I", zlib.crc32(changed))
 
 

@@ -26,6 +26,18 @@ def by_fold_change():
 FAULTY = {
     "truncated": ([TABLES / "truncated.tsv", "-m", "proc2"], None, "looks-filtered", "above 0.3"),
     "fold change": ([], by_fold_change(), "looks-filtered", "Only 1 of"),
+    "preselected": ([TABLES / "preselected.tsv"], None, "looks-filtered", "Only 6 of 600"),
+    "a few top hits": ([], [3e-15, 1e-7, 2e-4], "looks-filtered", "No p-value is above 0.0002"),
+    "five top hits": ([TABLES / "five_top_hits.tsv"], None, "looks-filtered", "--n-tests 2000"),
+    "larger family": ([TABLES / "larger_family.csv"], None, "looks-filtered", "--n-tests 90"),
+    "many ones": ([TABLES / "mostly_ones.tsv"], None, "not-uniform", "discrete"),
+    "Simes": ([TABLES / "gene_simes.tsv"], None, "not-uniform", "Simes"),
+    "low counts": (
+        [CASES / "matrices/u-shape/results.csv"],
+        None,
+        "not-uniform",
+        "--where 'baseMean>=10'",
+    ),
     "above lambda": (["-m", "proc2", "--lambda", 0.9], 0.85 * UNIFORM, "looks-filtered", "0.85"),
     "above 0.6": (["-m", "proc2"], 0.6 * UNIFORM, "looks-filtered", "No p-value is above 0.6"),
     "one tiny value": ([], [1e-13, *UNIFORM.round(2)], "zero-p-values", "exactly 0"),
@@ -46,13 +58,18 @@ FAULTY = {
 
 
 @pytest.mark.parametrize("name", FAULTY)
-def test_it_is_said_first_and_nothing_is_promised(kfdr, name):
+def test_it_is_said_first_and_no_more_is_promised_than_holds(kfdr, name):
     flags, p, code, phrase = FAULTY[name]
     ran = kfdr("adjust", *flags, "--summary", "s.json", stdin="" if p is None else p_table(p))
-    assert (codes(load("s.json")), load("s.json")["guarantee_applies"]) == ([code], False)
+    found, is_safe = load("s.json"), code == "not-uniform"
+    assert (codes(found), found["guarantee_applies"], found["estimates_apply"]) == (
+        [code],
+        is_safe,
+        False,
+    )
     first = ran.err.splitlines()[0]
     assert first.startswith(f"Warning [{code}]") and phrase in first
-    assert "is at most" not in ran.err and "unknown" in ran.err
+    assert ("is at most" in ran.err) == is_safe and "unknown" in ran.err
     assert code in kfdr("compare", *flags, stdin="" if p is None else p_table(p)).err
 
 

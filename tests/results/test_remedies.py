@@ -12,6 +12,8 @@ TWO = "id\tp\na\t0.01\nb\t0.9\n"
 # The table; the first flags; the advice as it is printed; the flags that follow it, if it has a
 # blank to fill; and then the right numbers of tests and of rejections.
 REMEDIES = [
+    ((TABLES / "larger_family.csv").read_text(), "", "--n-tests 90", None, (90, 1)),
+    ((TABLES / "five_top_hits.tsv").read_text(), "", "--n-tests 2000", None, (2000, 5)),
     ((TABLES / "truncated.tsv").read_text(), "-m proc2", "--n-tests", "--n-tests 67", (67, 0)),
     ((TABLES / "zeros.tsv").read_text(), "", "--min-p", "--min-p 0.005", (42, 0)),
     ("TEST P\nADD 0.01\nAGE 0.001\nADD 0.9\n", "", "--where TEST=ADD", None, (2, 1)),

@@ -33,8 +33,8 @@ def test_counts_and_bytes(kfdr, shared, entry):
     summary = load("s.json")
     found = [str(summary[key]) for key in ("column", "scale", "n_rows", "n_tests", "n_rejected")]
     assert found == [entry[key] for key in ("column", "scale", "rows", "n_tests", "bh_rejected")]
-    # These two show the fault too: none of their 400 p-values is above 0.3.
-    cut = entry["file"] in ("gwas_ssf_harmonised.tsv", "plain_list.txt")
+    # These show the fault too. Two have no p-value above 0.3, and in the third 95% are rejected.
+    cut = entry["file"] in ("gwas_ssf_harmonised.tsv", "plain_list.txt", "pheweb_snowstorm.txt")
     assert ("looks-filtered" in codes(summary)) == (cut or "pre-filtered" in entry["quirks"])
     assert ("zero-p-values" in codes(summary)) == (entry["file"] == "gsea_report.xls")
     assert "not-uniform" not in codes(summary)

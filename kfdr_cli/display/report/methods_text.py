@@ -38,7 +38,7 @@ def _what_was_adjusted(summary: Summary) -> str:
 def methods_text(summary: Summary) -> tuple[str, list[str]]:
     """The paragraph, and the references that it cites."""
     method, k, rate = METHODS[summary["method"]], summary["k"], summary["error_rate"]
-    others = f", lambda = {summary['lambda']:g}" if method.adaptive else ""
+    others = f", lambda = {summary['lambda']:g}" if method.uses_j else ""
     others += f", n0 = {summary['n0']:,}" if summary["n0"] else ""
     families = summary["families"]
     within = (
@@ -62,13 +62,13 @@ def methods_text(summary: Summary) -> tuple[str, list[str]]:
             f"Dependence between tests was estimated from {summary['draws']:,} {drawn_from}."
         )
     found = f"{summary['n_rejected']:,}" if summary["counted"] == "rows" else found_among(summary)
+    false = f", of which an estimated {summary['expected_false'] or 0:,.1f} are false"
     if summary["guarantee_applies"]:
         sentences += [
             f"The procedure aims to control the {rate if k > 1 else rate.removeprefix('k-')} "
             f"({PAPER.in_text}).",
             guarantee(summary),
-            f"It rejected {found}, of which an estimated "
-            f"{summary['expected_false'] or 0:,.1f} are false.",
+            f"It rejected {found}{false if summary['estimates_apply'] else ''}.",
         ]
     else:
         sentences.append(

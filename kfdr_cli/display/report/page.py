@@ -35,7 +35,7 @@ def _headline(summary: Summary) -> str:
         return f"{said}, but this result should not be trusted as it stands."
     return (
         f"{said}; about {summary['expected_false']:,.1f} of them are expected to be false."
-        if rejected
+        if rejected and summary["estimates_apply"]
         else f"{said}."
     )
 
@@ -74,10 +74,10 @@ def report_page(outcome: Outcome, command: str) -> bytes:
         headline=_headline(summary),
         source=wording.source(summary),
         numbers=wording.figures(summary),
-        at_floor=wording.at_floor(summary),
+        remarks=wording.remarks(summary),
         matrix=summary["matrix"] and describe_matrix(summary["matrix"]),
         guarantee=wording.guarantee(summary),
-        on_correlation=wording.next_step(summary),
+        caveat=wording.next_step(summary) if summary["countable"] or summary["k"] > 1 else "",
         figures=[
             (title, base64.b64encode(render(figure, ".svg")).decode()) for title, figure in figures
         ],

@@ -21,13 +21,14 @@ def _chance_of_at_most(count: int, trials: int, chance: float) -> float:
 def too_few_for_the_nulls(n: int, above: int, t: float, families: int = 1) -> bool:
     """Whether even the fewest nulls would put far more than `above` of n p-values above t."""
     nulls = int(FEWEST_NULLS * n)
-    return above <= 1 + 0.05 * nulls * (1 - t) and _unlikely(above, nulls, 1 - t, 1e-4 / families)
+    return above <= 1 + 0.2 * nulls * (1 - t) and _unlikely(above, nulls, 1 - t, 1e-4 / families)
 
 
 def is_empty_above(histogram: Histogram, t: float) -> bool:
     """Whether next to nothing lies above t, for t from 0.5 up, and chance does not explain it."""
     n, above = histogram.size, histogram.above(t)
-    if n >= 10 and histogram.largest <= 0.2:  # once in ten million times, for ten true nulls
+    # True nulls do this once in ten million times. A few planned tests may all be real, though.
+    if n > 1 and histogram.largest <= (0.2 if n >= 10 else min(1e-7 ** (1 / n), 0.01)):
         return True
     if too_few_for_the_nulls(n, above, t):
         return True

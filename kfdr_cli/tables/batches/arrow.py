@@ -86,6 +86,10 @@ def search(texts: Strings, pattern: str) -> Bools:
     return _bools(kernels.call_function("match_substring_regex", [texts], options))
 
 
+def is_in(texts: Strings, wanted: Strings) -> Bools:
+    return _bools(kernels.call_function("is_in", [texts], kernels.SetLookupOptions(wanted)))
+
+
 def extract(texts: Strings, pattern: str) -> list[Strings]:
     """What each named group of the pattern matches in each text; nothing if the text does not."""
     found = kernels.call_function("extract_regex", [texts], kernels.ExtractRegexOptions(pattern))

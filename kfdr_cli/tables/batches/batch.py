@@ -40,6 +40,10 @@ class Cells(Protocol):
 
     def row(self, row: int) -> list[str]: ...
 
+    def numbers(self, column: int, mark: str) -> Floats:
+        """NaN where a cell holds none."""
+        return self.labels(column).numbers(mark)[0]
+
 
 @dataclass(frozen=True)
 class Batch:

@@ -10,7 +10,16 @@ from kfdr_cli.errors import quoted
 from kfdr_cli.tables.batches import arrow
 from kfdr_cli.tables.batches.bulk_values import read_values, trimmed
 from kfdr_cli.tables.columns.columns import Columns
-from kfdr_cli.tables.columns.values import ANY_NUMBER, BOUND, INVALID, ValueReader, cell_text
+from kfdr_cli.tables.columns.values import (
+    ANY_NUMBER,
+    BOUND,
+    INVALID,
+    MISSING_WORDS,
+    ValueReader,
+    cell_text,
+    is_missing,
+)
+from kfdr_cli.tables.options import ANY_MISSING
 
 KEY_SEPARATOR = b"\0"  # which no text table holds
 
@@ -30,6 +39,16 @@ class Labels(NamedTuple):
 
     def of_rows(self) -> list[str]:
         return np.array(self.strings(), object)[self.which].tolist()
+
+    def holds(self, wanted: set[str]) -> Bools:
+        """For each row, whether it has one of these texts."""
+        found = arrow.is_in(self.texts, Labels.of(self.which, wanted).texts)
+        if ANY_MISSING in wanted:
+            lengths = np.diff(arrow.parts(self.texts)[0])
+            short = np.flatnonzero(lengths <= max(map(len, MISSING_WORDS))).astype(np.int32)
+            words = arrow.take(self.texts, short).to_pylist()
+            found[short] |= np.array([is_missing(word.decode("latin-1")) for word in words], bool)
+        return found[self.which] if found.any() else np.zeros(self.which.size, np.bool_)
 
     def numbers(self, mark: str) -> tuple[Floats, Bytes]:
         """The number in each row, and its kind."""
@@ -96,8 +115,9 @@ def selected_rows(
     """The rows that --where lets through."""
     filters, selected = columns.filters, np.ones(size, np.bool_)
     for column, wanted in filters.texts.items():
-        found = labels[column]
-        selected &= np.array([text in wanted for text in found.strings()], np.bool_)[found.which]
+        selected &= labels[column].holds(wanted)
+    for column, barred in filters.barred.items():
+        selected &= ~labels[column].holds(barred)
     by_text = selected.copy()
     for column in filters.limits:
         numbers, kinds = labels[column].numbers(mark)

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kfdr_cli.arrays import Bools, Floats, Ints
+from kfdr_cli.arrays import Floats, Ints
 from kfdr_cli.errors import quoted
 from kfdr_cli.tables.batches import arrow
 from kfdr_cli.tables.batches.labels import Labels, RowFault
 from kfdr_cli.tables.columns.columns import Columns
 from kfdr_cli.tables.columns.genome import ID_PATTERN
-from kfdr_cli.tables.columns.values import MISSING_WORDS, NUMBER, is_missing
-from kfdr_cli.tables.options import FARTHEST
+from kfdr_cli.tables.columns.values import NUMBER
+from kfdr_cli.tables.options import ANY_MISSING, FARTHEST
 
 
 class Places(NamedTuple):
@@ -21,15 +21,6 @@ class Places(NamedTuple):
     rows: Ints
     chromosomes: Labels  # as the table spells them
     positions: Ints
-
-
-def _is_missing(labels: Labels) -> Bools:
-    offsets, _ = arrow.parts(labels.texts)
-    short = np.flatnonzero(np.diff(offsets) <= max(map(len, MISSING_WORDS))).astype(np.int32)
-    missing = np.zeros(len(labels.texts), np.bool_)
-    words = arrow.take(labels.texts, short).to_pylist()
-    missing[short] = [is_missing(word.decode("latin-1")) for word in words]
-    return missing[labels.which] if missing.any() else np.zeros(labels.which.size, np.bool_)
 
 
 def _fault(row: int, column: str, cell: str, problem: str) -> RowFault:
@@ -44,7 +35,7 @@ def rows_without_unit(
     columns: Columns, labels: Mapping[int, Labels], p: Floats, lenient: bool
 ) -> Ints:
     """Among those that have a p-value."""
-    missing = {column: _is_missing(labels[column]) for column in columns.by}
+    missing = {column: labels[column].holds({ANY_MISSING}) for column in columns.by}
     rows = np.flatnonzero(np.logical_or.reduce(list(missing.values())))
     rows = rows[~np.isnan(p[rows])]
     if rows.size and not lenient:
@@ -67,7 +58,7 @@ def read_places(
         chromosomes = Labels(which[found[0].which], different)
         positions, mark = Labels(found[0].which, numbers), "."
     at, kinds = positions.numbers(mark)
-    nameless = _is_missing(chromosomes)
+    nameless = chromosomes.holds({ANY_MISSING})
     faulty = nameless | (kinds != NUMBER) | ~((at >= 0) & (at <= FARTHEST) & (at == np.rint(at)))
     if faulty.any() and not lenient:
         i = int(faulty.argmax())

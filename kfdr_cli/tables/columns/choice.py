@@ -16,6 +16,7 @@ from kfdr_cli.tables.columns.columns import (
 )
 from kfdr_cli.tables.columns.genome import flag_that_counts, position_columns
 from kfdr_cli.tables.columns.names import (
+    compact,
     is_adjusted,
     is_adjusted_within_test,
     is_plain,
@@ -24,10 +25,12 @@ from kfdr_cli.tables.columns.names import (
     scale_of,
     statistic_scale,
 )
-from kfdr_cli.tables.columns.producers import Producer, is_among, producer_of
+from kfdr_cli.tables.columns.producers import LOW_COUNTS, Producer, is_among, producer_of
 from kfdr_cli.tables.columns.values import LOGARITHMS, is_missing, is_value, number_in
 from kfdr_cli.tables.options import LOG_SCALES, STATISTIC_SCALES, TableOptions
 from kfdr_cli.warning_codes import Code, warn
+
+MOST_OWN_COLUMNS = 8
 
 
 @dataclass(frozen=True)
@@ -214,16 +217,32 @@ def _common_scale(header: Header, tested: list[int]) -> str:
 
 
 def _filters(header: Header, options: TableOptions) -> RowFilter:
+    def column(name: str) -> int:
+        return find_column(header.names, name, "--where", header.place)
+
     filters = RowFilter()
     for name, text in options.where:
-        filters.texts.setdefault(
-            find_column(header.names, name, "--where", header.place), set()
-        ).add(text)
+        filters.texts.setdefault(column(name), set()).add(text)
+    for name, text in options.unless:
+        filters.barred.setdefault(column(name), set()).add(text)
     for name, sign, limit in options.limits:
-        filters.limits.setdefault(
-            find_column(header.names, name, "--where", header.place), []
-        ).append((sign, limit))
+        filters.limits.setdefault(column(name), []).append((sign, limit))
     return filters
+
+
+def _own_adjusted(header: Header, p: int) -> tuple[int, ...]:
+    """The nearest few, since a table of several contrasts has one for each."""
+    names = header.names
+    found = [i for i, name in enumerate(names[:500]) if i != p and is_adjusted(name)]
+    nearest = sorted(found, key=lambda i: (abs(i - p), -i))[:MOST_OWN_COLUMNS]
+    return tuple(i for i in nearest if not header.holds_text(i))
+
+
+def _low_count_filter(names: Sequence[str], filters: RowFilter) -> str | None:
+    for i, name in enumerate(names[:500]):
+        if compact(name) in LOW_COUNTS and i not in filters.columns:
+            return f"{name}>={LOW_COUNTS[compact(name)]}"
+    return None
 
 
 def choose_columns(
@@ -256,4 +275,6 @@ def choose_columns(
         grouped=options.grouped,
         position=position_columns(names, cells, options.position, place) if options.loci else (),
         countable=None if options.grouped else flag_that_counts(names, cells),
+        own_adjusted=() if is_adjusted(first) else _own_adjusted(header, tested[0]),
+        low_count_filter=_low_count_filter(names, filters),
     )

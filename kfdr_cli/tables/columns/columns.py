@@ -8,20 +8,27 @@ import numpy as np
 
 from kfdr_cli.errors import DataError, counted, listed, quoted
 from kfdr_cli.tables.columns.names import compact, is_result
-from kfdr_cli.tables.columns.values import ANY_NUMBER, ValueReader, is_value
-from kfdr_cli.tables.options import COMPARISONS
+from kfdr_cli.tables.columns.values import ANY_NUMBER, ValueReader, is_missing, is_value
+from kfdr_cli.tables.options import ANY_MISSING, COMPARISONS
 
 
 @dataclass(frozen=True)
 class RowFilter:
-    """A row is tested if each of these columns holds one of its texts, and is within its limits."""
+    """`--where`. A row is tested if each of these columns holds one of its `texts`, holds none of
+    its `barred` texts, and is within its limits."""
 
     texts: dict[int, set[str]] = field(default_factory=dict)
+    barred: dict[int, set[str]] = field(default_factory=dict)
     limits: dict[int, list[tuple[str, float]]] = field(default_factory=dict)
 
     @property
     def columns(self) -> list[int]:
-        return sorted({*self.texts, *self.limits})
+        return sorted({*self.texts, *self.barred, *self.limits})
+
+    def goes_by_values(self, column: int) -> bool:
+        """And not just by whether there is one."""
+        only_missing = self.barred.get(column, set()) <= {ANY_MISSING}
+        return column in self.texts or column in self.limits or not only_missing
 
     def within_limits(self, column: int, numbers: Any) -> Any:
         """A missing value, which is NaN, never is."""
@@ -30,9 +37,14 @@ class RowFilter:
         )
 
     def passes(self, cells: list[str], mark: str) -> bool:
+        def holds(column: int, texts: set[str]) -> bool:
+            return cells[column] in texts or (ANY_MISSING in texts and is_missing(cells[column]))
+
         read = ValueReader(ANY_NUMBER, mark).read_one
-        return all(cells[column] in wanted for column, wanted in self.texts.items()) and all(
-            self.within_limits(column, read(cells[column])[0]) for column in self.limits
+        return (
+            all(holds(*pair) for pair in self.texts.items())
+            and not any(holds(*pair) for pair in self.barred.items())
+            and all(self.within_limits(column, read(cells[column])[0]) for column in self.limits)
         )
 
 
@@ -51,6 +63,8 @@ class Columns:
     grouped: bool = False  # into units by `by`, or into loci by `position`
     position: tuple[int, ...] = ()  # the chromosome and the position, or an id with both
     countable: str | None = None  # the flag that would count loci or genes in this table
+    own_adjusted: tuple[int, ...] = ()  # what the table's own tool may have made of the p-values
+    low_count_filter: str | None = None  # for --where, if the table has a mean count
 
     @property
     def p(self) -> int:
@@ -84,7 +98,8 @@ class Columns:
 
     def filtered_on_result(self) -> str | None:
         """A column of --where that tells how the tests came out."""
-        found = (i for i in self.filters.columns if i in self.tested or is_result(self.names[i]))
+        used = filter(self.filters.goes_by_values, self.filters.columns)
+        found = (i for i in used if i in self.tested or is_result(self.names[i]))
         return next(map(self.name_of, found), None)
 
 

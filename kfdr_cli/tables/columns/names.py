@@ -117,3 +117,8 @@ def scale_of(name: str) -> str | None:
         return "negln" if found["minus"] else "ln"
     # PLINK 2 and REGENIE write -log10 as LOG10_P and LOG10P, with no sign in the name.
     return "neglog10" if common or (found["minus"] and not found["base"]) else None
+
+
+def is_scaled_bh(name: str) -> bool:
+    """Whether the name allows for a q-value or BY, which are BH times a factor."""
+    return any(re.fullmatch(r"q(vals?|values?)?|by|storey", word) for word in _words(name))

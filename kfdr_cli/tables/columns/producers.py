@@ -118,6 +118,9 @@ def main_test(tests: Sequence[str]) -> tuple[str, str] | None:
     return None
 
 
+# Columns with a gene's mean count, and the usual limit below which it has no chance.
+LOW_COUNTS = {"basemean": 10, "meancount": 10, "logcpm": 0}
+
 # Columns of a matrix that hold numbers and are no samples, as `compact` spells them.
 NOT_SAMPLES = frozenset((
     "chr", "chrom", "chromosome", "start", "end", "stop", "strand", "pos", "position", "cm", "tss",

@@ -11,6 +11,7 @@ from kfdr_cli.errors import quoted
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.store.compression import crc32
 from kfdr_cli.tables.batches import arrow
+from kfdr_cli.tables.batches.batch import Cells
 from kfdr_cli.tables.batches.bulk_values import read_values
 from kfdr_cli.tables.batches.labels import Labels, RowFault, read_labels
 from kfdr_cli.tables.columns.names import names_p
@@ -49,7 +50,7 @@ class Block(Generic[T]):
     headers: list[int]  # where each repeated header stops
 
 
-class TextCells:
+class TextCells(Cells):
     """Reads the regular lines together, and then each of the others on its own."""
 
     def __init__(self, plan: Plan, data: Data, final: bool) -> None:

@@ -9,7 +9,7 @@ from kfdr_cli.arrays import Bytes, Ints
 from kfdr_cli.errors import DataError, UsageError, quoted
 from kfdr_cli.store.compression import crc32
 from kfdr_cli.tables.batches import arrow
-from kfdr_cli.tables.batches.batch import Batch, make_batch
+from kfdr_cli.tables.batches.batch import Batch, Cells, make_batch
 from kfdr_cli.tables.batches.bulk_values import read_values
 from kfdr_cli.tables.batches.labels import Labels, RowFault, read_labels
 from kfdr_cli.tables.columns.values import INVALID, cell_text
@@ -33,7 +33,7 @@ DECLARATIONS = (
 )
 
 
-class Records:
+class Records(Cells):
     """The records of one block. VCF has no quoting, and no comments below its header."""
 
     def __init__(self, data: Data, width: int, keys: Sequence[Key] = ()) -> None:

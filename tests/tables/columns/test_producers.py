@@ -15,7 +15,7 @@ def counts(found):
     ("name", "flags", "right", "warnings"),
     [
         ("journal_numbers.tsv", [], (7, 5), ["bounded-values"]),
-        ("journal_stars.tsv", [], (3, 3), ["bounded-values"]),
+        ("journal_stars.tsv", [], (3, 3), ["looks-filtered", "bounded-values"]),
         ("journal_sorted.tsv", ["-c", 3], (6, 4), []),
         ("homer.txt", [], (6, 4), []),
         ("homer.txt", ["-c", 4], (6, 4), []),

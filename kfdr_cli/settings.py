@@ -4,6 +4,13 @@ from dataclasses import dataclass
 
 from kfdr_cli.errors import UsageError
 
+MOST_REPEATS = 10_000_000  # draws, permutations or replicates
+
+
+def check_repeats(flag: str, count: int | None) -> None:
+    if count is not None and count > MOST_REPEATS:
+        raise UsageError(f"{flag} may be {MOST_REPEATS:,} at most; far fewer are enough as a rule")
+
 
 @dataclass(frozen=True)
 class Pipeline:
@@ -21,6 +28,7 @@ class Pipeline:
     pseudocount: float | None = None
 
     def __post_init__(self) -> None:
+        check_repeats("--permutations", self.permutations)
         if self.contrast is not None and len(set(self.contrast)) != 2:
             raise UsageError(
                 "--contrast takes two different groups, as in --contrast treated,control"
@@ -59,6 +67,9 @@ class DrawSource:
     seed: int = 0
     permuted: tuple[str, ...] = ()  # a file for each draw
     sample_prefix: str | None = None
+
+    def __post_init__(self) -> None:
+        check_repeats("--draws", self.draws)
 
     def __bool__(self) -> bool:
         return self.matrix is not None or bool(self.permuted)

@@ -74,7 +74,7 @@ permutations = option(
     type=types.Count(1, all_is_none=True),
     metavar="N|all",
     default=1000,
-    help="How many random relabellings, or all of them.",
+    help="How many random relabellings. If there are no more than that, all are used.",
 )
 alpha = option(
     "-a", "--alpha", type=types.Number("(0, 1)"), default=0.05, help="The level of the error rate."

@@ -7,6 +7,7 @@ import click
 from kfdr_cli.cli import options, types
 from kfdr_cli.cli.help import example
 from kfdr_cli.cli.session import Session, plot_flag, reporting
+from kfdr_cli.settings import check_repeats
 from kfdr_cli.stats.procedures.methods import WITHOUT_DRAWS, Grid
 
 
@@ -89,6 +90,7 @@ def simulate(
     from kfdr_cli.display import views
     from kfdr_cli.jobs import planning as job
 
+    check_repeats("--replicates", replicates)
     if figure:
         options.refuse_given("--figure", "n", "n1", "rho", "methods", "ks")
         study = job.figure_study(int(figure), design["effect"])

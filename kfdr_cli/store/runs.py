@@ -87,8 +87,10 @@ class Runs:
     def _ordered(self, descending: bool) -> Iterator[Floats]:
         if len(self.runs) == 1:
             (run,) = self.runs
-            for start in range(0, run.size, MERGE_SIZE)[:: -1 if descending else 1]:
-                yield run.read(start, min(start + MERGE_SIZE, run.size))
+            # The allocator maps an array of 16 MB afresh each time, and the kernel must clear it.
+            size = MERGE_SIZE // 4
+            for start in range(0, run.size, size)[:: -1 if descending else 1]:
+                yield run.read(start, min(start + size, run.size))
         elif descending:
             yield from (-chunk[::-1] for chunk in _merge([run.mirrored() for run in self.runs]))
         else:

@@ -23,12 +23,14 @@ class Labellings:
     seed: int = 0
     blocks: tuple[int, ...] | None = None  # of each sample; each keeps its number of either group
 
-    def __post_init__(self) -> None:
+    def all_if_fewer(self) -> "Labellings":
+        """Drawing more labellings than there are would only add noise."""
         if self.drawn is None and self.possible > MOST_ASSIGNMENTS:
             raise DataError(
                 f"groups of {self.n_a} and {self.n_b} have more than {MOST_ASSIGNMENTS:,} label "
                 "assignments, the limit for 'all'; give --permutations a number"
             )
+        return replace(self, drawn=None) if self.possible <= self.size else self
 
     @property
     def possible(self) -> int:

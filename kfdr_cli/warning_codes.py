@@ -45,6 +45,7 @@ class Code(Enum):
     FOOTER_ROWS = "footer-rows"
     UNLISTED_COLUMNS = "unlisted-columns"
     ODD_SAMPLES = "odd-samples"
+    TOTAL_ROW = "total-row"
     RAW_COUNTS = "raw-counts", Effect.VOIDS_PERMUTATIONS
     ZEROS_AS_VALUES = "zeros-as-values"
     UNTESTED_FEATURES = "untested-features"

@@ -20,13 +20,12 @@ from kfdr_cli.jobs.collect import resample
 from kfdr_cli.jobs.draw_from_tables import Shuffles
 from kfdr_cli.results.resampling import FEWEST_DRAWS, Resampling
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.settings import DrawSource
+from kfdr_cli.settings import DrawSource, check_repeats
 from kfdr_cli.stats.procedures.methods import (
     Method,
     check_draws,
     check_whole,
 )
-from kfdr_cli.tables.columns.values import is_value
 from kfdr_cli.tables.options import SAMPLE
 
 NO_MATCH = (
@@ -47,15 +46,8 @@ def _ids_first(matrix: Any, p: Any) -> Any:
     if index_of(matrix) is None:  # these names keep their order when they are sorted
         matrix, p = pandas.DataFrame(as_floats(matrix, "matrix")), None
         matrix.columns = [str(i).zfill(len(str(matrix.shape[1] - 1))) for i in matrix.columns]
-    columns = columns_of(matrix)
-    if index_of(p) is None:
-        return [pandas.RangeIndex(len(matrix)), *columns]
-    if matrix.index.name is None and matrix.index.dtype.kind in "iu":  # read without index_col
-        shared = {one.name for one in (p.index, *columns_of(p)) if isinstance(one.name, str)}
-        for i, one in enumerate(columns):
-            if one.name in shared or not any(is_value(str(cell)) for cell in one.dropna()[:9]):
-                return [columns.pop(i), *columns]
-    return [flat_index(matrix), *columns]
+    ids = pandas.RangeIndex(len(matrix)) if index_of(p) is None else flat_index(matrix)
+    return [ids, *columns_of(matrix)]
 
 
 @dataclass(frozen=True)
@@ -75,6 +67,7 @@ class GivenDraws:
 
     def check(self, methods: Sequence[Method], one_whole_family: bool) -> None:
         check_whole("draws", self.draws, FEWEST_DRAWS)
+        check_repeats("draws", self.draws)
         check_whole("seed", self.seed, 0)
         if self.matrix is not None and self.permuted is not None:
             raise UsageError("give either matrix or permuted, not both")
@@ -100,7 +93,9 @@ class GivenDraws:
             ours = [flat_index(given), *columns_of(given)]
         ids = TableIds(
             {i: list(map(str, one.take(range(min(SAMPLE, p.size))))) for i, one in enumerate(ours)},
-            lambda column: map(str, ours[column].take(tested)),
+            lambda column: zip(
+                map(str, ours[column].take(tested)), p[tested].tolist(), strict=True
+            ),
             {},
             NO_MATCH,
             p.size,

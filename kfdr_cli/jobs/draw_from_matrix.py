@@ -7,20 +7,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kfdr_cli.arrays import Floats
+from kfdr_cli.arrays import Bools, Floats
 from kfdr_cli.errors import DataError, counted, listed
-from kfdr_cli.results.matrix_warnings import warn_on_odd_columns, warn_on_spread
+from kfdr_cli.jobs.find_samples import find_samples
+from kfdr_cli.results.matrix_warnings import warn_on_spread
 from kfdr_cli.results.resampling import COUNTS_SCALE, ENOUGH_DRAWS, Resampling, warn_on_few_draws
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.settings import DrawSource
-from kfdr_cli.stats.checks.matrix_values import log_normalised, looks_like_counts
+from kfdr_cli.stats.checks.histogram import ALMOST_ONE
+from kfdr_cli.stats.checks.matrix_values import log_normalised, looks_like_counts, looks_unlogged
 from kfdr_cli.stats.resampling.matrix_draws import matrix_draws, unit_rows, varies
 from kfdr_cli.tables.columns.columns import find_column
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.matrices.design import find_group_column, labels_in
-from kfdr_cli.tables.matrices.feature_ids import counts_rows, find_id_columns, match_rows
+from kfdr_cli.tables.matrices.feature_ids import IdColumns, counts_rows, find_id_columns, match_rows
 from kfdr_cli.tables.matrices.locate import locate
-from kfdr_cli.tables.matrices.matrix import Matrix, read_matrix, read_numeric_columns
+from kfdr_cli.tables.matrices.matrix import Matrix, read_matrix
 from kfdr_cli.tables.matrices.sample_sheet import read_sheet
 from kfdr_cli.tables.options import TableOptions
 from kfdr_cli.tables.reader import Reader
@@ -30,14 +32,25 @@ MOST_UNMATCHED = 0.05  # of the tests
 FEW_SAMPLES = 8
 
 
+class TableIds(NamedTuple):
+    """The columns of a table of p-values that may hold the ids of the matrix's rows."""
+
+    first_cells: dict[int, list[str]]
+    of_tests: Callable[
+        [int], Iterable[tuple[str, float]]
+    ]  # each test's cell of a column, and its p
+    names: dict[int, str]  # those that the summary may give
+    no_match: str  # the error, with blanks for the matrix and some of its ids
+    rows: int | None = None  # if row numbers on both sides mean that they go by position
+
+
 def _read(
-    file: Source, source: DrawSource, runtime: Runtime
+    file: Source, ids: TableIds, source: DrawSource, runtime: Runtime
 ) -> tuple[Matrix, list[str], dict[str, Any]]:
     """The matrix; the group of each of its samples, if a sheet gives one; and how it was read."""
     if source.groups is None:
-        matrix = read_numeric_columns(file, runtime)
-        warn_on_odd_columns(matrix.values, matrix.samples)
-        return matrix, [], {}
+        matrix, keys = find_samples(file, ids.first_cells, runtime)
+        return matrix, [], keys
     located = locate(file, TableOptions(), read_sheet(source.groups), source.sample_prefix)
     sheet, samples = located.sheet, located.sample_column
     group = find_group_column(sheet, samples, None, None)
@@ -45,7 +58,7 @@ def _read(
     used = sorted(sheet.column(samples) if group is None else labels)
     if len(used) < 2:
         raise DataError(f"{sheet.label} lists fewer than two samples with a group; add the others")
-    matrix = read_matrix(located, used, runtime)
+    matrix = read_matrix(located, used, [group], runtime)
     return matrix, [labels[name] for name in used if labels], located.summary_keys(group)
 
 
@@ -54,16 +67,6 @@ def _warn_on_groups(x: Floats, groups: list[str]) -> None:
     sizes = Counter(sorted(groups))
     if len(sizes) == len(set(sizes.values())) == 2 and min(sizes.values()) > 1:
         warn_on_spread(x[:, np.argsort(groups, kind="stable")], sizes)
-
-
-class TableIds(NamedTuple):
-    """The columns of a table of p-values that may hold the ids of the matrix's rows."""
-
-    first_cells: dict[int, list[str]]
-    of_tests: Callable[[int], Iterable[str]]  # a column's cell for each test
-    names: dict[int, str]  # those that the summary may give
-    no_match: str  # the error, with blanks for the matrix and some of its ids
-    rows: int | None = None  # if row numbers on both sides mean that they go by position
 
 
 def ids_in_table(reader: Reader, given: str | None, runtime: Runtime) -> TableIds:
@@ -76,28 +79,30 @@ def ids_in_table(reader: Reader, given: str | None, runtime: Runtime) -> TableId
         column = find_column(columns.names, given, "--id", label)
         cells = {column: cells[column]}
 
-    def of_tests(column: int) -> Iterator[str]:
+    def of_tests(column: int) -> Iterator[tuple[str, float]]:
         for batch in Reader(
             reader.sources, replace(reader.options, by=str(column + 1)), runtime
         ).scan():
-            yield from batch.cells.labels(column, np.flatnonzero(~np.isnan(batch.p))).of_rows()
+            rows = np.flatnonzero(~np.isnan(batch.p))
+            yield from zip(
+                batch.cells.labels(column, rows).of_rows(), batch.p[rows].tolist(), strict=True
+            )
 
     no_match = (
         f"{label.replace('%', '%%')} shares no ids with %s, whose rows are called %s and so on; "
         "rows are matched by id, so give both files the same ids, and name the table's column "
-        "with --id. If its samples are in rows, name them with --groups"
+        "with --id"
     )
     return TableIds(cells, of_tests, {i: columns.name_of(i) for i in cells}, no_match)
 
 
-def _id_columns(ids: TableIds, matrix: Matrix) -> tuple[int, int]:
-    """The position of the ids in the table, and among the matrix's annotation."""
+def _id_columns(ids: TableIds, matrix: Matrix) -> IdColumns:
     theirs = list(zip(*matrix.annotations, strict=True))
     found = find_id_columns(ids.first_cells, theirs)
     if found is None:
         examples = listed([row[0] for row in matrix.annotations[:3] if row]) or "nothing"
         raise DataError(ids.no_match % (matrix.label, examples))
-    by_position = counts_rows(ids.first_cells[found[0]]) and counts_rows(theirs[found[1]])
+    by_position = counts_rows(ids.first_cells[found.ours]) and counts_rows(theirs[found.theirs])
     if by_position and ids.rows not in (None, len(matrix.values)):
         raise DataError(
             f"matrix has {len(matrix.values):,} rows for {ids.rows:,} p-values; without ids they "
@@ -106,14 +111,18 @@ def _id_columns(ids: TableIds, matrix: Matrix) -> tuple[int, int]:
     return found
 
 
-def _check_unmatched(ids: list[str], tests: int, label: str) -> None:
+def _check_unmatched(tests: list[tuple[str, float]], unmatched: set[str], label: str) -> None:
+    """A gene with no reads has p = 1. It cannot be rejected, so it does not count."""
+    counting = [name for name, p in tests if p < ALMOST_ONE]
+    ids = [name for name in counting if name in unmatched]
     if not ids:
         return
     what = (
-        f"{len(ids):,} of the {counted(tests, 'tested row')} are missing from {label}, constant "
-        f"there, or listed there twice, such as {listed(list(dict.fromkeys(ids))[:4])}"
+        f"{len(ids):,} of the {counted(len(counting), 'row')} with a p below 1 are missing from "
+        f"{label}, constant there, or listed there twice, such as "
+        f"{listed(list(dict.fromkeys(ids))[:4])}"
     )
-    if len(ids) > MOST_UNMATCHED * tests:
+    if len(ids) > MOST_UNMATCHED * len(counting):
         raise DataError(
             f"{what}; give the matrix that the p-values came from, with the same ids, and "
             "check which column holds the table's ids (--id)"
@@ -121,22 +130,32 @@ def _check_unmatched(ids: list[str], tests: int, label: str) -> None:
     warn(Code.UNMATCHED_FEATURES, f"{what}. They count as independent tests.")
 
 
+def _on_log_scale(matrix: Matrix) -> tuple[Bools, str]:
+    """It changes the matrix. Gives the rows that can be drawn from, and the scale in words."""
+    features, values = matrix.features(), matrix.values
+    usable, own = features & varies(values), values if features.all() else values[features]
+    if looks_like_counts(own):
+        scale = COUNTS_SCALE
+    elif looks_unlogged(own):
+        scale = "not on a log scale, so taken as log2(value / size factor + 1)"
+    else:
+        return usable, "values as given"
+    matrix.check_counts()
+    values[features] = log_normalised(own)
+    return usable & varies(values), scale
+
+
 def draw_from_matrix(
     file: Source, ids: TableIds, p: Floats, source: DrawSource, depth: int, runtime: Runtime
 ) -> Resampling:
-    matrix, groups, sheet_keys = _read(file, source, runtime)
-    in_table, id_column = _id_columns(ids, matrix)
-    features = matrix.features()
-    values, counts = matrix.values, looks_like_counts(matrix.values[features])
-    usable = features & varies(values)
-    if counts:
-        matrix.check_counts()
-        values[features] = log_normalised(values[features])
-        usable &= varies(values)
+    matrix, groups, read_keys = _read(file, ids, source, runtime)
+    _, in_table, id_column, form = _id_columns(ids, matrix)
+    usable, scale = _on_log_scale(matrix)
     names = [matrix.annotations[row][id_column] for row in np.flatnonzero(usable).tolist()]
-    rows, unmatched = match_rows(ids.of_tests(in_table), names)
-    x = values[np.flatnonzero(usable)[rows]]
-    _check_unmatched(unmatched, p.size, matrix.label)
+    tests = list(ids.of_tests(in_table))
+    rows, unmatched = match_rows((name for name, _ in tests), names, form)
+    x = matrix.values[np.flatnonzero(usable)[rows]]
+    _check_unmatched(tests, unmatched, matrix.label)
     _warn_on_groups(x, groups)
     warn_on_few_draws(source.draws, f"set --draws to {ENOUGH_DRAWS} or more")
     if x.shape[1] <= FEW_SAMPLES:
@@ -151,8 +170,9 @@ def draw_from_matrix(
     used = {
         "file": matrix.label,
         "samples": matrix.samples,
-        "values": COUNTS_SCALE if counts else "values as given",
+        "values": scale,
+        "id_form": form,
     }
     if in_table in ids.names:
         used["id_column"] = ids.names[in_table]
-    return Resampling(draws, "matrix", source.seed, used | sheet_keys)
+    return Resampling(draws, "matrix", source.seed, used | read_keys)

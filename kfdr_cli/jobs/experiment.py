@@ -77,10 +77,9 @@ def _take_log2(matrix: Matrix, values: Floats, kept: Ints, pseudocount: float) -
 
 def _preprocess(matrix: Matrix, design: Design, pipeline: Pipeline) -> tuple[Ints, Floats, Bools]:
     """The rows that are kept, their values, and which have enough reads. It changes the matrix."""
-    values, keep = matrix.values, np.ones(len(matrix.values), np.bool_)
+    values, keep = matrix.values, matrix.features(pipeline.counts)
     if pipeline.counts:
         matrix.check_counts()
-        keep = matrix.features()
     if pipeline.max_value is not None:
         keep &= ~(values > pipeline.max_value).any(axis=1)
     kept = np.flatnonzero(keep)
@@ -109,7 +108,7 @@ def _scale(pipeline: Pipeline) -> str:
 
 
 def _describe_features(matrix: Matrix, kept: int, pipeline: Pipeline) -> str:
-    summaries = int(np.count_nonzero(~matrix.features())) if pipeline.counts else 0
+    summaries = int(np.count_nonzero(~matrix.features(pipeline.counts)))
     too_large = len(matrix.values) - kept - summaries
     left_out = []
     if too_large:
@@ -141,6 +140,7 @@ def prepare(
     """The matrix has the design's samples. `alpha` is that of any adjustment to follow."""
     (first, n_a), (_, n_b) = design.sizes.items()
     labellings = Labellings(n_a, n_b, pipeline.permutations, pipeline.seed, design.blocks)
+    labellings = labellings.all_if_fewer()
     matrix_warnings.warn_on_values(matrix.values, pipeline)
     kept, values, enough_reads = _preprocess(matrix, design, pipeline)
     # Dividing by size factors leaves rounding errors in a feature that is constant.
@@ -162,6 +162,7 @@ def prepare(
     else:
         test = TwoGroups(values, n_a, pipeline.statistic, rows, runtime.map)
         matrix_warnings.warn_on_spread(some, design.sizes)
+        matrix_warnings.warn_on_unused_design(some, n_a, design.covariates)
 
     described = _describe_test(design, labellings, pipeline)
     caption = _describe_features(matrix, kept.size, pipeline)
@@ -206,13 +207,12 @@ def load(
     labels = designs.labels_in(sheet, samples, group)
     blocks = None if block is None else designs.labels_in(sheet, samples, block)
     design = designs.make_design(labels, blocks, pipeline.contrast, sheet.label)
-    experiment = prepare(
-        read_matrix(located, design.samples, runtime), design, pipeline, alpha, runtime
-    )
+    read = read_matrix(located, design.samples, [group, block], runtime)
+    features = {row[0] for row in read.annotations} if located.in_rows else set()
+    covariates = designs.covariates(sheet, samples, group, design, features)
+    experiment = prepare(read, replace(design, covariates=covariates), pipeline, alpha, runtime)
 
     warn_on_unlisted(located)
     matrix_warnings.warn_on_ungrouped(sheet.column(samples), labels)
-    if block is None:
-        designs.warn_on_unused_design(sheet, samples, group, design.samples)
     used = experiment.used | located.summary_keys(group, block)
     return replace(experiment, caption=f"{experiment.caption}; {describe_sheet(used)}", used=used)

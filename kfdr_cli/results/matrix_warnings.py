@@ -1,5 +1,6 @@
 """The warnings about a matrix and its design. docs/permutations.md lists them."""
 
+import shlex
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,8 +8,16 @@ import numpy as np
 from kfdr_cli.arrays import Bools, Floats, some_rows
 from kfdr_cli.errors import counted, listed, quoted
 from kfdr_cli.settings import Pipeline
-from kfdr_cli.stats.checks.matrix_values import FEWEST_READS, looks_like_counts, spread_ratio
+from kfdr_cli.stats.checks.matrix_values import (
+    FEWEST_READS,
+    FEWEST_ROWS,
+    explains_much,
+    looks_like_counts,
+    share_explained,
+    spread_ratio,
+)
 from kfdr_cli.stats.resampling.labellings import Labellings
+from kfdr_cli.tables.matrices.design import Covariate
 from kfdr_cli.warning_codes import Code, warn
 
 
@@ -26,15 +35,23 @@ def warn_on_spread(x: Floats, sizes: dict[str, int]) -> None:
         )
 
 
-def warn_on_odd_columns(x: Floats, samples: Sequence[str]) -> None:
-    """For a matrix with no sheet, whose samples were guessed."""
-    typical = np.nan_to_num(np.abs(some_rows(x, 2000))).mean(axis=0)
-    limit = 20 * np.median(typical)
-    if odd := [name for name, size in zip(samples, typical, strict=True) if size > limit]:
+def warn_on_unused_design(x: Floats, n_a: int, covariates: Sequence[Covariate]) -> None:
+    """With too few features for the data to tell, a name such as `batch` decides."""
+    for name, levels, is_named, crosses in covariates:
+        share, chance = share_explained(x, n_a, np.array(levels))
+        if not (is_named if len(x) < FEWEST_ROWS else explains_much(share, chance, is_named)):
+            continue
+        remedy = (
+            f"Pass --block {shlex.quote(name)}; for more covariates, use limma or DESeq2, then "
+            "kfdr adjust --matrix."
+        )
+        if not crosses:
+            remedy = "No value of it occurs in both groups, so it cannot be told from them."
+        explains = f", though it explains {share:.0%} of the variation within the groups"
         warn(
-            Code.ODD_SAMPLES,
-            f"{listed(odd, 4)} counted as samples, but have far larger values than the others. "
-            "If they are annotation, list the real samples in a sheet, and pass --groups.",
+            Code.UNUSED_DESIGN,
+            f"The sheet's column {quoted(name)} was ignored{explains * (share > 0)}. That can "
+            f"hide real differences and make false ones. {remedy}",
         )
 
 
@@ -74,8 +91,9 @@ def warn_on_splits(labellings: Labellings, alpha: float) -> None:
     if (splits := labellings.possible_splits) < 1 / alpha:
         warn(
             Code.FEW_SPLITS,
-            f"The samples can be split in only {counted(splits, 'way')}, so no FDR method can "
-            f"reject below alpha = {1 / splits:.3g}. For so few samples, use limma or DESeq2, then "
+            f"The samples can be split in only {counted(splits, 'way')}, which cannot show an "
+            f"FDR below {1 / splits:.3g}. What is rejected at k > 1 is then only the k - 1 free "
+            "rejections, which may all be false. For so few samples, use limma or DESeq2, then "
             "kfdr adjust --matrix.",
         )
 

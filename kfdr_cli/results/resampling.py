@@ -79,8 +79,14 @@ def describe_matrix(used: dict[str, Any]) -> str:
         parts += [used["features"], used["test"]]
     if used.get("sheet"):
         parts.append(describe_sheet(used))
-    if used.get("id_column"):
-        parts.append(f"rows matched by the table's column {quoted(used['id_column'])}")
+    elif used.get("samples_in") == "rows":
+        parts.append("the samples are in rows")
+    if used.get("left_out"):
+        parts.append(f"left out as no samples: {listed(used['left_out'], 8)}")
+    if column := used.get("id_column"):
+        by = "their names" if column == "1" else f"the table's column {quoted(column)}"
+        form = used.get("id_form", "whole")
+        parts.append(f"rows matched by {by}" + ("" if form == "whole" else f" (ids: {form})"))
     return f"{used['file']}: {'; '.join(parts)}"
 
 

@@ -191,6 +191,9 @@ class WholeTable(ABC):
         cells = self.first_cells(column)
         return sum(map(is_value, cells)) / max(len(cells), 1)
 
+    def holds_numbers(self, column: int) -> bool:
+        return self.has_number(column) and self.share_of_values(column) > 0.5
+
     def not_finite(self, line: int, column: int, cell: str, mark: str) -> DataError:
         return DataError(
             f"{self.place(line)}, column {quoted(self.names[column] or str(column + 1))}: "

@@ -116,7 +116,6 @@ def test_row_numbers_are_not_taken_for_ids(kfdr, ids):
     for p, wrong in (
         (table["pvalue"], matrix),
         (table["pvalue"], matrix.drop(columns="gene")),
-        (table.set_index("gene")["pvalue"], matrix.set_index("gene").T),
     ):
         with pytest.raises(ValueError, match=r"as their (pandas )?index"):
             kfdr_cli.adjust(p, k=10, matrix=wrong)

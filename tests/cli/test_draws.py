@@ -75,9 +75,10 @@ def test_row_numbers_are_not_taken_for_ids(adjust):
     )
 
 
-def test_a_column_on_another_scale_is_pointed_out(adjust):
-    adjust(x=matrix(np.column_stack((X, np.arange(100) * 1e6)), names=[*SAMPLES, "where"]))
-    assert codes(load("s.json")) == ["odd-samples"]
+def test_a_column_on_another_scale_is_left_out(adjust):
+    expected = adjust().text
+    ran = adjust(x=matrix(np.column_stack((X, np.arange(100) * 1e6)), names=[*SAMPLES, "where"]))
+    assert ran.text == expected and load("s.json")["matrix"]["left_out"] == ["where"]
 
 
 def test_rows_that_are_missing_or_constant(adjust):
@@ -118,12 +119,12 @@ def test_unequal_spread(adjust, kfdr):
 def test_compare_and_plot(adjust, kfdr):
     rows = adjust("-k", 5, command="compare").rows
     adjust()
-    assert rows[:-1] == kfdr("compare", "t.tsv", "-k", 5).rows
-    assert (rows[-1]["method"], int(rows[-1]["n_rejected"])) == (
+    assert rows[:-2] == kfdr("compare", "t.tsv", "-k", 5).rows[:-1]
+    assert (rows[-2]["method"], int(rows[-2]["n_rejected"])) == (
         "sarkar-guo-resampled",
         load("s.json")["n_rejected"],
     )
-    assert len(adjust("-k", 5, "-m", "all", command="compare").rows) == 12
+    assert len(adjust("-k", 5, "-m", "all", command="compare").rows) == 13
     assert adjust("-k", 5, "-o", "x.svg", command="plot").code == 0
     assert "sarkar-guo-resampled" in Path("x.svg").read_text()
 

@@ -1,11 +1,12 @@
-"""A matrix's values: whether they are raw counts, and whether one group varies more."""
+"""A matrix's values: their scale, whether one group varies more, and what a covariate explains."""
 
 import numpy as np
 
-from kfdr_cli.arrays import Bools, Floats, some_rows
+from kfdr_cli.arrays import Bools, Floats, Ints, some_rows
 from kfdr_cli.stats.resampling.labellings import Labellings
 
 FEWEST_READS = 10
+FEWEST_ROWS = 20  # with fewer, columns cannot be compared
 FEWEST_FOR_MEDIAN = 10  # features with no zero, unless those are half of all
 
 
@@ -18,8 +19,16 @@ def looks_like_counts(x: Floats) -> bool:
     positive = some[some > 0]
     if not positive.size or (some < 0).any():
         return False
-    whole = np.mean(positive == np.rint(positive)) >= 0.5
-    return bool(whole and positive.max() > 30 and np.median(positive) < 1e6)
+    whole, median = np.mean(positive == np.rint(positive)), np.median(positive)
+    is_small = (np.quantile(positive, 0.01) <= 200 and median < 1e6) or (
+        whole == 1 and median < 5000
+    )
+    return bool(whole >= 0.5 and is_small and positive.max() > 30)
+
+
+def looks_unlogged(x: Floats) -> bool:
+    """None is negative, and more than a stray one is larger than any logarithm or percentage."""
+    return bool(not (x < 0).any() and np.count_nonzero(x > 100) > 0.002 * x.size)
 
 
 def size_factors(counts: Floats) -> Floats:
@@ -76,3 +85,33 @@ def spread_ratio(x: Floats, n_a: int) -> float | None:
         return None
     harmful_from = 1.25 if narrow >= 1.5 * wide else 1.5
     return float(np.exp(typical[0])) if abs(typical[0]) >= np.log(harmful_from) else None
+
+
+def share_explained(x: Floats, n_a: int, levels: Ints) -> tuple[float, float]:
+    """How much of the variation within the two groups goes with a covariate, beyond chance.
+
+    Also gives the share of its shuffles within the groups that explain as much. Features are
+    correlated, so only those show what chance can do.
+    """
+    group = np.arange(x.shape[1]) < n_a
+    within = np.eye(group.size) - (group[:, None] == group) / np.where(group, n_a, group.size - n_a)
+    residuals = some_rows(x, MOST_FEATURES) @ within
+    lengths = np.linalg.norm(residuals, axis=1)
+    residuals = residuals[lengths > 1e-9] / lengths[lengths > 1e-9, None]
+    directions, sizes, _ = np.linalg.svd(within @ np.eye(levels.max() + 1)[levels], False)
+    directions = directions[:, sizes > 1e-9]
+    by_chance = directions.shape[1] / (group.size - 2)
+    if not len(residuals) or by_chance in (0, 1):
+        return 0.0, 1.0
+    products, projection = residuals.T @ residuals / len(residuals), directions @ directions.T
+    keys = np.random.default_rng(0).random((RELABELLINGS, group.size)) + ~group
+    shuffled = [np.sum(products * projection[np.ix_(one, one)]) for one in keys.argsort(axis=1)]
+    share = float(np.sum(products * projection))
+    return (share - by_chance) / (1 - by_chance), float(np.mean(np.array(shuffled) >= share - 1e-9))
+
+
+def explains_much(share: float, chance: float, is_suspect: bool) -> bool:
+    """Of `share_explained`. Few samples allow few shuffles, so a large share needs less rarity."""
+    if is_suspect:
+        return (share >= 0.02 and chance <= 0.05) or share >= 0.2
+    return (share >= 0.1 and chance <= 0.01) or (share >= 0.3 and chance <= 0.06)

@@ -1,6 +1,8 @@
 """What a column's name says: whether it holds raw p-values, and on which scale."""
 
 import re
+from collections import Counter
+from collections.abc import Sequence
 from functools import lru_cache
 
 # Found in every name that `names_p` accepts, and quick to rule a line out with.
@@ -26,6 +28,8 @@ _RESULT = re.compile(
     r"chi(2|sq)|beta|or|odds|hr|effect|slope|coef|coefficient|estimate|n?es|diff|difference|"
     r"sig|signif|significant|reject|rejected"
 )
+_AVERAGES = ("mean", "ave", "avg", "average", "median")
+_SPREADS = ("sd", "std", "stdev", "sem", "cv", "variance")
 _ABOUT_A_RESULT = frozenset(("se", "std", "stderr", "error", "allele", "freq", "frequency"))
 _NEGATED = re.compile(r"\b(un|non|not) ?(adj|corr)", re.IGNORECASE)
 _CAMEL = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})")
@@ -122,3 +126,27 @@ def scale_of(name: str) -> str | None:
 def is_scaled_bh(name: str) -> bool:
     """Whether the name allows for a q-value or BY, which are BH times a factor."""
     return any(re.fullmatch(r"q(vals?|values?)?|by|storey", word) for word in _words(name))
+
+
+def statistics_among(names: Sequence[str]) -> list[int]:
+    """The columns of a matrix that are named as a test's result, or as a summary of samples.
+
+    Samples may be called SD_1 or beta_2 too, but then several share the word.
+    """
+
+    def telling_word(name: str) -> str:
+        for word in _words(name) if len(compact(name)) > 1 else ():
+            if word.rstrip("0123456789") in (*_AVERAGES, *_SPREADS):
+                return word.rstrip("0123456789")
+            if is_result(word) and is_result(name):
+                return word
+        return ""
+
+    words = list(map(telling_word, names))
+    sharing = Counter(words)
+    return [
+        i
+        for i, word in enumerate(words)
+        if word
+        and sharing[word] < (len(names) / 2 if word in _AVERAGES else min(3, len(names) / 2))
+    ]

@@ -138,3 +138,5 @@ SUMMARY_ROWS = frozenset((
     "no_feature", "ambiguous", "too_low_aQual", "not_aligned", "alignment_not_unique",
     "N_unmapped", "N_multimapping", "N_noFeature", "N_ambiguous",
 ))  # fmt: skip
+
+TOTAL_NAMES = frozenset(("total", "totals", "sum", "grandtotal"))  # of a spreadsheet's last row

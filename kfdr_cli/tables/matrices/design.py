@@ -1,20 +1,28 @@
 """What a sample sheet says of the study: the two groups, and any blocks."""
 
 import re
-import shlex
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from kfdr_cli.errors import DataError, counted, listed, quoted
 from kfdr_cli.tables.columns.columns import find_column
 from kfdr_cli.tables.columns.names import compact
 from kfdr_cli.tables.matrices.sample_sheet import GROUP_NAMES, SampleSheet
-from kfdr_cli.warning_codes import Code, warn
 
 _BLOCK_NAME = re.compile(
     r".*(pair|batch|donor|block|patient|subject|individual|participant|litter|plate)(s|ed|ing|id|no|nr|number)?"
 )
+
+
+class Covariate(NamedTuple):
+    """A column of the sheet that ties samples together, and not just as the groups do."""
+
+    name: str
+    levels: tuple[int, ...]  # of each sample
+    is_named_like_a_block: bool
+    crosses_the_groups: bool
 
 
 @dataclass(frozen=True)
@@ -24,6 +32,7 @@ class Design:
     samples: list[str]
     sizes: dict[str, int]
     blocks: tuple[int, ...] | None = None  # of each sample
+    covariates: Sequence[Covariate] = ()
 
 
 def labels_in(sheet: SampleSheet, samples: int, column: int) -> dict[str, str]:
@@ -151,37 +160,22 @@ def make_design(
     return Design(list(groups), {group: len(members[group]) for group in compared}, numbered)
 
 
-def warn_on_unused_design(
-    sheet: SampleSheet, samples: int, group: int, used: Sequence[str]
-) -> None:
-    """Columns that are named like a pair or a batch, and that do tie samples together."""
-    groups = {
-        sample: label
-        for sample, label in labels_in(sheet, samples, group).items()
-        if sample in used
-    }
+def covariates(
+    sheet: SampleSheet, samples: int, group: int, design: Design, features: set[str]
+) -> list[Covariate]:
+    """A matrix may be its own sheet, and then its `features` are none."""
+    in_sheet, found = labels_in(sheet, samples, group), []
+    groups = {sample: in_sheet[sample] for sample in design.samples}
     for column, name in enumerate(sheet.header):
-        blocks = {
-            sample: label
-            for sample, label in labels_in(sheet, samples, column).items()
-            if sample in groups
-        }
-        if (
-            column != group
-            and _BLOCK_NAME.fullmatch(compact(name))
-            and 1 < len(set(blocks.values())) < len(blocks)
-        ):
-            remedy = (
-                f"Pass --block {shlex.quote(name)}; for more covariates, use limma or DESeq2, then "
-                "kfdr adjust --matrix."
+        labels = labels_in(sheet, samples, column)
+        own = [labels.get(sample, (sample,)) for sample in groups]  # a blank is like no other
+        numbers = {label: i for i, label in enumerate(dict.fromkeys(own))}
+        splits_a_group = len(set(zip(own, groups.values(), strict=True))) > 2
+        if name not in features and splits_a_group and 1 < len(numbers) < len(own):
+            levels, named = (
+                tuple(map(numbers.__getitem__, own)),
+                _BLOCK_NAME.fullmatch(compact(name)),
             )
-            if not _mixed_blocks(groups, blocks):
-                remedy = (
-                    "None of its values occurs in both groups, so its effect cannot be told from "
-                    "theirs."
-                )
-            warn(
-                Code.UNUSED_DESIGN,
-                f"The sheet's column {quoted(name)} was ignored, which can hide real differences "
-                f"and make false ones. {remedy}",
-            )
+            crosses = _mixed_blocks(groups, labels) > 0
+            found.append(Covariate(sheet.name_of(column), levels, bool(named), crosses))
+    return found

@@ -56,15 +56,12 @@ class Attempt(NamedTuple):
     matching: Matching
 
 
-def numeric_columns(table: WholeTable) -> list[int]:
-    """Less known annotation, and the first column, which holds ids even if they are numbers."""
+def numeric_columns(table: WholeTable, ids: int | None = 0) -> list[int]:
+    """Less known annotation, and the column of ids, which may be numbers."""
     return [
         i
         for i, name in enumerate(table.names)
-        if i
-        and table.has_number(i)
-        and table.share_of_values(i) > 0.5
-        and compact(name) not in NOT_SAMPLES
+        if i != ids and table.holds_numbers(i) and compact(name) not in NOT_SAMPLES
     ]
 
 

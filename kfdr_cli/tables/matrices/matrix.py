@@ -1,20 +1,17 @@
 """A matrix of features by samples, with any other columns as its annotation."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from kfdr_cli.arrays import Bools, Floats
-from kfdr_cli.errors import DataError, counted, listed, quoted
+from kfdr_cli.errors import DataError, listed, quoted
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.tables.columns.names import compact
-from kfdr_cli.tables.columns.producers import SUMMARY_ROWS
-from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.formats import open_whole
+from kfdr_cli.tables.columns.producers import SUMMARY_ROWS, TOTAL_NAMES
 from kfdr_cli.tables.matrices.locate import Located, numeric_columns
-from kfdr_cli.tables.options import TableOptions
-from kfdr_cli.tables.table import ANY_COLUMN, Some, WholeTable
+from kfdr_cli.tables.table import Some, WholeTable
 from kfdr_cli.warning_codes import Code, warn
 
 
@@ -28,12 +25,16 @@ class Matrix:
     annotation_names: list[str]
     annotations: Sequence[Sequence[str]]
     place: Callable[[int, int], str]  # of a value in the file, from its row and column here
+    totals: Sequence[int] = ()  # rows
 
-    def features(self) -> Bools:
-        """Which rows are features, and not a read counter's summary of what it left out."""
-        return np.array(
-            [not row or row[0].lstrip("_") not in SUMMARY_ROWS for row in self.annotations]
+    def features(self, of_counts: bool = True) -> Bools:
+        """Which rows are no total, nor a read counter's summary of what it left out."""
+        summaries = SUMMARY_ROWS if of_counts else ()
+        found = np.array(
+            [not row or row[0].lstrip("_") not in summaries for row in self.annotations]
         )
+        found[list(self.totals)] = False
+        return found
 
     def check_counts(self) -> None:
         if (self.values < 0).any():
@@ -50,6 +51,15 @@ class Matrix:
             )
 
 
+def _total_rows(values: Floats, annotations: Sequence[Sequence[str]]) -> list[int]:
+    """The first or the last row, if it is the sum of the others; the last also by its name."""
+    last, sums = len(values) - 1, values.sum(axis=0, where=~np.isnan(values))
+    if last > 0 and any(compact(cell) in TOTAL_NAMES for cell in annotations[last]):
+        return [last]
+    ends = [0, last] if last >= 10 and sums.all() else []
+    return [i for i in ends if np.allclose(2 * values[i], sums, rtol=1e-4, atol=0)]
+
+
 def build_matrix(
     table: WholeTable,
     names: Sequence[str],
@@ -62,6 +72,9 @@ def build_matrix(
     values, annotations, lines = table.read(samples, annotation, runtime, at_lines)
     if not len(values):
         raise DataError(f"{table.source.label} has no rows; check the step that wrote it")
+    totals = _total_rows(values, annotations) if at_lines is None else []
+    for row in totals:
+        warn(Code.TOTAL_ROW, f"{table.place(lines[row])} is a total, and was left out.")
     return Matrix(
         table.source.path,
         table.source.label,
@@ -71,6 +84,7 @@ def build_matrix(
         [names[i] for i in annotation],
         annotations,
         lambda row, column: f"{table.place(lines[row])}, column {quoted(names[samples[column]])}",
+        totals,
     )
 
 
@@ -84,28 +98,20 @@ def warn_on_unlisted(located: Located) -> None:
         warn(Code.UNLISTED_COLUMNS, f"Not in the sample sheet, so {fate}: {listed(names, 6)}.")
 
 
-def _read_turned(located: Located, used: Sequence[str], runtime: Runtime) -> Matrix:
-    """Samples are in rows. The features are the columns of numbers that the sheet does not have."""
-    table, in_sheet = located.table, set(map(compact, filter(None, located.sheet.header)))
-    features = [i for i in numeric_columns(table) if compact(table.names[i]) not in in_sheet]
+def read_turned(
+    table: WholeTable, features: list[int], samples: dict[int, str], runtime: Runtime
+) -> Matrix:
+    """For samples in rows, which are given by their lines."""
     if not features:
         raise DataError(
             f"{table.source.label} has the samples in rows, but no column of numbers; check the "
             "file"
         )
-    rows = table.rows()
-    turned = build_matrix(
-        table,
-        table.names,
-        features,
-        [],
-        runtime,
-        [rows[located.positions[name]][0] for name in used],
-    )
+    turned = build_matrix(table, table.names, features, [], runtime, list(samples))
     place = turned.place
     return replace(
         turned,
-        samples=list(used),
+        samples=list(samples.values()),
         values=turned.values.T.copy(),
         annotation_names=["feature"],
         annotations=[[name] for name in turned.samples],
@@ -113,29 +119,28 @@ def _read_turned(located: Located, used: Sequence[str], runtime: Runtime) -> Mat
     )
 
 
-def read_matrix(located: Located, used: Sequence[str], runtime: Runtime) -> Matrix:
-    """The `used` samples, in that order. The sheet's other samples are left out."""
+def _feature_columns(located: Located, design: Sequence[int | None]) -> list[int]:
+    """The columns of numbers that the sheet lacks. If it has all, it is the matrix itself."""
+    table, header = located.table, located.sheet.header
+
+    def without(names: Iterable[str]) -> list[int]:
+        barred = set(map(compact, filter(None, names)))
+        return [i for i in numeric_columns(table) if compact(table.names[i]) not in barred]
+
+    return without(header) or without(header[i] for i in design if i is not None)
+
+
+def read_matrix(
+    located: Located, used: Sequence[str], design: Sequence[int | None], runtime: Runtime
+) -> Matrix:
+    """The `used` samples, in that order. `design` has the sheet's columns of groups and blocks."""
     if located.in_rows:
-        return _read_turned(located, used, runtime)
+        rows = located.table.rows()
+        samples = {rows[located.positions[name]][0]: name for name in used}
+        return read_turned(located.table, _feature_columns(located, design), samples, runtime)
     table, names = located.table, located.names
     annotation = sorted(set(range(len(names))).difference(located.positions.values()))
     matrix = build_matrix(
         table, names, [located.positions[name] for name in used], annotation, runtime
     )
     return replace(matrix, samples=list(used))
-
-
-def read_numeric_columns(source: Source, runtime: Runtime) -> Matrix:
-    """With no sample sheet, the samples are the columns of numbers, less known annotation."""
-    table = open_whole(source, TableOptions(), ANY_COLUMN)
-    samples = sorted(
-        numeric_columns(table), key=table.names.__getitem__
-    )  # so that their order changes no draw
-    if len(samples) < 2:
-        raise DataError(
-            f"{table.header_place}: {counted(len(samples), 'column')} of "
-            "numbers; a matrix has a row for each feature, with its id, and a column for each "
-            "sample"
-        )
-    annotation = sorted(set(range(len(table.names))).difference(samples))
-    return build_matrix(table, table.names, samples, annotation, runtime)

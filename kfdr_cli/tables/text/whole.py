@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from kfdr_cli.arrays import Floats
 from kfdr_cli.errors import DataError, quoted
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.tables.columns.columns import Columns
@@ -27,6 +28,22 @@ BLOCK_SIZE = 1 << 21
 MOST_TITLE_LINES = 10
 
 
+def _may_mark_thousands(values: Floats, sep: bytes) -> bool:
+    """Whether the numbers look as whole ones do if 1553 was written 1.553."""
+    if (
+        sep == b","
+        or (np.abs(values[:100]) >= 1000).any()
+        or ((values[:100] > 0) & (values[:100] < 1)).any()
+    ):
+        return False
+    sizes = np.abs(values[np.abs(values) > 0])
+    if not sizes.size or sizes.min() < 1 or sizes.max() >= 1000:
+        return False
+    whole, third_decimal = sizes == np.rint(sizes), np.rint(sizes * 1000) % 10 > 0
+    fits = np.allclose(sizes, sizes.round(3), 0, 1e-9) and 2 * third_decimal.sum() > (~whole).sum()
+    return bool(fits and sizes.max() > 100 and (sep == b";" or whole.mean() >= 0.1))
+
+
 class WholeText(WholeTable):
     def __init__(self, text: TextForm, layout: Layout) -> None:
         self._text, self._layout, self.source = text, layout, text.source
@@ -40,6 +57,12 @@ class WholeText(WholeTable):
     def first_cells(self, column: int) -> list[str]:
         return self._layout.column(column)
 
+    def _fitted(self, cells: list[str]) -> list[str]:
+        """In a sheet that was typed, the empty cells at the end of a line come and go."""
+        width = self._layout.width
+        may_be_empty = all("" in self._layout.column(i) for i in range(len(cells), width))
+        return (cells + [""] * width)[:width] if may_be_empty and not any(cells[width:]) else cells
+
     def rows(self) -> list[Row]:
         with self.source.text() as stream:
             top, data = stream.read(self._layout.body), stream.read()
@@ -50,6 +73,7 @@ class WholeText(WholeTable):
             except UnclosedQuote as fault:
                 raise DataError(f"{self.place(line)}: {fault}") from None
             if kind in (LineKind.ROW, LineKind.HASH_ROW):
+                cells = self._fitted(cells)
                 if misfit := self._layout.misfit(cells):
                     raise DataError(f"{self.place(line)}: {misfit}")
                 self._hash_rows += kind is LineKind.HASH_ROW
@@ -111,7 +135,16 @@ class WholeText(WholeTable):
         if hashed:
             warn_on_hash_rows(hashed)
         numbers = np.frombuffer(values).reshape(-1, len(numeric))
-        return Part(numbers, annotations, np.frombuffer(at_lines, np.int64)).at(lines)
+        part = Part(numbers, annotations, np.frombuffer(at_lines, np.int64)).at(lines)
+        told = self._text.options.decimal or self._text.sheet
+        if mark == "." and not told and _may_mark_thousands(part.values, self._layout.sep):
+            row, place = np.argwhere(part.values % 1 > 0)[0].tolist()
+            raise DataError(
+                f"{self.place(part.lines[row])}: the point in {part.values[row, place]:.3f} may "
+                "mark thousands or decimals; save the matrix without thousands separators or, if "
+                "they are decimals, with commas between its columns"
+            )
+        return part
 
     def _below_title(self) -> tuple["WholeText", list[Row]]:
         """A title that does not split as the rows do is skipped."""

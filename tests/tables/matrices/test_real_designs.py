@@ -152,7 +152,7 @@ def test_blocks_that_cannot_work(permute, case):
 
 
 def test_few_splits(case):
-    assert "below alpha = 0.1." in case("three_vs_three").err
+    assert "an FDR below 0.1." in case("three_vs_three").err
     for alpha, rejects in ((0.099, False), (0.1, True)):
         ran = case("three_vs_three", "--permutations", "all", "-a", alpha)
         assert ("TRUE" in ran.column("kfdr_reject")) == rejects == ("few-splits" not in ran.err)

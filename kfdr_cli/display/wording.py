@@ -90,7 +90,7 @@ def _about_tests(summary: Summary) -> str:
         and f"in {counted(len(families), 'family', 'families')} by {quoted(summary['by'])}",
         blank and f"{counted(blank, 'cell' if summary['columns'] else 'row')} with no p-value",
         summary["n_invalid"] and f"{summary['n_invalid']:,} {invalid}",
-        summary["n_excluded"] and f"{summary['n_excluded']:,} left out by --where",
+        summary["n_excluded"] and f"{summary['n_excluded']:,} left out by {summary['excluded_by']}",
         f"{added:,} added by --n-tests" if added else "",
     ]
     return "; ".join(filter(None, parts))

@@ -46,6 +46,7 @@ def describe(reader: Reader, observed: int, largest: float) -> Reading:
         columns.names_of(columns.position) if columns else None,
         columns.countable if columns else None,
         columns.low_count_filter if columns else None,
+        excluded_by=columns.excluded_by if columns else None,
     )
 
 

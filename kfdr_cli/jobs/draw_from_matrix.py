@@ -20,7 +20,13 @@ from kfdr_cli.stats.resampling.matrix_draws import matrix_draws, unit_rows, vari
 from kfdr_cli.tables.columns.columns import find_column
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.matrices.design import find_group_column, labels_in
-from kfdr_cli.tables.matrices.feature_ids import IdColumns, counts_rows, find_id_columns, match_rows
+from kfdr_cli.tables.matrices.feature_ids import (
+    WHOLE,
+    IdColumns,
+    counts_rows,
+    find_id_columns,
+    match_rows,
+)
 from kfdr_cli.tables.matrices.locate import locate
 from kfdr_cli.tables.matrices.matrix import Matrix, read_matrix
 from kfdr_cli.tables.matrices.sample_sheet import read_sheet
@@ -171,8 +177,9 @@ def draw_from_matrix(
         "file": matrix.label,
         "samples": matrix.samples,
         "values": scale,
-        "id_form": form,
     }
+    if form != WHOLE:
+        used["id_form"] = form
     if in_table in ids.names:
         used["id_column"] = ids.names[in_table]
     return Resampling(draws, "matrix", source.seed, used | read_keys)

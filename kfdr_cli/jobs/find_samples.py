@@ -79,7 +79,7 @@ def find_samples(
     """`ids` has the first cells of the table's columns. Also gives the summary's keys."""
     table = open_whole(source, TableOptions(), ANY_COLUMN)
     if _has_samples_in_rows(table, ids):
-        return _turned(table, runtime), {"samples_in": "rows", "left_out": []}
+        return _turned(table, runtime), {"samples_in": "rows"}
     columns, everything = _may_be_samples(table), range(len(table.names))
     _check_enough(table, len(columns))
     # Ids that are numbers stand first or last, so those columns are read as text too.
@@ -94,4 +94,4 @@ def find_samples(
     left_out = [table.names[i] for i in others if table.names[i] and table.holds_numbers(i)]
     values = matrix.values if kept.all() else matrix.values[:, kept]
     matrix = replace(matrix, samples=[table.names[i] for i in samples], values=values)
-    return matrix, {"samples_in": "columns", "left_out": left_out}
+    return matrix, {"left_out": left_out} if left_out else {}

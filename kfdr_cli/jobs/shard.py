@@ -62,6 +62,7 @@ def _together(readings: Sequence[Reading]) -> Reading:
         filtered_on=next(filter(None, (reading.filtered_on for reading in readings)), None),
         countable=first.countable,
         low_count_filter=first.low_count_filter,
+        excluded_by=first.excluded_by,
     )
 
 

@@ -77,6 +77,7 @@ class Reading:
     countable: str | None = None  # the flag that would count loci or genes, if none was given
     low_count_filter: str | None = None  # for --where
     own_column: OwnColumn | None = None
+    excluded_by: str | None = None  # --where, or a column that says which rows hold a test
 
     @property
     def missing(self) -> int:

@@ -85,8 +85,8 @@ def describe_matrix(used: dict[str, Any]) -> str:
         parts.append(f"left out as no samples: {listed(used['left_out'], 8)}")
     if column := used.get("id_column"):
         by = "their names" if column == "1" else f"the table's column {quoted(column)}"
-        form = used.get("id_form", "whole")
-        parts.append(f"rows matched by {by}" + ("" if form == "whole" else f" (ids: {form})"))
+        form = f" (ids: {used['id_form']})" if "id_form" in used else ""
+        parts.append(f"rows matched by {by}{form}")
     return f"{used['file']}: {'; '.join(parts)}"
 
 

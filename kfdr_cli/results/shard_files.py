@@ -54,7 +54,8 @@ class Shard:
         shard = cls(
             fields["sha256"],
             TableOptions(
-                **options
+                **{"heeds_status": False}
+                | options
                 | {
                     key: tuple(map(tuple, options.get(key, ())))
                     for key in ("where", "unless", "limits")

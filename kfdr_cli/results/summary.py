@@ -113,6 +113,7 @@ def summarise(
         "n_leads": leads,
         "n_rows_tested": None if leads is None else all_rows,
         "countable": reading.countable,
+        "excluded_by": (reading.excluded_by or "--where") if reading.tally.excluded else None,
         "own_column": reading.own_column and asdict(reading.own_column),
         "below_raw": _falls_below_raw(procedure, int(tests.max(initial=0)), histogram),
     }

@@ -34,7 +34,8 @@ def warn_on_adjusted(columns: Iterable[str], by_producer: bool | None = None) ->
 def warn_on_reading(reading: Reading) -> None:
     tally, tested = reading.tally, reading.columns or ([reading.column] if reading.column else [])
     if not reading.observed:
-        cause = "; no row passes --where" if 0 < tally.excluded == tally.rows else ""
+        by = reading.excluded_by or "--where"
+        cause = f"; all rows are left out by {by}" if 0 < tally.excluded == tally.rows else ""
         warn(Code.NO_TESTS, f"No usable p-value, so nothing was tested{cause}.")
     if len(tally.test_names) > 1 and (main := main_test(tally.test_names)):
         column, test = main

@@ -80,12 +80,13 @@ def write_chunks(output: Output, chunks: Iterable[Any], runtime: Runtime) -> Non
                 stream.write(chunk)
 
 
+def zstd() -> Any:
+    return import_module("compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd")
+
+
 def _compressor(output: Output, name: str) -> Any:
     if name == "zst":  # xopen's has no checksum
-        zstd = import_module(
-            "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
-        )
-        return zstd.open(output, "wb", options={zstd.CompressionParameter.checksum_flag: 1})
+        return zstd().open(output, "wb", options={zstd().CompressionParameter.checksum_flag: 1})
     from xopen import xopen
 
     opener: Any = xopen

@@ -105,7 +105,9 @@ class ArrowCells(Cells):
         array = self.arrays[column]
         if _is_numeric(array.type):
             values = pc.cast(array, pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-            invalid = reader.out_of_range(values)
+            if (invalid := reader.out_of_range(values)).any():
+                values = reader.without_rounding_error(values)
+                invalid = reader.out_of_range(values)
             kinds = np.where(invalid, np.uint8(INVALID), reader.mean_zero(values) * np.uint8(ZERO))
             return np.where(invalid, np.nan, values), kinds
         labels = self.labels(column)

@@ -102,6 +102,7 @@ class TableOptions:
     loci: int | None = None  # the distance, in base pairs
     position: str | None = None  # a chromosome's and a position's column, or one of ids
     unless: tuple[tuple[str, str], ...] = ()  # as `where`, for !=
+    heeds_status: bool = True  # a producer's; the scans of formats 1 and 2 did not
 
     def __post_init__(self) -> None:
         if self.unit is not None and self.loci is not None:

@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
+import numpy as np
+
 from kfdr_cli.errors import DataError, listed, quoted
 from kfdr_cli.tables.columns.columns import (
     Columns,
@@ -22,11 +24,12 @@ from kfdr_cli.tables.columns.names import (
     is_plain,
     is_quality_check,
     is_raw_p,
+    names_a_way_of_testing,
     scale_of,
     statistic_scale,
 )
 from kfdr_cli.tables.columns.producers import LOW_COUNTS, Producer, is_among, producer_of
-from kfdr_cli.tables.columns.values import LOGARITHMS, is_missing, is_value, number_in
+from kfdr_cli.tables.columns.values import LOGARITHMS, ValueReader, is_missing, is_value, number_in
 from kfdr_cli.tables.options import LOG_SCALES, STATISTIC_SCALES, TableOptions
 from kfdr_cli.warning_codes import Code, warn
 
@@ -97,6 +100,15 @@ def _no_p_column(header: Header) -> DataError:
     )
 
 
+def _are_different_tests(header: Header, columns: list[int]) -> bool:
+    """Forms of one test say so in their names, or put the rows in nearly the same order."""
+    if any(names_a_way_of_testing(header.names[i]) for i in columns):
+        return False
+    p = np.array([list(map(number_in, header.cells(i))) for i in columns[:20]], float)
+    ranks = p[:, ~np.isnan(p).any(axis=0)].argsort(axis=1).argsort(axis=1)
+    return ranks.shape[1] < 10 or bool(np.triu(np.corrcoef(ranks), 1).max() < 0.9)
+
+
 def _guess_p(header: Header) -> int:
     if header.producer.p_column:
         return find_column(header.names, header.producer.p_column, "--column", header.place)
@@ -105,9 +117,10 @@ def _guess_p(header: Header) -> int:
     if len(found) == 1:
         return found[0]
     if found:
+        together = ", or test them all with --columns A,B" * _are_different_tests(header, found)
         raise DataError(
             f"{header.place}: several columns may hold the p-values: {_numbered(header, found)}; "
-            "pick one with --column, or test them all with --columns A,B"
+            f"pick one with --column{together}"
         )
     if len(header.names) == 1 and not (
         is_adjusted(header.names[0]) or statistic_scale(header.names[0])
@@ -121,9 +134,11 @@ def _scale(header: Header, column: int) -> str:
     known = [scale for key, scale in header.producer.scales.items() if is_among(name, [key])]
     scale = known[0] if known else scale_of(name)
     if scale is None:
+        numbers, scales = np.array(header.numbers(column)), ("p", *LOG_SCALES)
+        fitting = [one for one in scales if not ValueReader(one).out_of_range(numbers).any()]
         raise DataError(
             f"{header.place}: the name {quoted(name)} leaves open which logarithm the column "
-            f"holds; pass --scale with one of {', '.join(('p', *LOG_SCALES))}"
+            f"holds; pass --scale with one of {', '.join(fitting or scales)}"
         )
     return scale
 
@@ -186,12 +201,7 @@ def _listed_columns(header: Header, text: str) -> list[int]:
                 f"{describe_names(names)}"
             )
         found += raw
-    found = list(dict.fromkeys(found))
-    if len(set(map(header.label, found))) < len(found):
-        raise DataError(
-            f"{header.place}: some of the columns for --columns share a name; rename them"
-        )
-    return found
+    return list(dict.fromkeys(found))
 
 
 def _tested_columns(header: Header, options: TableOptions) -> list[int]:
@@ -256,6 +266,12 @@ def choose_columns(
     header = Header(names, cells, place, producer)
     tested = _tested_columns(header, options)
     filters = _filters(header, options)
+    excluded_by = ["--where"] if filters.columns else []
+    if producer.status and options.heeds_status:
+        status = find_column(names, producer.status[0], "--where", place)
+        if status not in filters.texts:
+            filters.texts[status] = {producer.status[1]}
+            excluded_by.append(f"their {quoted(names[status])}")
     flag, wanted = ("--by", options.by) if options.unit is None else ("--unit", options.unit)
     keys = [] if wanted is None else split_list(wanted, names)
     by = tuple(dict.fromkeys(find_column(names, key, flag, place) for key in keys))
@@ -277,4 +293,5 @@ def choose_columns(
         countable=None if options.grouped else flag_that_counts(names, cells),
         own_adjusted=() if is_adjusted(first) else _own_adjusted(header, tested[0]),
         low_count_filter=_low_count_filter(names, filters),
+        excluded_by=" or ".join(excluded_by) or None,
     )

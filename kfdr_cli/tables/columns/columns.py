@@ -1,5 +1,6 @@
 """The columns that a run reads, and finding one that the user names."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -65,6 +66,7 @@ class Columns:
     countable: str | None = None  # the flag that would count loci or genes in this table
     own_adjusted: tuple[int, ...] = ()  # what the table's own tool may have made of the p-values
     low_count_filter: str | None = None  # for --where, if the table has a mean count
+    excluded_by: str | None = None  # what `filters` come from, in words
 
     @property
     def p(self) -> int:
@@ -80,7 +82,13 @@ class Columns:
 
     @property
     def listed_names(self) -> list[str]:
-        return list(map(self.name_of, self.tested)) if self.listed else []
+        """Those that share a name are told apart by their numbers."""
+        names = list(map(self.name_of, self.tested)) if self.listed else []
+        repeats = Counter(names)
+        return [
+            name if repeats[name] == 1 else f"{name}_{i + 1}"
+            for name, i in zip(names, self.tested, strict=False)
+        ]
 
     @property
     def labels(self) -> list[int]:

@@ -17,9 +17,15 @@ _P_WORD = re.compile(rf"(?:{_QUALIFIER})?{_P}|pval[a-z0-9]*|p(?:raw|nom|unadj|pe
 _TAIL_AREA = re.compile(r"\b(?:pr|prob)(?:\s*\(?\s*>|\.\.)", re.IGNORECASE)
 _NOT_P_ITSELF = re.compile(rf"^1\s*-\s*p|\b{_P}\s*[<\u2264]", re.IGNORECASE)  # 1-p, p<0.05
 _ADJUSTED = re.compile(
-    r"(?:p|pval|pvalue)?(?:adj(?!acent|uvant)[a-z]*|k?fdr[a-z]*|fwer?|bonf[a-z]*|holm|sidak|bh|corr?|corrected)"
-    rf"(?:{_P})?|q(?:vals?|values?)|benjamini|hochberg"
+    r"(?:p|pval|pvalue)?(?:adj(?!acent|uvant)[a-z]*|a[dj]ust[a-z]*|k?fdr[a-z]*|fwer?|bonf[a-z]*|holm|sidak|bh|"
+    rf"corr?|corr?ected)(?:{_P})?|q(?:vals?|values?)|benjamini|hochberg"
 )
+_OF_A_TEST = re.compile(
+    rf"{_QUALIFIER}|v|vals?|values?|[a-z]?test|vs|sided|tailed|for|of|trend|interaction|exact|wald|lrt|"
+    r"anova|fisher|wilcox(on)?|logrank|chi(2|sq)?|un(adj|corr)[a-z]*|combined|overall|two|one|max|min"
+)
+_MEASURED = ("score", "level", "ratio", "intensity", "expression", "content", "concentration")
+
 _ABOUT_P = frozenset(
     ("threshold", "thresh", "cutoff", "rank", "se", "sig", "signif", "significant", "flag")
 )
@@ -59,7 +65,7 @@ def is_adjusted(name: str) -> bool:
     return (
         words in (["q"], ["q", "value"], ["q", "val"])
         or any(map(_ADJUSTED.fullmatch, words))
-        or bool(re.search(r"\bB-[HY]\b|(?<![A-Za-z])BY$", name))
+        or bool(re.search(r"(?<![A-Za-z])(B[-&.][HY]\b|H[&.]B\b|BY$)", name))
     )
 
 
@@ -73,8 +79,29 @@ def names_p(name: str) -> bool:
     return bool(found) and not _ABOUT_P.intersection(words)
 
 
+def _is_other_p(name: str) -> bool:
+    """A lone p before another word is as often phosphorus, as in p-AKT, or a genus, as in P. vivax.
+
+    Programs join a test's name to it, as in p_wald, p.lm or p(group).
+    """
+    words = _words(name)
+    if [word for word in words if _P_WORD.fullmatch(word)] != ["p"] or words[-1] == "p":
+        return False
+    if any(map(_OF_A_TEST.fullmatch, words)) or _TAIL_AREA.search(name):
+        return False
+    joined = re.search(r"(?<![A-Za-z])[pP](_|\s*[(>]|\.\w+$)", name)
+    return not joined or (len(words) > 2 and words[-1] in _MEASURED)
+
+
 def is_raw_p(name: str) -> bool:
-    return names_p(name) and not is_adjusted(name) and not _NOT_P_ITSELF.search(name)
+    return names_p(name) and not (
+        is_adjusted(name) or _NOT_P_ITSELF.search(name) or _is_other_p(name)
+    )
+
+
+def names_a_way_of_testing(name: str) -> bool:
+    """Several such columns hold one hypothesis's p-value, worked out in several ways."""
+    return not {"nom", "nominal", "perm", "emp", "wald", "lrt"}.isdisjoint(_words(name))
 
 
 def is_adjusted_within_test(name: str) -> bool:

@@ -22,6 +22,7 @@ class Producer:
     superseded: tuple[str, ...] = ()  # cruder forms of the p-value, which no one needs to hear of
     test_column: str | None = None  # says which term of the model a row tests
     main_tests: tuple[str, ...] = ()  # the terms there that are not covariates
+    status: tuple[str, str] | None = None  # a column, and its text unless p is a placeholder
 
 
 # BED's six columns, the signal, and -log10 of p and of q. BED9 has whole numbers in their place.
@@ -60,6 +61,22 @@ PRODUCERS = (
     ),
     Producer("GCTA-COJO, joint", known_by=("bJ", "bJ_se", "pJ"), raw=("pJ",)),
     Producer("GCTA-COJO, conditional", known_by=("bC", "bC_se", "pC"), raw=("pC",)),
+    Producer(
+        "Cuffdiff", known_by=("status", "sample_1", "sample_2", "p_value"), status=("status", "OK")
+    ),
+    Producer(
+        "QTLtools, permutation pass",  # three p-values of one test
+        known_by=("nom_pval", "adj_emp_pval", "adj_beta_pval"),
+        p_column="adj_beta_pval",
+        superseded=("nom_pval", "adj_emp_pval"),
+    ),
+    Producer(
+        "METAL with LOGPVALUE ON",
+        known_by=("MarkerName", "Direction", "log(P)"),
+        p_column="log(P)",
+        scales={"log(P)": "log10", "logHetP": "log10"},
+        superseded=("logHetP",),
+    ),
     Producer("Enrichr", known_by=("Overlap", "Old P-value"), superseded=("Old P-value",)),
     # These two add the p-value without the saddle-point approximation.
     Producer("SAIGE", known_by=("p.value", "p.value.NA"), superseded=("p.value.NA",)),

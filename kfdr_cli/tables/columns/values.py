@@ -23,6 +23,7 @@ LOGARITHMS = {
     "phred": (10, -10),
 }
 ANY_NUMBER = "number"  # the scale of a column that --where compares
+ROUNDING = 1e-12  # a value that is this far past p = 1 is 1, as from R's fisher.test
 _EVERYTHING = (-math.inf, math.inf)
 RANGES = {"p": (0.0, 1.0), "z": _EVERYTHING, "chisq": (0.0, math.inf), ANY_NUMBER: _EVERYTHING} | {
     scale: (0.0, math.inf) if divisor < 0 else (-math.inf, 0.0)
@@ -121,6 +122,8 @@ class ValueReader:
             return math.nan, INVALID
         value = float(found["number"].translate(_TO_PYTHON))
         low, high = RANGES[self.scale]
+        if not low <= value <= high:
+            value = float(self.without_rounding_error(value))
         # -1e-400 becomes zero as a float, and is negative all the same.
         below = low == 0 and math.copysign(1, value) < 0 and (found["digits"] or "").strip("0.,")
         upper_bound = ">" if high == math.inf and value >= 0 else "<"
@@ -153,6 +156,12 @@ class ValueReader:
             return f"is outside [0, 1]. {right_column}"
         sign = "negative" if low == 0 else "positive"
         return f"is {sign}, which nothing on the scale {self.scale} is. {right_column}"
+
+    def without_rounding_error(self, values: Any) -> Any:
+        at_one = 1.0 if self.scale == "p" else 0.0
+        return np.where(
+            self.out_of_range(values) & (abs(values - at_one) <= ROUNDING), at_one, values
+        )
 
     def out_of_range(self, values: Floats) -> Bools:
         low, high = RANGES[self.scale]

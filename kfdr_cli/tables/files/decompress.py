@@ -6,6 +6,8 @@ import lzma
 from collections.abc import Callable
 from typing import IO, Any
 
+from kfdr_cli.store.compression import zstd
+
 CHUNK = 1 << 18
 
 
@@ -55,6 +57,8 @@ def decompressed(raw: IO[bytes], name: str) -> Any:
         return io.BufferedReader(_Streams(raw, lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ), 4))
     if name == "bz2":
         return io.BufferedReader(_Streams(raw, bz2.BZ2Decompressor, 1))
+    if name == "zst":
+        return io.BufferedReader(_Streams(raw, zstd().ZstdDecompressor, 1))
     from xopen import xopen
 
     opener: Any = xopen

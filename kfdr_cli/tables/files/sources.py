@@ -21,7 +21,7 @@ MAGIC = {
     "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",
     "xz": rb"\xfd7zXZ\0",
     "zst": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
-    "parquet": rb"PAR1(?![ -~\t\r\n])",
+    "parquet": rb"PAR[1E](?![ -~\t\r\n])|PAR[1E][^\0]\0\0",  # the second, if it starts encrypted
     "zip": rb"PK\x03\x04",
     "xls": rb"\xd0\xcf\x11\xe0",
 }

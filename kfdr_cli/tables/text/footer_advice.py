@@ -1,7 +1,8 @@
 """Telling a footer with no #, such as a footnote or a log line, from a row that was cut short."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import chain, islice
 
 from kfdr_cli.errors import DataError
 from kfdr_cli.tables.columns.values import number_in
@@ -10,21 +11,11 @@ from kfdr_cli.tables.text.form import lines_in_batches
 from kfdr_cli.tables.text.plan import Plan
 from kfdr_cli.tables.text.quoting import SPACES, UnclosedQuote
 
-LONGEST_FOOTER = 100  # lines, for which --skip-footer is advised
+MOST_LINES_CHECKED = 100_000  # for a row among them
 
 
-def last_lines_from(source: Source, number: int) -> list[bytes]:
-    """From the line of this number to the end; none if they are too many for a footer."""
-    found, seen = [], 0
-    try:
-        for lines in lines_in_batches(source):
-            found += lines[max(number - 1 - seen, 0) :]
-            seen += len(lines)
-            if len(found) > LONGEST_FOOTER:
-                return []
-    except DataError:  # the fault that was met first is the one to report
-        return []
-    return found
+def _lines_from(source: Source, number: int) -> Iterator[bytes]:
+    return islice(chain.from_iterable(lines_in_batches(source)), number - 1, None)
 
 
 def _cells(line: bytes, plan: Plan) -> list[str]:
@@ -53,7 +44,13 @@ def _is_prose(line: bytes, plan: Plan) -> bool:
 
 def footer_advice(source: Source, plan: Plan, faulty_line: int, skipped: int) -> str:
     """To go with the error for this line, if no row follows it. `skipped` lines are off already."""
-    lines = last_lines_from(source, faulty_line)
-    if not lines or not _is_prose(lines[0], plan) or rows_in(lines, plan):
+    count = 0
+    try:
+        for count, line in enumerate(_lines_from(source, faulty_line), 1):
+            if (count == 1 and not _is_prose(line, plan)) or (
+                count <= MOST_LINES_CHECKED and rows_in([line], plan)
+            ):
+                return ""
+    except DataError:  # the fault that was met first is the one to report
         return ""
-    return f". If this line starts a footer, pass --skip-footer {len(lines) + skipped}"
+    return f". If this line starts a footer or another table, pass --skip-footer {count + skipped}"

@@ -21,7 +21,7 @@ _FORMULA = re.compile(
     rb"\s*(?:<(?P=space)v\s*/>|<(?P=space)v>(?P<value>[^<]*)</(?P=space)v>)?\s*</(?P=space)c>"
 )
 _ROW_END = re.compile(rb".*</(?:\w+:)?(?:table-)?row>", re.DOTALL)
-_ERROR = b' t="e"'
+_ERROR = re.compile(rb"""(<(?:\w+:)?c(?:\s[^<>]*)?\s)t=["']e["']""")
 _ODS_ERROR = re.compile(rb' office:string-value=""(?=[^<>]*value-type="error")')
 _ODS_FORMULA = re.compile(rb"<table:table-cell(?![^<>]*office:value-type)(?=[^<>]*table:formula=)")
 
@@ -58,7 +58,7 @@ class _Sheet:
                 columns = max(columns, number)
             rows = max([rows, *(int(row[:18]) for _, row in cells)])
             self.needs_marks |= any(
-                map(text.__contains__, (_ERROR, b"table:formula=", b'-type="error"'))
+                map(text.__contains__, (b't="e"', b"t='e'", b"table:formula=", b'-type="error"'))
             )
             for formula in _FORMULA.finditer(text):
                 if formula["value"] in (None, b"", b"0"):
@@ -86,7 +86,7 @@ class _Sheet:
         )
 
     def marked(self, text: bytes) -> bytes:
-        text = _FORMULA.sub(self._mark, text).replace(_ERROR, b' t="str"')
+        text = _ERROR.sub(rb'\1t="str"', _FORMULA.sub(self._mark, text))
         as_text = b' office:value-type="string" office:string-value="%b"' % UNCOMPUTED.encode()
         return _ODS_FORMULA.sub(rb"\g<0>" + as_text, _ODS_ERROR.sub(b"", text))
 

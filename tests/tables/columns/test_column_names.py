@@ -9,12 +9,14 @@ Pr...t.. Pr..Chisq.
 P p_val pvals P.Value p-value PVALUE pValue Pr(>Chisq) Pr(>|t|) Prob>F P>|z| p_wald P_BOLT_LMM
 pval_nominal neg|p-value HetPVal rawP raw_p unadjusted.p p.value.NA frequentist_add_pvalue
 p_uncorrected logrank_p logistic_p LogRankP log2FC_pvalue lognormal.p GSEA_p pv
+p_score p.lm p(group) P-trend p_Case_statusPD
 """
 NOT_RAW = """
 1-p p.value.BY p<0.05
 p.adjust p_val_adj adj.pvalue fdr.P padj adj.P.Val adjP pAdj pval_nominal_threshold pos ps pct.1
 BP SNP pLI pH TP53 p53 CpG q_value FDR PPEE exp_value snpvalue p_bonferroni P_BH kfdr_padj
 -log10(qvalue) logFC LOG(OR)_SE pvalue_rank svalue pcorr
+p.ajusted H&B.P.Value H.B.P.Value p-AKT p.AKT.score p_ERK_level p-Tau181
 """
 
 

@@ -1,7 +1,11 @@
 """Journal tables, and the tools whose column names mislead."""
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
+import kfdr_cli
 from tests.support import CASES, codes, write
 
 TABLES = CASES / "tables"
@@ -156,3 +160,64 @@ def test_more_of_the_real_files(kfdr, summary, shared):
     assert kfdr("adjust", folder / "topgo_gentable.csv").refused(
         1, "'classicFisher' (column 8), 'elimFisher' (column 9)"
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "column", "right"),
+    [
+        ("cuffdiff_notest.diff", [], "p_value", (40, 10)),
+        ("cuffdiff_fail.diff", [], "p_value", (0, 0)),
+        ("fisher_above_one.tsv", [], "pvalue", None),
+        ("gapit.csv", [], "P.value", None),
+        ("qtltools.txt", [], "adj_beta_pval", None),
+        ("three_named_p.tsv", ["--columns", "3,5,7"], "p,p,p", (45, 3)),
+    ],
+)
+def test_tables_that_mislead(summary, name, flags, column, right):
+    found = summary(TABLES / name, *flags)
+    assert found["column"] == column and right in (None, counts(found))
+    assert "other-columns" not in codes(found)
+
+
+def test_placeholders_are_accounted_for(kfdr):
+    assert "6 left out by their 'status'" in kfdr("adjust", TABLES / "cuffdiff_notest.diff").err
+    ran = kfdr("adjust", TABLES / "cuffdiff_fail.diff", "--where", "status=FAIL")
+    assert ran.column("kfdr_padj").count("NA") == 40
+
+
+def test_names_that_are_not_those_of_raw_p_values(kfdr):
+    assert kfdr("adjust", TABLES / "misspelt_adjusted.csv").refused(1, "adjusted: 'p.ajusted'")
+    assert kfdr("adjust", TABLES / "phospho.tsv").refused(1, "no column of raw p-values")
+
+
+def test_columns_is_advised_only_for_different_tests(kfdr):
+    a, b = np.random.default_rng(0).random((2, 50))
+    for names, other, advised in (
+        ("p_a,p_b", b, True),
+        ("p_a,p_b", a**0.9, False),
+        ("p_nominal,p_perm", b, False),
+    ):
+        table = names + "".join(f"\n{x},{y}" for x, y in zip(a, other, strict=True))
+        assert ("--columns" in kfdr("adjust", stdin=table).err) == advised
+
+
+def test_logarithms(kfdr):
+    metal = "MarkerName\tlog(P)\tDirection\tlogHetP\nrs1\t-2.00\t++\t-1\nrs2\t-0.00\t+-\t0\n"
+    ran = kfdr("adjust", stdin=metal)
+    assert ran.column("kfdr_padj") == ["0.02", "1"] and "Warning" not in ran.err
+    assert kfdr("adjust", stdin="id,LogP\na,-3\nb,-0.2\n").refused(1, "one of log10, ln\n")
+
+
+def test_rounding_error_past_one(kfdr):
+    pq.write_table(pa.table({"p": [1.0000000000000002]}), "in.parquet")
+    assert kfdr("adjust", "in.parquet", "-o", "out.parquet").code == 0
+    assert kfdr_cli.adjust([1.0000000000000002]).padj[0] == 1
+    assert kfdr("adjust", stdin="-log10(p)\n-9.6e-17\n").column("kfdr_padj") == ["1"]
+    assert kfdr("adjust", stdin="p\n1.00001\n").refused(1, "outside [0, 1]")
+
+
+def test_the_advice_for_a_second_section_works(kfdr, summary):
+    path = TABLES / "stacked_sections.txt"
+    assert kfdr("adjust", path).refused(1, "line 26", "--skip-footer 402")
+    found = summary(path, "--skip-footer", 402)
+    assert found["n_tests"] == 20 and "footer-rows" not in codes(found)

@@ -186,3 +186,9 @@ def test_bad_parquet(kfdr):
     assert kfdr("adjust", path).refused(1, "row 2, column 'p'", "'1.5'")
     assert kfdr("adjust", path, "-o", "x.tsv").refused(2, "written as Parquet")
     assert kfdr("adjust", stdin=path.read_bytes()[:-9]).refused(1, "cut short or corrupt")
+
+
+def test_zeros_after_a_zstd_stream(kfdr):
+    packed = zstd(b"p\n0.01\n") + bytes(5) + zstd(b"0.04\n") + bytes(512)
+    assert kfdr("adjust", stdin=packed).column("kfdr_padj") == ["0.02", "0.04"]
+    assert kfdr("adjust", stdin=packed + b"x").refused(1, "corrupt")

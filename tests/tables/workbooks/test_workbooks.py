@@ -25,7 +25,7 @@ def test_notes_that_speak_of_p_values(kfdr, summary):
 
 def test_a_hidden_sheet_is_read_only_when_asked_for(summary):
     found = summary(TABLES / "hidden_sheet.xlsx")
-    assert (found["sheet"], found["n_rejected"], codes(found)) == ("Results", 2, [])
+    assert (found["sheet"], found["n_rejected"], codes(found)) == ("Results", 2, ["looks-filtered"])
     assert summary(TABLES / "hidden_sheet.xlsx", "--sheet", "old")["n_rejected"] == 0
 
 
@@ -93,3 +93,11 @@ def test_a_zip_of_one_table(kfdr, member):
         archive.write(TABLES / member, f"folder/{member}")
         archive.writestr(f"__MACOSX/folder/._{member}", "junk")
     assert kfdr("adjust", "a.zip").text == kfdr("adjust", TABLES / member).text
+
+
+def test_text_that_looks_like_the_mark_of_an_error(kfdr):
+    with xlsxwriter.Workbook("in.xlsx", {"constant_memory": True}) as book:  # strings are inline
+        sheet = book.add_worksheet()
+        for i, row in enumerate((["note", "p"], ['say t="e" here', 0.01])):
+            sheet.write_row(i, 0, row)
+    assert kfdr("adjust", "in.xlsx").column("note") == ['say t="e" here']

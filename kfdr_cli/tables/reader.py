@@ -63,12 +63,14 @@ class Reader:
             )
 
     def check_names(self, annotation: Annotation) -> None:
-        first = self.tables_with_columns[0]
-        if taken := [name for name in first.new_names(annotation) if name in first.columns.names]:
-            raise DataError(
-                f"{first.source.label} already has a column {quoted(taken[0])}; "
-                "give the new columns other names with --prefix"
-            )
+        for table in self.tables_with_columns:
+            if taken := [
+                name for name in table.new_names(annotation) if name in table.columns.names
+            ]:
+                raise DataError(
+                    f"{table.source.label} already has a column {quoted(taken[0])}; "
+                    "give the new columns other names with --prefix"
+                )
 
     def check_output(self, output: Output, annotation: Annotation) -> None:
         if self.tables_with_columns:

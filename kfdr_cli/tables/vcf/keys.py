@@ -1,6 +1,5 @@
 """The shape of a VCF file. Each key of INFO, and of each study, counts as a column."""
 
-import re
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,16 +13,19 @@ from kfdr_cli.tables.text.form import TextForm
 from kfdr_cli.tables.text.layout import Layout, lines_from
 from kfdr_cli.tables.text.plan import Plan
 from kfdr_cli.tables.text.quoting import TAB
+from kfdr_cli.tables.vcf.definitions import definitions
 
 INFO, FORMAT = 7, 8  # positions among a record's fields; the studies follow
-_DECLARED = re.compile(rb"^##(INFO|FORMAT)=<ID=([^,>\s]+)", re.MULTILINE)
 
 
 class Key(NamedTuple):
     field: int
     name: str
+    is_flag: bool = False  # it has no value, and reads as 1 or 0
 
     def value_in(self, record: list[str]) -> str:
+        if self.is_flag:
+            return str(int(self.name in record[INFO].split(";")))
         if self.field == INFO:
             pairs = (entry.partition("=") for entry in record[INFO].split(";"))
             return next((value for name, _, value in pairs if name == self.name), "")
@@ -34,15 +36,17 @@ class Key(NamedTuple):
 
 def _keys(top: bytes, layout: Layout) -> dict[str, Key]:
     """By their names as columns. Those that the first records use count, declared or not."""
-    declared = [(kind.decode(), name.decode("latin-1")) for kind, name in _DECLARED.findall(top)]
-    info = [name for kind, name in declared if kind == "INFO"]
-    info += [
-        entry.partition("=")[0]
-        for cell in layout.column(INFO)
-        for entry in cell.split(";")
-        if "=" in entry
-    ]
-    keys = {f"INFO/{name}": Key(INFO, name) for name in info}
+    declared = {(one.kind, one.id): one for one in definitions(top)}
+    info = {
+        name: one.fields.get("Type") == "Flag"
+        for (kind, name), one in declared.items()
+        if kind == "INFO"
+    }
+    for entry in ";".join(layout.column(INFO)).split(";"):
+        name, equals, _ = entry.partition("=")
+        if name not in ("", "."):
+            info.setdefault(name, not equals)
+    keys = {f"INFO/{name}": Key(INFO, name, is_flag) for name, is_flag in info.items()}
     if studies := range(FORMAT + 1, layout.width):
         names = [name for kind, name in declared if kind == "FORMAT"]
         names += [name for cell in layout.column(FORMAT) for name in cell.split(":")]
@@ -59,7 +63,9 @@ def _column(wanted: str | None, keys: dict[str, Key], layout: Layout, place: str
     if wanted is None:
         found = [name for name, key in keys.items() if key.name == "LP"]
         found = [name for name in found if keys[name].field != INFO] or found
-        found = found or [name for name, key in keys.items() if is_raw_p(key.name)]
+        found = found or [
+            name for name, key in keys.items() if is_raw_p(key.name) and not key.is_flag
+        ]
     else:
         where, _, own = wanted.rpartition("/")
         found = [

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from kfdr_cli.tables.batches import arrow
 from kfdr_cli.tables.batches.batch import Batch, Cells, make_batch
 from kfdr_cli.tables.batches.bulk_values import read_values
 from kfdr_cli.tables.batches.labels import Labels, RowFault, read_labels
-from kfdr_cli.tables.columns.values import INVALID, cell_text
+from kfdr_cli.tables.columns.values import INVALID, MISSING, cell_text
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import LONGEST_ROW, TOO_LONG, Annotation, TableOptions
 from kfdr_cli.tables.table import NewCells, Table, Texts
@@ -23,6 +24,7 @@ from kfdr_cli.tables.text.cell_finder import Lines
 from kfdr_cli.tables.text.form import TextForm
 from kfdr_cli.tables.text.quoting import TAB, Data, line_end
 from kfdr_cli.tables.text.table import Rows, TextTable
+from kfdr_cli.tables.vcf.definitions import lacking_in_first
 from kfdr_cli.tables.vcf.keys import FORMAT, INFO, Key, plan_vcf
 
 # Of the new keys of INFO, in their order.
@@ -36,8 +38,11 @@ DECLARATIONS = (
 class Records(Cells):
     """The records of one block. VCF has no quoting, and no comments below its header."""
 
-    def __init__(self, data: Data, width: int, keys: Sequence[Key] = ()) -> None:
-        self._data, self._width, self._keys = data, width, keys
+    def __init__(
+        self, data: Data, width: int, keys: Sequence[Key] = (), shown: Sequence[Key] = ()
+    ) -> None:
+        """`shown` are the keys that a whole row has: those of the family's first file."""
+        self._data, self._width, self._keys, self._shown = data, width, keys, shown
         self.lines = lines = Lines(data, TAB, width, quoting=False)
         self.rows = np.flatnonzero(lines.stops > lines.starts)
         faulty = ~lines.regular[self.rows] | (lines.bytes[lines.starts[self.rows]] == ord("#"))
@@ -61,14 +66,18 @@ class Records(Cells):
         return self._in_info(key.name) if key.field == INFO else self._in_study(key)
 
     def labels(self, column: int, rows: Ints | None = None) -> Labels:
-        starts, stops = self.bounds(column)
         wanted = slice(None) if rows is None else rows
+        if column >= self._width and (key := self._keys[column - self._width]).is_flag:
+            infos = arrow.cut(self.lines.bytes, *self.field(INFO))
+            is_set = arrow.search(infos, f"(?-i)(^|;){re.escape(key.name)}(;|$)")
+            return Labels.of(is_set[wanted].astype(np.int32), "01")
+        starts, stops = self.bounds(column)
         return read_labels(self.lines.bytes, starts[wanted], stops[wanted])
 
     def row(self, row: int) -> list[str]:
         line = self._data[self.lines.starts[self.rows[row]] : self.lines.stops[self.rows[row]]]
         record = list(map(cell_text, line.split(TAB)))
-        return record + [key.value_in(record) for key in self._keys]
+        return record + [key.value_in(record) for key in self._shown]
 
     def _in_info(self, name: str) -> tuple[Ints, Ints]:
         first, last = self.field(INFO)
@@ -101,7 +110,21 @@ class VcfTable(TextTable):
     def __init__(self, text: TextForm) -> None:
         plan, self._keys = plan_vcf(text)
         super().__init__(text, plan)
-        self.format = "VCF"
+        self.format, self._shown = "VCF", self._keys
+        self._borrowed: list[bytes] = []  # definitions from the family's other files
+
+    def names_beside(self, other: Table) -> Sequence[str]:
+        return self.layout.names
+
+    def _top(self) -> tuple[str, bytes]:
+        with self.source.text() as stream:
+            return self.source.label, stream.read(self.layout.line.start)
+
+    def check_together(self, tables: Sequence[Self]) -> None:
+        super().check_together(tables)
+        tables[0]._borrowed = lacking_in_first(table._top() for table in tables)
+        for table in tables:
+            table._shown = tables[0]._keys
 
     def new_names(self, annotation: Annotation) -> list[str]:
         if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_.]*", annotation.prefix):
@@ -112,10 +135,13 @@ class VcfTable(TextTable):
         return DataError(f"{self.source.label}, line {line}{fault}")
 
     def _read_block(self, data: Data, final: bool) -> Block[Batch]:
-        columns, records = self.columns, Records(data, self.layout.width, self._keys)
+        columns, records = self.columns, Records(data, self.layout.width, self._keys, self._shown)
         lines, rows = records.lines, records.rows
         starts, stops = records.bounds(columns.p)
         values, kinds = read_values(self.values, lines.bytes, starts, stops)
+        for row in np.flatnonzero(kinds == INVALID):
+            if re.fullmatch(rb"\.(,\.)+", data[starts[row] : stops[row]]):  # for each allele
+                kinds[row] = MISSING
         try:
             batch = make_batch(
                 columns, self.values, values[:, None], kinds[:, None], records, self._plan.lenient
@@ -142,7 +168,8 @@ class VcfTable(TextTable):
         end = top[slice(*line_end(top, 0))].decode()
         pairs = zip(self._new_keys(annotation), DECLARATIONS, strict=False)
         declarations = "".join(f"##INFO=<ID={key},{meaning}>{end}" for key, meaning in pairs)
-        return top[:start] + declarations.encode() + top[start:]
+        borrowed = b"".join(line + end.encode() for line in self._borrowed)
+        return top[:start] + borrowed + declarations.encode() + top[start:]
 
     def _entries(self, texts: Texts, annotation: Annotation) -> Bytes:
         """The new cells of a TSV, respelled as entries of INFO, with a line for each record."""

@@ -101,3 +101,31 @@ def test_bcftools_reads_the_output_and_its_remedy_works(kfdr):
         "",
     )
     assert bcftools("index", "out.vcf.gz") == ("", "")
+
+
+def test_a_flag_reads_as_one_or_zero(summary):
+    top = TOP + '##INFO=<ID=DB,Number=0,Type=Flag,Description="known">\n' + HEADER
+    table = top + vcf(["DB;P=0.01", "P=0.02;DBX;db", "P=0.5;DB", "P=0.6;AF=DB", "P=0.7"])
+    assert summary("-c", "INFO/P", "--where", "INFO/DB=1", stdin=table)["n_tests"] == 2
+    families = summary("-c", "INFO/P", "--by", "INFO/DB", stdin=table)["families"]
+    assert [(one["family"], one["n_tests"]) for one in families] == [("1", 2), ("0", 3)]
+
+
+def test_a_missing_value_for_each_allele(summary):
+    table = TOP + HEADER + vcf(records=[(".", "LP", ".,.", "1"), (".", "LP", "2", "1")])
+    assert summary("-c", "one/LP", stdin=table)["n_missing"] == 1
+
+
+def test_several_files_get_one_header_that_bcftools_accepts(kfdr):
+    first = write("a.vcf", TOP + HEADER + vcf())
+    more = '##INFO=<ID=NEW,Number=1,Type=Integer,Description="a, Type=b">\n'
+    more += '##FILTER=<ID=low,Description="x">\n'
+    records = vcf(["NEW=1"] * 5).replace("\n1\t", "\n2\t").replace("PASS", "low")
+    second = TOP.replace("ID=1>", "ID=2>").replace('"p"', '"P"') + more + HEADER + "2" + records[1:]
+    for flags in ([], ["--significant"], ["--loci", "1kb", "--report", "r.html"]):
+        ran = kfdr("adjust", first, write("b.vcf", second), "-c", "one/LP", "-o", "out.vcf", *flags)
+        assert ran.code == 0, ran.err
+        done = subprocess.run([needs("bcftools"), "view", "-Ob", "out.vcf"], capture_output=True)
+        assert (done.returncode, done.stderr) == (0, b"")
+    other = write("b.vcf", second.replace("ID=P,Number=1,Type=Float", "ID=P,Number=1,Type=String"))
+    assert kfdr("adjust", first, other, "-c", "one/LP").refused(1, "b.vcf", "'P'", "Type=String")

@@ -5,6 +5,7 @@ copied in the same way, and one footer is made for all of them.
 """
 
 import io
+import re
 from collections.abc import Iterator, Sequence
 from typing import IO, TYPE_CHECKING, Any
 
@@ -13,7 +14,32 @@ import pyarrow.parquet as pq
 
 from kfdr_cli.store.outputs import Output
 from kfdr_cli.tables import arrow_table
-from kfdr_cli.tables.parquet.footer import MAGIC, BadFooter, Struct, footer_bytes, read_footer
+from kfdr_cli.tables.parquet.footer import (
+    BLOOM_FILTER,
+    BYTE_SIZE,
+    COLUMN_ORDERS,
+    COLUMNS,
+    DATA_PAGE,
+    DICTIONARY_PAGE,
+    FILE_OFFSET,
+    FILE_PATH,
+    GROUP_ROWS,
+    INDEX_PAGE,
+    KEY_VALUES,
+    MAGIC,
+    META_DATA,
+    NUM_CHILDREN,
+    NUM_ROWS,
+    OPTIONAL_SUMS,
+    PAGE_INDEXES,
+    ROW_GROUPS,
+    SCHEMA,
+    SIZE,
+    BadFooter,
+    Struct,
+    footer_bytes,
+    read_footer,
+)
 from kfdr_cli.tables.table import Writing
 
 if TYPE_CHECKING:  # which is the one to call this
@@ -21,21 +47,19 @@ if TYPE_CHECKING:  # which is the one to call this
 
 LARGEST_GROUP = 1 << 24  # tests; a row group's new columns are held in memory
 
-# The numbers of fields in parquet.thrift, by their struct.
-SCHEMA, NUM_ROWS, ROW_GROUPS, KEY_VALUES, COLUMN_ORDERS = 2, 3, 4, 5, 7  # FileMetaData
-NUM_CHILDREN = 5  # SchemaElement
-COLUMNS, BYTE_SIZE, GROUP_ROWS, OPTIONAL_SUMS = 1, 2, 3, (5, 6, 7)  # RowGroup
-FILE_PATH, FILE_OFFSET, META_DATA, PAGE_INDEXES = 1, 2, 3, (4, 5, 6, 7)  # ColumnChunk
-PATH, CODEC, SIZE, BLOOM_FILTER = 3, 4, 7, (14, 15)  # its metadata
-DATA_PAGE, INDEX_PAGE, DICTIONARY_PAGE = 9, 10, 11
+# Before 1.2.9, parquet-mr left a dictionary page's header out of its chunk's size (PARQUET-816).
+UNDERSTATES_SIZES = re.compile(
+    r"parquet-mr(?! version \d)|parquet-mr version (0\.|1\.[01]\.|1\.2\.[0-8]\b)"
+)
 
 
 def _is_plain(table: "ParquetTable") -> bool:
     """Its columns are all in the file itself, in row groups of a size that can be held."""
-    groups = table.footer()[ROW_GROUPS]
+    groups = table.footer[ROW_GROUPS]
     return (
         table.has_rows
         and not table.partition
+        and not UNDERSTATES_SIZES.match(table.metadata.created_by or "")
         and all(group[GROUP_ROWS] * len(table.columns.tested) <= LARGEST_GROUP for group in groups)
         and not any(group[COLUMNS][0].get(FILE_PATH) for group in groups)
     )
@@ -108,7 +132,7 @@ def _add_groups(
         ]
         return group, _in_memory(pa.Table.from_batches(batches), codec)
 
-    written, footer = [], table.footer()
+    written, footer = [], table.footer
     with table.source.raw() as file:
         table.check_unchanged()
         for group, new_file in runtime.map(encode, _groups(footer)):
@@ -148,6 +172,6 @@ def copy_and_add(
     footer[SCHEMA] += model[SCHEMA][-len(added) :]
     if COLUMN_ORDERS in footer:
         footer[COLUMN_ORDERS] += model[COLUMN_ORDERS][-len(added) :]
-    if KEY_VALUES in footer:
-        footer[KEY_VALUES] = model[KEY_VALUES]
+    if KEY_VALUES in footer or schema.metadata:
+        footer[KEY_VALUES], footer.types[KEY_VALUES] = model[KEY_VALUES], model.types[KEY_VALUES]
     writing.output.write(footer_bytes(footer))

@@ -11,6 +11,8 @@ from kfdr_cli.tables.files.sources import Source
 
 HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 
+LOGS = {"_delta_log": "Delta Lake", ".hoodie": "Hudi"}  # they say which files are current
+
 
 def _files_under(folder: str) -> Iterator[str]:
     """Less Spark's _SUCCESS and .crc files. A folder's own keys may start with _."""
@@ -18,6 +20,11 @@ def _files_under(folder: str) -> Iterator[str]:
         names = sorted(os.listdir(folder))
     except OSError as error:
         raise DataError(f"cannot read {folder}: {error.strerror}") from None
+    for name in LOGS.keys() & names:
+        raise DataError(
+            f"{folder} is a {LOGS[name]} table, whose folder keeps superseded files too; export "
+            "its rows as plain Parquet, as with Spark's df.write.parquet(PATH), and give that"
+        )
     for name in names:
         path = os.path.join(folder, name)
         if not name.startswith((".", "_")) or (name[0] == "_" and "=" in name):

@@ -15,6 +15,22 @@ PLAIN = {
 }  # fmt: skip
 
 
+# The numbers of fields in parquet.thrift, by their struct.
+SCHEMA, NUM_ROWS, ROW_GROUPS, KEY_VALUES, COLUMN_ORDERS, ENCRYPTION = (
+    2,
+    3,
+    4,
+    5,
+    7,
+    8,
+)  # FileMetaData
+TYPE, TYPE_LENGTH, NUM_CHILDREN, ANNOTATIONS = 1, 2, 5, (6, 10)  # SchemaElement
+COLUMNS, BYTE_SIZE, GROUP_ROWS, OPTIONAL_SUMS = 1, 2, 3, (5, 6, 7)  # RowGroup
+FILE_PATH, FILE_OFFSET, META_DATA, PAGE_INDEXES = 1, 2, 3, (4, 5, 6, 7)  # ColumnChunk
+PATH, CODEC, SIZE, BLOOM_FILTER = 3, 4, 7, (14, 15)  # its metadata
+DATA_PAGE, INDEX_PAGE, DICTIONARY_PAGE = 9, 10, 11
+
+
 class BadFooter(Exception):
     pass
 
@@ -68,10 +84,10 @@ def _write(protocol: Any, kind: int, value: Any) -> None:
 
 
 def read_footer(file: IO[bytes]) -> Struct:
-    file.seek(-8, 2)
-    (length,) = struct.unpack("<I", file.read(4))
-    file.seek(-8 - length, 2)
     try:
+        file.seek(-8, 2)
+        (length,) = struct.unpack("<I", file.read(4))
+        file.seek(-8 - length, 2)
         return _read(TCompactProtocol(TMemoryBuffer(file.read(length))), TType.STRUCT)
     except Exception as error:  # Thrift has many, and Arrow skips what it does not know
         raise BadFooter("its footer cannot be read") from error

@@ -1,8 +1,9 @@
 """Writing Parquet tables back as one, with the new columns.
 
-This way decodes every column and encodes it again. `parquet_copy` is quicker, where it applies.
+This way decodes every column and encodes it again. `copy` is quicker, where it applies.
 """
 
+import io
 from collections import Counter
 from collections.abc import Sequence
 from functools import reduce
@@ -14,21 +15,30 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from kfdr_cli.store.outputs import Output
 from kfdr_cli.tables import arrow_table
-from kfdr_cli.tables.parquet.copy import (
+from kfdr_cli.tables.parquet.copy import can_copy, copy_and_add
+from kfdr_cli.tables.parquet.footer import (
+    ANNOTATIONS,
     CODEC,
     COLUMNS,
     META_DATA,
+    NUM_CHILDREN,
     PATH,
     ROW_GROUPS,
-    can_copy,
-    copy_and_add,
+    SCHEMA,
+    TYPE,
+    TYPE_LENGTH,
+    Struct,
+    footer_bytes,
+    read_footer,
 )
 from kfdr_cli.tables.parquet.schema import (
     common_schema,
     range_index,
     widest,
     with_index_column,
+    with_plain_labels,
     with_spark_fields,
 )
 from kfdr_cli.tables.table import Writing
@@ -39,10 +49,12 @@ if TYPE_CHECKING:  # which is the one to call this
 
 CODECS = {0: "NONE", 2: "GZIP", 4: "BROTLI", 5: "LZ4", 6: "ZSTD", 7: "LZ4"}  # of parquet.thrift
 
+BYTE_TYPES = (6, 7)  # likewise
+
 
 def codecs(table: "ParquetTable") -> tuple[dict[str, str], str]:
     """The compression of each column, and that of most."""
-    groups = table.footer()[ROW_GROUPS]
+    groups = table.footer[ROW_GROUPS]
     chunks = [chunk[META_DATA] for group in groups[:1] for chunk in group[COLUMNS]]
     found = {b".".join(one[PATH]).decode(): CODECS.get(one[CODEC], "SNAPPY") for one in chunks}
     return found, Counter(found.values() or ["SNAPPY"]).most_common(1)[0][0]
@@ -72,6 +84,36 @@ def _filtered(array: Any, kept: Any) -> Any:
         return array.cast(widest(array.type)).filter(kept)
 
 
+class _Ending(io.RawIOBase):
+    """Passes a file on, until it is told to hold back the end, where the footer is."""
+
+    def __init__(self, output: Output) -> None:
+        self.target: Any = output
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, data: Any) -> int:
+        return int(self.target.write(data))
+
+
+def _with_types_restored(end: io.BytesIO, original: Struct) -> bytes:
+    """What Arrow has no type for, such as an interval, it reads and writes as plain bytes."""
+
+    def leaves(footer: Struct) -> list[Struct]:
+        return [one for one in footer[SCHEMA] if TYPE in one and not one.get(NUM_CHILDREN)]
+
+    footer, data = read_footer(end), end.getvalue()
+    for new, old in zip(leaves(footer), leaves(original), strict=False):
+        same_bytes = new[TYPE] in BYTE_TYPES and all(
+            new.get(i) == old.get(i) for i in (TYPE, TYPE_LENGTH)
+        )
+        if same_bytes and not new.keys() & ANNOTATIONS:
+            for number in old.keys() & ANNOTATIONS:
+                new[number], new.types[number] = old[number], old.types[number]
+    return data[: -8 - int.from_bytes(data[-8:-4], "little")] + footer_bytes(footer)
+
+
 def write_parquet(tables: Sequence["ParquetTable"], writing: Writing) -> None:
     output, annotation, results, runtime = writing
     tables = [table for table in tables if table.has_rows] or tables[:1]
@@ -80,17 +122,20 @@ def write_parquet(tables: Sequence["ParquetTable"], writing: Writing) -> None:
     added = list(map(pa.field, tables[0].new_names(annotation), cycle(kinds)))
     schema = pa.schema([*schema, *added], schema.metadata)
     # With rows left out, a RangeIndex would give the others new labels.
-    indexes = [range_index(table.schema) for table in tables]
+    indexes = [range_index(table.schema, table.rows) for table in tables]
     keeps_index = annotation.significant and all(indexes)
     if keeps_index and indexes[0]:
         schema = with_index_column(schema, indexes[0])
     if schema.metadata:
-        schema = schema.with_metadata(with_spark_fields(schema.metadata, list(schema)))
+        schema = schema.with_metadata(
+            with_spark_fields(with_plain_labels(schema.metadata), list(schema))
+        )
 
     if not annotation.significant and can_copy(tables):
         copy_and_add(tables, schema, codecs(tables[0])[1], writing)
         return
-    with pq.ParquetWriter(output, schema, **_writer_settings(tables[0], schema)) as writer:
+    ending = _Ending(output)
+    with pq.ParquetWriter(ending, schema, **_writer_settings(tables[0], schema)) as writer:
         for table, index in zip(tables, indexes, strict=True):
             done = 0
             for own in table.batches(runtime, range(len(table.schema)), arrow_table.BATCH_ROWS):
@@ -110,3 +155,5 @@ def write_parquet(tables: Sequence["ParquetTable"], writing: Writing) -> None:
                         for one, kind in zip(arrays, schema.types, strict=True)
                     ]
                     writer.write_batch(pa.RecordBatch.from_arrays(arrays, schema=schema))
+        ending.target = io.BytesIO()
+    output.write(_with_types_restored(ending.target, tables[0].footer))

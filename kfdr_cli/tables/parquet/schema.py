@@ -1,6 +1,7 @@
 """The schema of a Parquet output: one for all inputs, and known to pandas and Spark too."""
 
 import json
+from collections import ChainMap
 from collections.abc import Sequence
 from typing import Any
 
@@ -52,7 +53,7 @@ def common_schema(schemas: Sequence[Any]) -> Any:
         .with_nullable(any(field.nullable for field in alike))
         for alike in zip(*schemas, strict=True)
     ]
-    return pa.schema(fields, schemas[0].metadata)
+    return pa.schema(fields, dict(ChainMap(*(schema.metadata or {} for schema in schemas))))
 
 
 def _json(metadata: dict[bytes, bytes], key: bytes, list_name: str) -> dict[str, Any] | None:
@@ -63,13 +64,22 @@ def _json(metadata: dict[bytes, bytes], key: bytes, list_name: str) -> dict[str,
     return found if isinstance(found, dict) and isinstance(found.get(list_name), list) else None
 
 
-def range_index(schema: Any) -> dict[str, Any] | None:
-    """pandas stores a RangeIndex as its start and step, and not as a column."""
+def range_index(schema: Any, rows: int) -> dict[str, Any] | None:
+    """pandas stores a RangeIndex as its start and step. It need not fit a part of the frame."""
     pandas = _json(schema.metadata or {}, b"pandas", "index_columns")
-    indexes = pandas["index_columns"] if pandas else []
-    return next(
-        (one for one in indexes if isinstance(one, dict) and one.get("kind") == "range"), None
-    )
+    for one in pandas["index_columns"] if pandas else []:
+        if isinstance(one, dict) and one.get("kind") == "range":
+            return one if len(range(one["start"], one["stop"], one["step"])) == rows else None
+    return None
+
+
+def with_plain_labels(metadata: dict[bytes, bytes]) -> dict[bytes, bytes]:
+    """pandas would turn the new columns' names into numbers or tuples, if the others were such."""
+    pandas = _json(metadata, b"pandas", "column_indexes")
+    levels = pandas["column_indexes"] if pandas else []
+    if not pandas or [level.get("pandas_type") for level in levels] in ([], ["unicode"]):
+        return metadata
+    return metadata | {b"pandas": json.dumps(pandas | {"column_indexes": []}).encode()}
 
 
 def with_spark_fields(metadata: dict[bytes, bytes], fields: Sequence[Any]) -> dict[bytes, bytes]:

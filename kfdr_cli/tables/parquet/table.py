@@ -15,12 +15,26 @@ from kfdr_cli.store.outputs import Output
 from kfdr_cli.tables.arrow_table import ArrowTable, Frame, WholeFrame
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import TableOptions
-from kfdr_cli.tables.parquet.footer import BadFooter, Struct, read_footer
+from kfdr_cli.tables.parquet.footer import ENCRYPTION, BadFooter, Struct, read_footer
 from kfdr_cli.tables.parquet.output import write_parquet
 from kfdr_cli.tables.parquet.schema import SPARK_SCHEMA, common_type
 from kfdr_cli.tables.table import Table, WantedColumn, WholeTable, Writing
 
 TEXT_SUFFIXES = (".tsv", ".csv", ".txt", ".xlsx")
+
+
+def checked_footer(source: Source) -> Struct:
+    """Arrow's own view of a column chunk aborts the process if the chunk is odd, or encrypted."""
+    with source.raw() as file:
+        try:
+            footer = None if file.read(4) == b"PARE" else read_footer(file)
+        except BadFooter as error:
+            raise source.damaged("Parquet", error) from None
+    if footer is None or ENCRYPTION in footer:
+        raise DataError(
+            f"{source.label} is encrypted; save a copy with no encryption, and give that"
+        )
+    return footer
 
 
 @contextmanager
@@ -44,13 +58,16 @@ def open_parquet(source: Source) -> Iterator[Any]:
 
 class ParquetTable(ArrowTable):
     format = "Parquet"
-    _footer: Struct | None = None
 
     def __init__(self, source: Source, options: TableOptions) -> None:
         self.source = source
         self._version = self._current_version()
+        self.footer = checked_footer(source)
         with open_parquet(source) as file:
             self.schema, self.metadata = file.schema_arrow, file.metadata
+        in_footer = dict(self.metadata.metadata or {})  # Arrow sees only those in its own schema
+        in_footer.pop(b"ARROW:schema", None)
+        self.schema = self.schema.with_metadata(in_footer | (self.schema.metadata or {}))
         self._stored = self.schema.names  # the columns of Hive's folder names follow these
         self.partition = {
             key: value for key, value in source.partition.items() if key not in self._stored
@@ -64,13 +81,6 @@ class ParquetTable(ArrowTable):
         with self.source.raw() as file:
             status = os.fstat(file.fileno())
         return status.st_size, status.st_mtime_ns
-
-    def footer(self) -> Struct:
-        """Arrow's own view of a column chunk aborts the process if the chunk is odd."""
-        if self._footer is None:
-            with self.source.raw() as file:
-                self._footer = read_footer(file)
-        return self._footer
 
     def check_unchanged(self) -> None:
         if self._current_version() != self._version:
@@ -124,6 +134,7 @@ def open_table(source: Source, options: TableOptions) -> Table:
 
 
 def open_whole(source: Source, options: TableOptions, wanted: WantedColumn) -> WholeTable:
+    checked_footer(source)
     with open_parquet(source) as file:
         frame = Frame.of(file.read(), source.label)
     frame.path = source.path

@@ -1,7 +1,9 @@
 """Parquet as other programs write it, and read it back."""
 
+import base64
 import datetime
 import decimal
+import io
 import json
 from pathlib import Path
 
@@ -12,7 +14,11 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from pyarrow.parquet import encryption
 from scipy.stats import false_discovery_control
+
+from kfdr_cli.tables.parquet.footer import footer_bytes, read_footer
+from tests.support import process
 
 SPARK = b"org.apache.spark.sql.parquet.row.metadata"
 
@@ -159,3 +165,77 @@ def test_copied_chunks_read_the_same_everywhere(adjusted, writer):
         "select count(*) from 'out.parquet' where kfdr_reject and id = 'g3'"
     ).fetchall()[0]
     assert hits == (len(pl.read_parquet("out.parquet").filter("kfdr_reject", id="g3")),) != (0,)
+
+
+def test_a_delta_lake_folder_is_refused(kfdr):
+    Path("lake/_delta_log").mkdir(parents=True)
+    pq.write_table(pa.table({"p": [0.01]}), "lake/part-0.parquet")
+    assert kfdr("adjust", "lake").refused(1, "Delta Lake", "export")
+
+
+def test_the_parts_of_a_pandas_frame_get_no_false_labels(adjusted):
+    rows = np.arange(30)
+    frame = pd.DataFrame({"p": np.where(rows % 10, 0.9, 1e-9), "part": rows // 10})
+    frame.to_parquet("parts", partition_cols=["part"])
+    assert list(adjusted("parts", "--significant").to_pandas().index) == [0, 1, 2]
+
+
+@pytest.mark.parametrize("flags", [[], ["--significant"]])
+def test_metadata_labels_and_types_come_through(adjusted, flags):
+    pl.DataFrame({"p": [0.01]}).write_parquet("in.parquet", metadata={"genome_build": "GRCh38"})
+    adjusted("in.parquet", *flags)
+    assert pl.read_parquet_metadata("out.parquet")["genome_build"] == "GRCh38"
+
+    for labels in ([0, 1], pd.MultiIndex.from_tuples([("a", "p"), ("a", "x")])):
+        pd.DataFrame([[0.01, 5.0]], columns=labels).to_parquet("in.parquet")
+        adjusted("in.parquet", "-c", 1, *flags)
+        assert pd.read_parquet("out.parquet")["kfdr_padj"].tolist() == [0.01]
+
+    columns = "0.01::double p, interval 3 day wait, uuid() id, '[1]'::json j, 1.5::decimal(9, 2) d"
+    duckdb.sql(f"copy (select {columns}) to 'in.parquet'")
+    adjusted("in.parquet", *flags)
+    before, after = (
+        duckdb.sql(f"select p, wait, id, j, d from '{name}.parquet'") for name in ("in", "out")
+    )
+    assert (after.types, after.fetchall()) == (before.types, before.fetchall())
+
+
+def with_footer(path, change):
+    data = Path(path).read_bytes()
+    footer = read_footer(io.BytesIO(data))
+    change(footer)
+    Path(path).write_bytes(
+        data[: -8 - int.from_bytes(data[-8:-4], "little")] + footer_bytes(footer)
+    )
+
+
+def test_chunks_whose_size_is_understated(adjusted):
+    def as_old_parquet_mr(footer):
+        footer[6] = b"parquet-mr version 1.2.8"
+        for chunk in footer[4][0][1]:
+            chunk[3][7] -= 14
+
+    table = pa.table({"id": ["a", "b"] * 50, "p": np.linspace(0.001, 1, 100)})
+    pq.write_table(table, "in.parquet")
+    with_footer("in.parquet", as_old_parquet_mr)
+    assert adjusted("in.parquet").select([0, 1]).equals(table)
+    assert pl.read_parquet("out.parquet")["id"].to_list() == table["id"].to_pylist()
+
+
+@pytest.mark.parametrize("plain_footer", [True, False])
+def test_encrypted_columns_are_refused(plain_footer):
+    class Keys(encryption.KmsClient):
+        def wrap_key(self, key, name):
+            return base64.b64encode(key)
+
+    settings = encryption.EncryptionConfiguration(
+        "footer", column_keys={"column": ["id"]}, plaintext_footer=plain_footer
+    )
+    properties = encryption.CryptoFactory(lambda _: Keys()).file_encryption_properties(
+        encryption.KmsConnectionConfig(), settings
+    )
+    pq.write_table(
+        pa.table({"id": ["a"], "p": [0.01]}), "in.parquet", encryption_properties=properties
+    )
+    assert process("adjust", "in.parquet", "-o", "out.parquet").refused(1, "is encrypted")
+    assert [path.name for path in Path().iterdir()] == ["in.parquet"]

@@ -27,13 +27,35 @@ if TYPE_CHECKING:
 LOG = logging.getLogger("kfdr_cli")
 
 
-def _as_keywords(message: str) -> str:
-    """`--n-tests` is called n_tests here, and `-m bh` is method='bh'."""
-    message = re.sub(r" \(--[a-z0-9-]+\)", "", message)
-    message = re.sub(r"(?<!\S)-m ([a-z-]+)", r"method='\1'", message)
-    return re.sub(
-        r"(?<![\w'-])--([a-z][a-z0-9-]*)", lambda flag: flag[1].replace("-", "_") + "=", message
+SWITCHES = ("counts", "log2", "zero_is_missing", "each_column")
+# A flag, and its value if one follows: in quotes, with a digit or a sign in it, or a known word.
+_FLAG = re.compile(
+    r"(?<![\w'-])--(?P<flag>[a-z][a-z0-9-]*)(?: (?P<value>'[^']*'|\d[\w.]*(?<!\.)|[\w.]+[!<>]?=\w+|"
+    r"(?<=--invalid )missing|(?<=--null )per-feature|(?<=--scale )(?:z|chisq)\b|"
+    r"(?<=--block )[\w.]+(?=;)|(?<=--unit )[\w.,]+(?= counts| in place)))?"
+)
+
+
+def _keyword(found: re.Match[str]) -> str:
+    name, value = (
+        {"lambda": "lam"}.get(found["flag"], found["flag"].replace("-", "_")),
+        found["value"],
     )
+    if name in SWITCHES:
+        return f"{name}=True" + (f" {value}" if value else "")
+    is_literal = not value or re.fullmatch(r"'.*'|[\d.]+", value)
+    return f"{name}={value or ''}" if is_literal else f"{name}={value!r}"
+
+
+def as_keywords(message: str) -> str:
+    """`--n-tests 90` is n_tests=90 here, and `-m bh` is method='bh'."""
+    message = re.sub(r" \(--[a-z0-9-]+\)", "", message).replace(
+        "kfdr adjust --", "annotate with --"
+    )
+    message = re.sub(
+        r"(?<!\S)-m ([a-z-]+)( --)?", lambda m: f"method='{m[1]}'{', --' * bool(m[2])}", message
+    )
+    return _FLAG.sub(_keyword, message)
 
 
 @contextmanager
@@ -43,16 +65,16 @@ def in_python_terms() -> Iterator[None]:
         try:
             yield
         except KfdrError as error:
-            raise type(error)(_as_keywords(str(error))) from None
+            raise type(error)(as_keywords(str(error))) from None
         for code, message in gathered():
-            LOG.warning("kfdr warning [%s]: %s", code.text, _as_keywords(message))
+            LOG.warning("kfdr warning [%s]: %s", code.text, as_keywords(message))
 
 
 def delivered(summary: Summary) -> Summary:
     """With nothing in it but plain lists and dicts."""
-    return summary | {
-        "families": None if summary["families"] is None else list(summary["families"])
-    }
+    families = None if summary["families"] is None else list(summary["families"])
+    warnings = [one | {"message": as_keywords(one["message"])} for one in summary["warnings"]]
+    return summary | {"families": families, "warnings": warnings}
 
 
 def whole(name: str, value: int | None, least: int = 1) -> int | None:
@@ -83,6 +105,19 @@ def index_of(values: Any) -> Any:
     return values.index if pandas and isinstance(values, pandas.Series | pandas.DataFrame) else None
 
 
+def kind_of_table(value: Any) -> str | None:
+    """The library whose table it is. None of them is imported to find out."""
+    for library, name in (("pandas", "DataFrame"), ("polars", "DataFrame"), ("pyarrow", "Table")):
+        if isinstance(value, getattr(sys.modules.get(library), name, ())):
+            return library
+    return None
+
+
+def as_pandas(value: Any) -> Any:
+    """A table of any library. What is no table stays as it is."""
+    return value if kind_of_table(value) in (None, "pandas") else value.to_pandas()
+
+
 def as_floats(values: Any, name: str) -> Floats:
     try:
         if index_of(values) is not None:
@@ -95,9 +130,13 @@ def as_floats(values: Any, name: str) -> Floats:
 
 
 def read_vector(p: Any, min_p: float | None, name: str = "p") -> tuple[Floats, Reading]:
+    if kind_of_table(p):
+        raise DataError(f"{name} is a table; give its column of p-values, or use annotate")
     values = as_floats(p, name)
     if values.ndim != 1:
         raise DataError(f"{name} must have one dimension, not {values.ndim}; flatten it")
+    if (values > 1).any():
+        values = ValueReader("p").without_rounding_error(values)
     outside = (values < 0) | (values > 1)
     if outside.any():
         position = outside.argmax()

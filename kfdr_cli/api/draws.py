@@ -9,6 +9,7 @@ import numpy as np
 from kfdr_cli.api.arguments import (
     as_floats,
     as_frame,
+    as_pandas,
     columns_of,
     flat_index,
     index_of,
@@ -86,10 +87,11 @@ class GivenDraws:
     def _from_matrix(self, p: Floats, given: Any, depth: int) -> Resampling:
         from kfdr_cli.jobs.draw_from_matrix import TableIds, draw_from_matrix  # it imports SciPy
 
-        columns, tested = _ids_first(self.matrix, given), np.flatnonzero(~np.isnan(p))
+        given, values = as_pandas(given), as_pandas(self.matrix)
+        columns, tested = _ids_first(values, given), np.flatnonzero(~np.isnan(p))
         names = ["" if one.name is None else one.name for one in columns]
         ours = [np.arange(p.size)]
-        if index_of(given) is not None and index_of(self.matrix) is not None:
+        if index_of(given) is not None and index_of(values) is not None:
             ours = [flat_index(given), *columns_of(given)]
         ids = TableIds(
             {i: list(map(str, one.take(range(min(SAMPLE, p.size))))) for i, one in enumerate(ours)},

@@ -1,7 +1,9 @@
-"""The functions that take or give a pandas DataFrame of p-values."""
+"""The functions that take or give a table of p-values."""
 
+import json
+import sys
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +13,7 @@ from kfdr_cli.api.arguments import (
     columns_of,
     delivered,
     in_python_terms,
+    kind_of_table,
     make_procedure,
     read_vector,
     whole,
@@ -21,6 +24,7 @@ from kfdr_cli.jobs.adjust import adjust_rows
 from kfdr_cli.jobs.draw_from_tables import read_p_values
 from kfdr_cli.jobs.explore import checked_family, compare_family
 from kfdr_cli.results.resampling import Resampling
+from kfdr_cli.results.summary import Summary
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.procedures.methods import (
     ALL,
@@ -46,13 +50,37 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+AnyTable = TypeVar("AnyTable")
+
+
 def _several(value: Any) -> list[Any]:
     """One value, or a list of them."""
     return list(value) if np.iterable(value) and not isinstance(value, str) else [value]
 
 
-def _as_source(frame: "pd.DataFrame") -> tuple[Source, list[Hashable]]:
-    """With its columns' labels. The named levels of its index follow them, for `by` and `where`."""
+def _as_source(frame: Any) -> tuple[Source, list[Hashable]]:
+    """With its columns' labels. The named levels of an index follow them, for `by` and `where`."""
+    from kfdr_cli.tables.arrow_table import Frame
+
+    kind = kind_of_table(frame)
+    if kind == "pyarrow":
+        return Frame.of(frame, "the table"), frame.column_names
+    if kind == "polars":
+
+        def column(i: int, start: int, stop: int) -> Any:
+            return frame.to_series(i)[start:stop].rechunk().to_arrow()
+
+        return Frame("the DataFrame", frame.columns, len(frame), column), frame.columns
+    if kind is None:
+        remedy = (
+            "call its collect() first"
+            if hasattr(frame, "collect")
+            else "for the p-values alone, use adjust"
+        )
+        raise DataError(
+            "annotate takes a DataFrame of pandas or Polars, or an Arrow table, and not a "
+            f"{type(frame).__name__}; {remedy}"
+        )
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     columns = [*columns_of(frame), *map(frame.index.get_level_values, levels)]
     labels = [*frame.columns, *levels]
@@ -67,20 +95,38 @@ def _as_flag(wanted: Sequence[Hashable], labels: list[Hashable]) -> str:
 
 
 def _for_pandas(array: Any) -> Any:
-    """A new column. The flag is False where there is no test, so that it can select rows."""
     import pandas
 
     if array.type == "int64":
         return pandas.arrays.IntegerArray(
             array.fill_null(0).to_numpy().copy(), np.array(array.is_null())
         )
-    return (array.fill_null(False) if array.type == "bool" else array).to_numpy(
-        zero_copy_only=False
-    )
+    return array.to_numpy(zero_copy_only=False)
+
+
+def _with_columns(frame: Any, new: dict[str, Any], summary: Summary) -> Any:
+    """The flag is False where there is no test, so that it can select rows."""
+    new = {name: one.fill_null(False) if one.type == "bool" else one for name, one in new.items()}
+    if kind_of_table(frame) == "pyarrow":
+        from kfdr_cli.tables.parquet.schema import with_plain_labels
+
+        for name, array in new.items():
+            frame = frame.append_column(name, array)
+        metadata = with_plain_labels(frame.schema.metadata or {})
+        return frame.replace_schema_metadata(metadata | {b"kfdr": json.dumps(summary)})
+    if kind_of_table(frame) == "polars":
+        annotated = frame.with_columns(map(sys.modules["polars"].Series, new, new.values()))
+        annotated.attrs = {}
+    else:
+        annotated = frame.copy()
+        for name, array in new.items():
+            annotated[name] = _for_pandas(array)
+    annotated.attrs["kfdr"] = summary
+    return annotated
 
 
 def annotate(
-    frame: "pd.DataFrame",
+    frame: AnyTable,
     *,
     column: Hashable | None = None,
     by: Hashable | Sequence[Hashable] | None = None,
@@ -104,15 +150,15 @@ def annotate(
     permuted: ArrayLike | None = None,
     draws: int = 2000,
     seed: int = 0,
-) -> "pd.DataFrame":
-    """`kfdr adjust` for a DataFrame: a copy with `kfdr_padj` and `kfdr_reject`.
+) -> AnyTable:
+    """`kfdr adjust` for a pandas, Polars or Arrow table: a copy with `kfdr_padj` and `kfdr_reject`.
 
     The p-value column and its scale are found as the command finds them, unless `column` and
     `scale` say. `by` makes a family of each value of a column, `columns` tests several columns,
     and `where` keeps rows, as in "baseMean>=10". `loci="500kb"` or `unit="gene"` counts
     those and not rows, and adds `kfdr_unit`. `kfdr adjust --help` explains each keyword under the
     same name, and `adjust` explains `matrix` and `permuted`. The summary is in the copy's
-    `.attrs["kfdr"]`.
+    `.attrs["kfdr"]`; of an Arrow table, as JSON in its schema's metadata, under "kfdr".
     """
     with in_python_terms():
         given, n_tests = GivenDraws(matrix, permuted, draws, seed), whole("n_tests", n_tests)
@@ -148,11 +194,9 @@ def annotate(
 
         cells, outcome = adjust_rows(reader, procedure, n_tests, draw, annotation, Runtime())
     table: Any = reader.tables_with_columns[0]
-    annotated, names = frame.copy(), table.new_names(annotation)
-    for name, array in zip(names, table.new_arrays(cells, 0, len(frame)), strict=True):
-        annotated[name] = _for_pandas(array)
-    annotated.attrs["kfdr"] = delivered(outcome.summary)
-    return annotated
+    arrays = table.new_arrays(cells, 0, source.size)
+    new = dict(zip(table.new_names(annotation), arrays, strict=True))
+    return cast(AnyTable, _with_columns(frame, new, delivered(outcome.summary)))
 
 
 def compare(

@@ -9,6 +9,7 @@ from kfdr_cli.api.arguments import (
     delivered,
     flat_index,
     in_python_terms,
+    kind_of_table,
     make_procedure,
     whole,
 )
@@ -71,6 +72,8 @@ def permute(
     """
     import pandas
 
+    if kind_of_table(matrix) != "pandas":
+        raise DataError("matrix must be a pandas DataFrame, with the samples' names as its columns")
     with in_python_terms():
         procedure = make_procedure(
             method,

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kfdr_cli.api.arguments import (
+    as_keywords,
     delivered,
     in_python_terms,
     index_of,
@@ -37,7 +38,7 @@ class Adjustment:
 
     def __repr__(self) -> str:
         """The summary, as the command shows it."""
-        return "\n".join(map(str, paragraphs(self.summary)))
+        return as_keywords("\n".join(map(str, paragraphs(self.summary))))
 
 
 def adjust(

@@ -8,10 +8,13 @@ import sys
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 from pandas.testing import assert_frame_equal
 
 import kfdr_cli
+from kfdr_cli.api.arguments import as_keywords
 from tests.support import CASES, EXAMPLES, KFDR, load, p_table, write
 
 RESULTS, COUNTS = EXAMPLES / "simulated_counts_results.csv", EXAMPLES / "simulated_counts.tsv"
@@ -183,11 +186,8 @@ def test_warnings_are_logged_and_an_adjustment_prints_as_the_summary(kfdr, caplo
         result = kfdr_cli.adjust([0, 0.3, 0.8], k=2)
     assert "[zero-p-values]" in caplog.text and "min_p=" in caplog.text and not recwarn
     said = kfdr("adjust", "-k", 2, stdin="p\n0\n0.3\n0.8\n").err
-    assert (
-        repr(result)
-        == str(result)
-        == said.replace("standard input, column 'p' (scale p)", "the p-values given").strip()
-    )
+    said = said.replace("standard input, column 'p' (scale p)", "the p-values given")
+    assert repr(result) == str(result) == said.replace("--min-p", "min_p=").strip()
 
 
 def test_a_warning_reaches_a_user_who_has_set_up_no_logging():
@@ -239,4 +239,59 @@ def test_samples_of_any_dtype_and_in_parquet_give_the_numbers_of_the_text(kfdr):
     numbered.assign(nested=[[1]] * len(counts)).to_parquet("m.parquet")
     same_new_columns(
         read(kfdr("adjust", RESULTS, "--matrix", "m.parquet", *flags), sep=","), theirs
+    )
+
+
+@pytest.mark.parametrize("convert", [pl.from_pandas, pa.Table.from_pandas])
+def test_polars_and_arrow_come_back_as_they_came(convert):
+    frame, counts = read(RESULTS, sep=","), read(COUNTS)
+    frame.loc[3, "pvalue"], frame["set"] = (
+        None,
+        pd.Categorical(np.arange(len(frame)) % 99).rename_categories(str),
+    )
+    for keywords in (
+        {"by": "set"},
+        {"unit": "set"},
+        {"where": "padj!=NA", "k": 9, "draws": 100, "matrix": counts},
+    ):
+        expected, table = kfdr_cli.annotate(frame, **keywords), convert(frame)
+        converted = {"matrix": convert(counts)} if "matrix" in keywords else {}
+        ours = kfdr_cli.annotate(table, **keywords | converted)
+        assert type(ours) is type(table) and ours.shape == expected.shape
+        new = ours.to_pandas().filter(like="kfdr").astype(float)
+        assert_frame_equal(new, expected.filter(like="kfdr").astype(float), check_exact=True)
+        summary = (
+            ours.attrs["kfdr"]
+            if convert is pl.from_pandas
+            else json.loads(ours.schema.metadata[b"kfdr"])
+        )
+        assert summary["n_rejected"] == expected["kfdr_reject"].sum() > 0
+
+
+def test_what_a_function_cannot_take_names_the_one_that_can():
+    for wrong in (
+        [0.1],
+        np.ones(2),
+        pd.Series([0.1]),
+        pl.Series([0.1]),
+        {"p": [0.1]},
+        "t.tsv",
+        None,
+    ):
+        with pytest.raises(ValueError, match="use adjust"):
+            kfdr_cli.annotate(wrong)
+    with pytest.raises(ValueError, match="collect"):
+        kfdr_cli.annotate(pl.LazyFrame({"p": [0.1]}))
+    with pytest.raises(ValueError, match="use annotate"):
+        kfdr_cli.adjust(pl.DataFrame({"p": [0.1]}))
+    with pytest.raises(ValueError, match="pandas DataFrame"):
+        kfdr_cli.permute(np.eye(4), {})
+
+
+def test_advice_names_keywords():
+    assert "matrix=, or use method='bh'" in repr(kfdr_cli.adjust([0.2, 0.7], k=2))
+    filtered = kfdr_cli.annotate(pd.read_csv(CASES / "tables/larger_family.csv"))
+    assert "pass n_tests=90." in filtered.attrs["kfdr"]["warnings"][0]["message"]
+    assert as_keywords("-m robust --where 'padj!=NA'; --loci 500kb; --counts if --lambda is") == (
+        "method='robust', where='padj!=NA'; loci='500kb'; counts=True if lam= is"
     )

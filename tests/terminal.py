@@ -10,13 +10,13 @@ from contextlib import suppress
 from tests.support import KFDR
 
 
-def on_terminal(*args):
+def on_terminal(*args, program=KFDR):
     """The exit code, and what was printed, without its colours."""
     ours, theirs = pty.openpty()
     termios.tcsetwinsize(theirs, (24, 80))
     settings = {key: value for key, value in os.environ.items() if key not in ("COLUMNS", "LINES")}
     child = subprocess.Popen(
-        [*KFDR, *map(str, args)],
+        [*program, *map(str, args)],
         stdin=theirs,
         stdout=theirs,
         stderr=theirs,

@@ -49,7 +49,7 @@ class Session:
         with gathering():
             command_line.warn_on_repeated_flags()
             with open_outputs(paths, inputs) as self.outputs:
-                self._bar = Bar("Writing" if self.main.isatty() else None)
+                self._bar = Bar("Writing" if self.main.may_reach_terminal() else None)
                 shown = sys.stderr.isatty() and not self.quiet
                 self._runtime = Runtime(self.threads, self._bar if shown else Progress())
                 try:

@@ -48,7 +48,7 @@ class Bar(Progress):
     """It appears once a run has proved to be long."""
 
     def __init__(self, hidden_stage: str | None = None) -> None:
-        """`hidden_stage` is one that writes to the terminal itself."""
+        """`hidden_stage` is one whose output may appear on the terminal."""
         self._hidden_stage = hidden_stage
         self._began = time.monotonic()
         self._bar: Any = None

@@ -99,6 +99,11 @@ class Output(io.RawIOBase):
     def isatty(self) -> bool:
         return self._descriptor is not None and os.isatty(self._descriptor)
 
+    def may_reach_terminal(self) -> bool:
+        """Directly, or through a pipe to a program such as head."""
+        found = self.status()
+        return self.isatty() or (found is not None and stat.S_ISFIFO(found.st_mode))
+
     def tell(self) -> int:
         return self._written
 

@@ -11,6 +11,7 @@ import pytest
 
 from kfdr_cli.cli import process as cores
 from tests.support import EXAMPLES, KFDR, load, process, write
+from tests.terminal import on_terminal
 
 
 @pytest.mark.parametrize("mode", [0o600, 0o664])
@@ -107,3 +108,12 @@ def test_a_family_s_name_is_no_formula(kfdr):
 def test_a_sample_s_name_stays_text_in_multiqc(kfdr, name, key):
     kfdr("adjust", "--summary", f"{name}_mqc.json", stdin="0.1\n")
     assert list(load(f"{name}_mqc.json")["data"]) == [key]
+
+
+def test_the_progress_bar_is_gone_before_a_pipe_gets_rows():
+    table = write("t.tsv", "p\n" + "0.5\n" * 50_000)
+    eager = "from kfdr_cli.display import terminal as t; t.PATIENCE = 0; import kfdr_cli.__main__"
+    script = f"{sys.executable} -c '{eager}' adjust {table} | head -n 2"
+    _, screen = on_terminal("-c", script, program=["bash"])
+    assert "Reading" in screen and "Writing" not in screen
+    assert "Reading" not in screen[screen.index("kfdr_padj") :]

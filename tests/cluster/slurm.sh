@@ -65,7 +65,22 @@ sinfo
 
 cd work
 workflows=$project/example_data/workflows/snakemake
-timeout 600 snakemake -s "$workflows/scatter.smk" --profile "$workflows/profiles/slurm" 2> ../snakemake.log
+run() { timeout 600 snakemake -s "$workflows/scatter.smk" --profile "$workflows/profiles/slurm" "$@"; }
+
+# A job that dies must not leave the workflow waiting.
+run 2> ../cancelled.log &
+workflow=$!
+until job=$(squeue -h -t running -o %i | head -n 1) && [ -n "$job" ]; do
+    kill -0 $workflow
+    sleep 0.1
+done
+scancel "$job"
+SECONDS=0
+if wait $workflow; then echo "the workflow did not notice the cancelled job" >&2; exit 1; fi
+((SECONDS < 60))
+echo "the workflow failed $SECONDS seconds after job $job was cancelled"
+
+run 2> ../snakemake.log
 kfdr adjust "$project"/example_data/simulated_gwas_*.tsv --k 10 -q | tail -n +2 > single.tsv
 for shard in results/*.kfdr.tsv.gz; do gzip -dc "$shard" | tail -n +2; done | cmp - single.tsv
 test "$(grep -o 'NodeList=[a-z0-9]*' ../jobs.txt | sort -u | wc -l)" -eq 2

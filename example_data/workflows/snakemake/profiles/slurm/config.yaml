@@ -6,7 +6,9 @@ cluster-generic-submit-cmd: >-
   mkdir -p logs/slurm &&
   sbatch --parsable --job-name={rule} --cpus-per-task={threads} --mem={resources.mem_mb}
   --time={resources.runtime} --output=logs/slurm/{rule}-%j.out
+cluster-generic-status-cmd: status.sh
 cluster-generic-cancel-cmd: scancel
+rerun-incomplete: true
 jobs: 100
 latency-wait: 30
 default-resources:

@@ -10,10 +10,22 @@ from kfdr_cli.arrays import Floats, Ints
 
 
 def order_within(values: Floats, group: Ints) -> Ints:
-    """`np.lexsort((values, group))` but for the order of ties, several times as fast."""
-    order = np.argsort(values)
-    narrow = group.astype(np.uint16) if group.max(initial=0) < 1 << 16 else group  # sorted by radix
-    return order.take(np.argsort(narrow.take(order), kind="stable"))
+    """`np.lexsort((values, group))`, many times as fast.
+
+    A sort is far quicker than an argsort. So the group, the value's first bits and the index are
+    packed into one number, and only neighbours whose first bits are equal are looked at again.
+    """
+    index_bits, group_bits = values.size.bit_length(), int(group.max(initial=0)).bit_length()
+    packed = np.maximum(values.view(np.int64), 0) >> (group_bits + index_bits)
+    packed |= group.astype(np.int64) << (63 - group_bits - index_bits)
+    packed = packed << index_bits | np.arange(values.size)
+    packed.sort()
+    order, first_bits = packed & ((1 << index_bits) - 1), packed >> index_bits
+    tied = np.flatnonzero(first_bits[1:] == first_bits[:-1])
+    if (values[order[tied]] > values[order[tied + 1]]).any():
+        tied = np.union1d(tied, tied + 1)
+        order[tied] = order[tied][np.lexsort((values[order[tied]], first_bits[tied]))]
+    return order
 
 
 class Simes:

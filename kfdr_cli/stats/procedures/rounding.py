@@ -20,10 +20,15 @@ UNTESTED = 301 * DECADE  # above every value, so never rejected
 _LIFT = 2**64
 _SCALES = np.array([10 ** (309 - decade) / _LIFT for decade in range(301)])
 
+_NEXT_POWER = np.array([float(f"1e{decade - 299}") for decade in range(301)])
+_DECADE_OF_OCTAVE = _NEXT_POWER.searchsorted(np.ldexp(1.0, np.arange(-1023, 1)), "right")
+
 
 def encode(values: ArrayLike) -> Ints:
     clipped = np.clip(np.asarray(values, np.float64), FLOOR, 1.0)
-    decade = np.maximum(np.floor(np.log10(clipped)).astype(np.int64) + 300, 0)
+    # floor(log10) + 300, which is slow: that of the power of two below, or else one more.
+    decade = _DECADE_OF_OCTAVE.take(clipped.view(np.int64) >> 52, mode="clip")
+    decade += clipped >= _NEXT_POWER.take(decade)
     digits = np.rint(clipped * float(_LIFT) * _SCALES[decade]).astype(np.int64)
     # 9.9999999996 rounds to 10.00000000, which is 1.000000000 in the next decade.
     codes: Ints = decade * DECADE + digits + (digits == DECADE) * (DECADE // 10)

@@ -37,20 +37,32 @@ def take(texts: Strings, index: NDArray[np.int32]) -> Strings:
     return kernels.call_function("take", [texts, positions])
 
 
-def cut(data: Bytes, starts: Ints, stops: Ints) -> Strings:
-    """The stretches of `data` between each start and stop, which must not overlap."""
+def _with_gaps(starts: Ints, stops: Ints) -> Ints:
+    """Offsets of which every second stretch is one of these, and the others lie between them."""
     offsets = np.zeros(2 * starts.size + 1, np.int32)
     offsets[1::2], offsets[2::2] = starts, stops
-    return take(strings(offsets, data), np.arange(1, offsets.size, 2, dtype=np.int32))
+    return offsets
 
 
-def to_floats(texts: Strings) -> Floats | None:
-    """None if any of them is not a number."""
+def cut(data: Bytes, starts: Ints, stops: Ints) -> Strings:
+    """The stretches of `data` between each start and stop, which must not overlap."""
+    texts = strings(_with_gaps(starts, stops), data)
+    return take(texts, np.arange(1, len(texts), 2, dtype=np.int32))
+
+
+def to_floats(data: Bytes, starts: Ints, stops: Ints) -> Floats | None:
+    """The number in each of the stretches; None if any holds none.
+
+    They are not cut out: what lies between them is marked as null, and Arrow passes over it.
+    """
+    every_second = np.full(starts.size // 4 + 1, 0b10101010, np.uint8)
+    buffers = list(map(pa.py_buffer, (every_second, _with_gaps(starts, stops), data)))
+    texts = pa.Array.from_buffers(pa.binary(), 2 * starts.size, buffers, starts.size)
     try:
         floats = kernels.call_function("cast", [texts], kernels.CastOptions(pa.float64()))
     except pa.ArrowInvalid:
         return None
-    return _numbers(floats, np.float64)
+    return _numbers(floats, np.float64)[1::2]
 
 
 def from_bytes(texts: list[bytes]) -> Strings:
@@ -74,11 +86,23 @@ def encode(texts: Strings) -> tuple[Ints, Strings]:
 
 
 def encode_numbers(numbers: NDArray[np.int64]) -> tuple[Ints, Ints]:
-    """The same for whole numbers: `np.unique` with its inverse, but with no sort."""
-    which, different = encode(
-        pa.Array.from_buffers(pa.int64(), numbers.size, [None, pa.py_buffer(numbers)])
+    """`np.unique` with its inverse, of numbers from 0 up, in no order.
+
+    Each number is written to a slot of a small table. Only those that lose theirs go to Arrow.
+    """
+    hashes = numbers.view(np.uint64) * np.uint64(0x9E3779B97F4A7C15)  # 2**64 / the golden ratio
+    slots = (hashes >> np.uint64(49)).view(np.int64)
+    table = np.full(1 << 15, -1)
+    table[slots] = numbers
+    used, lost = np.flatnonzero(table >= 0), np.flatnonzero(table.take(slots) != numbers)
+    places = np.empty(table.size, np.int32)
+    places[used] = np.arange(used.size)
+    which, others = places.take(slots), numbers[lost]
+    own, different = encode(
+        pa.Array.from_buffers(pa.int64(), lost.size, [None, pa.py_buffer(others)])
     )
-    return which, _numbers(different, np.int64)
+    which[lost] = own + used.size
+    return which, np.append(table[used], _numbers(different, np.int64))
 
 
 def search(texts: Strings, pattern: str) -> Bools:

@@ -21,7 +21,7 @@ def read_values(
         plain[odd] = _look_plain(reader, data, *inner)
     values = np.full(starts.size, np.nan)
     rows = slice(None) if plain.all() else plain.copy()
-    numbers = _convert(reader, arrow.cut(data, inner_starts[rows], inner_stops[rows]))
+    numbers = _convert(reader, data, inner_starts[rows], inner_stops[rows])
     if numbers is None:
         plain[:] = False
     else:
@@ -45,14 +45,14 @@ def _look_plain(reader: ValueReader, data: Bytes, starts: Ints, stops: Ints) -> 
     return opens & (last - np.uint8(ord("0")) < 10) & (stops > starts)
 
 
-def _convert(reader: ValueReader, cells: arrow.Strings) -> Floats | None:
-    if reader.mark == "," and len(cells):
-        offsets, text = arrow.parts(cells)
+def _convert(reader: ValueReader, data: Bytes, starts: Ints, stops: Ints) -> Floats | None:
+    if reader.mark == "," and starts.size:
+        offsets, text = arrow.parts(arrow.cut(data, starts, stops))
         if reader.scale != "p" and (text == ord(".")).any():
             return None
         comma_to_point = np.uint8(ord(".") - ord(","))
-        cells = arrow.strings(offsets, text + (text == ord(",")) * comma_to_point)
-    return arrow.to_floats(cells)
+        data, starts, stops = text + (text == ord(",")) * comma_to_point, offsets[:-1], offsets[1:]
+    return arrow.to_floats(data, starts, stops)
 
 
 def trimmed(data: Bytes, starts: Ints, stops: Ints) -> tuple[Ints, Ints]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from kfdr_cli.errors import UsageError
-from kfdr_cli.jobs.collect import draw_from_files, open_reader, sort_values
+from kfdr_cli.jobs.collect import draw_from_files, likely_hits, open_reader, sort_values
 from kfdr_cli.jobs.own_column import OwnColumns
 from kfdr_cli.results.adjusted_cells import CellsByStep
 from kfdr_cli.results.diagnosis import choices_of, diagnose, draws_depth
@@ -36,11 +36,12 @@ def adjust_sorted(
     n_tests: int | None,
     drawn: Resampling,
     with_figures: bool = False,
+    hits_only: bool = False,
 ) -> tuple[Steps, Outcome]:
     """One family, wherever its p-values came from."""
     procedure = replace(procedure, draws=drawn.draws)
     family = Family(procedure, p, n_tests)
-    steps, counts = Steps(family.pieces()), family.counts()
+    steps, counts = Steps(family.pieces(hits_only)), family.counts()
     summary = summarise(reading, procedure, counts, family.histogram, n_tests, drawn=drawn)
     if not (with_figures and p.size):
         return steps, Outcome(summary)
@@ -66,8 +67,12 @@ def adjust_rows(
         runs, reading = sort_values(reader, runtime, annotation, own=own)
         procedure.check_size(family_size(runs.size, n_tests))
         drawn = draw(reader, runs, draws_depth(procedure, annotation.report), runtime)
-        steps, outcome = adjust_sorted(runs, reading, procedure, n_tests, drawn, annotation.report)
-        return CellsByStep(steps, procedure.alpha, runs.size), outcome
+        hits_only = annotation.significant and not (annotation.report or reading.columns)
+        steps, outcome = adjust_sorted(
+            runs, reading, procedure, n_tests, drawn, annotation.report, hits_only
+        )
+        threshold = outcome.summary["p_threshold"]
+        return CellsByStep(steps, procedure.alpha, threshold, runs.size), outcome
     if procedure.n0 is not None:
         raise UsageError("--n0 describes one family, so it does not go with --by or --each-column")
     from kfdr_cli.jobs.adjust_by import adjust_by_family  # only now, to start faster
@@ -97,6 +102,7 @@ def adjust_tables(
 ) -> Outcome:
     reader = open_reader(inputs, runtime)
     reader.check_output(output, annotation)
+    annotation = replace(annotation, hits_upto=likely_hits(procedure.alpha, inputs.options))
     cells, outcome = adjust_rows(
         reader, procedure, inputs.n_tests, partial(draw_from_files, source), annotation, runtime
     )

@@ -174,4 +174,4 @@ def adjust_by_family(
     )
     reading = describe(reader, histogram.size, histogram.largest)
     summary = summarise(reading, procedure, families.totals(), histogram, n_tests, families)
-    return CellsByTest(buckets, procedure.alpha), Outcome(summary, figures)
+    return CellsByTest(buckets, procedure.alpha, summary["p_threshold"]), Outcome(summary, figures)

@@ -13,7 +13,7 @@ from kfdr_cli.settings import DrawSource
 from kfdr_cli.stats.resampling.draws import Draws
 from kfdr_cli.store.runs import Runs, Sorter
 from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.options import Annotation, Inputs
+from kfdr_cli.tables.options import LARGEST_P_IN_A_LOCUS, Annotation, Inputs, TableOptions
 from kfdr_cli.tables.parquet.folders import open_sources
 from kfdr_cli.tables.reader import Reader
 from kfdr_cli.tables.table import Digest
@@ -101,3 +101,8 @@ def draw_from_files(
         return draw_from_matrix(Source(str(source.matrix)), ids, values, source, depth, runtime)
 
     return resample(source.flag, p.size, depth, draw)
+
+
+def likely_hits(alpha: float, options: TableOptions) -> float:
+    """The largest p-value that --significant is likely to need."""
+    return LARGEST_P_IN_A_LOCUS if options.loci else alpha

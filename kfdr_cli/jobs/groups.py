@@ -173,7 +173,8 @@ def cells_of(
     codes = np.full(rows.size, UNTESTED)
     codes[: scores.size] = steps.codes[steps.locate(scores)]
     units, order = np.append(number_of, number_of[supported[others]]), np.argsort(rows)
-    return CellsByRow(rows[order], codes[order], units[order], alpha)
+    largest = float(groups.lead_keys[number_of > 0].max(initial=0))
+    return CellsByRow(rows[order], codes[order], units[order], alpha, largest)
 
 
 def with_manhattan(found: Diagnosis, groups: Groups | None) -> Diagnosis:

@@ -15,6 +15,7 @@ from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.shard_files import FamilyFile, Shard, read_scan, write_family, write_scan
 from kfdr_cli.results.summary import Summary, summarise
 from kfdr_cli.runtime import Runtime
+from kfdr_cli.stats.procedures.cuts import MARGIN
 from kfdr_cli.stats.procedures.family import Family
 from kfdr_cli.stats.procedures.methods import Procedure
 from kfdr_cli.stats.procedures.steps import Steps
@@ -157,6 +158,9 @@ def apply(
     family_path: str, path: str, annotation: Annotation, output: Output, runtime: Runtime
 ) -> str:
     family = FamilyFile(Source(family_path))
+    annotation = replace(
+        annotation, hits_upto=(family.summary["p_threshold"] or 0.0) * (1 + MARGIN)
+    )
     reader, runs = _find_shard(Source(path), family, annotation, runtime)
     reader.check_output(output, annotation)
     pieces, summary = family.pieces(), family.summary
@@ -166,7 +170,7 @@ def apply(
     steps = Steps(pieces)
     threshold, tests = summary["p_threshold"], counted(runs.size, "test")
     rejected = 0 if threshold is None else runs.count_upto(threshold)
-    results = CellsByStep(steps, summary["alpha"], runs.size)
+    results = CellsByStep(steps, summary["alpha"], threshold, runs.size)
     del runs
     reader.write(output, annotation, results)
     return (

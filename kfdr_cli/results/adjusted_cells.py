@@ -53,7 +53,8 @@ def _spelled(codes: Ints, last_rejected: int, sep: bytes, mark: bytes) -> Texts:
 class CellsByTest(NewCells):
     """For many families. A test's key is its code, which is read from the buckets."""
 
-    def __init__(self, buckets: Buckets, alpha: float) -> None:
+    def __init__(self, buckets: Buckets, alpha: float, threshold: float | None) -> None:
+        self.largest_rejected = threshold or 0.0
         self._buckets, self._last_rejected = buckets, last_rejected_code(alpha)
 
     def keys(self, p: Floats, first_test: int) -> Ints:
@@ -77,7 +78,8 @@ class CellsByTest(NewCells):
 class CellsByStep(NewCells):
     """For one family. A test's key is the position of its step."""
 
-    def __init__(self, steps: Steps, alpha: float, tests: int) -> None:
+    def __init__(self, steps: Steps, alpha: float, threshold: float | None, tests: int) -> None:
+        self.largest_rejected = threshold or 0.0
         self._codes, self._steps = steps.codes, steps
         self._last_rejected = last_rejected_code(alpha)
         self._keeps_texts = self._codes.size <= min(tests // ROWS_PER_TEXT, MOST_KEPT_TEXTS)
@@ -85,6 +87,9 @@ class CellsByStep(NewCells):
         self._lock = threading.Lock()
 
     def keys(self, p: Floats, first_test: int) -> Ints:
+        return self._steps.locate(p)
+
+    def keys_of_some(self, p: Floats, tests: Ints) -> Ints:
         return self._steps.locate(p)
 
     def rejected(self, keys: Ints) -> Bools:
@@ -109,8 +114,11 @@ class CellsByStep(NewCells):
 class CellsByRow(NewCells):
     """For loci and units, where few rows have a result. The key of all the others is 0."""
 
-    def __init__(self, rows: Ints, codes: Ints, units: Ints, alpha: float) -> None:
+    def __init__(
+        self, rows: Ints, codes: Ints, units: Ints, alpha: float, largest_rejected: float
+    ) -> None:
         """`rows` ascend. A code may be UNTESTED, and a unit 0."""
+        self.largest_rejected = largest_rejected
         self._rows, self._last_rejected = rows, last_rejected_code(alpha)
         self._codes, self._units = np.append(UNTESTED, codes), np.append(0, units)
 

@@ -5,7 +5,7 @@ import tempfile
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -52,6 +52,18 @@ def read_at(descriptor: int, offset: int, count: int, dtype: DTypeLike) -> NDArr
     return values
 
 
+class Spooled(NamedTuple):
+    """An array in a spool."""
+
+    spool: "Spool"
+    offset: int
+    size: int
+    dtype: Any
+
+    def read(self) -> NDArray[Any]:
+        return self.spool.read(self.offset, self.size, self.dtype)
+
+
 class Spool:
     """Arrays are appended from one thread, and read back by position from any."""
 
@@ -75,6 +87,9 @@ class Spool:
                 self._memory = bytearray()
             write_all(self._file, values)
         return offset
+
+    def keep(self, values: NDArray[Any]) -> Spooled:
+        return Spooled(self, self.append(values), values.size, values.dtype)
 
     def overwrite(self, offset: int, values: NDArray[Any]) -> None:
         """From any thread, once nothing more is appended."""

@@ -157,6 +157,7 @@ class Annotation:
     prefix: str = "kfdr"
     significant: bool = False
     report: bool = False  # whether a report will show the top rows
+    hits_upto: float = 1.0  # with `significant`: the largest p that is likely to be rejected
 
     @property
     def names(self) -> list[str]:

@@ -6,6 +6,8 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, Self
 
+import numpy as np
+
 from kfdr_cli.arrays import Bools, Bytes, Floats, Ints
 from kfdr_cli.errors import DataError, listed, quoted
 from kfdr_cli.runtime import Runtime
@@ -31,7 +33,16 @@ class Texts(NamedTuple):
 class NewCells(Protocol):
     """The new cells of each test. A test's key is all that is needed to give them."""
 
+    largest_rejected: float  # no larger p-value is rejected
+
     def keys(self, p: Floats, first_test: int) -> Ints: ...
+
+    def keys_of_some(self, p: Floats, tests: Ints) -> Ints:
+        """Of the tests with these numbers, which ascend and are not far apart."""
+        first = int(tests[0]) if tests.size else 0
+        with_gaps = np.full(tests.max(initial=-1) + 1 - first, np.nan)
+        with_gaps[tests - first] = p
+        return self.keys(with_gaps, first)[tests - first]
 
     def rejected(self, keys: Ints) -> Bools: ...
 

@@ -63,8 +63,10 @@ class Family:
                 watcher.see(below, chunk)
             yield below, chunk
 
-    def pieces(self) -> Iterator[Piece]:
-        return build_pieces(self._rule, self._p.size, self._walk())
+    def pieces(self, hits_only: bool = False) -> Iterator[Piece]:
+        """With `hits_only`, what is not rejected may get too small a value, though above alpha."""
+        most = 2 * self._rule.procedure.alpha if hits_only else 1.0
+        return build_pieces(self._rule, min(self._rule.ceiling(self._p.size), most), self._walk())
 
     def counts(self) -> Counts:
         return replace(counts_of(self._cut, self._bh.count), n_at_floor=self._floor.count)

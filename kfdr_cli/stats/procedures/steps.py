@@ -32,7 +32,7 @@ def _after(first: float, values: np.ndarray) -> np.ndarray:
 
 
 def build_pieces(
-    rule: Rule, observed: int, chunks: Iterable[tuple[int, Floats]]
+    rule: Rule, ceiling: float, chunks: Iterable[tuple[int, Floats]]
 ) -> Iterator[Piece]:
     """Walk the sorted p-values, from the largest if the rule steps up and else from the smallest.
 
@@ -41,7 +41,7 @@ def build_pieces(
     """
     up = rule.steps_up
     way, running = (-1, np.minimum) if up else (1, np.maximum)
-    best = rule.ceiling(observed) if up else 0.0
+    best = ceiling if up else 0.0
     code = int(encode(best))
     last_p = np.nan
     for below, chunk in chunks:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kfdr_cli.arrays import Bools, Bytes, Ints
+from kfdr_cli.arrays import Bytes, Ints
 from kfdr_cli.tables.batches import arrow
 from kfdr_cli.tables.table import Texts
 
@@ -29,14 +29,22 @@ def insert(buffer: Bytes, size: int, places: Ints, texts: Texts) -> Bytes:
 
 
 def drop_rows(
-    data: Bytes, starts: Ints, stops: Ints, kept: Bools, marks: Ints
+    data: Bytes, starts: Ints, stops: Ints, kept: Ints, marks: Ints
 ) -> tuple[Bytes, Ints]:
-    """The data without the rows that are not kept, and where positions in it have moved to."""
-    starts, stops = starts[~kept], stops[~kept]
-    last = data.size - 1
-    pair = (data.take(stops, mode="clip") == ord("\r")) & (stops < last)
-    pair &= data.take(stops + 1, mode="clip") == ord("\n")
-    afters = np.minimum(stops + 1 + pair, data.size)
-    removed = np.concatenate(([0], np.cumsum(afters - starts)))
-    rest = arrow.cut(data, np.append(0, afters), np.append(starts, data.size))
-    return arrow.parts(rest)[1], marks - removed[np.searchsorted(starts, marks)]
+    """The data with only the `kept` rows, and where positions in it have moved to.
+
+    What is no row, such as a comment, stays.
+    """
+    afters = np.minimum(stops + 1, data.size)
+    if (starts[1:] > afters[:-1]).any() or afters[-1:].sum() < data.size:  # some may end in CRLF
+        is_cr = data.take(stops, mode="clip") == ord("\r")
+        is_lf = data.take(afters, mode="clip") == ord("\n")
+        afters += is_cr & is_lf & (afters < data.size)
+    # Stretch i is what lies between rows i - 1 and i, and row i too if that is kept.
+    edges = np.empty((2, starts.size + 1), np.int32)
+    edges[0, 0], edges[0, 1:], edges[1, :-1], edges[1, -1] = 0, afters, starts, data.size
+    edges[1, kept] = afters[kept]
+    firsts, lasts = edges[:, np.flatnonzero(edges[1] > edges[0])]
+    offsets, rest = arrow.parts(arrow.cut(data, firsts, lasts))
+    inside = firsts.searchsorted(marks, "right") - 1
+    return rest, marks - firsts[inside] + offsets[inside]

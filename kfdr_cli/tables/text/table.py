@@ -1,7 +1,11 @@
-"""A table of delimited text, read in two passes: one for its p-values, one to annotate it."""
+"""A table of delimited text, read in two passes: one for its p-values, one to annotate it.
 
+With --significant, the first pass sets aside the rows that may be hits, and the second reads those.
+"""
+
+from collections import deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -10,14 +14,13 @@ from kfdr_cli.arrays import Bytes, Ints
 from kfdr_cli.errors import DataError, counted
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.store.compression import crc32, write_chunks
-from kfdr_cli.store.spool import Spool
+from kfdr_cli.store.spool import Spool, Spooled
 from kfdr_cli.tables.batches.batch import Batch, make_batch
 from kfdr_cli.tables.files.sources import Source, TextStream
 from kfdr_cli.tables.options import SAMPLE, Annotation, TableOptions
 from kfdr_cli.tables.table import (
     Digest,
     Keep,
-    NewCells,
     Table,
     Texts,
     WantedColumn,
@@ -38,6 +41,23 @@ BYTES_PER_COLUMN = 1 << 19
 ROOM = 32  # bytes set aside for each test's new cells
 
 
+class Rows(NamedTuple):
+    """Some text, and the rows in it."""
+
+    buffer: Bytes
+    size: int  # of the text; the rest of the buffer is spare room
+    starts: Ints
+    stops: Ints
+    headers: Ints  # where each repeated header stops
+
+    def only(self, kept: Ints) -> "Rows":
+        marks = np.concatenate((self.starts[kept], self.stops[kept], self.headers))
+        text, marks = splice.drop_rows(
+            self.buffer[: self.size], self.starts, self.stops, kept, marks
+        )
+        return Rows(text, text.size, *np.split(marks, [kept.size, 2 * kept.size]))
+
+
 @dataclass(frozen=True)
 class Kept:
     """What the second pass needs to know of a block, so that nothing is parsed twice."""
@@ -45,19 +65,9 @@ class Kept:
     size: int
     checksum: int
     first_test: int
-    rows: int
-    offset: int  # in the spool: the p-values, the rows' stops, and perhaps their starts
-    headers: list[int]
-
-
-class Rows(NamedTuple):
-    """A block in the second pass, with the rows that are to be written."""
-
-    buffer: Bytes
-    size: int  # of the text in it; the rest is spare room
-    stops: Ints
-    headers: Ints  # where each repeated header stops
-    keys: Ints
+    headers: Ints
+    # Its p-values and its rows' stops; of rows set aside, also their starts, numbers and text.
+    arrays: list[Spooled]
 
 
 class TextTable(Table):
@@ -73,7 +83,6 @@ class TextTable(Table):
         self.format = {b"\t": "TSV", b",": "CSV", b";": "CSV"}.get(self.layout.sep, "text")
         self._top_checksum = 0
         self._kept: list[Kept] = []
-        self._spool = Spool()
 
     def first_cells(self) -> dict[int, list[str]]:
         with self.source.text() as stream:
@@ -98,15 +107,36 @@ class TextTable(Table):
     def _read_block(self, data: Data, final: bool) -> Block[Batch]:
         return read_block(self._plan, self._batch, data, final)
 
+    def _for_second_pass(
+        self, data: Data, block: Block[Batch], annotation: Annotation
+    ) -> tuple[Ints, list[Any]]:
+        """Where its headers stop, and the arrays to keep."""
+        headers, p = np.array(block.headers, np.int32), block.content.p
+        if not annotation.significant:
+            return headers, [p, block.stops]
+        by_row = p.reshape(block.stops.size, len(self.columns.tested))
+        kept = np.flatnonzero(np.logical_or.reduce(by_row <= annotation.hits_upto, axis=1))
+        rows = Rows(
+            np.frombuffer(data, np.uint8), block.size, block.starts, block.stops, headers
+        ).only(kept)
+        return rows.headers, [by_row[kept].ravel(), rows.stops, rows.starts, kept, rows.buffer]
+
     def _blocks(
-        self, stream: TextStream, runtime: Runtime, line: int
-    ) -> Iterator[tuple[Block[Batch], memoryview, int]]:
+        self, stream: TextStream, runtime: Runtime, line: int, keep: Keep | None
+    ) -> Iterator[tuple[Block[Any], memoryview, int]]:
+        """The content of each is its batch, and what the second pass needs."""
+
+        def read(data: Data, final: bool) -> Block[Any]:
+            block: Block[Any] = self._read_block(data, final)
+            needed = keep and self._for_second_pass(data, block, keep[1])
+            return replace(block, content=(block.content, needed))
+
         # Memory goes with a block's rows, so narrow tables get smaller blocks. Keys take many
         # more calls, between which the threads wait for each other, so --by gets larger ones.
         size = runtime.block_size * (2 if self.columns.by else 1)
         size = min(size, BYTES_PER_COLUMN * max(self.layout.width, 1))
         try:
-            yield from read_blocks(stream, self._plan, self._read_block, size, line, runtime)
+            yield from read_blocks(stream, self._plan, read, size, line, runtime)
         except LineFault as fault:
             raise self._describe_fault(fault.offset, fault) from None
 
@@ -115,29 +145,22 @@ class TextTable(Table):
         return DataError(f"{self.source.label}, line {line}{fault}{footer}{self._advice}")
 
     def scan(self, runtime: Runtime, keep: Keep | None, digest: Digest | None) -> Iterator[Batch]:
-        first_test = self.first_test
+        first_test, self._kept = self.first_test, []
         with self.source.text() as stream:
             top = stream.read(self.layout.body)
             self._top_checksum = crc32(top)
             if digest:
                 digest(top)
-            for block, content, _ in self._blocks(
-                stream, runtime, 1 + count_lines(top, 0, len(top))
-            ):
+            first_line = 1 + count_lines(top, 0, len(top))
+            for block, content, _ in self._blocks(stream, runtime, first_line, keep):
+                batch, needed = block.content
                 if digest:
                     digest(content)
                 if keep:
-                    self._spool, annotation = keep
-                    offset = self._spool.append(block.content.p)
-                    self._spool.append(block.stops)
-                    if annotation.significant:
-                        self._spool.append(block.starts)
-                    rows = block.stops.size
-                    self._kept.append(
-                        Kept(block.size, block.checksum, first_test, rows, offset, block.headers)
-                    )
-                    first_test += block.content.p.size
-                yield block.content
+                    headers, arrays = needed[0], list(map(keep[0].keep, needed[1]))
+                    self._kept.append(Kept(block.size, block.checksum, first_test, headers, arrays))
+                    first_test += batch.p.size
+                yield batch
         if digest:
             digest(self._text.footer)
 
@@ -156,12 +179,12 @@ class TextTable(Table):
             return top[: header.stop] + self._header_addition(annotation) + top[header.stop :]
         return top
 
-    def _annotate_rows(self, rows: Rows, annotation: Annotation, results: NewCells) -> Bytes:
-        texts = results.text(rows.keys, self.layout.sep, self.values.mark.encode())
+    def _annotate_rows(self, rows: Rows, keys: Ints, writing: Writing) -> Bytes:
+        texts = writing.results.text(keys, self.layout.sep, self.values.mark.encode())
         stops = np.repeat(rows.stops, len(self.columns.tested))
         annotated = splice.insert(rows.buffer, rows.size, stops, texts)
         if count := rows.headers.size:
-            addition = self._header_addition(annotation)
+            addition = self._header_addition(writing.annotation)
             added = np.append(0, np.cumsum(texts.stops - texts.starts))
             places = rows.headers + added[np.searchsorted(stops, rows.headers)]
             ends = np.arange(count + 1) * len(addition)
@@ -169,47 +192,59 @@ class TextTable(Table):
             annotated = splice.insert(annotated, annotated.size, places, names)
         return annotated
 
-    def _annotate(self, writing: Writing, top: bool) -> Iterator[Any]:
-        """With `top`, the header and all above it are given too."""
-        _, annotation, results, runtime = writing
-        each = len(self.columns.tested)  # tests in a row
-
-        def annotate_block(item: tuple[Kept, Bytes]) -> Bytes:
-            kept, buffer = item
-            size, rows, spool = kept.size, kept.rows, self._spool
-            if crc32(buffer[:size]) != kept.checksum:
-                raise self.source.changed()
-            keys = results.keys(spool.read(kept.offset, each * rows, np.float64), kept.first_test)
-            stops = spool.read(kept.offset + 8 * each * rows, rows, np.int32)
-            headers = np.array(kept.headers, np.int32)
-            if annotation.significant:
-                starts = spool.read(kept.offset + (8 * each + 4) * rows, rows, np.int32)
-                rejected = np.logical_or.reduce(results.rejected(keys).reshape(rows, each), axis=1)
-                marks = np.append(headers, stops[rejected])
-                buffer, marks = splice.drop_rows(buffer[:size], starts, stops, rejected, marks)
-                size, keys = buffer.size, keys[np.repeat(rejected, each)]
-                headers, stops = marks[: headers.size], marks[headers.size :]
-            return self._annotate_rows(
-                Rows(buffer, size, stops, headers, keys), annotation, results
-            )
-
-        def read_again(stream: TextStream) -> Iterator[tuple[Kept, Bytes]]:
+    def _all_rows(self, stream: TextStream, writing: Writing) -> Iterator[Bytes]:
+        def read_again() -> Iterator[tuple[Kept, Bytes]]:
             for kept in self._kept:
-                buffer = np.empty(kept.size + kept.rows * each * ROOM, np.uint8)
+                buffer = np.empty(kept.size + kept.arrays[0].size * ROOM, np.uint8)
                 if stream.readinto(buffer.data[: kept.size]) < kept.size:
                     raise self.source.changed()
-                runtime.progress.advance(stream.advanced())
+                writing.runtime.progress.advance(stream.advanced())
                 yield kept, buffer
             if stream.read(1):
                 raise self.source.changed()
 
+        def annotate(item: tuple[Kept, Bytes]) -> Bytes:
+            kept, buffer = item
+            if crc32(buffer[: kept.size]) != kept.checksum:
+                raise self.source.changed()
+            p, stops = (array.read() for array in kept.arrays)
+            rows = Rows(buffer, kept.size, stops[:0], stops, kept.headers)
+            return self._annotate_rows(rows, writing.results.keys(p, kept.first_test), writing)
+
+        return writing.runtime.map(annotate, read_again())
+
+    def _hits(self, writing: Writing) -> Iterator[Bytes]:
+        _, annotation, results, runtime = writing
+        each = len(self.columns.tested)  # tests in a row
+        if results.largest_rejected > annotation.hits_upto:  # as k can make it in a small family
+            before = [kept.checksum for kept in self._kept]
+            more = replace(annotation, hits_upto=results.largest_rejected)
+            deque(self.scan(runtime, (Spool(), more), None), maxlen=0)
+            if before != [kept.checksum for kept in self._kept]:
+                raise self.source.changed()
+
+        def annotate(kept: Kept) -> Bytes:
+            p, stops, starts, numbers, text = (array.read() for array in kept.arrays)
+            tests = kept.first_test + numbers[:, None] * each + np.arange(each)
+            keys = results.keys_of_some(p, tests.ravel()).reshape(tests.shape)
+            hits = np.flatnonzero(results.rejected(keys).any(axis=1))
+            rows = Rows(text, text.size, starts, stops, kept.headers).only(hits)
+            return self._annotate_rows(rows, keys[hits].ravel(), writing)
+
+        return runtime.map(annotate, self._kept)
+
+    def _annotate(self, writing: Writing, top: bool) -> Iterator[Any]:
+        """With `top`, the header and all above it are given too."""
         with self.source.text() as stream:
             above = stream.read(self.layout.body)
             if crc32(above) != self._top_checksum:
                 raise self.source.changed()
             if top:
-                yield self._annotate_top(above, annotation)
-            yield from runtime.map(annotate_block, read_again(stream))
+                yield self._annotate_top(above, writing.annotation)
+            if not writing.annotation.significant:
+                yield from self._all_rows(stream, writing)
+        if writing.annotation.significant:
+            yield from self._hits(writing)
         yield self._text.footer
 
     def write(self, tables: Sequence[Self], writing: Writing) -> None:

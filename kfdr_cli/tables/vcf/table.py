@@ -16,7 +16,7 @@ from kfdr_cli.tables.batches.labels import Labels, RowFault, read_labels
 from kfdr_cli.tables.columns.values import INVALID, MISSING, cell_text
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import LONGEST_ROW, TOO_LONG, Annotation, TableOptions
-from kfdr_cli.tables.table import NewCells, Table, Texts
+from kfdr_cli.tables.table import Table, Texts, Writing
 from kfdr_cli.tables.text import splice
 from kfdr_cli.tables.text import table as plain
 from kfdr_cli.tables.text.block_parser import Block, LineFault
@@ -185,11 +185,11 @@ class VcfTable(TextTable):
             lines = lines.replace(old, new)
         return np.frombuffer(lines, np.uint8)
 
-    def _annotate_rows(self, rows: Rows, annotation: Annotation, results: NewCells) -> Bytes:
+    def _annotate_rows(self, rows: Rows, keys: Ints, writing: Writing) -> Bytes:
         data = rows.buffer[: rows.size]
-        if not rows.keys.size:
+        if not keys.size:
             return data
-        entries = self._entries(results.text(rows.keys, TAB, b"."), annotation)
+        entries = self._entries(writing.results.text(keys, TAB, b"."), writing.annotation)
         stops = np.flatnonzero(entries == ord("\n"))
         starts = np.append(0, stops[:-1] + 1)
 

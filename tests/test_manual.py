@@ -65,6 +65,25 @@ def test_help_fits_and_ends_with_its_example(kfdr, path, found):
     assert max(map(len, lines)) <= 80
 
 
+@pytest.mark.parametrize("path", [path for path, _ in commands()], ids=" ".join)
+def test_the_short_help_fits_a_screen(kfdr, path):
+    lines = kfdr(*path, "-h").text.splitlines()
+    assert len(lines) <= 45 and max(map(len, lines)) <= 80
+
+
+def test_the_short_help_has_what_most_runs_need_and_the_long_one_all(kfdr):
+    short, long = (kfdr("adjust", flag).text for flag in ("-h", "--help"))
+    assert all(f" {flag} " in short for flag in ("--k", "--loci", "--unit", "--matrix"))
+    assert "--skip" not in short
+    assert all(
+        flag.opts[-1] in long
+        for flag in command.commands["adjust"].params[1:]
+        if flag.opts[-1][0] == "-"
+    )
+    assert "--groups" in kfdr("permute", "-h").text
+    assert re.search(r"From a matrix:\n  permute .*\n  calibrate ", kfdr("-h").text)
+
+
 def test_nothing_is_left_out_of_the_manual(kfdr):
     kfdr("adjust", "--summary", "s.json", stdin="0.1\n")
     warnings = [code.text for code in Code]

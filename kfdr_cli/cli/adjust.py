@@ -13,8 +13,13 @@ from kfdr_cli.tables.options import Annotation, Inputs
 @click.command(
     cls=Sectioned,
     epilog=example(
-        "kfdr adjust example_data/simulated_counts_results.csv --k 20 \\",
-        "    --matrix example_data/simulated_counts.tsv -o annotated.csv",
+        "# A GWAS: its loci",
+        "kfdr adjust example_data/simulated_loci.tsv --loci 500kb --k 5 --significant",
+        "# eQTL pairs: their genes",
+        "kfdr adjust example_data/simulated_pairs.tsv --unit gene_id --k 5 -o pairs.tsv",
+        "# DESeq2: the table with its filter; add the counts to allow for correlation",
+        "kfdr adjust example_data/simulated_counts_results.csv --where 'padj!=NA' \\",
+        "    -m robust --k 20 --matrix example_data/simulated_counts.tsv -o genes.csv",
     ),
 )
 @options.procedure
@@ -38,8 +43,10 @@ def adjust(
     """Mark the significant rows of a table.
 
     The table comes back as it was, with two more columns: kfdr_padj, the adjusted p-value, and
-    kfdr_reject. Several files are one family: one set of tests under one guarantee. With no FILE,
-    standard input is read.
+    kfdr_reject.
+
+    Several files are one family: one set of tests under one guarantee. With no FILE, standard input
+    is read.
 
     With --loci or --unit, the guarantee counts loci or genes. Each has its result in its lead row,
     and a third column, kfdr_unit, numbers the discoveries on the rows that support them.

@@ -73,7 +73,7 @@ def plot(inputs: Inputs, procedure: Procedure, source: DrawSource, session: Sess
         session.point_onwards(reading, [procedure.method], procedure.k)
 
 
-@click.command(epilog=example(f"kfdr estimate {TABLE} -t 0.001,0.01 --k 5"))
+@click.command(cls=Sectioned, epilog=example(f"kfdr estimate {TABLE} -t 0.001,0.01 --k 5"))
 @options.thresholds
 @options.ks("1")
 @options.lam(interval="[0, 1)")

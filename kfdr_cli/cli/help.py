@@ -1,8 +1,9 @@
-"""The help's layout: flags under headings, the common ones first, and an example at the end.
+"""The help's layout. -h has what most runs need, and --help all flags under headings.
 
-Each example runs from the top of a clone.
+Both end with examples, each of which runs from the top of a clone.
 """
 
+import inspect
 import textwrap
 
 import click
@@ -11,7 +12,7 @@ from kfdr_cli.stats.procedures.methods import METHODS
 
 TABLE = "example_data/simulated_deseq2.csv"
 MATRIX = "example_data/simulated_matrix.tsv \\\n    --groups example_data/simulated_samples.tsv"
-HEADING = "\b\nExample:\n"  # click does not reflow a paragraph that starts with \b
+HEADING = "\b\nExamples:\n"  # click does not reflow a paragraph that starts with \b
 
 
 def example(*commands: str) -> str:
@@ -19,8 +20,8 @@ def example(*commands: str) -> str:
 
 
 SECTIONS = {
-    "Common options": "--groups --k --alpha --method --column --output --significant --report "
-    "--summary",
+    "Common options": "--groups --threshold --k --alpha --method --column --output "
+    "--significant --report --summary",
     "Loci and genes": "--loci --unit --position",
     "Correlated tests": "--matrix --permuted --id --draws",
     "Which tests make a family": "--by --columns --each-column --where --n-tests",
@@ -31,25 +32,46 @@ SECTIONS = {
     "--skip-footer",
 }
 WITH_MATRIX = ("--groups", "--sample-prefix", "--seed")  # in a command that has --matrix
+# The flags of -h, in its order. A command's required flags come before them.
+MOST_NEEDED = (
+    "--k --alpha --method --loci --unit --matrix --where --contrast --block --counts --log2 "
+    "--column --output --significant --report"
+)
+BRIEF = "kfdr.brief"  # in the context's meta: whether it was -h that was typed
 
 
-class Sectioned(click.Command):
-    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        records = {
-            max(flag.opts, key=len): record
-            for flag in self.get_params(ctx)
-            if isinstance(flag, click.Option) and (record := flag.get_help_record(ctx))
-        }
+class WithBriefHelp(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta[BRIEF] = "-h" in args and "--help" not in args
+        return super().parse_args(ctx, args)
+
+
+class Sectioned(WithBriefHelp):
+    def format_help_text(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        paragraphs = inspect.cleandoc(str(self.help)).split("\n\n")
+        formatter.write_paragraph()
+        with formatter.indentation():
+            formatter.write_text("\n\n".join(paragraphs[:2] if ctx.meta[BRIEF] else paragraphs))
+
+    def _sections(self, flags: dict[str, click.Option], brief: bool) -> dict[str, list[str]]:
+        if brief:
+            required = [name for name, flag in flags.items() if flag.required]
+            return {f"Main options (--help has all {len(flags)})": required + MOST_NEEDED.split()}
         sections = {heading: names.split() for heading, names in SECTIONS.items()}
-        if "--matrix" in records:
+        if "--matrix" in flags:
             sections = {
                 heading: [name for name in names if name not in WITH_MATRIX]
                 for heading, names in sections.items()
             }
             sections["Correlated tests"] += WITH_MATRIX
-        sections["Other options"] = list(records)
-        for heading, names in sections.items():
-            if rows := [records.pop(name) for name in names if name in records]:
+        return sections | {"Other options": list(flags)}
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        options = [flag for flag in self.get_params(ctx) if isinstance(flag, click.Option)]
+        flags = {max(flag.opts, key=len): flag for flag in options}
+        for heading, names in self._sections(flags, ctx.meta[BRIEF]).items():
+            records = [flags.pop(name).get_help_record(ctx) for name in names if name in flags]
+            if rows := list(filter(None, records)):
                 with formatter.section(heading):
                     formatter.write_dl(rows, col_max=24)
 

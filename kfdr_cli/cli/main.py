@@ -11,24 +11,22 @@ import click
 
 from kfdr_cli.cli import adjust, explore, hedenfalk, permute, planning, shard
 from kfdr_cli.cli.command_line import InOrder
-from kfdr_cli.cli.help import write_methods
+from kfdr_cli.cli.help import BRIEF, WithBriefHelp, write_methods
 from kfdr_cli.cli.process import tune
 from kfdr_cli.errors import KfdrError, UsageError, printable
 from kfdr_cli.version import __version__
 
-COMMANDS = (
-    adjust.adjust,
-    explore.compare,
-    explore.plot,
-    explore.estimate,
-    permute.permute,
-    permute.calibrate,
-    hedenfalk.hedenfalk,
-    planning.critical,
-    planning.simulate,
-    planning.mixture,
-    shard.shard,
-)
+COMMANDS = {
+    "Everyday": (adjust.adjust, explore.compare, explore.plot, explore.estimate),
+    "From a matrix": (permute.permute, permute.calibrate),
+    "Planning, and the paper": (
+        planning.critical,
+        planning.simulate,
+        planning.mixture,
+        hedenfalk.hedenfalk,
+    ),
+    "At scale": (shard.shard,),
+}
 
 
 # Schedulers send the last three before they kill a job. Not every system has them all.
@@ -56,9 +54,17 @@ def _wrapped(message: str) -> str:
     return lines.lstrip()
 
 
-class Commands(InOrder):
+class Commands(WithBriefHelp, InOrder):
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for heading, commands in COMMANDS.items():
+            with formatter.section(heading):
+                formatter.write_dl(
+                    [(f"{one.name:<9}", one.get_short_help_str(limit=70)) for one in commands]
+                )
+
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        write_methods(formatter)
+        if not ctx.meta[BRIEF]:
+            write_methods(formatter)
         super().format_epilog(ctx, formatter)
 
     def invoke(self, ctx: click.Context) -> Any:
@@ -85,7 +91,7 @@ class Commands(InOrder):
 
 @click.group(
     cls=Commands,
-    commands=COMMANDS,
+    commands=[command for group in COMMANDS.values() for command in group],
     epilog=adjust.adjust.epilog,
     context_settings={"help_option_names": ["-h", "--help"]},
 )

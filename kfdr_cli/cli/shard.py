@@ -2,7 +2,7 @@ import click
 
 from kfdr_cli.cli import options, types
 from kfdr_cli.cli.command_line import InOrder
-from kfdr_cli.cli.help import example
+from kfdr_cli.cli.help import Sectioned, example
 from kfdr_cli.cli.session import Session, session
 from kfdr_cli.stats.procedures.methods import Procedure, check_needs_no_draws
 from kfdr_cli.tables.options import Annotation, Inputs
@@ -21,13 +21,14 @@ binary_output = options.option(
 )
 
 
-@click.command(epilog=example(SCAN))
+@click.command(cls=Sectioned, epilog=example(SCAN))
 @session(binary_output, options.threads)
-@options.one_input("[FILE]", options.TABLE_FLAGS)
+@options.one_input("[FILE]", (*options.COUNTING_FLAGS, *options.TABLE_FLAGS))
 def scan(inputs: Inputs, session: Session) -> None:
     """Save the sorted p-values of one shard.
 
-    A scan serves any method, k and alpha.
+    A scan serves any method, k and alpha. With --loci each chromosome must be whole in one shard,
+    and with --unit each unit.
     """
     from kfdr_cli.jobs.shard import scan
 
@@ -44,7 +45,7 @@ def merge(
     scans: tuple[str, ...], procedure: Procedure, n_tests: int | None, session: Session
 ) -> None:
     """Run the procedure over the scans of all shards."""
-    from kfdr_cli.jobs.shard import merge
+    from kfdr_cli.jobs.merge import merge
 
     check_needs_no_draws([procedure.method])
     with session.running(scans) as runtime:

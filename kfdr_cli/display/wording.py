@@ -173,7 +173,7 @@ def remarks(summary: Summary) -> list[str]:
 
 
 def on_counting(flag: str) -> str:
-    what = "loci" if flag.startswith("--loci") else "genes"
+    what = "loci" if "--loci" in flag else "genes"
     return (
         f"The guarantee counts rows, and far more of the {what} can be false: {flag} counts {what}."
     )

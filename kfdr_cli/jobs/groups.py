@@ -18,7 +18,7 @@ from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.checks.histogram import Histogram
 from kfdr_cli.stats.procedures.cuts import MARGIN
 from kfdr_cli.stats.procedures.family import Family, family_size
-from kfdr_cli.stats.procedures.groups import Simes, find_leads
+from kfdr_cli.stats.procedures.groups import Scored, Simes, find_leads
 from kfdr_cli.stats.procedures.methods import Procedure
 from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.stats.procedures.rounding import UNTESTED, rejection_limit
@@ -34,28 +34,18 @@ from kfdr_cli.tables.reader import TOP_ROWS, Reader
 MOST_LEADS_SHOWN = 500  # in a report
 
 
-class Groups(ABC):
-    """Each array has an entry for each group."""
+class Groups(Scored, ABC):
+    """The groups of some tables, with their rows."""
 
     p: Runs  # of all the rows
-    least_ratios: Floats  # the least p_(j) / j
-    sizes: Ints
-    lead_keys: Floats
-    lead_rows: Ints
 
     @abstractmethod
     def supporting(self, limits: Floats) -> tuple[Ints, Ints]:
         """The rows that support a group, by its limit on p_(j) / j, and the group of each."""
 
-    def weights(self, against_all_rows: bool) -> Ints:
-        """The m of the score, or 1 where it has none."""
-        return np.ones_like(self.sizes) if against_all_rows else self.sizes
-
-    def scores(self, against_all_rows: bool) -> Floats:
-        return np.minimum(self.least_ratios * self.weights(against_all_rows), 1.0)
-
-    def strongest_first(self, against_all_rows: bool) -> Ints:
-        return np.lexsort((self.lead_rows, self.lead_keys, self.scores(against_all_rows)))
+    @abstractmethod
+    def spans(self) -> list[str]:
+        """The chromosomes or units. No other shard may have rows of them."""
 
 
 class Loci(Groups):
@@ -91,6 +81,9 @@ class Loci(Groups):
     def supporting(self, limits: Floats) -> tuple[Ints, Ints]:
         found = self._simes.supporting(limits)
         return self.rows[found], self.locus[found]
+
+    def spans(self) -> list[str]:
+        return list(self.names)
 
     def manhattan(self, discoveries: Ints) -> Manhattan:
         """`discoveries` are loci, the strongest first."""
@@ -146,9 +139,13 @@ class Units(Groups):
         rows, units = map(np.concatenate, zip(*parts, strict=True))
         return rows, units
 
+    def spans(self) -> list[str]:
+        return [self.keys.name(number, "\0") for number in self.numbers.tolist()]
+
 
 def read_groups(reader: Reader, batches: Iterable[Batch], runtime: Runtime) -> Groups:
-    return (Loci if reader.options.loci else Units)(reader, batches, runtime)
+    has_units = reader.options.unit and reader.tables_with_columns  # an empty shard has no column
+    return (Units if has_units else Loci)(reader, batches, runtime)
 
 
 def size_of_family(groups: int, rows: int, options: TableOptions, n_tests: int | None) -> int:

@@ -1,16 +1,19 @@
 """What the scan and family files hold. docs/shards.md describes the same for their readers."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
+from itertools import chain
 from types import UnionType
-from typing import Any, get_args, get_origin, get_type_hints
+from typing import Any, NamedTuple, get_args, get_origin, get_type_hints
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kfdr_cli.arrays import Floats
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.summary import Summary
+from kfdr_cli.stats.procedures.groups import Scored
 from kfdr_cli.stats.procedures.rounding import UNTESTED
 from kfdr_cli.stats.procedures.steps import Piece
 from kfdr_cli.store.container import FAMILY, SCAN, Container, write_container
@@ -22,9 +25,13 @@ from kfdr_cli.tables.options import TableOptions
 from kfdr_cli.version import __version__
 from kfdr_cli.warning_codes import Notice
 
+GROUP_ARRAYS = {"least_ratios": "<f8", "sizes": "<i8", "lead_keys": "<f8", "lead_rows": "<i8"}
+
 
 def _fits(value: Any, kind: Any) -> bool:
     """Whether what was read from JSON has the types that its class declares."""
+    if kind in (int, str):  # of which there may be millions
+        return isinstance(value, kind)
     origin, parts = get_origin(kind), get_args(kind)
     if origin is UnionType:
         return any(_fits(value, part) for part in parts)
@@ -82,17 +89,49 @@ def _understood(container: Container) -> Iterator[None]:
         raise container.damaged() from None
 
 
-def write_scan(output: Output, shard: Shard, runs: Runs) -> None:
-    values = (chunk for _, chunk in runs.chunks())
-    write_container(output, SCAN, values, lambda: {"kfdr_version": __version__, **shard.to_json()})
+class Scan(NamedTuple):
+    shard: Shard
+    p: Run
+    groups: Scored  # none where rows are counted
+    spans: list[str]  # the chromosomes or units that it has
 
 
-def read_scan(source: Source) -> tuple[Shard, Run]:
+def write_scan(
+    output: Output,
+    shard: Shard,
+    runs: Runs,
+    groups: Scored | None = None,
+    spans: Sequence[str] = (),
+) -> None:
+    arrays: Iterable[NDArray[Any]] = (chunk for _, chunk in runs.chunks())
+    description = {"kfdr_version": __version__, **shard.to_json()}
+    if groups:
+        scored = (np.asarray(getattr(groups, name), kind) for name, kind in GROUP_ARRAYS.items())
+        arrays = chain(arrays, scored)
+        description |= {"groups": groups.sizes.size, "spans": spans}
+    write_container(output, SCAN, arrays, lambda: description)
+
+
+def read_scan(source: Source) -> Scan:
     container = Container(source.raw, source.label, SCAN)
     with _understood(container):
         shard = Shard.from_json(container.description)
+        count, spans = (
+            container.description.get("groups", 0),
+            container.description.get("spans", []),
+        )
     size = shard.reading.observed
-    if container.payload != 8 * size:
+    if not (_fits(count, int) and count >= 0 and _fits(spans, list[str])):
+        raise container.damaged()
+    if container.payload != 8 * (size + len(GROUP_ARRAYS) * count):
+        raise container.damaged()
+    groups = Scored(
+        *(
+            container.read(8 * (size + i * count), count, kind)
+            for i, kind in enumerate(GROUP_ARRAYS.values())
+        )
+    )
+    if not ((groups.least_ratios >= 0) & (groups.sizes > 0)).all():
         raise container.damaged()
 
     def read(start: int, stop: int) -> Floats:
@@ -101,20 +140,24 @@ def read_scan(source: Source) -> tuple[Shard, Run]:
             raise container.damaged()
         return p
 
-    return shard, Run(size, read)
+    return Scan(shard, Run(size, read), groups, spans)
 
 
 def write_family(
-    output: Output, shards: list[Shard], pieces: Iterable[Piece], summary: Callable[[], Summary]
+    output: Output,
+    shards: list[Shard],
+    pieces: Iterable[Piece],
+    summary: Callable[[], Summary],
+    discoveries: Callable[[], list[list[int]]],
 ) -> None:
-    """`summary` is called once the pieces are written."""
+    """The two functions are called once the pieces are written."""
     arrays = (part for p in pieces for part in (np.array([p.codes.size]), p.starts, p.codes))
-    write_container(
-        output,
-        FAMILY,
-        arrays,
-        lambda: {"summary": summary(), "shards": [shard.to_json() for shard in shards]},
-    )
+
+    def describe() -> dict[str, Any]:
+        described = [shard.to_json() for shard in shards]
+        return {"summary": summary(), "shards": described, "discoveries": discoveries()}
+
+    write_container(output, FAMILY, arrays, describe)
 
 
 class FamilyFile:
@@ -131,6 +174,23 @@ class FamilyFile:
             ):
                 raise container.damaged()
             self.shards = [Shard.from_json(shard) for shard in container.description["shards"]]
+            # For each shard, the numbers of its loci or units that were discovered, in order.
+            self.discoveries: list[list[int]] = container.description.get(
+                "discoveries", [[]] * len(self.shards)
+            )
+            if not _fits(self.discoveries, list[list[int]]) or not (
+                0 < len(self.shards) == len(self.discoveries)
+            ):
+                raise container.damaged()
+            if any(shard.options.grouped for shard in self.shards) and not (
+                _fits(self.summary["n_leads"], int) and _fits(self.summary["pi0"], float | None)
+            ):
+                raise container.damaged()
+
+    @property
+    def against_all_rows(self) -> bool:
+        """Of loci and units. Their scores are then no p-values, and give no pi0."""
+        return self.summary["pi0"] is None
 
     def pieces(self) -> Iterator[Piece]:
         container, offset = self._container, 0

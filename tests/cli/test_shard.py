@@ -139,3 +139,83 @@ def test_files_stored_by_every_format_version_still_open(kfdr, folder):
             "0.06",
             "NA",
         ]
+
+
+def grouped_shards(seed):
+    """Three shards with ties between them, then one with only a header and one with nothing."""
+    rng, header = np.random.default_rng(seed), "CHR\tBP\tgene\tLOG10_P\n"
+    names = []
+    for chromosome, size in ((2, 700), (1, 300), (3, 30), (4, 0)):
+        values = (rng.exponential(0.43, size) * rng.choice([1, 1, 6], size)).round(1)
+        values[:3] = np.array([400, 350 + chromosome, 9])[:size]  # two of them underflow
+        rows = [
+            f"chr{chromosome}\t{rng.integers(10**7)}\tg{chromosome}_{rng.integers(60)}\t{value}\n"
+            for value in [*values[:-1], "NA"][:size]
+        ]
+        names.append(write(f"{chromosome}.tsv", header + "".join(rows)))
+    return [*names, write("void", "")]
+
+
+def scan_all(kfdr, names, *flags):
+    for name in names:
+        ran = kfdr("shard", "scan", name, *flags, "-o", f"{name}.scan")
+        assert ran.code == 0, ran.err
+
+
+@pytest.mark.parametrize("counting", [("--loci", "50kb"), ("--unit", "gene"), ("--unit", "1,3")])
+@pytest.mark.parametrize(
+    "flags", [(), ("-k", 5), ("-k", 3, "--n-tests", 5000), ("-m", "holm", "-k", 2, "-a", 0.2)]
+)
+def test_shards_of_loci_and_units_give_the_bytes_of_one_run(kfdr, counting, flags):
+    names = grouped_shards(len(flags))
+    scan_all(kfdr, names, *counting)
+    assert merge(kfdr, names, *flags, "--summary", "merged.json").code == 0
+    for rows in ([], ["--significant"]):
+        whole = kfdr("adjust", *names, *counting, *flags, *rows, "--summary", "whole.json").text
+        parts = [kfdr("shard", "apply", "family", name, *rows).text for name in names]
+        assert "".join(part.partition("\n")[2] for part in parts) == whole.partition("\n")[2]
+        assert all("TRUE" in part for part in parts[:3])
+    assert load("merged.json") == load("whole.json")
+
+
+@pytest.mark.parametrize(
+    ("counting", "named"),
+    [(("--loci", "50kb"), "chromosome '2'"), (("--unit", "gene"), "gene 'g2_7'")],
+)
+def test_a_chromosome_or_unit_in_two_shards(kfdr, counting, named):
+    names = [*grouped_shards(0), write("more", "CHR\tBP\tgene\tLOG10_P\n02\t5\tg2_7\t3\n")]
+    scan_all(kfdr, names, *counting)
+    assert merge(kfdr, names).refused(1, named, "lies in two shards", "2.tsv.scan and more.scan")
+    assert not Path("family").exists()
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "phrase"),
+    [
+        (["--loci", "50kb"], [], "2.tsv.scan counts loci within 50 kb, but 1.tsv.scan counts rows"),
+        (["--loci", "50kb"], ["--loci", "1Mb"], "counts loci within 1 Mb"),
+        (["--loci", "50kb"], ["--unit", "gene"], "counts units by 'gene'"),
+        (["--unit", "gene"], ["--unit", "CHR"], "counts units by 'CHR'"),
+    ],
+)
+def test_scans_that_count_different_things(kfdr, first, second, phrase):
+    names = grouped_shards(0)[:2]
+    scan_all(kfdr, names[:1], *first)
+    scan_all(kfdr, names[1:], *second)
+    assert merge(kfdr, names).refused(1, phrase)
+
+
+def test_merge_refuses_the_methods_that_adjust_refuses_for_loci(kfdr):
+    scan_all(kfdr, names := grouped_shards(0), "--loci", "50kb")
+    assert merge(kfdr, names, "-m", "proc2").refused(2, "not defined with --loci")
+
+
+def test_stored_scans_of_units_still_open(kfdr):
+    """Each unit has one of the p-values that the test above names. Never write these again."""
+    folder = ROOT / "tests" / "stored" / "v3"
+    scans = [folder / f"{name}.units.scan" for name in "ab"]
+    assert kfdr("shard", "merge", *scans, "-a", 0.1, "-o", "family").code == 0
+    for family in ("family", folder / "units.kfdr"):
+        a, b = (kfdr("shard", "apply", family, folder / f"{name}.tsv") for name in "ab")
+        assert a.column("kfdr_padj") + b.column("kfdr_padj") == ["0.03", "NA", "0.9", "0.06", "NA"]
+        assert a.column("kfdr_unit") + b.column("kfdr_unit") == ["1", "NA", "NA", "2", "NA"]

@@ -28,6 +28,7 @@ import pyarrow.parquet as pq
 from kfdr_cli.errors import KfdrError
 from kfdr_cli.jobs import shard
 from kfdr_cli.jobs.adjust import adjust_tables
+from kfdr_cli.jobs.merge import merge
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.procedures.methods import METHODS, Procedure
 from kfdr_cli.store.outputs import open_outputs
@@ -37,7 +38,7 @@ from tests.support import CASES, ROOT
 from tests.tables.text.test_random_tables import random_table
 from tests.tables.vcf.test_vcf import HEADER, TOP, vcf
 
-BH, STORED = Procedure(METHODS["bh"]), ROOT / "tests" / "stored" / "v1"
+BH, STORED = Procedure(METHODS["bh"]), ROOT / "tests" / "stored"
 NOISE = b'"""\t\t,,;;::==  \n\r#\\\0\xff.e-<p0*{}[]9'
 ADDED_CELLS = re.compile(
     rb"[\t,; |]*kfdr_padj.kfdr_reject"
@@ -136,16 +137,17 @@ def resealed(rng, data):
 
 
 def fuzz_shard(rng):
-    name = rng.choice(["a.scan", "family.kfdr"])
-    Path("in").write_bytes(
-        rng.choice([damaged, resealed, resealed])(rng, (STORED / name).read_bytes())
-    )
+    folder = STORED / rng.choice(["v1", "v3"])
+    victim = rng.choice(sorted([*folder.glob("a*.scan"), *folder.glob("*.kfdr")]))
+    Path("in").write_bytes(rng.choice([damaged, resealed, resealed])(rng, victim.read_bytes()))
     with open_outputs(["out"]) as outputs:
-        if name == "a.scan":
-            shard.merge(["in", str(STORED / "b.scan")], BH, None, outputs["out"], Runtime())
+        if victim.suffix == ".scan":
+            other = folder / f"b{victim.name[1:]}"
+            merge(["in", str(other)], BH, None, outputs["out"], Runtime())
             return
-        shard.apply("in", str(STORED / "a.tsv"), Annotation(), outputs["out"], Runtime())
-    assert ADDED_CELLS.sub(b"", Path("out").read_bytes()) == (STORED / "a.tsv").read_bytes()
+        shard.apply("in", str(folder / "a.tsv"), Annotation(), outputs["out"], Runtime())
+    written, read = (path.read_bytes().splitlines() for path in (Path("out"), folder / "a.tsv"))
+    assert all(new.startswith(old + b"\t") for new, old in zip(written, read, strict=True))
 
 
 def hang(*_):

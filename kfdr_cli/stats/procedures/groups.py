@@ -4,9 +4,31 @@ docs/loci.md has the definitions. Rows are ordered by a *key*, which is the p-va
 has underflowed, its logarithm. So p = max(key, 0).
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from kfdr_cli.arrays import Floats, Ints
+
+
+@dataclass
+class Scored:
+    """All that a method needs to know of the groups. Each array has an entry for each."""
+
+    least_ratios: Floats  # the least p_(j) / j
+    sizes: Ints
+    lead_keys: Floats
+    lead_rows: Ints
+
+    def weights(self, against_all_rows: bool) -> Ints:
+        """The m of the score, or 1 where it has none."""
+        return np.ones_like(self.sizes) if against_all_rows else self.sizes
+
+    def scores(self, against_all_rows: bool) -> Floats:
+        return np.minimum(self.least_ratios * self.weights(against_all_rows), 1.0)
+
+    def strongest_first(self, against_all_rows: bool) -> Ints:
+        return np.lexsort((self.lead_rows, self.lead_keys, self.scores(against_all_rows)))
 
 
 def order_within(values: Floats, group: Ints) -> Ints:

@@ -66,13 +66,13 @@ class FamilyKeys:
         """For one family."""
         return len(self._columns.tested) // self.per_key
 
-    def name(self, family: int) -> str:
+    def name(self, family: int, between: str = ",") -> str:
         key, column = divmod(family, self.per_key)
         parts = self._keys[key].as_py().split(KEY_SEPARATOR) if self._columns.by else []
         names = [part.decode(errors="surrogatepass") for part in parts]
         if self._each_column:
             names += self._columns.listed_names[column : column + 1]
-        return ",".join(names)
+        return between.join(names)
 
     def describe(self) -> str:
         """What the families are told apart by."""

@@ -36,7 +36,7 @@ def rows_of(paths):
 
 @pytest.fixture
 def single_run(kfdr):
-    ran = kfdr("adjust", *SHARDS, "--k", 10, "--summary", "whole.json")
+    ran = kfdr("adjust", *SHARDS, "--loci", "500kb", "--k", 10, "--summary", "whole.json")
     assert b"TRUE" in ran.out
     return ran.out.partition(b"\n")[2]
 
@@ -109,9 +109,12 @@ def run_module(name, section, inputs=None, **values):
     return [found[0] for found in outputs]
 
 
-def scatter_and_gather(shards, args, **values):
+def scatter_and_gather(shards, scan_args, args, **values):
     """Every scan gets one name, with a space in it."""
-    scans = [run_module("scan", "script", {"table": [shard]}, prefix="a b")[0] for shard in shards]
+    scans = [
+        run_module("scan", "script", {"table": [shard]}, prefix="a b", args=scan_args)[0]
+        for shard in shards
+    ]
     family, _ = run_module("merge", "script", {"scans": scans}, prefix="all of it", args=args)
     return [
         run_module(
@@ -122,17 +125,19 @@ def scatter_and_gather(shards, args, **values):
 
 
 def test_the_command_lines_of_the_nextflow_modules(single_run):
-    (args,) = re.findall(
-        r"merge_args = '(.*)'", (WORKFLOWS / "nextflow" / "nextflow.config").read_text()
+    scan_args, args = re.findall(
+        r"(?:scan|merge)_args = '(.*?)'", (WORKFLOWS / "nextflow" / "nextflow.config").read_text()
     )
-    assert rows_of(scatter_and_gather(SHARDS, args)) == single_run
-    whole, _ = run_module("adjust", "script", {"tables": SHARDS}, prefix="in one", args=args)
+    assert rows_of(scatter_and_gather(SHARDS, scan_args, args)) == single_run
+    whole, _ = run_module(
+        "adjust", "script", {"tables": SHARDS}, prefix="in one", args=f"{scan_args} {args}"
+    )
     assert rows_of([whole]) == single_run
 
 
 def test_the_nextflow_modules_on_parquet_with_a_space_in_its_name():
     pq.write_table(pa.table({"p": [0.01, 0.9]}), shard := Path("my shard.parquet"))
-    (result,) = scatter_and_gather([shard], "", kind="parquet")
+    (result,) = scatter_and_gather([shard], "", "", kind="parquet")
     assert pq.read_table(result)["kfdr_padj"].to_pylist() == [0.02, 0.9]
 
 

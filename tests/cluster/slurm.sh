@@ -81,7 +81,7 @@ if wait $workflow; then echo "the workflow did not notice the cancelled job" >&2
 echo "the workflow failed $SECONDS seconds after job $job was cancelled"
 
 run 2> ../snakemake.log
-kfdr adjust "$project"/example_data/simulated_gwas_*.tsv --k 10 -q | tail -n +2 > single.tsv
+kfdr adjust "$project"/example_data/simulated_gwas_*.tsv --loci 500kb --k 10 -q | tail -n +2 > single.tsv
 for shard in results/*.kfdr.tsv.gz; do gzip -dc "$shard" | tail -n +2; done | cmp - single.tsv
 test "$(grep -o 'NodeList=[a-z0-9]*' ../jobs.txt | sort -u | wc -l)" -eq 2
 echo "$(wc -l < ../jobs.txt) jobs on two nodes gave the $(wc -l < single.tsv) rows of a single run"

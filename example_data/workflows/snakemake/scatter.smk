@@ -11,6 +11,9 @@ if not SHARDS:
         f"No file matches {PATTERN}. Give --config shards=PATH, with {{shard}} in the path."
     )
 
+# The example is a GWAS, so it counts loci. For your own shards, say what to count in scan_extra.
+SCAN_EXTRA = config.get("scan_extra", "" if "shards" in config else "--loci 500kb")
+
 # kfdr writes a table in the format that it has read.
 KINDS = {".parquet": "parquet", ".pq": "parquet", ".csv": "csv.gz", ".vcf": "vcf.gz"}
 KIND = next((KINDS[end] for end in Path(PATTERN).suffixes if end in KINDS), "tsv.gz")
@@ -33,7 +36,7 @@ rule kfdr_scan:
         "envs/kfdr.yaml"
     threads: 2
     params:
-        extra=config.get("scan_extra", ""),
+        extra=SCAN_EXTRA,
     shell:
         "kfdr shard scan {input:q} {params.extra} --threads {threads} -o {output:q} 2> {log:q}"
 

@@ -61,7 +61,8 @@ def plot(inputs: Inputs, procedure: Procedure, source: DrawSource, session: Sess
     """Draw one sheet to check an analysis by eye.
 
     It shows the histogram and the QQ plot of the p-values, where the method cuts them, and how
-    the number of discoveries depends on k and on alpha.
+    the number of discoveries depends on k and on alpha. A table with effect sizes gets a
+    volcano plot, and --loci a Manhattan plot.
     """
     from kfdr_cli.display.figures.diagnosis import diagnosis_figure
     from kfdr_cli.jobs.explore import plot

@@ -35,39 +35,46 @@ def nouns_of(summary: Summary) -> tuple[str, str]:
     return nouns(summary["unit"], summary["loci"])
 
 
-def _condition(summary: Summary) -> str:
+def condition(summary: Summary) -> str:
     by_simulation = "Shown by simulation, not proven: "
     if summary["loci"]:
         return f"{by_simulation}if LD does not reach past {describe_distance(summary['loci'])}"
     method = METHODS[summary["method"]]
-    condition = (
-        method.at_k_1 if method.at_k_1 and summary["k"] == 1 else method.assumption
-    ).condition
+    said = (method.at_k_1 if method.at_k_1 and summary["k"] == 1 else method.assumption).condition
     if not summary["unit"]:
-        return condition
+        return said
     one, several = nouns_of(summary)
-    condition = condition.replace("tests", several)
-    condition += f", and if the rows of each {one} are independent or positively dependent"
-    if summary["assumption"].endswith("by simulation") and "simulation" not in condition:
-        return by_simulation + condition[0].lower() + condition[1:]
-    return condition
+    said = said.replace("tests", several)
+    said += f", and if the rows of each {one} are independent or positively dependent"
+    if summary["assumption"].endswith("by simulation") and "simulation" not in said:
+        return by_simulation + said[0].lower() + said[1:]
+    return said
+
+
+def has_guarantee(summary: Summary) -> bool:
+    unproven = any(one.code.effect & Effect.NO_PROOF for one in notices_in(summary))
+    return bool(summary["guarantee_applies"]) and not unproven
+
+
+def discoveries_of(summary: Summary) -> str:
+    return "discoveries" if summary["counted"] == "rows" else nouns_of(summary)[1]
 
 
 def guarantee(summary: Summary) -> str:
     k, alpha = summary["k"], summary["alpha"]
     if not summary["guarantee_applies"]:
         return "None can be given for these p-values: see the warning above."
-    if any(one.code.effect & Effect.NO_PROOF for one in notices_in(summary)):
+    if not has_guarantee(summary):
         return f"None is proven. The method aims at a k-FDR of {alpha:g} for independent tests."
-    found = "discoveries" if summary["counted"] == "rows" else nouns_of(summary)[1]
+    found = discoveries_of(summary)
     if summary["error_rate"] == "k-FWER":
         rate = f"the chance of {k} or more false {found}"
     else:
-        rate = f"the expected share of false {found} among those rejected"
+        rate = f"the expected share of false {found} among those found"
         rate += f", counted only when {k} or more are false," if k > 1 else ""
     where = " in each family" if summary["families"] is not None else ""
     gap = f" Up to {k - 1} false {'one goes' if k == 2 else 'ones go'} unchecked." if k > 1 else ""
-    return f"{_condition(summary)}, {rate} is at most {alpha:g}{where}.{gap}"
+    return f"{condition(summary)}, {rate} is at most {alpha:g}{where}.{gap}"
 
 
 def source(summary: Summary) -> str:
@@ -191,6 +198,12 @@ def _way_to_more(summary: Summary) -> str:
     return ""
 
 
+def hangs_on_independence(summary: Summary) -> bool:
+    """Whether correlated rows would break the guarantee, as they do not break that of BH."""
+    assumes_it = METHODS[summary["method"]].assumption in ASSUME_INDEPENDENCE
+    return assumes_it and summary["k"] > 1 and summary["counted"] == "rows"
+
+
 def next_step(summary: Summary) -> str:
     """The closing line, if there is one. A warning that voids the guarantee has its own."""
     if summary["countable"]:
@@ -201,7 +214,7 @@ def next_step(summary: Summary) -> str:
     is_default = summary["method"] == (RESAMPLED.name if summary["draws"] else "sarkar-guo")
     if one_whole_family and is_default and (way := _way_to_more(summary)):
         return way
-    if summary["k"] == 1 or METHODS[summary["method"]].assumption not in ASSUME_INDEPENDENCE:
+    if not hangs_on_independence(summary):
         return ""
     return (
         ON_CORRELATION

@@ -7,9 +7,10 @@ from functools import partial
 
 from kfdr_cli.errors import UsageError
 from kfdr_cli.jobs.collect import draw_from_files, likely_hits, open_reader, sort_values
+from kfdr_cli.jobs.effects import EffectColumn
 from kfdr_cli.jobs.own_column import OwnColumns
 from kfdr_cli.results.adjusted_cells import CellsByStep
-from kfdr_cli.results.diagnosis import choices_of, diagnose, draws_depth
+from kfdr_cli.results.diagnosis import Effects, choices_of, diagnose, draws_depth
 from kfdr_cli.results.outcome import Outcome, ResultTable
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.resampling import Resampling
@@ -37,6 +38,7 @@ def adjust_sorted(
     drawn: Resampling,
     with_figures: bool = False,
     hits_only: bool = False,
+    effects: Effects | None = None,
 ) -> tuple[Steps, Outcome]:
     """One family, wherever its p-values came from."""
     procedure = replace(procedure, draws=drawn.draws)
@@ -46,7 +48,8 @@ def adjust_sorted(
     if not (with_figures and p.size):
         return steps, Outcome(summary)
     choices = choices_of(p, counts.n_tests, procedure)
-    return steps, Outcome(summary, diagnose(p, counts.n_tests, family.histogram, choices))
+    found = diagnose(p, counts.n_tests, family.histogram, choices)
+    return steps, Outcome(summary, replace(found, effects=effects))
 
 
 def adjust_rows(
@@ -64,12 +67,14 @@ def adjust_rows(
         return adjust_groups(reader, procedure, n_tests, annotation, runtime)
     if not reader.options.several_families:
         own = OwnColumns(reader, procedure.alpha, whole=n_tests is None)
-        runs, reading = sort_values(reader, runtime, annotation, own=own)
+        effect = EffectColumn(reader) if annotation.report else None
+        runs, reading = sort_values(reader, runtime, annotation, own=own, effect=effect)
+        effects = effect.effects() if effect else None
         procedure.check_size(family_size(runs.size, n_tests))
         drawn = draw(reader, runs, draws_depth(procedure, annotation.report), runtime)
         hits_only = annotation.significant and not (annotation.report or reading.columns)
         steps, outcome = adjust_sorted(
-            runs, reading, procedure, n_tests, drawn, annotation.report, hits_only
+            runs, reading, procedure, n_tests, drawn, annotation.report, hits_only, effects
         )
         threshold = outcome.summary["p_threshold"]
         return CellsByStep(steps, procedure.alpha, threshold, runs.size), outcome

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from kfdr_cli.jobs.effects import EffectColumn
 from kfdr_cli.jobs.own_column import OwnColumns
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.resampling import Resampling
@@ -56,11 +57,14 @@ def sort_values(
     annotation: Annotation | None = None,
     digest: Digest | None = None,
     own: OwnColumns | None = None,
+    effect: EffectColumn | None = None,
 ) -> tuple[Runs, Reading]:
     sorter = Sorter(runtime)
     for batch in reader.scan(annotation, digest):
         if own:
             own.see(batch)
+        if effect:
+            effect.see(batch)
         untested = np.isnan(batch.p)
         sorter.add(batch.p[~untested] if untested.any() else batch.p)
     runs = sorter.finish()

@@ -7,9 +7,10 @@ import numpy as np
 
 from kfdr_cli.errors import DataError, counted
 from kfdr_cli.jobs.collect import describe, draw_from_files, open_reader, sort_values
+from kfdr_cli.jobs.effects import EffectColumn
 from kfdr_cli.jobs.groups import Groups, read_groups, size_of_family, with_manhattan
 from kfdr_cli.jobs.own_column import OwnColumns
-from kfdr_cli.results.diagnosis import Diagnosis, choices_of, diagnose, draws_depth
+from kfdr_cli.results.diagnosis import Diagnosis, Effects, choices_of, diagnose, draws_depth
 from kfdr_cli.results.distrust import warn_on_p_values
 from kfdr_cli.results.outcome import ResultTable
 from kfdr_cli.results.reading import Reading, describe_groups, nouns
@@ -23,7 +24,7 @@ from kfdr_cli.stats.procedures.estimates import Estimate, estimate, expected_fal
 from kfdr_cli.stats.procedures.family import counts_of, family_size
 from kfdr_cli.stats.procedures.methods import Grid, Procedure, check_k
 from kfdr_cli.stats.procedures.ranked import Ranked, RankedArray
-from kfdr_cli.tables.options import Inputs
+from kfdr_cli.tables.options import Annotation, Inputs
 from kfdr_cli.tables.reader import Reader
 
 COMPARE_COLUMNS = ("method", "k", "n_rejected", "p_threshold", "expected_false")
@@ -41,6 +42,7 @@ class SortedFamily:
     reading: Reading
     groups: Groups | None = None
     against_all_rows: bool = False
+    effects: Effects | None = None
 
     def count_upto(self, t: float) -> int:
         """R(t) of the paper. The tests that --n-tests adds have p = 1."""
@@ -68,16 +70,20 @@ def read_family(
     lam: float | None,
     source: DrawSource = NO_DRAWS,
     depth: int = 0,
+    with_effects: bool = False,
 ) -> SortedFamily:
     """`lam` is given if the p-values above it will estimate the share of true nulls."""
     reader = open_reader(inputs, runtime)
     if inputs.options.grouped:
         return _family_of_groups(reader, inputs.n_tests, lam, runtime)
     own = OwnColumns(reader, alpha=0.05, whole=inputs.n_tests is None)  # for its warning alone
-    runs, reading = sort_values(reader, runtime, own=own)
-    return checked_family(
-        runs, reading, inputs.n_tests, lam, draw_from_files(source, reader, runs, depth, runtime)
-    )
+    effect = EffectColumn(reader) if with_effects else None
+    # As for a report, so that a format that reads only the needed columns has the effects too.
+    annotation = Annotation(report=True) if effect and effect.column is not None else None
+    runs, reading = sort_values(reader, runtime, annotation, own=own, effect=effect)
+    drawn = draw_from_files(source, reader, runs, depth, runtime)
+    family = checked_family(runs, reading, inputs.n_tests, lam, drawn)
+    return replace(family, effects=effect.effects()) if effect else family
 
 
 def checked_family(
@@ -109,7 +115,8 @@ def plot(
 ) -> tuple[Diagnosis, str, Reading]:
     """The numbers to draw, their title, and what was read."""
     lam = procedure.lam if procedure.method.adaptive else None
-    family = read_family(inputs, runtime, lam, source, draws_depth(procedure, with_figures=True))
+    depth = draws_depth(procedure, with_figures=True)
+    family = read_family(inputs, runtime, lam, source, depth, with_effects=True)
     if not family.histogram.size:
         raise DataError(f"nothing to draw: {family.caption}; check --column and --where")
     procedure.check_size(family.n)
@@ -123,7 +130,11 @@ def plot(
     title = (
         f"{procedure.method.name}, k = {procedure.k}, alpha = {procedure.alpha:g}: {family.caption}"
     )
-    return with_manhattan(found, family.groups), title, family.reading
+    return (
+        with_manhattan(replace(found, effects=family.effects), family.groups),
+        title,
+        family.reading,
+    )
 
 
 def estimate_thresholds(

@@ -10,7 +10,7 @@ from kfdr_cli.arrays import Floats
 from kfdr_cli.errors import DataError, quoted
 from kfdr_cli.jobs.adjust import adjust_sorted
 from kfdr_cli.jobs.experiment import NEW_COLUMNS, Experiment
-from kfdr_cli.results.diagnosis import draws_depth
+from kfdr_cli.results.diagnosis import Effects, draws_depth, shown_in_volcano
 from kfdr_cli.results.outcome import Outcome, ResultTable
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.resampling import ENOUGH_DRAWS, Resampling, warn_on_few_draws
@@ -59,9 +59,11 @@ def permute_and_adjust(
     reading = Reading(
         [experiment.matrix.path], "pvalue", "p", None, Tally(p.size), ranked.size, largest
     )
+    shown = shown_in_volcano(p, np.arange(p.size))
+    effects = Effects.of(NEW_COLUMNS[0], results[shown, 0], p[shown])
     # It is given n_tests, since these p-values are known to be the whole family.
     steps, outcome = adjust_sorted(
-        ranked, reading, procedure, ranked.size, drawn, annotation.report
+        ranked, reading, procedure, ranked.size, drawn, annotation.report, effects=effects
     )
     codes = steps.codes[steps.locate(p)]
     flags = np.where(

@@ -15,6 +15,9 @@ from kfdr_cli.stats.procedures.cuts import find_cuts
 from kfdr_cli.stats.procedures.family import Counts, counts_of
 from kfdr_cli.stats.procedures.methods import METHODS, Procedure
 from kfdr_cli.stats.procedures.ranked import Ranked
+from kfdr_cli.tables.columns.names import is_ratio
+
+MOST_IN_VOLCANO = 60_000  # rows, which is every gene of a genome
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,41 @@ class Manhattan(NamedTuple):
     leads: tuple[Floats, Floats]  # x and y, the strongest first
 
 
+class Effects(NamedTuple):
+    """The points of a volcano plot."""
+
+    name: str  # of the column
+    sizes: Floats
+    keys: Floats  # of their p-values, as in `groups`
+    are_ratios: bool
+
+    @classmethod
+    def of(cls, name: str, sizes: Floats, keys: Floats) -> "Effects | None":
+        ratios = is_ratio(name) and not (sizes < 0).any()  # some tools give a fold change a sign
+        drawn = np.isfinite(sizes) & ~np.isnan(keys) & ((sizes > 0) | (not ratios))
+        return cls(name, sizes[drawn], keys[drawn], ratios) if drawn.any() else None
+
+
+def shown_in_volcano(keys: Floats, rows: Ints) -> Ints:
+    """Which of these rows to draw. Of too many, one is the likelier kept the smaller its p.
+
+    A row's luck comes from its number, so it is all the same how the rows come in blocks.
+    """
+    if keys.size <= MOST_IN_VOLCANO:
+        return np.arange(keys.size)
+    luck = (rows + 1) * 0.6180339887498949 % 1  # multiples of the golden ratio spread evenly
+    weights = np.where(keys < 0, keys, keys * luck)
+    last = np.partition(weights, MOST_IN_VOLCANO - 1)[MOST_IN_VOLCANO - 1]
+    below, tied = np.flatnonzero(weights < last), np.flatnonzero(weights == last)
+    return np.sort(np.append(below, tied)[:MOST_IN_VOLCANO])
+
+
+def heights(keys: Floats) -> Floats:
+    """-log10 p, and finite."""
+    y = np.where(keys < 0, -keys, -np.log10(np.maximum(keys, 5e-324)))
+    return np.minimum(y, y[np.isfinite(y)].max(initial=324))
+
+
 @dataclass(frozen=True)
 class Diagnosis:
     n: int  # tests, those that --n-tests adds included
@@ -55,6 +93,7 @@ class Diagnosis:
     choices: Choices | None  # None for several families
     of_groups: bool = False  # the choices are about loci or units, and the rest about rows
     manhattan: Manhattan | None = None
+    effects: Effects | None = None
 
 
 def largest_k_shown(procedure: Procedure) -> int:
@@ -132,8 +171,7 @@ def manhattan(
     edges, starts = np.append(0, np.cumsum(lengths[order])), np.zeros(len(names))
     starts[order] = edges[:-1]
     x = starts[chromosome] + position
-    y = np.where(keys < 0, -keys, -np.log10(np.maximum(keys, 5e-324)))
-    y = np.minimum(y, y[np.isfinite(y)].max(initial=324))
+    y = heights(keys)
     spots = np.rint(x / max(edges[-1], 1) * 1500) + 2000 * np.rint(np.log(y) * 80)
     _, kept = np.unique(2 * spots + discovered, return_index=True)
     shown = [names[i] for i in order]

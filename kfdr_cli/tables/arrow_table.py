@@ -98,8 +98,12 @@ class ArrowCells(Cells):
     def row(self, row: int) -> list[str]:
         return [_text(array[row]) for array in self.arrays.values()]
 
-    def numbers(self, column: int, mark: str) -> Floats:
-        return self.read_values(ValueReader(ANY_NUMBER, mark), column)[0]
+    def numbers(self, column: int, mark: str, rows: Ints | None = None) -> Floats:
+        try:
+            numbers = self.read_values(ValueReader(ANY_NUMBER, mark), column)[0]
+        except DataError:  # such as a column of lists
+            numbers = np.full(len(self.arrays[column]), np.nan)
+        return numbers if rows is None else numbers[rows]
 
     def read_values(self, reader: ValueReader, column: int) -> tuple[Floats, Bytes]:
         array = self.arrays[column]

@@ -45,8 +45,8 @@ def test_what_the_page_holds(report):
     page, ran = report("adjust", write("t.tsv", TABLE), "-k", 3)
     rejected = ran.column("kfdr_reject").count("TRUE")
     for phrase in (
-        f"{rejected} of 301 tests rejected", "If the tests are independent", "Sarkar and Guo, 2009",
-        "<pre>kfdr adjust t.tsv -k 3</pre>", "kfdr 0.", 'alt="QQ plot"',
+        f"Found: {rejected} discoveries among 301 tests", "If the tests are independent",
+        "Sarkar and Guo, 2009", "<pre>kfdr adjust t.tsv -k 3</pre>", "kfdr 0.", 'alt="QQ plot"',
     ):  # fmt: skip
         assert phrase in page
     expected = sorted(ran.rows, key=lambda row: float(row["p"]))[:50]
@@ -56,6 +56,23 @@ def test_what_the_page_holds(report):
     ]
     assert "<script" not in page and not re.search(r"(src|href)=\"(?!data:)|https?:", page)
     assert report("adjust", "t.tsv", "-k", 3, "--threads", 1)[0] == page
+
+
+@pytest.mark.parametrize(
+    ("flags", "claim"),
+    [
+        ([], "at most 5% of the discoveries on a list made in this way are false. This error"),
+        (["-k", 4, "-a", 0.1], "Up to 3 false discoveries were accepted"),
+        (["-k", 4], "Then the rate can be far higher"),
+        (["-k", 4, "-m", "holm"], "has 4 or more false discoveries is at most 5%"),
+        (["-k", 4, "-m", "sarkar-guo-plugin"], "No guarantee. None is proven"),
+    ],
+)
+def test_the_page_opens_in_plain_words(report, flags, claim):
+    page, _ = report("adjust", write("t.tsv", TABLE), *flags)
+    opening = page[page.index("<h1>") : page.index("<h2>Figures")]
+    assert claim in opening and "reject" not in opening.lower()
+    assert opening.count("independent") <= 1
 
 
 def test_the_top_rows_go_by_the_raw_column(report, monkeypatch):
@@ -76,7 +93,7 @@ def test_families_warnings_and_permute(report):
     assert (
         "should not be trusted" in page and "[zero-p-values]" in page and "is at most" not in page
     )
-    assert "0 of 0 tests" in report("adjust", stdin="p\nNA\n")[0]
+    assert "0 discoveries among 0 tests" in report("adjust", stdin="p\nNA\n")[0]
     page, _ = report(
         "permute", EXAMPLES / "simulated_matrix.tsv", "--groups", EXAMPLES / "simulated_samples.tsv"
     )

@@ -11,7 +11,14 @@ from matplotlib.figure import Figure
 from kfdr_cli.display.figures import canvas
 from kfdr_cli.display.figures.canvas import BLACK, BLUE, GREY, ORANGE, RED, SKY
 from kfdr_cli.errors import counted, printable
-from kfdr_cli.results.diagnosis import Choices, Diagnosis, Manhattan
+from kfdr_cli.results.diagnosis import (
+    MOST_IN_VOLCANO,
+    Choices,
+    Diagnosis,
+    Effects,
+    Manhattan,
+    heights,
+)
 from kfdr_cli.warning_codes import Notice
 
 DECADES = 6  # of p-values shown below the smallest critical value
@@ -55,7 +62,7 @@ def _ranks(panel: Axes, found: Diagnosis) -> None:
     panel.plot(ours.ranks, ours.values, color=BLUE, label=ours.rule.procedure.method.name)
     panel.plot(bh.ranks, bh.values, color=ORANGE, linestyle="--", label="plain BH")
     if count := found.choices.counts.n_rejected:
-        panel.axvline(count, color=RED, linestyle=":", label=f"cut: {count:,} rejected")
+        panel.axvline(count, color=RED, linestyle=":", label=f"cut: {count:,} found")
     panel.set(xscale="log", yscale="log")
     canvas.label(panel, "rank", f"{value}{clipped}", f"Sorted {value}s against the critical values")
 
@@ -113,6 +120,26 @@ def _manhattan(panel: Axes, points: Manhattan) -> None:
     panel.legend(fontsize=9, ncols=3, loc="upper right", frameon=False, borderaxespad=0)
 
 
+def _volcano(panel: Axes, effects: Effects, found: Choices) -> None:
+    threshold, y = found.counts.p_threshold, heights(effects.keys)
+    discovered = effects.keys <= (-np.inf if threshold is None else threshold)
+    top = min(y.max(), max(30, 5 * np.median(y[discovered]) if discovered.any() else 0))
+    for which, colour, name in ((~discovered, "#BBBBBB", "others"), (discovered, RED, "found")):
+        shown = effects.sizes[which], np.minimum(y[which], top)
+        panel.plot(*shown, ".", color=colour, markersize=4, label=name, rasterized=True)
+    panel.axvline(float(effects.are_ratios), color=BLACK, linewidth=0.8)
+    if effects.are_ratios:
+        panel.set_xscale("log", base=2)
+        panel.xaxis.set_major_formatter("{x:.3g}")
+    panel.set_ylim(0, max(top, 1) * 1.2)  # room for the legend
+    clipped = f" (drawn up to {top:.0f})" if top < y.max() else ""
+    title = "Volcano plot" + ", with large p-values thinned" * int(
+        found.ranks[-1] > MOST_IN_VOLCANO
+    )
+    canvas.label(panel, printable(effects.name), f"-log10 p{clipped}", title)
+    panel.xaxis.label.set_parse_math(False)
+
+
 def _drawings(found: Diagnosis) -> list[Callable[[Axes], None]]:
     drawings: list[Callable[[Axes], None]] = [
         partial(_histogram, found=found),
@@ -124,6 +151,8 @@ def _drawings(found: Diagnosis) -> list[Callable[[Axes], None]]:
             partial(_by_k, found=choices),
             partial(_by_alpha, found=choices),
         ]
+        if found.effects:
+            drawings.append(partial(_volcano, effects=found.effects, found=choices))
     return drawings
 
 
@@ -146,14 +175,16 @@ def _write_warnings(panel: Axes, warnings: Sequence[Notice]) -> None:
 
 def diagnosis_figure(found: Diagnosis, title: str, warnings: Sequence[Notice]) -> Figure:
     drawings = _drawings(found)
-    figure, (*axes, last) = canvas.panels(
-        len(drawings) + 1, title, height=3.0, banner=bool(found.manhattan)
+    with_warnings = bool(warnings) or not found.effects
+    figure, axes = canvas.panels(
+        len(drawings) + with_warnings, title, height=3.0, banner=bool(found.manhattan)
     )
+    if with_warnings:
+        _write_warnings(axes.pop(), warnings)
     if found.manhattan:
         _manhattan(axes.pop(0), found.manhattan)
     for panel, drawing in zip(axes, drawings, strict=True):
         _draw(panel, drawing)
-    _write_warnings(last, warnings)
     return figure
 
 

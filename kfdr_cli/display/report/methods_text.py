@@ -61,18 +61,20 @@ def methods_text(summary: Summary) -> tuple[str, list[str]]:
         sentences.append(
             f"Dependence between tests was estimated from {summary['draws']:,} {drawn_from}."
         )
-    found = f"{summary['n_rejected']:,}" if summary["counted"] == "rows" else found_among(summary)
+    found = found_among(summary)
+    if summary["counted"] == "rows":
+        found = counted(summary["n_rejected"], "discovery", "discoveries")
     false = f", of which an estimated {summary['expected_false'] or 0:,.1f} are false"
     if summary["guarantee_applies"]:
         sentences += [
             f"The procedure aims to control the {rate if k > 1 else rate.removeprefix('k-')} "
             f"({PAPER.in_text}).",
             guarantee(summary),
-            f"It rejected {found}{false if summary['estimates_apply'] else ''}.",
+            f"It found {found}{false if summary['estimates_apply'] else ''}.",
         ]
     else:
         sentences.append(
-            f"It rejected {found}, but the p-values do not appear to meet the "
+            f"It found {found}, but the p-values do not appear to meet the "
             "conditions of the procedure, so no error rate can be claimed."
         )
     return " ".join(sentences), [one.in_full for one in dict.fromkeys((PAPER, method.citation))]

@@ -10,13 +10,14 @@ import jinja2
 from kfdr_cli.display import wording
 from kfdr_cli.display.figures.canvas import render
 from kfdr_cli.display.figures.diagnosis import separate_figures
+from kfdr_cli.display.report import opening
 from kfdr_cli.display.report.methods_text import methods_text
 from kfdr_cli.errors import printable
 from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.results.resampling import describe_matrix
-from kfdr_cli.results.summary import Summary
 
 MOST_FAMILIES, MOST_COLUMNS, LONGEST_CELL, LONGEST_COMMAND = 200, 30, 80, 20_000
+PLAINER = {"Rejected": "Found", "Plain BH rejects": "Found by BH"}  # than the terminal's labels
 
 
 def _cell(value: Any, longest: int = LONGEST_CELL) -> str:
@@ -25,19 +26,6 @@ def _cell(value: Any, longest: int = LONGEST_CELL) -> str:
     if value is None or isinstance(value, float):
         return "NA" if value is None or math.isnan(value) else f"{value:.4g}"
     return value if len(value) <= longest else value[:longest] + "..."
-
-
-def _headline(summary: Summary) -> str:
-    rejected = summary["n_rejected"]
-    settings = f"k = {summary['k']} and alpha = {summary['alpha']:g}"
-    said = f"{wording.found_among(summary)} rejected at {settings}"
-    if not summary["guarantee_applies"]:
-        return f"{said}, but this result should not be trusted as it stands."
-    return (
-        f"{said}; about {summary['expected_false']:,.1f} of them are expected to be false."
-        if rejected and summary["estimates_apply"]
-        else f"{said}."
-    )
 
 
 def _top_rows(outcome: Outcome) -> list[list[str]]:
@@ -71,13 +59,13 @@ def report_page(outcome: Outcome, command: str) -> bytes:
     return template.render(
         summary=summary,
         nouns=wording.nouns_of(summary),
-        headline=_headline(summary),
+        headline=opening.headline(summary),
+        found=opening.what_was_found(summary),
+        claims=opening.what_may_be_claimed(summary),
         source=wording.source(summary),
-        numbers=wording.figures(summary),
+        numbers=[(PLAINER.get(label, label), *rest) for label, *rest in wording.figures(summary)],
         remarks=wording.remarks(summary),
         matrix=summary["matrix"] and describe_matrix(summary["matrix"]),
-        guarantee=wording.guarantee(summary),
-        caveat=wording.next_step(summary) if summary["countable"] or summary["k"] > 1 else "",
         figures=[
             (title, base64.b64encode(render(figure, ".svg")).decode()) for title, figure in figures
         ],

@@ -40,9 +40,9 @@ class Cells(Protocol):
 
     def row(self, row: int) -> list[str]: ...
 
-    def numbers(self, column: int, mark: str) -> Floats:
+    def numbers(self, column: int, mark: str, rows: Ints | None = None) -> Floats:
         """NaN where a cell holds none."""
-        return self.labels(column).numbers(mark)[0]
+        return self.labels(column, rows).numbers(mark)[0]
 
 
 @dataclass(frozen=True)

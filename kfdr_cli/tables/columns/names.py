@@ -34,6 +34,12 @@ _RESULT = re.compile(
     r"chi(2|sq)|beta|or|odds|hr|effect|slope|coef|coefficient|estimate|n?es|diff|difference|"
     r"sig|signif|significant|reject|rejected"
 )
+# Whole names of effect sizes, the best for a volcano plot first.
+_EFFECTS = (
+    r"(avg)?(log2?(fc|foldchanges?|ratio)|lfc)",
+    r"beta|slope|effect(size)?|estimate|coef|(mean)?diff(erence)?|nes",
+    r"or|oddsratio|hr|hazardratio|fc|foldchange",
+)
 _AVERAGES = ("mean", "ave", "avg", "average", "median")
 _SPREADS = ("sd", "std", "stdev", "sem", "cv", "variance")
 _ABOUT_A_RESULT = frozenset(("se", "std", "stderr", "error", "allele", "freq", "frequency"))
@@ -129,6 +135,19 @@ def is_result(name: str) -> bool:
         return False
     named = compact(name) in ("t", "f", "b", "w") or any(map(_RESULT.fullmatch, words))
     return named or names_p(name) or is_adjusted(name) or statistic_scale(name) is not None
+
+
+def effect_among(names: Sequence[str]) -> int | None:
+    """The column of effect sizes. None if there are several alike, as of several contrasts."""
+    for pattern in _EFFECTS:
+        if found := [i for i, name in enumerate(names) if re.fullmatch(pattern, compact(name))]:
+            return found[0] if len(found) == 1 else None
+    return None
+
+
+def is_ratio(name: str) -> bool:
+    """Whether this effect size is 1, not 0, where there is no effect."""
+    return re.fullmatch(_EFFECTS[-1], compact(name)) is not None
 
 
 def scale_of(name: str) -> str | None:

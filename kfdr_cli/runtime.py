@@ -2,8 +2,8 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
+from itertools import chain, islice
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -31,9 +31,15 @@ class Runtime:
 
     def map(self, function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
         """Like `map`, on the threads, in order, and only a few items ahead of the consumer."""
-        if self.threads == 1:
+        rest = iter(items)
+        first = list(islice(rest, 2 if self.threads > 1 else 0))
+        alone, items = len(first) < 2, chain(iter(first), rest)
+        del first  # or these two would be held to the end
+        if alone:
             yield from map(function, items)
             return
+        from concurrent.futures import Future, ThreadPoolExecutor  # only now, to start faster
+
         workers = min(self.threads, MOST_WORKERS)
         pool = ThreadPoolExecutor(workers)
         pending: deque[Future[R]] = deque()

@@ -82,10 +82,11 @@ class Session:
 
     def summarise(self, outcome: "Outcome") -> None:
         from kfdr_cli.display.terminal import show_summary
-        from kfdr_cli.display.text import summary_file, summary_format
         from kfdr_cli.tables.file_names import warn_on_name
 
         if self.summary_path:
+            from kfdr_cli.display.text import summary_file, summary_format
+
             warn_on_name(self.summary_path, summary_format(self.summary_path))
         if self.report_path:
             warn_on_name(self.report_path, "HTML")

@@ -179,7 +179,7 @@ def test_figures_are_labelled(kfdr, args, texts):
 def test_the_sheet_marks_the_cut_that_adjust_makes(kfdr):
     count = kfdr("adjust", TABLE, "-k", 8, "--significant").text.count("TRUE")
     assert kfdr("plot", TABLE, "-k", 8, "-o", "x.svg").code == 0
-    assert f"cut: {count} rejected" in Path("x.svg").read_text()
+    assert f"cut: {count} found" in Path("x.svg").read_text()
 
 
 @pytest.mark.parametrize(

@@ -85,6 +85,11 @@ def encode(texts: Strings) -> tuple[Ints, Strings]:
     return _numbers(encoded.indices, np.int32), encoded.dictionary
 
 
+def release_memory() -> None:
+    """Arrow has an allocator of its own, which keeps what was freed where NumPy cannot use it."""
+    pa.default_memory_pool().release_unused()
+
+
 def encode_numbers(numbers: NDArray[np.int64]) -> tuple[Ints, Ints]:
     """`np.unique` with its inverse, of numbers from 0 up, in no order.
 

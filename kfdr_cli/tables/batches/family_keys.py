@@ -32,6 +32,7 @@ class FamilyKeys:
         if keys:
             known = [self._keys, *(labels.texts for labels in keys)]
             numbers, self._keys = arrow.encode(arrow.concatenate(known))
+            arrow.release_memory()
             starts = np.cumsum(list(map(len, known)))
             key = np.concatenate(
                 [numbers[start:][labels.which] for start, labels in zip(starts, keys, strict=False)]

@@ -36,15 +36,21 @@ def drop_rows(
     What is no row, such as a comment, stays.
     """
     afters = np.minimum(stops + 1, data.size)
-    if (starts[1:] > afters[:-1]).any() or afters[-1:].sum() < data.size:  # some may end in CRLF
+    if (
+        starts.size
+        and (starts[0], afters[-1]) == (0, data.size)
+        and (starts[1:] == afters[:-1]).all()
+    ):
+        firsts, lasts = starts[kept], afters[kept]  # there is nothing but rows
+    else:
         is_cr = data.take(stops, mode="clip") == ord("\r")
         is_lf = data.take(afters, mode="clip") == ord("\n")
         afters += is_cr & is_lf & (afters < data.size)
-    # Stretch i is what lies between rows i - 1 and i, and row i too if that is kept.
-    edges = np.empty((2, starts.size + 1), np.int32)
-    edges[0, 0], edges[0, 1:], edges[1, :-1], edges[1, -1] = 0, afters, starts, data.size
-    edges[1, kept] = afters[kept]
-    firsts, lasts = edges[:, np.flatnonzero(edges[1] > edges[0])]
+        # Stretch i is what lies between rows i - 1 and i, and row i too if that is kept.
+        edges = np.empty((2, starts.size + 1), np.int32)
+        edges[0, 0], edges[0, 1:], edges[1, :-1], edges[1, -1] = 0, afters, starts, data.size
+        edges[1, kept] = afters[kept]
+        firsts, lasts = edges[:, np.flatnonzero(edges[1] > edges[0])]
     offsets, rest = arrow.parts(arrow.cut(data, firsts, lasts))
     inside = firsts.searchsorted(marks, "right") - 1
     return rest, marks - firsts[inside] + offsets[inside]

@@ -131,10 +131,8 @@ class TextTable(Table):
             needed = keep and self._for_second_pass(data, block, keep[1])
             return replace(block, content=(block.content, needed))
 
-        # Memory goes with a block's rows, so narrow tables get smaller blocks. Keys take many
-        # more calls, between which the threads wait for each other, so --by gets larger ones.
-        size = runtime.block_size * (2 if self.columns.by else 1)
-        size = min(size, BYTES_PER_COLUMN * max(self.layout.width, 1))
+        # Memory goes with a block's rows, so narrow tables get smaller blocks.
+        size = min(runtime.block_size, BYTES_PER_COLUMN * max(self.layout.width, 1))
         try:
             yield from read_blocks(stream, self._plan, read, size, line, runtime)
         except LineFault as fault:
@@ -231,7 +229,9 @@ class TextTable(Table):
             rows = Rows(text, text.size, starts, stops, kept.headers).only(hits)
             return self._annotate_rows(rows, keys[hits].ravel(), writing)
 
-        return runtime.map(annotate, self._kept)
+        # On a few rows of each block, threads would mostly wait for each other.
+        few = 4 * sum(kept.arrays[-1].size for kept in self._kept) < sum(k.size for k in self._kept)
+        return map(annotate, self._kept) if few else runtime.map(annotate, self._kept)
 
     def _annotate(self, writing: Writing, top: bool) -> Iterator[Any]:
         """With `top`, the header and all above it are given too."""

@@ -11,20 +11,20 @@ from xopen import xopen
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.shard_files import Shard, write_scan
 from kfdr_cli.runtime import Runtime
+from kfdr_cli.store.compression import write_chunks
 from kfdr_cli.store.outputs import open_outputs
 from kfdr_cli.store.runs import Sorter
 from kfdr_cli.tables.batches.batch import Tally
 from kfdr_cli.tables.options import TableOptions
 
 CHUNK = 1_000_000
-WIDTHS = (4, 11, 13, 4, 4, 9, 11, 10, 13)  # of the space-aligned columns
 
 
 def statistics(rng, size, real):
     return rng.standard_normal(size) + 3 * rng.standard_normal(size) * (rng.random(size) < real)
 
 
-def gwas(number, size, real, digits):
+def gwas(number, size, real=0.01, digits=6):
     """Summary statistics of which a share `real` are real, and one in a thousand missing."""
     rng = np.random.default_rng(number)
     z, error = statistics(rng, size, real), rng.uniform(0.005, 0.09, size)
@@ -49,28 +49,19 @@ def gwas(number, size, real, digits):
     return frame.with_columns(pl.read_csv(text.encode(), null_values="NA")["P"])
 
 
-def table(path, rows, real=0.01, digits=6, style="tsv"):
-    with xopen(
-        path,
-        "wb",
-        compresslevel=6 if style == "gz" else None,
-        format="gz" if style == "gz" else None,
-    ) as file:
+def table(path, rows, real=0.01):
+    with xopen(path, "wb", compresslevel=6) as file:
         for number, start in enumerate(range(0, rows, CHUNK)):
-            frame = gwas(number, min(CHUNK, rows - start), real, digits)
-            settings = {"separator": "\t", "null_value": "NA", "include_header": not start}
-            if style == "csv":
-                settings |= {"separator": ",", "quote_style": "non_numeric"}
-            if style == "aligned":
-                pairs = list(zip(frame.columns, WIDTHS, strict=True))
-                cells = [
-                    " " + pl.col(n).cast(pl.String).fill_null("NA").str.pad_start(w)
-                    for n, w in pairs
-                ]
-                frame = frame.select(
-                    pl.concat_str(cells).alias("".join(" " + n.rjust(w) for n, w in pairs))
-                )
-            file.write(frame.write_csv(**settings).encode())
+            frame = gwas(number, min(CHUNK, rows - start), real)
+            text = frame.write_csv(separator="\t", null_value="NA", include_header=not start)
+            file.write(text.encode())
+
+
+def bgzipped(path):
+    plain = Path(path).with_suffix("")
+    table(plain, 10**7)
+    with open(plain, "rb") as file, open_outputs([path]) as outputs:
+        write_chunks(outputs[path], iter(lambda: file.read(1 << 22), b""), Runtime(2))
 
 
 def scans(path, total, count=100):
@@ -104,17 +95,17 @@ def families(path, count, rows=10**7, shuffled=False):
             if shuffled:
                 genes = np.random.default_rng(number).integers(0, count, CHUNK)
             names = "ENSG" + pl.Series(genes).cast(pl.String).str.zfill(11)
-            frame = gwas(number, CHUNK, 0.01, 6).insert_column(0, names.alias("GENE"))
+            frame = gwas(number, CHUNK).insert_column(0, names.alias("GENE"))
             frame.write_csv(file, separator="\t", null_value="NA", include_header=not start)
 
 
 def parquet(path):
-    frames = [gwas(number, CHUNK, 0.01, 6) for number in range(10)]
+    frames = [gwas(number, CHUNK) for number in range(10)]
     pl.concat(frames).write_parquet(path, compression="snappy")
 
 
 def columns(path):
-    frames = [gwas(number, CHUNK, 0.01, 6) for number in range(10)]
+    frames = [gwas(number, CHUNK) for number in range(10)]
     tests = [frame["P"].alias(f"p_{i}") for i, frame in enumerate(frames)]
     pl.DataFrame([frames[0]["ID"], *tests]).write_csv(path, separator="\t", null_value="NA")
 
@@ -127,11 +118,9 @@ MAKERS = {
     "by-scattered.tsv": lambda path: families(path, 20_000, shuffled=True),
     "by-huge.tsv": lambda path: families(path, 200_000, 10**8),
     "main.tsv": lambda path: table(path, 10**7),
-    "main.tsv.gz": lambda path: table(path, 10**7, style="gz"),
-    "quoted.csv": lambda path: table(path, 10**7, style="csv"),
-    "aligned.txt": lambda path: table(path, 10**7, style="aligned"),
-    "dense.tsv": lambda path: table(path, 10**7, real=0.3),
-    "ties.tsv": lambda path: table(path, 10**7, digits=2),
+    "main.tsv.gz": lambda path: table(path, 10**7),
+    "main.tsv.bgz": bgzipped,
+    "dense.tsv": lambda path: table(path, 10**7, real=1),
     "small.tsv": lambda path: table(path, 20_000),
     "huge.tsv": lambda path: table(path, 10**8),
     "scans-1e8": lambda path: scans(path, 10**8),

@@ -13,8 +13,6 @@ import sys
 import time
 from pathlib import Path
 
-from kfdr_cli.stats.procedures.methods import WITHOUT_DRAWS
-
 HERE = Path(__file__).parent
 FOLDER = Path(os.environ.get("KFDR_BENCH_DIR", ".bench"))
 OUT = FOLDER / "out"
@@ -76,6 +74,12 @@ def adjust(name, *flags):
     return [KFDR, "adjust", data(name), "-q", "-o", OUT / name, "--k", "8", *flags]
 
 
+def check_count(peer, printed, command):
+    ours = json.loads(measure([*command, "--k", "1", "--summary", "-"])[2])["n_rejected"]
+    if int(printed) != ours:
+        sys.exit(f"{peer} rejects {printed.strip()}, and kfdr at k = 1 rejects {ours}")
+
+
 def against_peers(title, name, rounds=ROUNDS, polars=True):
     paths = [data(name), OUT / name]
     peers = {
@@ -88,19 +92,15 @@ def against_peers(title, name, rounds=ROUNDS, polars=True):
         peers["R data.table"] = ["Rscript", HERE / "peers" / "with_data_table.R", *paths]
     else:
         print("\nR with data.table is absent, so it is skipped.")
-    printed = race(title, {"kfdr": adjust(name), **peers, "cp": ["cp", *paths]}, rounds)
-    ours = json.loads(measure(adjust(name, "--k", "1", "--summary", "-"))[2])["n_rejected"]
+    printed = race(title, {"kfdr": adjust(name), **peers}, rounds)
     for label in peers:
-        if int(printed[label]) != ours:
-            sys.exit(f"{label} rejects {printed[label].strip()}, and kfdr at k = 1 rejects {ours}")
+        check_count(label, printed[label], adjust(name))
 
 
 def against_polars(title, name, flags=(), kind=(), rounds=5):
     polars = [sys.executable, HERE / "peers" / "with_polars.py", data(name), OUT / name, *kind]
     printed = race(title, {"kfdr": adjust(name, *flags), "Polars": polars}, rounds)
-    ours = json.loads(measure(adjust(name, *flags, "--k", "1", "--summary", "-"))[2])["n_rejected"]
-    if int(printed["Polars"]) != ours:
-        sys.exit(f"Polars rejects {printed['Polars'].strip()}, and kfdr at k = 1 rejects {ours}")
+    check_count("Polars", printed["Polars"], adjust(name, *flags))
 
 
 def by():
@@ -110,7 +110,7 @@ def by():
         ("200,000 families, k = 1", "by-200000.tsv", "1"),
         ("20,000 families whose rows are scattered, k = 1", "by-scattered.tsv", "1"),
     ):
-        against_polars(f"`--by`, {title}", name, ["--by", "GENE", "--k", k], ["by"], rounds=3)
+        against_polars(f"`--by`, {title}", name, ["--by", "GENE", "--k", k], ["by"], rounds=7)
 
 
 def loci():
@@ -135,35 +135,22 @@ def units():
         sys.exit("Polars finds other genes than kfdr at k = 1")
 
 
-def shapes():
-    race(
-        "10 million rows",
-        {
-            "`adjust`, TSV": adjust("main.tsv"),
-            "quoted CSV": adjust("quoted.csv"),
-            "space-aligned": adjust("aligned.txt"),
-            "30% real": adjust("dense.tsv"),
-            "two-digit p-values": adjust("ties.tsv"),
-            "`--threads 1`": adjust("main.tsv", "--threads", "1"),
-            "`compare`, 56 cells": [KFDR, "compare", data("main.tsv"), "-q"],
-            "`plot`": [KFDR, "plot", data("main.tsv"), "-q", "--k", "8", "-o", OUT / "plot.png"],
-        },
-        rounds=5,
-    )
-
-
-def methods():
-    n0 = {"oracle": ["--n0", "9900000"]}
-    race(
-        "method",
-        {name: adjust("main.tsv", "-m", name, *n0.get(name, [])) for name in WITHOUT_DRAWS},
-    )
+def hits():
+    for name in ("main.tsv", "main.tsv.bgz", "dense.tsv"):
+        paths = [data(name), OUT / "hits.tsv"]
+        ours = [KFDR, "adjust", paths[0], "-q", "-o", paths[1], "--k", "8", "--significant"]
+        polars = [sys.executable, HERE / "peers" / "hits_with_polars.py", *paths]
+        commands = {"kfdr": ours, "Polars": polars}
+        if name == "main.tsv":
+            commands["`--loci 500kb`"] = [*ours, "--loci", "500kb"]
+        printed = race(f"`--significant`, {name}", commands, rounds=11)["Polars"]
+        check_count("Polars", printed, ours)
+        print(f"\nPolars wrote {int(printed):,} rows.")
 
 
 def huge():
     names = {"10 million rows": "main.tsv", "100 million rows": "huge.tsv"}
     race("`adjust`", {rows: adjust(name) for rows, name in names.items()})
-    race("`cp`", {rows: ["cp", data(name), OUT / name] for rows, name in names.items()})
 
 
 def merge():
@@ -245,6 +232,7 @@ PARTS = {
     "main": lambda: against_peers("10 million rows, TSV", "main.tsv", polars=False),
     # The nearest rival has a race of its own, with more turns: three are few on a noisy machine.
     "closest": lambda: against_polars("10 million rows, TSV", "main.tsv", rounds=11),
+    "hits": hits,
     "parquet": lambda: against_polars("10 million rows, Parquet in and out", "main.parquet"),
     "loci": loci,
     "units": units,
@@ -257,10 +245,8 @@ PARTS = {
     "columns": lambda: against_polars(
         "10 columns of a million rows", "columns.tsv", ["--columns", "p_*"], ["columns"]
     ),
-    "gzip": lambda: against_peers("10 million rows, gzip in and out", "main.tsv.gz"),
-    "small": lambda: against_peers("20,000 rows", "small.tsv", rounds=15),
-    "shapes": shapes,
-    "methods": methods,
+    "gzip": lambda: against_polars("10 million rows, gzip in and out", "main.tsv.gz"),
+    "small": lambda: against_peers("20,000 rows", "small.tsv", rounds=31),
     "huge": huge,
     "merge": merge,
     "permutations": permutations,

@@ -23,6 +23,7 @@ from kfdr_cli.stats.procedures import critical
 from kfdr_cli.stats.procedures.methods import check_whole
 from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.stats.procedures.rounding import decode, last_rejected_code
+from kfdr_cli.stats.procedures.steps import Steps
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,7 +73,8 @@ def adjust(
         given.check([procedure.method], one_whole_family=n_tests is None)
         (values, reading), index = read_vector(p, min_p), index_of(p)
         drawn = given.resample(values, p, procedure.draws_depth(), min_p)
-        steps, outcome = adjust_sorted(RankedArray.of(values), reading, procedure, n_tests, drawn)
+        pieces, outcome = adjust_sorted(RankedArray.of(values), reading, procedure, n_tests, drawn)
+        steps = Steps(pieces)
     codes, summary = steps.codes[steps.locate(values)], delivered(outcome.summary)
     padj, reject = decode(codes), codes <= last_rejected_code(procedure.alpha)
     if index is not None:

@@ -20,7 +20,7 @@ from kfdr_cli.settings import NO_DRAWS, DrawSource
 from kfdr_cli.stats.procedures.family import Family, family_size
 from kfdr_cli.stats.procedures.methods import Procedure
 from kfdr_cli.stats.procedures.ranked import Ranked
-from kfdr_cli.stats.procedures.steps import Steps
+from kfdr_cli.stats.procedures.steps import Piece, Steps
 from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.runs import Runs
 from kfdr_cli.tables.options import Annotation, Inputs
@@ -39,17 +39,17 @@ def adjust_sorted(
     with_figures: bool = False,
     hits_only: bool = False,
     effects: Effects | None = None,
-) -> tuple[Steps, Outcome]:
+) -> tuple[list[Piece], Outcome]:
     """One family, wherever its p-values came from."""
     procedure = replace(procedure, draws=drawn.draws)
     family = Family(procedure, p, n_tests)
-    steps, counts = Steps(family.pieces(hits_only)), family.counts()
+    pieces, counts = list(family.pieces(hits_only)), family.counts()
     summary = summarise(reading, procedure, counts, family.histogram, n_tests, drawn=drawn)
     if not (with_figures and p.size):
-        return steps, Outcome(summary)
+        return pieces, Outcome(summary)
     choices = choices_of(p, counts.n_tests, procedure)
     found = diagnose(p, counts.n_tests, family.histogram, choices)
-    return steps, Outcome(summary, replace(found, effects=effects))
+    return pieces, Outcome(summary, replace(found, effects=effects))
 
 
 def adjust_rows(
@@ -73,11 +73,13 @@ def adjust_rows(
         procedure.check_size(family_size(runs.size, n_tests))
         drawn = draw(reader, runs, draws_depth(procedure, annotation.report), runtime)
         hits_only = annotation.significant and not (annotation.report or reading.columns)
-        steps, outcome = adjust_sorted(
+        pieces, outcome = adjust_sorted(
             runs, reading, procedure, n_tests, drawn, annotation.report, hits_only, effects
         )
         threshold = outcome.summary["p_threshold"]
-        return CellsByStep(steps, procedure.alpha, threshold, runs.size), outcome
+        del runs  # to make room for the steps
+        steps = Steps(pieces)
+        return CellsByStep(steps, procedure.alpha, threshold, reading.observed), outcome
     if procedure.n0 is not None:
         raise UsageError("--n0 describes one family, so it does not go with --by or --each-column")
     from kfdr_cli.jobs.adjust_by import adjust_by_family  # only now, to start faster

@@ -18,6 +18,7 @@ from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.procedures.methods import Procedure
 from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.stats.procedures.rounding import decode, last_rejected_code
+from kfdr_cli.stats.procedures.steps import Steps
 from kfdr_cli.stats.resampling.draws import Draws
 from kfdr_cli.tables.batches.batch import Tally
 from kfdr_cli.tables.options import Annotation
@@ -62,9 +63,10 @@ def permute_and_adjust(
     shown = shown_in_volcano(p, np.arange(p.size))
     effects = Effects.of(NEW_COLUMNS[0], results[shown, 0], p[shown])
     # It is given n_tests, since these p-values are known to be the whole family.
-    steps, outcome = adjust_sorted(
+    pieces, outcome = adjust_sorted(
         ranked, reading, procedure, ranked.size, drawn, annotation.report, effects=effects
     )
+    steps = Steps(pieces)
     codes = steps.codes[steps.locate(p)]
     flags = np.where(
         experiment.tested, codes <= last_rejected_code(procedure.alpha), np.array(None)

@@ -37,12 +37,12 @@ bench: .venv/.installed-bench
 figures: .venv/.installed
 	$(KFDR) critical --figure 1 --plot docs/figures/figure1.png -o /dev/null
 	for n in 2 3 4; do $(KFDR) simulate --figure $$n --plot docs/figures/figure$$n.png -o /dev/null || exit; done
-	$(KFDR) plot example_data/hedenfalk_pvalues.tsv --k 8 -o docs/figures/plot.png
+	$(KFDR) plot example_data/simulated_deseq2.csv --k 8 -o docs/figures/plot.png
 
 examples: .venv/.installed
 	$(BIN)/python example_data/simulate.py example_data
 
-# The stored results of the default run. It needs the matrix: see docs/hedenfalk.md.
+# The stored results of the default run. It needs the matrix: see docs/paper.md.
 hedenfalk-pvalues: .venv/.installed
 	$(KFDR) hedenfalk --pvalues .venv/genes.tsv -o /dev/null
 	cut -f 1,4,5 .venv/genes.tsv > kfdr_cli/data/hedenfalk_pvalues.tsv

@@ -1,4 +1,4 @@
-"""What the scan and family files hold. docs/shards.md describes the same for their readers."""
+"""What the scan and family files hold. docs/workflows.md describes the same for their readers."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager

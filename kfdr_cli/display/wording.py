@@ -8,11 +8,12 @@ from kfdr_cli.results.reading import describe_distance, describe_groups, describ
 from kfdr_cli.results.resampling import SOURCES, describe_matrix
 from kfdr_cli.results.summary import Summary
 from kfdr_cli.stats.procedures.methods import INDEPENDENCE, KNOWN_N0, METHODS, RESAMPLED
-from kfdr_cli.warning_codes import Effect, Notice
+from kfdr_cli.warning_codes import Code, Effect, Notice
 
 ASSUME_INDEPENDENCE = (INDEPENDENCE, KNOWN_N0)
 ON_CORRELATION = "Correlated tests break the guarantee: see kfdr adjust --matrix, or use -m bh."
 BELOW_RAW = "At k > 1 adjusted values can lie far below the raw p-values, as here. Rank by the raw."
+K_NEEDS_DRAWS = "Here k adds nothing: pass --matrix to gain from it, or use k = 1 to claim the FDR."
 LONG_LIST = 100  # discoveries, from which on k changes little
 FAMILIES_SHOWN = 8
 
@@ -83,13 +84,13 @@ def source(summary: Summary) -> str:
     )
 
 
-def _added_tests(summary: Summary) -> int:
+def added_tests(summary: Summary) -> int:
     cells = (summary["n_rows"] - summary["n_excluded"]) * (len(summary["columns"] or ()) or 1)
     return int((summary["n_rows_tested"] or summary["n_tests"]) + summary["n_missing"] - cells)
 
 
 def _about_tests(summary: Summary) -> str:
-    added = _added_tests(summary)
+    added = added_tests(summary)
     families, blank = summary["families"], summary["n_missing"] - summary["n_invalid"]
     invalid = "with an invalid one" if summary["counted"] == "rows" else "left out as invalid"
     parts = [
@@ -108,7 +109,7 @@ def found_among(summary: Summary) -> str:
     rejected, words = summary["n_rejected"], nouns_of(summary)
     if summary["loci"]:
         return f"{counted(rejected, *words)} of {counted(summary['n_tests'], 'variant')}"
-    if summary["unit"] and _added_tests(summary):  # the table need not have every unit
+    if summary["unit"] and added_tests(summary):  # the table need not have every unit
         return f"{counted(rejected, *words)} of {counted(summary['n_rows_tested'], 'test')}"
     return f"{rejected:,} of {counted(summary['n_leads'] or summary['n_tests'], *words)}"
 
@@ -138,7 +139,7 @@ def figures(summary: Summary) -> list[tuple[str, str, str]]:
     basis = "" if pi0 is None else f"estimated with pi0 = {min(pi0, 1):.3g}"
     if not summary["estimates_apply"]:
         false, basis = "unknown", ""
-    counted_alike = "" if summary["counted"] == "rows" else f"of the same {nouns_of(summary)[1]}"
+    counted_alike = "" if summary["counted"] == "rows" else f"{nouns_of(summary)[1]}, counted alike"
     lines = [
         *_what_was_tested(summary),
         ("Rejected", f"{summary['n_rejected']:,}", largest),
@@ -208,12 +209,16 @@ def next_step(summary: Summary) -> str:
     """The closing line, if there is one. A warning that voids the guarantee has its own."""
     if summary["countable"]:
         return on_counting(summary["countable"])
-    if summary["counted"] != "rows" or not summary["guarantee_applies"]:
+    not_raw = any(one.code is Code.ADJUSTED_COLUMN for one in notices_in(summary))
+    if summary["counted"] != "rows" or not_raw or not summary["guarantee_applies"]:
         return ""
-    one_whole_family = summary["families"] is None and not _added_tests(summary)
+    one_whole_family = summary["families"] is None and not added_tests(summary)
     is_default = summary["method"] == (RESAMPLED.name if summary["draws"] else "sarkar-guo")
     if one_whole_family and is_default and (way := _way_to_more(summary)):
         return way
+    waits_for_draws = METHODS[summary["method"]].may_use_draws and not summary["draws"]
+    if one_whole_family and waits_for_draws and 1 < summary["k"] <= summary["n_rejected"]:
+        return K_NEEDS_DRAWS
     if not hangs_on_independence(summary):
         return ""
     return (

@@ -107,6 +107,22 @@ def test_a_wide_table_with_long_cells_stays_small(report):
     assert len(page) < 2_000_000 and rows_of(page, "top")[0][-3] == str(P[:60].min())
 
 
+def test_long_numbers_are_rounded_but_not_the_p_values_or_ids(report):
+    row = ["10.123456789", "326.66919224986464", "1.234567890123456e-400", "0.012345678901234567"]
+    page, _ = report("adjust", stdin="id,mean,tiny,p\n" + ",".join(row))
+    assert rows_of(page, "top")[0][:4] == [row[0], "326.669", *row[2:]]
+
+
+def test_the_methods_text_owns_our_variant_and_says_what_was_left_out(report):
+    table = write("t.tsv", TABLE)
+    page, _ = report("adjust", table, "-m", "robust", "--where", f"id!={HOSTILE}")
+    said = html.unescape(page[page.index("<blockquote>") :])
+    assert "kfdr's own variant" in said and "We excluded 1 of 301 rows" in said
+    page, _ = report("adjust", table, "--n-tests", 1000)
+    assert "The table lacked 699 of the tests" in page and "excluded" not in page
+    assert "Only the table's 301 of 1,000 p-values" in html.unescape(page)
+
+
 def test_in_a_browser(report, tmp_path):
     report("adjust", write("t.tsv", TABLE))
     flags = [

@@ -21,17 +21,21 @@ from kfdr_cli.results.diagnosis import (
 )
 from kfdr_cli.warning_codes import Notice
 
+GENOME_WIDE = 5e-8  # the line that readers of a Manhattan plot look for
 DECADES = 6  # of p-values shown below the smallest critical value
 
 
 def _histogram(panel: Axes, found: Diagnosis) -> None:
     panel.stairs(found.density, np.linspace(0, 1, found.density.size + 1), fill=True, color=SKY)
+    title = "Null p-values should lie flat"
+    if found.n > found.ranks[-1]:  # the part that was saved need not lie flat
+        title = f"Only the table's {found.ranks[-1]:,} of {found.n:,} p-values"
     if found.choices and not found.of_groups and found.n == found.ranks[-1]:
         pi0 = min(found.choices.counts.pi0 or 1.0, 1.0)
         panel.axhline(pi0, color=BLACK, linestyle="--", label=f"true nulls: pi0 = {pi0:.3g}")
     else:
         panel.axhline(1, color=BLACK, linestyle="--", label="uniform")
-    canvas.label(panel, "p-value", "density", "Null p-values should lie flat")
+    canvas.label(panel, "p-value", "density", title)
 
 
 def _qq(panel: Axes, found: Diagnosis) -> None:
@@ -110,6 +114,7 @@ def _manhattan(panel: Axes, points: Manhattan) -> None:
         panel.plot(*shown, ".", color=colour, markersize=3, label=name, rasterized=True)
     leads = f"leads of {counted(lead_x.size, 'locus', 'loci')}"
     panel.plot(lead_x, np.minimum(lead_y, top), "D", color=RED, markersize=4, label=leads)
+    panel.axhline(-np.log10(GENOME_WIDE), color=BLACK, linewidth=0.7, ls="--", label="p = 5e-8")
     wide = np.flatnonzero(np.diff(edges) >= edges[-1] / 70)
     names = [printable(points.chromosomes[i])[:12] for i in wide]
     panel.set_xticks((edges[wide] + edges[wide + 1]) / 2, names, fontsize=7, parse_math=False)
@@ -117,7 +122,7 @@ def _manhattan(panel: Axes, points: Manhattan) -> None:
     panel.grid(axis="x", visible=False)
     clipped = f" (drawn up to {top:.0f})" if top < y.max(initial=0) else ""
     canvas.label(panel, "chromosome", f"-log10 p{clipped}", "Manhattan plot")
-    panel.legend(fontsize=9, ncols=3, loc="upper right", frameon=False, borderaxespad=0)
+    panel.legend(fontsize=9, ncols=4, loc="upper right", frameon=False, borderaxespad=0)
 
 
 def _volcano(panel: Axes, effects: Effects, found: Choices) -> None:

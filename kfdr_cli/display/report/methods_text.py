@@ -1,6 +1,6 @@
 """The paragraph for a paper's methods section, and its citations."""
 
-from kfdr_cli.display.wording import found_among, guarantee, nouns_of
+from kfdr_cli.display.wording import added_tests, found_among, guarantee, nouns_of
 from kfdr_cli.errors import counted
 from kfdr_cli.results.reading import describe_distance
 from kfdr_cli.results.summary import Summary
@@ -13,6 +13,21 @@ DRAWN_FROM = {
 }
 
 
+LEAST_RATIO = "the least of p(j)/j, where p(j) is its j-th smallest p-value"
+
+
+def _what_was_left_out(summary: Summary) -> list[str]:
+    said = []
+    if summary["n_excluded"]:
+        said.append(
+            f"We excluded {summary['n_excluded']:,} of {counted(summary['n_rows'], 'row')}, "
+            f"by {summary['excluded_by']}."
+        )
+    if added := added_tests(summary):
+        said.append(f"The table lacked {added:,} of the tests, which were taken to have p = 1.")
+    return said
+
+
 def _what_was_adjusted(summary: Summary) -> str:
     if summary["counted"] == "rows":
         return f"The p-values of {counted(summary['n_tests'], 'test')}"
@@ -21,12 +36,12 @@ def _what_was_adjusted(summary: Summary) -> str:
         return (
             f"Of {counted(rows, 'variant')} tested, each with p <= 0.01 was linked to the most "
             f"significant variant within {describe_distance(summary['loci'])}, and linked variants "
-            "formed one locus. A locus was scored by the least of p(j)/j over its ordered "
-            "p-values. With the number of variants as the number of tests, these scores"
+            f"formed one locus. A locus was scored by {LEAST_RATIO}. "
+            "With the number of variants as the number of tests, these scores"
         )
     if summary["pi0"] is None:
         return (
-            f"Each {one} was scored by the least of p(j)/j over its ordered p-values. With all "
+            f"Each {one} was scored by {LEAST_RATIO}. With all "
             f"{rows:,} tests as the number of tests, these scores"
         )
     return (
@@ -49,7 +64,8 @@ def methods_text(summary: Summary) -> tuple[str, list[str]]:
     sentences = [
         f"{_what_was_adjusted(summary)} were adjusted{within} with "
         f"{method.title} ({method.citation.in_text}), as implemented in kfdr "
-        f"{summary['kfdr_version']} (k = {k}, alpha = {summary['alpha']:g}{others})."
+        f"{summary['kfdr_version']} (k = {k}, alpha = {summary['alpha']:g}{others}).",
+        *_what_was_left_out(summary),
     ]
     if summary["matrix"] and summary["matrix"].get("test"):
         sentences.insert(0, f"Permutation p-values were computed for {summary['matrix']['test']}.")

@@ -23,7 +23,7 @@ def what_was_found(summary: Summary) -> str:
             f"About {false:,.1f} of those found are expected to be false; no one can say which."
         )
     usual = "The usual correction for many tests, Benjamini-Hochberg (BH),"
-    alike = "" if summary["counted"] == "rows" else f" of the same {wording.nouns_of(summary)[1]}"
+    alike = "" if summary["counted"] == "rows" else " when it counts in the same way"
     return " ".join([*said, f"{usual} finds {summary['bh_rejected']:,}{alike}."])
 
 
@@ -50,7 +50,8 @@ def what_may_be_claimed(summary: Summary) -> list[str]:
     else:
         accepted = "One false finding was" if k == 2 else f"Up to {k - 1} false {found} were"
         said = [
-            f"{accepted} accepted from the start, in return for more true ones. {claim}",
+            f"{accepted} accepted from the start, in return for more true ones; a long list may "
+            f"hold more. {claim}",
             f"This error rate is called the {rate}, with k = {k}. "
             f"Do not quote it as a false discovery rate (FDR) of {most}.",
         ]

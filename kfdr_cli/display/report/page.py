@@ -2,6 +2,7 @@
 
 import base64
 import math
+import re
 from importlib.resources import files
 from typing import Any
 
@@ -17,6 +18,7 @@ from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.results.resampling import describe_matrix
 
 MOST_FAMILIES, MOST_COLUMNS, LONGEST_CELL, LONGEST_COMMAND = 200, 30, 80, 20_000
+LONG_NUMBER = re.compile(r"-?(?=[\d.]{14})\d+\.\d+([eE][-+]?[012]?\d\d?)?")  # that a float holds
 PLAINER = {"Rejected": "Found", "Plain BH rejects": "Found by BH"}  # than the terminal's labels
 
 
@@ -26,6 +28,12 @@ def _cell(value: Any, longest: int = LONGEST_CELL) -> str:
     if value is None or isinstance(value, float):
         return "NA" if value is None or math.isnan(value) else f"{value:.4g}"
     return value if len(value) <= longest else value[:longest] + "..."
+
+
+def _shortened(value: Any) -> Any:
+    """R and Python write 15 digits or more, which push the result off the page."""
+    is_long = isinstance(value, str) and LONG_NUMBER.fullmatch(value)
+    return f"{float(value):.6g}" if is_long else value
 
 
 def _top_rows(outcome: Outcome) -> list[list[str]]:
@@ -40,7 +48,10 @@ def _top_rows(outcome: Outcome) -> list[list[str]]:
         : 2 * MOST_COLUMNS
     ]
     shown += range(first_new, first_new + each * len(tested))
-    return [[_cell(row[i]) for i in shown] for row in (names, *outcome.top_rows.rows)]
+    return [
+        [_cell(row[i] if names[i] in tested else _shortened(row[i])) for i in shown]
+        for row in (names, *outcome.top_rows.rows)
+    ]
 
 
 def report_page(outcome: Outcome, command: str) -> bytes:

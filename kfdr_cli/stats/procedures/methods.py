@@ -140,12 +140,13 @@ METHODS = {method.name: method for method in (
     Method("guo-romano", "k-FWER", INDEPENDENCE, "down",
            "the generalized Sidak-Holm procedure", GR_2007, ("black", ":", "X"), ("holm-sidak",)),
     Method("sarkar-guo-resampled", "k-FDR", LIKE_THE_DRAWS, "up",
-           "a resampled form of k-FDR Procedure 1", PAPER, ("black", "-", "p"), ("resampled",),
-           needs_draws=True),
+           "sarkar-guo-resampled, kfdr's own variant, for correlated tests, of k-FDR Procedure 1",
+           PAPER, ("black", "-", "p"), ("resampled",), needs_draws=True),
     Method("westfall-young", "k-FWER", EXCHANGEABLE, "single",
            "a single-step permutation procedure", WY_1993, ("red", ":", "h"), needs_draws=True),
     Method("sarkar-guo-robust", "k-FDR", LIKE_REAL_GENES, "up",
-           "a form of procedure (4.7) that allows for correlation", PAPER, ("red", "-", "d"),
+           "sarkar-guo-robust, which estimates the share of true nulls and is kfdr's own variant, "
+           "for correlated tests, of procedure (4.7)", PAPER, ("red", "-", "d"),
            ("robust",), may_use_draws=True, own_lam=0.05),
 )}  # fmt: skip
 ROBUST = METHODS["sarkar-guo-robust"]

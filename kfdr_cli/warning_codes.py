@@ -28,6 +28,8 @@ class Code(Enum):
     INVALID_VALUES = "invalid-values", Effect.VOIDS_IF_MANY
     LOOKS_FILTERED = "looks-filtered", Effect.VOIDS
     ZERO_P_VALUES = "zero-p-values", Effect.VOIDS
+    ADJUSTED_COLUMN = "adjusted-column", Effect.SAID_FIRST
+    SHORT_DISTANCE = "short-distance", Effect.SAID_FIRST
     NOT_UNIFORM = "not-uniform", Effect.SPOILS_ESTIMATES | Effect.SAID_FIRST
     MANY_FAMILIES = "many-families", Effect.SAID_FIRST
     FEWER_THAN_K = "fewer-than-k"
@@ -37,7 +39,6 @@ class Code(Enum):
     UNPLACED_ROWS = "unplaced-rows"
     BOUNDED_VALUES = "bounded-values"
     QUALITY_COLUMN = "quality-column"
-    ADJUSTED_COLUMN = "adjusted-column"
     HASH_ROWS = "hash-rows"
     OTHER_COLUMNS = "other-columns"
     OTHER_SHEETS = "other-sheets"

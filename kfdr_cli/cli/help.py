@@ -35,7 +35,7 @@ WITH_MATRIX = ("--groups", "--sample-prefix", "--seed")  # in a command that has
 # The flags of -h, in its order. A command's required flags come before them.
 MOST_NEEDED = (
     "--k --alpha --method --loci --unit --matrix --where --contrast --block --counts --log2 "
-    "--column --output --significant --report"
+    "--n-tests --column --output --significant --report"
 )
 BRIEF = "kfdr.brief"  # in the context's meta: whether it was -h that was typed
 

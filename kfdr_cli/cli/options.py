@@ -163,7 +163,7 @@ def ks(default: str | None, shown: str | bool = True) -> Decorator:
         type=types.Several(types.Count(1)),
         default=default,
         show_default=shown,
-        help="One more than the false discoveries you could live with; a comma list.",
+        help="Up to k - 1 false discoveries go unchecked; a comma list.",
     )
 
 
@@ -211,8 +211,7 @@ procedure = gather(
         "--k",
         type=types.Count(1),
         default=1,
-        help="One more than the false discoveries you could live with. Choose it before seeing "
-        "results.",
+        help="Up to k - 1 false discoveries go unchecked. Choose it before seeing results.",
     ),
     alpha,
     lam(),

@@ -166,8 +166,8 @@ def draw_from_matrix(
     warn_on_few_draws(source.draws, f"set --draws to {ENOUGH_DRAWS} or more")
     if x.shape[1] <= FEW_SAMPLES:
         message = (
-            f"{x.shape[1]} samples cannot show that features are uncorrelated, so little can be "
-            "gained over -m bh. The result is on the safe side."
+            f"{x.shape[1]} samples cannot show that features are uncorrelated, so they add "
+            "little to what k = 1 finds. The result is on the safe side."
         )
         warn(Code.FEW_SAMPLES, message)
     draws = matrix_draws(

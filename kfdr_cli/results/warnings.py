@@ -15,6 +15,8 @@ from kfdr_cli.tables.columns.producers import main_test
 from kfdr_cli.tables.text.line_kinds import warn_on_hash_rows
 from kfdr_cli.warning_codes import Code, warn
 
+SHORTEST_USUAL_DISTANCE = 10_000  # base pairs; other tools take this flag's number as kilobases
+
 
 def _is_adjusted(column: str, by_producer: bool | None) -> bool:
     if by_producer is not None:
@@ -43,6 +45,12 @@ def warn_on_reading(reading: Reading) -> None:
             Code.MIXED_TESTS,
             f"The {column} column mixes {listed(tally.test_names, 6)} in one family. "
             f"To leave out the covariates, pass --where {column}={test}.",
+        )
+    if reading.loci and reading.loci < SHORTEST_USUAL_DISTANCE:
+        warn(
+            Code.SHORT_DISTANCE,
+            f"The distance of the loci is only {reading.loci:,} base pairs. Where LD reaches "
+            f"further, one signal counts as many loci. For kilobases, write {reading.loci}kb.",
         )
     if tally.unplaced:
         lacking = "position" if reading.loci else "unit"

@@ -258,7 +258,15 @@ def test_what_is_said(kfdr):
         found["expected_false"]
     )
     assert kfdr("plot", gwas, "--loci", "500kb", "-k", 5, "-o", "x.svg").code == 0
-    assert f"leads of {found['n_rejected']} loci" in Path("x.svg").read_text()
+    for phrase in (f"leads of {found['n_rejected']} loci", "p = 5e-8"):
+        assert phrase in Path("x.svg").read_text()
+
+
+def test_a_distance_that_was_meant_as_kilobases(kfdr):
+    gwas = EXAMPLES / "simulated_loci.tsv"
+    first = kfdr("adjust", gwas, "--loci", 500).err.splitlines()[0]
+    assert first.startswith("Warning [short-distance]") and first.endswith("write 500kb.")
+    assert "Warning" not in kfdr("adjust", gwas, "--loci", "10kb").err
 
 
 def test_the_checks_look_at_the_rows(summary):

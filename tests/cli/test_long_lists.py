@@ -178,9 +178,23 @@ def test_the_closing_line_names_one_step(kfdr):
         (short, [], "use --k."),
         (short, ["-k", 5], "--matrix, or use -m bh."),
         (p_table(P), ["-m", "bh"], "is at most 0.05."),
+        (p_table(P), ["-m", "robust"], "is at most 0.05."),
+        (p_table(P), ["-m", "robust", "-k", 5], "use k = 1 to claim the FDR."),
+        (short, ["-m", "robust", "-k", 5], "may be false."),
     ):
         *others, last = kfdr("adjust", *flags, stdin=table).err.splitlines()
         assert last.endswith(step) and not any(" use " in line for line in others)
+
+
+def test_without_draws_k_adds_nothing_to_a_list_of_k_or_more(kfdr):
+    at_1, at_5 = (kfdr("adjust", "-m", "robust", "-k", k, stdin=p_table(P)) for k in (1, 5))
+    assert "k adds nothing" in at_5.err
+    assert at_1.column("kfdr_reject") == at_5.column("kfdr_reject")
+
+
+def test_an_adjusted_column_is_the_first_thing_said(kfdr):
+    said = kfdr("adjust", DESEQ2, "-c", "padj").err
+    assert said.startswith("Warning [adjusted-column]") and "use --k" not in said
 
 
 def test_a_filter_that_loses_discoveries_is_not_advised(kfdr):

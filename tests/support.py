@@ -95,5 +95,4 @@ def adjust_array(procedure, p, n_tests=None):
     """The code of each p-value's adjusted value, in the order given. NaN is not a test."""
     p = np.abs(p)  # clears the sign bit of -0.0 and of NaN
     family = Family(procedure, RankedArray.of(p), n_tests)
-    steps = Steps(family.pieces())
-    return steps.codes[steps.locate(p)], family.counts()
+    return Steps(family.pieces()).codes_of(p), family.counts()

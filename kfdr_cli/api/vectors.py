@@ -75,7 +75,7 @@ def adjust(
         drawn = given.resample(values, p, procedure.draws_depth(), min_p)
         pieces, outcome = adjust_sorted(RankedArray.of(values), reading, procedure, n_tests, drawn)
         steps = Steps(pieces)
-    codes, summary = steps.codes[steps.locate(values)], delivered(outcome.summary)
+    codes, summary = steps.codes_of(values), delivered(outcome.summary)
     padj, reject = decode(codes), codes <= last_rejected_code(procedure.alpha)
     if index is not None:
         import pandas

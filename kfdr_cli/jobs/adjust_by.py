@@ -114,9 +114,8 @@ class _Ranking:
                 small_codes, results = results, np.empty(part.p.size, np.int64)
                 results[~is_large[part.numbers]] = small_codes
             for number, own in steps.items():
-                results[part.numbers == number] = own.codes[
-                    own.locate(part.p[part.numbers == number])
-                ]
+                in_family = part.numbers == number
+                results[in_family] = own.codes_of(part.p[in_family])
             self._buckets.put_results(part, results)
         return counted
 

@@ -12,7 +12,7 @@ class EffectColumn:
     """Show it each batch, and then call `effects`. It holds only the rows that may be drawn."""
 
     def __init__(self, reader: Reader) -> None:
-        self._reader, self._table = reader, reader.tables_with_columns[0]
+        self._table = reader.tables_with_columns[0]
         columns = self._table.columns
         self.column = None if columns.listed else effect_among(columns.names)
         self._keys, self._sizes, self._rows = np.empty(0), np.empty(0), np.empty(0, np.int64)
@@ -23,7 +23,7 @@ class EffectColumn:
         values, held = self._table.values, self._rows.size
         tested = np.flatnonzero(~np.isnan(batch.p))
         keys = np.append(self._keys, values.order_keys(batch.p[tested], batch.values[tested]))
-        rows = np.append(self._rows, tested + self._reader.tally.rows - batch.tally.rows)
+        rows = np.append(self._rows, tested + batch.first_row)
         shown = shown_in_volcano(keys, rows)
         old, new = shown[shown < held], shown[shown >= held] - held
         sizes = batch.cells.numbers(self.column, values.mark, tested[new])

@@ -8,7 +8,7 @@ import numpy as np
 from kfdr_cli.errors import DataError, counted
 from kfdr_cli.jobs.collect import describe, draw_from_files, open_reader, sort_values
 from kfdr_cli.jobs.effects import EffectColumn
-from kfdr_cli.jobs.groups import Groups, read_groups, size_of_family, with_manhattan
+from kfdr_cli.jobs.groups import Groups, read_groups, scores_and_n, with_manhattan
 from kfdr_cli.jobs.own_column import OwnColumns
 from kfdr_cli.results.diagnosis import Diagnosis, Effects, choices_of, diagnose, draws_depth
 from kfdr_cli.results.distrust import warn_on_p_values
@@ -23,7 +23,7 @@ from kfdr_cli.stats.procedures.cuts import find_cuts
 from kfdr_cli.stats.procedures.estimates import Estimate, estimate, expected_false_loci
 from kfdr_cli.stats.procedures.family import counts_of, family_size
 from kfdr_cli.stats.procedures.methods import Grid, Procedure, check_k
-from kfdr_cli.stats.procedures.ranked import Ranked, RankedArray
+from kfdr_cli.stats.procedures.ranked import Ranked
 from kfdr_cli.tables.options import Annotation, Inputs
 from kfdr_cli.tables.reader import Reader
 
@@ -55,13 +55,14 @@ def _family_of_groups(
     groups = read_groups(reader, reader.scan(), runtime)
     reading = describe(reader, groups.p.size, groups.p.largest())
     rows = checked_family(groups.p, reading, n_tests, lam, Resampling())
-    weighted = reader.options.against_all_rows(n_tests)
-    scores = RankedArray.of(groups.scores(weighted))
-    n = size_of_family(scores.size, groups.p.size, reader.options, n_tests)
+    against_all_rows = reader.options.against_all_rows(n_tests)
+    scores, n = scores_and_n(groups, groups.p.size, against_all_rows, n_tests)
     how = describe_groups(reading.unit, reading.loci, reading.position)
     what = "loci" if reading.loci else counted(scores.size, *nouns(reading.unit, None))
     caption = f"{what} ({how}) among {rows.caption}"
-    return replace(rows, p=scores, n=n, caption=caption, groups=groups, against_all_rows=weighted)
+    return replace(
+        rows, p=scores, n=n, caption=caption, groups=groups, against_all_rows=against_all_rows
+    )
 
 
 def read_family(

@@ -28,7 +28,7 @@ from kfdr_cli.store.runs import Runs, Sorter
 from kfdr_cli.tables.batches.batch import Batch
 from kfdr_cli.tables.batches.family_keys import FamilyKeys
 from kfdr_cli.tables.columns.genome import chromosome_name
-from kfdr_cli.tables.options import Annotation, TableOptions
+from kfdr_cli.tables.options import Annotation
 from kfdr_cli.tables.reader import TOP_ROWS, Reader
 
 MOST_LEADS_SHOWN = 500  # in a report
@@ -66,8 +66,7 @@ class Loci(Groups):
             numbers = np.array(
                 [self.names.setdefault(one, len(self.names)) for one in spelled], int
             )
-            first_row = reader.tally.rows - batch.tally.rows
-            parts.append((rows + first_row, keys, numbers[which], positions))
+            parts.append((rows + batch.first_row, keys, numbers[which], positions))
         self.p = sorter.finish()
         self.rows, self.keys, self.chromosomes, self.positions = map(
             np.concatenate, zip(*parts, strict=True)
@@ -120,8 +119,12 @@ class Units(Groups):
         return self.numbers.searchsorted(numbers_in_bucket.astype(np.int64) * BUCKETS + bucket)
 
     def _for_each_bucket(self, work: Callable[[int], Any], numbers: Ints) -> list[Any]:
-        used = [[bucket] for bucket in np.unique(numbers % BUCKETS).tolist()]
-        return list(self._runtime.stage("Scoring", len(used))(lambda one: work(one[0]), used))
+        used, results = np.unique(numbers % BUCKETS).tolist(), []
+        self._runtime.progress.start("Scoring", len(used))
+        for result in self._runtime.map(work, used):
+            results.append(result)
+            self._runtime.progress.advance(1)
+        return results
 
     def supporting(self, limits: Floats) -> tuple[Ints, Ints]:
         largest_p = np.full(len(self.keys), -np.inf)  # since j is at most m
@@ -148,9 +151,12 @@ def read_groups(reader: Reader, batches: Iterable[Batch], runtime: Runtime) -> G
     return (Units if has_units else Loci)(reader, batches, runtime)
 
 
-def size_of_family(groups: int, rows: int, options: TableOptions, n_tests: int | None) -> int:
-    """The n of the method."""
-    return family_size(rows, n_tests) if options.against_all_rows(n_tests) else groups
+def scores_and_n(
+    groups: Scored, rows: int, against_all_rows: bool, n_tests: int | None
+) -> tuple[RankedArray, int]:
+    """What the method runs on. `rows` are those that have a p-value."""
+    scores = RankedArray.of(groups.scores(against_all_rows))
+    return scores, family_size(rows, n_tests) if against_all_rows else scores.size
 
 
 def cells_of(
@@ -168,7 +174,7 @@ def cells_of(
     others = rows != groups.lead_rows[supported]
     rows = np.append(groups.lead_rows, rows[others])
     codes = np.full(rows.size, UNTESTED)
-    codes[: scores.size] = steps.codes[steps.locate(scores)]
+    codes[: scores.size] = steps.codes_of(scores)
     units, order = np.append(number_of, number_of[supported[others]]), np.argsort(rows)
     largest = float(groups.lead_keys[number_of > 0].max(initial=0))
     return CellsByRow(rows[order], codes[order], units[order], alpha, largest)
@@ -177,7 +183,7 @@ def cells_of(
 def with_manhattan(found: Diagnosis, groups: Groups | None) -> Diagnosis:
     if not isinstance(groups, Loci) or not found.choices:
         return found
-    discoveries = groups.strongest_first(True)[: found.choices.counts.n_rejected]
+    discoveries = groups.strongest_first(against_all_rows=True)[: found.choices.counts.n_rejected]
     return replace(found, manhattan=groups.manhattan(discoveries))
 
 
@@ -189,10 +195,9 @@ def adjust_groups(
     runtime: Runtime,
 ) -> tuple[CellsByRow, Outcome]:
     groups = read_groups(reader, reader.scan(annotation), runtime)
-    weighted = reader.options.against_all_rows(n_tests)
-    scores = RankedArray.of(groups.scores(weighted))
+    against_all_rows = reader.options.against_all_rows(n_tests)
+    scores, n = scores_and_n(groups, groups.p.size, against_all_rows, n_tests)
     histogram = Histogram.of(groups.p, procedure.lam)
-    n = size_of_family(scores.size, groups.p.size, reader.options, n_tests)
     family = Family(procedure, scores, n)
     steps, counts = Steps(family.pieces()), family.counts()
     reading = describe(reader, histogram.size, histogram.largest)
@@ -203,7 +208,7 @@ def adjust_groups(
         figures = diagnose(groups.p, n_tests or groups.p.size, histogram, choices, of_groups=True)
         figures = with_manhattan(figures, groups)
         shown = max(min(counts.n_rejected, MOST_LEADS_SHOWN), TOP_ROWS)
-        reader.fetch_top_rows(groups.lead_rows[groups.strongest_first(weighted)[:shown]])
+        reader.fetch_top_rows(groups.lead_rows[groups.strongest_first(against_all_rows)[:shown]])
     del groups.p
     numbers = np.arange(1, counts.n_rejected + 1)
-    return cells_of(groups, weighted, steps, numbers, summary), Outcome(summary, figures)
+    return cells_of(groups, against_all_rows, steps, numbers, summary), Outcome(summary, figures)

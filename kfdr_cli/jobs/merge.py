@@ -7,7 +7,7 @@ import numpy as np
 
 from kfdr_cli.arrays import Ints
 from kfdr_cli.errors import DataError, listed, quoted
-from kfdr_cli.jobs.groups import size_of_family
+from kfdr_cli.jobs.groups import scores_and_n
 from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.results.reading import Reading, describe_distance, nouns
 from kfdr_cli.results.shard_files import Scan, Shard, read_scan, write_family
@@ -17,7 +17,6 @@ from kfdr_cli.stats.checks.histogram import Histogram
 from kfdr_cli.stats.procedures.family import Family
 from kfdr_cli.stats.procedures.groups import Scored
 from kfdr_cli.stats.procedures.methods import Procedure, check_grouped
-from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.store.container import FAMILY, check_destination
 from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.runs import Runs
@@ -156,12 +155,11 @@ def merge(
     _warn_on_scans(shards)
     reading, options = _together([shard.reading for shard in shards]), shards[0].options
     p, groups = Runs([scan.p for scan in scans], runtime.progress), _all_groups(scans)
-    weighted, leads = options.against_all_rows(n_tests), None
+    against_all_rows, leads = options.against_all_rows(n_tests), None
     if options.grouped:
-        check_grouped([procedure.method], None, weighted)
+        check_grouped([procedure.method], None, against_all_rows)
         leads, histogram = groups.sizes.size, Histogram.of(p, procedure.lam)
-        n = size_of_family(leads, p.size, options, n_tests)
-        family = Family(procedure, RankedArray.of(groups.scores(weighted)), n)
+        family = Family(procedure, *scores_and_n(groups, p.size, against_all_rows, n_tests))
     else:
         family = Family(procedure, p, n_tests)
         histogram = family.histogram
@@ -171,7 +169,9 @@ def merge(
         return summarise(reading, procedure, family.counts(), histogram, n_tests, leads=leads)
 
     def discoveries() -> list[list[int]]:
-        return _numbers_by_shard(scans, groups.strongest_first(weighted)[: summary()["n_rejected"]])
+        return _numbers_by_shard(
+            scans, groups.strongest_first(against_all_rows)[: summary()["n_rejected"]]
+        )
 
     write_family(output, shards, family.pieces(), summary, discoveries)
     return Outcome(summary())

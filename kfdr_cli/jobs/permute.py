@@ -66,8 +66,7 @@ def permute_and_adjust(
     pieces, outcome = adjust_sorted(
         ranked, reading, procedure, ranked.size, drawn, annotation.report, effects=effects
     )
-    steps = Steps(pieces)
-    codes = steps.codes[steps.locate(p)]
+    codes = Steps(pieces).codes_of(p)
     flags = np.where(
         experiment.tested, codes <= last_rejected_code(procedure.alpha), np.array(None)
     )

@@ -60,23 +60,28 @@ class Buckets:
         values_at, numbers_at, places_at = (self._spool.append(np.asarray(part)) for part in parts)
         self._segments.append(Segment(first, p.size, bounds, values_at, numbers_at, places_at))
 
-    def slices(self, bucket: int) -> Iterator[Slice]:
+    def _stretches(self, bucket: int) -> Iterator[tuple[Segment, int, int]]:
+        """The segments that have some of it, with where that starts and its size."""
         for segment in self._segments:
             start, stop = segment.bounds[bucket : bucket + 2].tolist()
             if stop > start:
-                at = segment.values_at + 8 * start
-                numbers = self._spool.read(segment.numbers_at + 4 * start, stop - start, np.int32)
-                yield Slice(at, self._spool.read(at, stop - start, np.float64), numbers)
+                yield segment, start, stop - start
+
+    def _slice(self, segment: Segment, start: int, size: int) -> Slice:
+        at = segment.values_at + 8 * start
+        numbers = self._spool.read(segment.numbers_at + 4 * start, size, np.int32)
+        return Slice(at, self._spool.read(at, size, np.float64), numbers)
+
+    def slices(self, bucket: int) -> Iterator[Slice]:
+        return (self._slice(*stretch) for stretch in self._stretches(bucket))
 
     def whole(self, bucket: int) -> tuple[Floats, Ints, Ints]:
         """Its p-values, their families' numbers, and their own numbers among all tests."""
         parts = [(np.empty(0), np.empty(0, np.int32), np.empty(0, np.int64))]
-        slices = self.slices(bucket)
-        for segment in self._segments:
-            start, stop = segment.bounds[bucket : bucket + 2].tolist()
-            if stop > start:
-                places = self._spool.read(segment.places_at + 4 * start, stop - start, np.int32)
-                parts.append((*next(slices)[1:], places + np.int64(segment.first_test)))
+        for segment, start, size in self._stretches(bucket):
+            part = self._slice(segment, start, size)
+            places = self._spool.read(segment.places_at + 4 * start, size, np.int32)
+            parts.append((part.p, part.numbers, places + np.int64(segment.first_test)))
         p, numbers, tests = map(np.concatenate, zip(*parts, strict=True))
         return p, numbers, tests
 

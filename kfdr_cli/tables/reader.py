@@ -1,6 +1,7 @@
 """Several inputs read as one table."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,9 +29,7 @@ class TopRow(NamedTuple):
     cells: list[str]
 
 
-def with_batch(
-    top: list[TopRow], batch: Batch, reader: ValueReader, first_row: int
-) -> list[TopRow]:
+def with_batch(top: list[TopRow], batch: Batch, reader: ValueReader) -> list[TopRow]:
     """Of equal p-values, the earlier row comes first."""
     if not batch.tally.rows:
         return top
@@ -38,7 +37,9 @@ def with_batch(
     keys = np.fmin.reduce(reader.order_keys(batch.p, batch.values).reshape(p.shape), axis=1)
     rows = np.flatnonzero(keys < (top[-1].key if len(top) == TOP_ROWS else np.inf))
     rows = rows[np.argsort(keys[rows], kind="stable")[:TOP_ROWS]]
-    new = [TopRow(keys[i], first_row + i, p[i].copy(), batch.cells.row(i)) for i in rows.tolist()]
+    new = [
+        TopRow(keys[i], batch.first_row + i, p[i].copy(), batch.cells.row(i)) for i in rows.tolist()
+    ]
     return sorted(top + new, key=lambda row: row.key)[:TOP_ROWS]
 
 
@@ -88,9 +89,10 @@ class Reader:
         self._start("Reading")
         for table in self._all_tables:
             table.first_test = self.tally.rows * len(table.columns.tested)
-            for batch in table.scan(self._runtime, keep, digest):
+            for read in table.scan(self._runtime, keep, digest):
+                batch = replace(read, first_row=self.tally.rows)
                 if annotation and annotation.report and not self.options.grouped:
-                    self.top_rows = with_batch(self.top_rows, batch, table.values, self.tally.rows)
+                    self.top_rows = with_batch(self.top_rows, batch, table.values)
                 self.tally.add(batch.tally)
                 yield batch
 
@@ -98,7 +100,7 @@ class Reader:
         """Where it is known only after the first pass which they are."""
         again, found = Reader(self.sources, self.options, self._runtime), {}
         for batch in again.scan(Annotation(report=True)):
-            first = again.tally.rows - batch.tally.rows
+            first = batch.first_row
             for i in (numbers[(numbers >= first) & (numbers < again.tally.rows)] - first).tolist():
                 found[first + i] = TopRow(0, first + i, batch.p[[i]], batch.cells.row(i))
             if len(found) == numbers.size:

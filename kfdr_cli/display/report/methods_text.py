@@ -5,6 +5,7 @@ from kfdr_cli.errors import counted
 from kfdr_cli.results.reading import describe_distance
 from kfdr_cli.results.summary import Summary
 from kfdr_cli.stats.procedures.methods import METHODS, PAPER
+from kfdr_cli.tables.options import LARGEST_P_IN_A_LOCUS
 
 DRAWN_FROM = {
     "matrix": "null draws with the correlation of the data matrix",
@@ -34,9 +35,9 @@ def _what_was_adjusted(summary: Summary) -> str:
     rows, (one, several) = summary["n_rows_tested"], nouns_of(summary)
     if summary["loci"]:
         return (
-            f"Of {counted(rows, 'variant')} tested, each with p <= 0.01 was linked to the most "
-            f"significant variant within {describe_distance(summary['loci'])}, and linked variants "
-            f"formed one locus. A locus was scored by {LEAST_RATIO}. "
+            f"Of {counted(rows, 'variant')} tested, each with p <= {LARGEST_P_IN_A_LOCUS} was "
+            f"linked to the most significant variant within {describe_distance(summary['loci'])}, "
+            f"and linked variants formed one locus. A locus was scored by {LEAST_RATIO}. "
             "With the number of variants as the number of tests, these scores"
         )
     if summary["pi0"] is None:

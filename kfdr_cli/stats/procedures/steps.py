@@ -126,6 +126,10 @@ class Steps:
         buckets: Ints = self._base.take(octave) + (bits >> self._shift.take(octave))
         return buckets
 
+    def codes_of(self, p: Floats) -> Ints:
+        """The code of each p-value's adjusted value."""
+        return self.codes[self.locate(p)]
+
     def locate(self, p: Floats) -> Ints:
         """The position in `codes` of each p-value's step. Sign bits must be clear, in NaN too."""
         if not self._indexed:

@@ -56,6 +56,7 @@ class Batch:
     keys: Labels | None  # of each row, under --by and --unit
     cells: Cells
     places: Places | None  # of the rows that take part in --loci
+    first_row: int = 0  # its number among the rows of all the inputs, which `Reader.scan` sets
 
 
 def make_batch(

@@ -49,12 +49,10 @@ def _keyword(found: re.Match[str]) -> str:
 
 def as_keywords(message: str) -> str:
     """`--n-tests 90` is n_tests=90 here, and `-m bh` is method='bh'."""
-    message = re.sub(r" \(--[a-z0-9-]+\)", "", message).replace(
-        "kfdr adjust --", "annotate with --"
-    )
-    message = re.sub(
-        r"(?<!\S)-m ([a-z-]+)( --)?", lambda m: f"method='{m[1]}'{', --' * bool(m[2])}", message
-    )
+    message = re.sub(r" \(--[a-z0-9-]+\)", "", message)  # as in "lower k (--k)"
+    message = message.replace("kfdr adjust --", "annotate with --")
+    message = re.sub(r"(?<!\S)-m ([a-z-]+) --", r"method='\1', --", message)
+    message = re.sub(r"(?<!\S)-m ([a-z-]+)", r"method='\1'", message)
     return _FLAG.sub(_keyword, message)
 
 

@@ -42,7 +42,7 @@ class Count(Kind):
                 return int(number)
         except InvalidOperation:
             pass
-        others = ", or 'all'" * self.all_is_none
+        others = ", or 'all'" if self.all_is_none else ""
         raise UsageError(f"{quoted(text)} is not a whole number from {self.least} to 1e15{others}")
 
 

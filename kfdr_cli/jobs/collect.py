@@ -13,6 +13,7 @@ from kfdr_cli.runtime import Runtime
 from kfdr_cli.settings import DrawSource
 from kfdr_cli.stats.resampling.draws import Draws
 from kfdr_cli.store.runs import Runs, Sorter
+from kfdr_cli.tables.columns.columns import Columns
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.options import LARGEST_P_IN_A_LOCUS, Annotation, Inputs, TableOptions
 from kfdr_cli.tables.parquet.folders import open_sources
@@ -28,26 +29,27 @@ def open_reader(inputs: Inputs, runtime: Runtime) -> Reader:
 
 
 def describe(reader: Reader, observed: int, largest: float) -> Reading:
-    columns = reader.tables_with_columns[0].columns if reader.tables_with_columns else None
-    sheets = dict.fromkeys(table.sheet for table in reader.tables_with_columns if table.sheet)
+    tables = reader.tables_with_columns
+    columns = tables[0].columns if tables else Columns()
+    sheets = dict.fromkeys(table.sheet for table in tables if table.sheet)
     return Reading(
-        reader.paths,
-        columns.name if columns else None,
-        columns.scale if columns else "p",
-        ", ".join(sheets) or None,
-        reader.tally,
-        observed,
-        largest,
-        reader.options.min_p,
-        columns.adjusted if columns else None,
-        columns.listed_names if columns else [],
-        columns.filtered_on_result() if columns else None,
-        columns.names_of(columns.by) if columns and reader.options.unit else None,
-        reader.options.loci,
-        columns.names_of(columns.position) if columns else None,
-        columns.countable if columns else None,
-        columns.low_count_filter if columns else None,
-        excluded_by=columns.excluded_by if columns else None,
+        inputs=reader.paths,
+        column=columns.name if tables else None,
+        scale=columns.scale,
+        sheet=", ".join(sheets) or None,
+        tally=reader.tally,
+        observed=observed,
+        largest=largest,
+        min_p=reader.options.min_p,
+        adjusted=columns.adjusted,
+        columns=columns.listed_names,
+        filtered_on=columns.filtered_on_result(),
+        unit=columns.names_of(columns.by) if reader.options.unit else None,
+        loci=reader.options.loci,
+        position=columns.names_of(columns.position),
+        countable=columns.countable,
+        low_count_filter=columns.low_count_filter,
+        excluded_by=columns.excluded_by,
     )
 
 
@@ -95,10 +97,8 @@ def draw_from_files(
             from kfdr_cli.jobs.draw_from_tables import draw_from_tables
 
             return draw_from_tables(reader, source.permuted, depth, runtime)
-        from kfdr_cli.jobs.draw_from_matrix import (
-            draw_from_matrix,
-            ids_in_table,
-        )  # it imports SciPy
+        # Only now, since it imports SciPy.
+        from kfdr_cli.jobs.draw_from_matrix import draw_from_matrix, ids_in_table
 
         values = np.concatenate([chunk for _, chunk in p.chunks()])
         ids = ids_in_table(reader, source.id_column, runtime)

@@ -42,9 +42,7 @@ class TableIds(NamedTuple):
     """The columns of a table of p-values that may hold the ids of the matrix's rows."""
 
     first_cells: dict[int, list[str]]
-    of_tests: Callable[
-        [int], Iterable[tuple[str, float]]
-    ]  # each test's cell of a column, and its p
+    of_tests: Callable[[int], Iterable[tuple[str, float]]]  # each test's cell of a column, and p
     names: dict[int, str]  # those that the summary may give
     no_match: str  # the error, with blanks for the matrix and some of its ids
     rows: int | None = None  # if row numbers on both sides mean that they go by position

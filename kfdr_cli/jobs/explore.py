@@ -127,7 +127,7 @@ def plot(
         rows, inputs.n_tests or rows.size, family.histogram, choices, bool(family.groups)
     )
     warn_if_unproven([procedure])
-    warn_on_k(procedure.k, np.array([family.n]), np.array([rejected]), False)
+    warn_on_k(procedure.k, np.array([family.n]), np.array([rejected]), by_family=False)
     title = (
         f"{procedure.method.name}, k = {procedure.k}, alpha = {procedure.alpha:g}: {family.caption}"
     )

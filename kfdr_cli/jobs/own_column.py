@@ -46,7 +46,8 @@ class OwnColumns:
         fit = larger_family(p, own, self._reader.tally.rows)
         if fit is None or (is_scaled_bh(name) and not fit.is_exact):
             return
-        groups = " If each group of rows had that many, add --by." * (fit.method == "Bonferroni")
+        is_bonferroni = fit.method == "Bonferroni"
+        groups = " If each group of rows had that many, add --by." if is_bonferroni else ""
         warn(
             Code.LOOKS_FILTERED,
             f"Column {quoted(name)} is {fit.method} for {fit.n:,} tests, but the table has "

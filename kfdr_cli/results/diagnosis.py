@@ -53,7 +53,7 @@ class Effects(NamedTuple):
 
     name: str  # of the column
     sizes: Floats
-    keys: Floats  # of their p-values, as in `groups`
+    keys: Floats  # their p-values, as `ValueReader.order_keys` gives them
     are_ratios: bool
 
     @classmethod
@@ -149,13 +149,17 @@ def diagnose(
     p: Ranked, n: int, histogram: Histogram, choices: Choices | None, of_groups: bool = False
 ) -> Diagnosis:
     """Of one or more p-values."""
-    ranks, inflation = spread_ranks(p.size), histogram.inflation() if n == p.size else None
-    sorted_p = choices.sorted_p if choices and not of_groups else _at_ranks(p, ranks)
-    ranks = choices.ranks if choices and not of_groups else ranks
+    if choices and not of_groups:  # their ranks include that of the cut
+        ranks, sorted_p = choices.ranks, choices.sorted_p
+    else:
+        ranks = spread_ranks(p.size)
+        sorted_p = _at_ranks(p, ranks)
+    inflation = histogram.inflation() if n == p.size else None
     return Diagnosis(n, histogram.density(), inflation, ranks, sorted_p, choices, of_groups)
 
 
 def _karyotype_order(name: str) -> tuple[bool, int, str]:
+    """By number; then X and Y, whose keys here sort before any name; then the others."""
     digits = re.match(r"\d*", name)
     number = int(digits[0] or 0) if digits else 0
     return not number, number, {"X": "", "Y": " "}.get(name, name)
@@ -164,7 +168,7 @@ def _karyotype_order(name: str) -> tuple[bool, int, str]:
 def manhattan(
     names: list[str], chromosome: Ints, position: Ints, keys: Floats, discovered: Bools, leads: Ints
 ) -> Manhattan:
-    """Of points that would be drawn on one spot, one is kept. `keys` are as in `groups`."""
+    """Of points that would be drawn on one spot, one is kept. `keys` are as in `Effects`."""
     lengths = np.zeros(len(names))
     np.maximum.at(lengths, chromosome, position + 1)
     order = sorted(np.flatnonzero(lengths).tolist(), key=lambda i: _karyotype_order(names[i]))
@@ -172,6 +176,7 @@ def manhattan(
     starts[order] = edges[:-1]
     x = starts[chromosome] + position
     y = heights(keys)
+    # A grid of 1,500 columns, whose rows are finest where points are dense, at the bottom.
     spots = np.rint(x / max(edges[-1], 1) * 1500) + 2000 * np.rint(np.log(y) * 80)
     _, kept = np.unique(2 * spots + discovered, return_index=True)
     shown = [names[i] for i in order]

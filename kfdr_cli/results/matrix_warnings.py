@@ -50,8 +50,8 @@ def warn_on_unused_design(x: Floats, n_a: int, covariates: Sequence[Covariate]) 
         explains = f", though it explains {share:.0%} of the variation within the groups"
         warn(
             Code.UNUSED_DESIGN,
-            f"The sheet's column {quoted(name)} was ignored{explains * (share > 0)}. That can "
-            f"hide real differences and make false ones. {remedy}",
+            f"The sheet's column {quoted(name)} was ignored{explains if share > 0 else ''}. "
+            f"That can hide real differences and make false ones. {remedy}",
         )
 
 

@@ -58,19 +58,10 @@ class Shard:
         options, reading = fields["options"], fields["reading"]
         reading = dict(reading, tally=Tally(**reading["tally"]))
         doubts = [Notice.from_json(*warning) for warning in reading.pop("doubts")]
-        shard = cls(
-            fields["sha256"],
-            TableOptions(
-                **{"heeds_status": False}
-                | options
-                | {
-                    key: tuple(map(tuple, options.get(key, ())))
-                    for key in ("where", "unless", "limits")
-                }
-            ),
-            Reading(**reading),
-            doubts,
-        )
+        options = {"heeds_status": False} | options  # formats 1 and 2 lack this key
+        for key in ("where", "unless", "limits"):  # JSON has no tuples
+            options[key] = tuple(map(tuple, options.get(key, ())))
+        shard = cls(fields["sha256"], TableOptions(**options), Reading(**reading), doubts)
         if not _fits(shard, cls):
             raise TypeError(fields)
         return shard

@@ -82,11 +82,11 @@ def warn_if_unproven(procedures: Sequence[Procedure]) -> None:
         )
 
 
-def warn_on_k(k: int, tests: Ints, rejected: Ints, grouped: bool) -> None:
+def warn_on_k(k: int, tests: Ints, rejected: Ints, by_family: bool) -> None:
     """With an entry of `tests` and `rejected` for each family."""
     few = rejected[(rejected > 0) & (rejected < k)]
     if few.size:
-        what = f"In {counted(few.size, 'family', 'families')} the" if grouped else f"The {few[0]}"
+        what = f"In {counted(few.size, 'family', 'families')} the" if by_family else f"The {few[0]}"
         warn(
             Code.FEWER_THAN_K,
             f"{what} rejected are fewer than k = {k}, so every one of them may be false.",

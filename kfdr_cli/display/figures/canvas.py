@@ -19,7 +19,8 @@ COLOURS = {
     "blue": "#0072B2", "orange": "#E69F00", "green": "#009E73", "red": "#D55E00",
     "pink": "#CC79A7", "sky": "#56B4E9", "black": "#000000", "grey": "#777777",
 }  # fmt: skip
-BLUE, ORANGE, GREEN, RED, PINK, SKY, BLACK, GREY = COLOURS.values()
+BLUE, ORANGE, RED = COLOURS["blue"], COLOURS["orange"], COLOURS["red"]
+SKY, BLACK, GREY = COLOURS["sky"], COLOURS["black"], COLOURS["grey"]
 MOST_PANELS = 12
 
 

@@ -138,9 +138,8 @@ def _volcano(panel: Axes, effects: Effects, found: Choices) -> None:
         panel.xaxis.set_major_formatter("{x:.3g}")
     panel.set_ylim(0, max(top, 1) * 1.2)  # room for the legend
     clipped = f" (drawn up to {top:.0f})" if top < y.max() else ""
-    title = "Volcano plot" + ", with large p-values thinned" * int(
-        found.ranks[-1] > MOST_IN_VOLCANO
-    )
+    is_thinned = found.ranks[-1] > MOST_IN_VOLCANO
+    title = "Volcano plot, with large p-values thinned" if is_thinned else "Volcano plot"
     canvas.label(panel, printable(effects.name), f"-log10 p{clipped}", title)
     panel.xaxis.label.set_parse_math(False)
 

@@ -40,7 +40,7 @@ def _what_was_adjusted(summary: Summary) -> str:
             f"and linked variants formed one locus. A locus was scored by {LEAST_RATIO}. "
             "With the number of variants as the number of tests, these scores"
         )
-    if summary["pi0"] is None:
+    if summary["pi0"] is None:  # as for units with --n-tests, whose scores are no p-values
         return (
             f"Each {one} was scored by {LEAST_RATIO}. With all "
             f"{rows:,} tests as the number of tests, these scores"

@@ -39,11 +39,9 @@ def what_may_be_claimed(summary: Summary) -> list[str]:
             f"{condition}, the chance that {made} has {k} or more false {found} is at most {most}."
         )
     else:
-        claim = f"{condition}, on average at most {most} of the {found} on {made} are false."
-        if k > 1:
-            claim = (
-                f"{claim[:-1]}, where a list with fewer than {k} false ones counts as having none."
-            )
+        unless = f", where a list with fewer than {k} false ones counts as having none"
+        claim = f"{condition}, on average at most {most} of the {found} on {made} are false"
+        claim += f"{unless}." if k > 1 else "."
     rate = summary["error_rate"]
     if k == 1:
         said = [f"{claim} This error rate is called the {rate.removeprefix('k-')}."]

@@ -109,8 +109,8 @@ class Method:
         """Whether it estimates the number of true nulls, or is told it."""
         return self.uses_j or self.assumption is KNOWN_N0
 
-    def lam(self, given: float | None, usual: float = 0.5) -> float:
-        return (self.own_lam or usual) if given is None else given
+    def lam(self, given: float | None) -> float:
+        return (self.own_lam or 0.5) if given is None else given
 
 
 # No two share a marker, nor both a colour and a dash; those that `compare` shows differ in colour.
@@ -310,7 +310,7 @@ class Grid:
         found = []
         for method in self.methods:
             n0 = None if has_oracle and method.name != "oracle" else self.n0
-            lam = method.lam(self.lam if self.lam_is_given else None, self.lam)
+            lam = method.own_lam if method.own_lam and not self.lam_is_given else self.lam
             found += [Procedure(method, k, self.alpha, lam, n0, draws) for k in ks]
         for procedure in found:
             procedure.check_size(n)

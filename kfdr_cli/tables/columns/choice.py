@@ -117,7 +117,8 @@ def _guess_p(header: Header) -> int:
     if len(found) == 1:
         return found[0]
     if found:
-        together = ", or test them all with --columns A,B" * _are_different_tests(header, found)
+        different = _are_different_tests(header, found)
+        together = ", or test them all with --columns A,B" if different else ""
         raise DataError(
             f"{header.place}: several columns may hold the p-values: {_numbered(header, found)}; "
             f"pick one with --column{together}"

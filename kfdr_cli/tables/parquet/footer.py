@@ -16,14 +16,8 @@ PLAIN = {
 
 
 # The numbers of fields in parquet.thrift, by their struct.
-SCHEMA, NUM_ROWS, ROW_GROUPS, KEY_VALUES, COLUMN_ORDERS, ENCRYPTION = (
-    2,
-    3,
-    4,
-    5,
-    7,
-    8,
-)  # FileMetaData
+SCHEMA, NUM_ROWS, ROW_GROUPS = 2, 3, 4  # FileMetaData
+KEY_VALUES, COLUMN_ORDERS, ENCRYPTION = 5, 7, 8  # likewise
 TYPE, TYPE_LENGTH, NUM_CHILDREN, ANNOTATIONS = 1, 2, 5, (6, 10)  # SchemaElement
 COLUMNS, BYTE_SIZE, GROUP_ROWS, OPTIONAL_SUMS = 1, 2, 3, (5, 6, 7)  # RowGroup
 FILE_PATH, FILE_OFFSET, META_DATA, PAGE_INDEXES = 1, 2, 3, (4, 5, 6, 7)  # ColumnChunk

@@ -1,23 +1,23 @@
 """Checking what a caller passes, and telling them of faults in Python's terms."""
 
 import logging
-import re
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from kfdr_cli.arrays import Floats
-from kfdr_cli.errors import DataError, KfdrError
+from kfdr_cli.errors import KEYWORDS, DataError, UsageError
+from kfdr_cli.options.kinds import File, as_list
+from kfdr_cli.options.option import Option, check_together, options_of
+from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.summary import Summary
 from kfdr_cli.results.warnings import warn_on_adjusted
-from kfdr_cli.stats.procedures.methods import RESAMPLED, Procedure, check_whole, find_method
 from kfdr_cli.tables.batches.batch import Tally
 from kfdr_cli.tables.columns.values import ValueReader
-from kfdr_cli.tables.options import TableOptions
 from kfdr_cli.warning_codes import gathered, gathering
 
 if TYPE_CHECKING:
@@ -27,74 +27,64 @@ if TYPE_CHECKING:
 LOG = logging.getLogger("kfdr_cli")
 
 
-SWITCHES = ("counts", "log2", "zero_is_missing", "each_column")
-# A flag, and its value if one follows: in quotes, with a digit or a sign in it, or a known word.
-_FLAG = re.compile(
-    r"(?<![\w'-])--(?P<flag>[a-z][a-z0-9-]*)(?: (?P<value>'[^']*'|\d[\w.]*(?<!\.)|[\w.]+[!<>]?=\w+|"
-    r"(?<=--invalid )missing|(?<=--null )per-feature|(?<=--scale )(?:z|chisq)\b|"
-    r"(?<=--block )[\w.]+(?=;)|(?<=--unit )[\w.,]+(?= counts| in place)))?"
-)
+Settings = TypeVar("Settings")
 
 
-def _keyword(found: re.Match[str]) -> str:
-    name, value = (
-        {"lambda": "lam"}.get(found["flag"], found["flag"].replace("-", "_")),
-        found["value"],
-    )
-    if name in SWITCHES:
-        return f"{name}=True" + (f" {value}" if value else "")
-    is_literal = not value or re.fullmatch(r"'.*'|[\d.]+", value)
-    return f"{name}={value or ''}" if is_literal else f"{name}={value!r}"
+class Call:
+    """The arguments of one call of a public function, checked as the command line's are."""
 
+    def __init__(self, arguments: Mapping[str, Any], classes: Sequence[Any]) -> None:
+        options = [one for each in classes for one in options_of(each) if one.name in arguments]
+        self.keywords = {one.flag: one.name for one in options}
+        self._options, self.arguments = options, dict(arguments)
 
-def as_keywords(message: str) -> str:
-    """`--n-tests 90` is n_tests=90 here, and `-m bh` is method='bh'."""
-    message = re.sub(r" \(--[a-z0-9-]+\)", "", message)  # as in "lower k (--k)"
-    message = message.replace("kfdr adjust --", "annotate with --")
-    message = re.sub(r"(?<!\S)-m ([a-z-]+) --", r"method='\1', --", message)
-    message = re.sub(r"(?<!\S)-m ([a-z-]+)", r"method='\1'", message)
-    return _FLAG.sub(_keyword, message)
+    def _checked(self, option: Option) -> Any:
+        value = self.arguments[option.name]
+        if value is None:
+            return option.default
+        if isinstance(option.kind, File):  # which in Python is the data itself
+            return value
+        try:
+            if option.repeats:
+                return tuple(map(option.kind.parse, as_list(value)))
+            return option.kind.parse(value)
+        except UsageError as error:
+            raise UsageError(f"{option.name}: {error}") from None
+
+    def build(self, settings: type[Settings]) -> Settings:
+        values = {one.name: self._checked(one) for one in self._options}
+        # Python cannot tell seed=0 from no seed, so an option with a default never counts as given.
+        given = {
+            one.flag
+            for one in self._options
+            if (one.default is None and values[one.name] is not None) or values[one.name] is True
+        }
+        check_together(self._options, given)
+        own = (one.name for one in options_of(settings) if one in self._options)
+        return settings(**{name: values[name] for name in own})
 
 
 @contextmanager
-def in_python_terms() -> Iterator[None]:
-    """Errors name keywords and not flags, and warnings go to the log."""
-    with gathering():
-        try:
-            yield
-        except KfdrError as error:
-            raise type(error)(as_keywords(str(error))) from None
-        for code, message in gathered():
-            LOG.warning("kfdr warning [%s]: %s", code.text, as_keywords(message))
+def called_with(arguments: Mapping[str, Any], *classes: Any) -> Iterator[Call]:
+    """Runs a public function, whose `locals()` hold options of these settings classes.
+
+    Meanwhile messages name its keywords and not flags, and at the end its warnings go to the log.
+    """
+    call = Call(arguments, classes)
+    token = KEYWORDS.set(call.keywords)
+    try:
+        with gathering():
+            yield call
+            for code, message in gathered():
+                LOG.warning("kfdr warning [%s]: %s", code.text, message)
+    finally:
+        KEYWORDS.reset(token)
 
 
 def delivered(summary: Summary) -> Summary:
-    """With nothing in it but plain lists and dicts."""
-    families = None if summary["families"] is None else list(summary["families"])
-    warnings = [one | {"message": as_keywords(one["message"])} for one in summary["warnings"]]
-    return summary | {"families": families, "warnings": warnings}
-
-
-def whole(name: str, value: int | None, least: int = 1) -> int | None:
-    """NumPy's integers become Python's, which neither overflow nor trouble json."""
-    if value is None:
-        return None
-    check_whole(name, value, least)
-    return int(value)
-
-
-def make_procedure(
-    method: str | None,
-    k: int,
-    alpha: float,
-    lam: float | None,
-    n0: int | None,
-    has_draws: bool = False,
-) -> Procedure:
-    default = RESAMPLED.name if has_draws else "sarkar-guo"
-    check_whole("k", k, 1)
-    chosen = find_method(default if method is None else method)
-    return Procedure(chosen, int(k), float(alpha), float(chosen.lam(lam)), whole("n0", n0))
+    """The summary with nothing in it but plain lists and dicts."""
+    families = summary["families"]
+    return summary | {"families": None if families is None else list(families)}
 
 
 def index_of(values: Any) -> Any:
@@ -127,7 +117,7 @@ def as_floats(values: Any, name: str) -> Floats:
         raise DataError(f"{name} must hold numbers, with NaN for a missing one: {error}") from None
 
 
-def read_vector(p: Any, min_p: float | None, name: str = "p") -> tuple[Floats, Reading]:
+def read_vector(p: Any, options: TableOptions, name: str = "p") -> tuple[Floats, Reading]:
     if kind_of_table(p):
         raise DataError(f"{name} is a table; give its column of p-values, or use annotate")
     values = as_floats(p, name)
@@ -142,7 +132,6 @@ def read_vector(p: Any, min_p: float | None, name: str = "p") -> tuple[Floats, R
             f"the value of {name} at position {position}, {values[position]}, is outside [0, 1]"
         )
     tally = Tally(values.size, zeros=int(np.count_nonzero(values == 0)))
-    options = TableOptions(min_p=min_p)  # which checks it
     values = ValueReader("p", min_p=options.min_p).to_p(values)
     observed, largest = (
         int(np.count_nonzero(~np.isnan(values))),
@@ -150,7 +139,7 @@ def read_vector(p: Any, min_p: float | None, name: str = "p") -> tuple[Floats, R
     )
     if index_of(p) is not None:
         warn_on_adjusted([str(p.name)])
-    return values, Reading([], None, "p", None, tally, observed, largest, min_p)
+    return values, Reading([], None, "p", None, tally, observed, largest, options.min_p)
 
 
 def as_frame(label: str, names: Iterable[Any], columns: Sequence[Any]) -> "Frame":

@@ -1,7 +1,5 @@
 """Draws from a matrix, or from shuffled results, that are held in memory."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,18 +14,13 @@ from kfdr_cli.api.arguments import (
     read_vector,
 )
 from kfdr_cli.arrays import Floats
-from kfdr_cli.errors import DataError, UsageError
+from kfdr_cli.errors import DataError
 from kfdr_cli.jobs.collect import resample
 from kfdr_cli.jobs.draw_from_tables import Shuffles
-from kfdr_cli.results.resampling import FEWEST_DRAWS, Resampling
+from kfdr_cli.options.settings import FEWEST_DRAWS, DrawSource, TableOptions
+from kfdr_cli.results.resampling import Resampling
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.settings import DrawSource, check_repeats
-from kfdr_cli.stats.procedures.methods import (
-    Method,
-    check_draws,
-    check_whole,
-)
-from kfdr_cli.tables.options import SAMPLE
+from kfdr_cli.tables.limits import SAMPLE
 
 NO_MATCH = (
     "the p-values share no ids with %s, whose rows are called %s and so on; make the features its "
@@ -51,69 +44,47 @@ def _ids_first(matrix: Any, p: Any) -> Any:
     return [ids, *columns_of(matrix)]
 
 
-@dataclass(frozen=True)
-class GivenDraws:
-    """The arguments `matrix`, `permuted`, `draws` and `seed`."""
+def draws_for(
+    source: DrawSource, p: Floats, given: Any, depth: int, options: TableOptions
+) -> Resampling:
+    """`p` has NaN where there is no test. `given` is the vector or frame that it came from."""
 
-    matrix: Any
-    permuted: Any
-    draws: int
-    seed: int
+    def draw(depth: int) -> Resampling:
+        if source.permuted is None:
+            return _from_matrix(source, p, given, depth)
+        return _from_shuffles(source, p, depth, options)
 
-    @property
-    def flag(self) -> str | None:
-        if self.permuted is not None:
-            return "--permuted"
-        return None if self.matrix is None else "--matrix"
+    return resample(source.flag, int(np.count_nonzero(~np.isnan(p))), depth, draw)
 
-    def check(self, methods: Sequence[Method], one_whole_family: bool) -> None:
-        check_whole("draws", self.draws, FEWEST_DRAWS)
-        check_repeats("draws", self.draws)
-        check_whole("seed", self.seed, 0)
-        if self.matrix is not None and self.permuted is not None:
-            raise UsageError("give either matrix or permuted, not both")
-        check_draws(methods, self.flag, one_whole_family)
 
-    def resample(self, p: Floats, given: Any, depth: int, min_p: float | None) -> Resampling:
-        """`p` has NaN where there is no test. `given` is the vector or frame that it came from."""
+def _from_matrix(source: DrawSource, p: Floats, given: Any, depth: int) -> Resampling:
+    from kfdr_cli.jobs.draw_from_matrix import TableIds, draw_from_matrix  # it imports SciPy
 
-        def draw(depth: int) -> Resampling:
-            if self.permuted is None:
-                return self._from_matrix(p, given, depth)
-            return self._from_shuffles(p, depth, min_p)
+    given, values = as_pandas(given), as_pandas(source.matrix)
+    columns, tested = _ids_first(values, given), np.flatnonzero(~np.isnan(p))
+    names = ["" if one.name is None else one.name for one in columns]
+    ours = [np.arange(p.size)]
+    if index_of(given) is not None and index_of(values) is not None:
+        ours = [flat_index(given), *columns_of(given)]
+    ids = TableIds(
+        {i: list(map(str, one.take(range(min(SAMPLE, p.size))))) for i, one in enumerate(ours)},
+        lambda column: zip(map(str, ours[column].take(tested)), p[tested].tolist(), strict=True),
+        {},
+        NO_MATCH,
+        p.size,
+    )
+    matrix = as_frame("the matrix", names, columns)
+    return draw_from_matrix(matrix, ids, p[tested], source, depth, Runtime())
 
-        return resample(self.flag, int(np.count_nonzero(~np.isnan(p))), depth, draw)
 
-    def _from_matrix(self, p: Floats, given: Any, depth: int) -> Resampling:
-        from kfdr_cli.jobs.draw_from_matrix import TableIds, draw_from_matrix  # it imports SciPy
-
-        given, values = as_pandas(given), as_pandas(self.matrix)
-        columns, tested = _ids_first(values, given), np.flatnonzero(~np.isnan(p))
-        names = ["" if one.name is None else one.name for one in columns]
-        ours = [np.arange(p.size)]
-        if index_of(given) is not None and index_of(values) is not None:
-            ours = [flat_index(given), *columns_of(given)]
-        ids = TableIds(
-            {i: list(map(str, one.take(range(min(SAMPLE, p.size))))) for i, one in enumerate(ours)},
-            lambda column: zip(
-                map(str, ours[column].take(tested)), p[tested].tolist(), strict=True
-            ),
-            {},
-            NO_MATCH,
-            p.size,
+def _from_shuffles(source: DrawSource, p: Floats, depth: int, options: TableOptions) -> Resampling:
+    draws = as_floats(source.permuted, "permuted")
+    if draws.ndim != 2 or len(draws) < FEWEST_DRAWS:
+        raise DataError(
+            f"permuted must have a row for each of {FEWEST_DRAWS} or more draws, and a column "
+            f"for each test, but its shape is {draws.shape}"
         )
-        source = DrawSource(draws=int(self.draws), seed=int(self.seed))
-        matrix = as_frame("the matrix", names, columns)
-        return draw_from_matrix(matrix, ids, p[tested], source, depth, Runtime())
-
-    def _from_shuffles(self, p: Floats, depth: int, min_p: float | None) -> Resampling:
-        draws = as_floats(self.permuted, "permuted")
-        if draws.ndim != 2 or len(draws) < FEWEST_DRAWS:
-            raise DataError(
-                f"permuted must have a row for each of {FEWEST_DRAWS} or more draws, and a column "
-                f"for each test, but its shape is {draws.shape}"
-            )
-        shuffles = Shuffles(p, depth)
-        for i, draw in enumerate(draws):
-            shuffles.add(read_vector(draw, min_p, f"permuted[{i}]")[0], f"permuted[{i}]")
-        return shuffles.finish()
+    shuffles = Shuffles(p, depth)
+    for i, draw in enumerate(draws):
+        shuffles.add(read_vector(draw, options, f"permuted[{i}]")[0], f"permuted[{i}]")
+    return shuffles.finish()

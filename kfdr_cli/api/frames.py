@@ -9,41 +9,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kfdr_cli.api.arguments import (
+    Call,
     as_frame,
+    called_with,
     columns_of,
     delivered,
-    in_python_terms,
     kind_of_table,
-    make_procedure,
     read_vector,
-    whole,
 )
-from kfdr_cli.api.draws import GivenDraws
-from kfdr_cli.errors import DataError, UsageError
+from kfdr_cli.api.draws import draws_for
+from kfdr_cli.errors import DataError
 from kfdr_cli.jobs.adjust import adjust_rows
 from kfdr_cli.jobs.draw_from_tables import read_p_values
 from kfdr_cli.jobs.explore import checked_family, compare_family
+from kfdr_cli.options.kinds import ColumnName, ColumnNames, as_list
+from kfdr_cli.options.option import options_of
+from kfdr_cli.options.settings import Annotation, DrawSource, Grid, MethodOptions, TableOptions
 from kfdr_cli.results.resampling import Resampling
 from kfdr_cli.results.summary import Summary
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.stats.procedures.methods import (
-    ALL,
-    COMPARED_METHODS,
-    Grid,
-    check_grouped,
-    find_method,
-    to_compare,
-)
 from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.store.runs import Runs
 from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.options import (
-    Annotation,
-    TableOptions,
-    filter_options,
-    parse_condition,
-    parse_distance,
-)
 from kfdr_cli.tables.reader import Reader
 
 if TYPE_CHECKING:
@@ -51,11 +38,6 @@ if TYPE_CHECKING:
 
 
 AnyTable = TypeVar("AnyTable")
-
-
-def _several(value: Any) -> list[Any]:
-    """One value, or a list of them."""
-    return list(value) if np.iterable(value) and not isinstance(value, str) else [value]
 
 
 def _as_source(frame: Any) -> tuple[Source, list[Hashable]]:
@@ -87,11 +69,19 @@ def _as_source(frame: Any) -> tuple[Source, list[Hashable]]:
     return as_frame("the DataFrame", labels, columns), labels
 
 
-def _as_flag(wanted: Sequence[Hashable], labels: list[Hashable]) -> str:
+def _by_number(wanted: Sequence[Hashable], labels: list[Hashable]) -> str:
     """A label goes by its column's number, since it may be a number itself, or hold a comma."""
     if unknown := [one for one in wanted if not isinstance(one, str) and one not in labels]:
         raise DataError(f"the DataFrame has no column {unknown[0]!r}")
     return ",".join(str(labels.index(one) + 1 if labels.count(one) == 1 else one) for one in wanted)
+
+
+def _table_options(call: Call, labels: list[Hashable]) -> TableOptions:
+    for one in options_of(TableOptions):
+        if isinstance(one.kind, ColumnName) and (label := call.arguments.get(one.name)) is not None:
+            wanted = as_list(label) if isinstance(one.kind, ColumnNames) else [label]
+            call.arguments[one.name] = _by_number(wanted, labels)
+    return call.build(TableOptions)
 
 
 def _for_pandas(array: Any) -> Any:
@@ -160,39 +150,21 @@ def annotate(
     same name, and `adjust` explains `matrix` and `permuted`. The summary is in the copy's
     `.attrs["kfdr"]`; of an Arrow table, as JSON in its schema's metadata, under "kfdr".
     """
-    with in_python_terms():
-        given, n_tests = GivenDraws(matrix, permuted, draws, seed), whole("n_tests", n_tests)
-        procedure = make_procedure(method, k, alpha, lam, n0, bool(given.flag))
-        given.check([procedure.method], by is None and columns is None and n_tests is None)
-        if invalid not in ("error", "missing"):
-            raise UsageError("invalid is 'error' or 'missing'")
+    with called_with(locals(), MethodOptions, TableOptions, Annotation, DrawSource) as call:
         source, labels = _as_source(frame)
-        options = TableOptions(
-            column=None if column is None else _as_flag([column], labels),
-            columns=None if columns is None else _as_flag(_several(columns), labels),
-            by=None if by is None else _as_flag(_several(by), labels),
-            unit=None if unit is None else _as_flag(_several(unit), labels),
-            loci=None if loci is None else parse_distance(str(loci)),
-            position=None if position is None else _as_flag(_several(position), labels),
-            each_column=each_column,
-            scale=scale,
-            min_p=min_p,
-            invalid=invalid,
-            **filter_options(list(map(parse_condition, _several(where)))),
-        )
-        if options.grouped:
-            check_grouped([procedure.method], given.flag, options.against_all_rows(n_tests))
-        reader, annotation = Reader([source], options, Runtime()), Annotation(prefix)
+        options, draws_from = _table_options(call, labels), call.build(DrawSource)
+        procedure = call.build(MethodOptions).procedure(draws_from.flag, options.counting)
+        reader, annotation = Reader([source], options, Runtime()), call.build(Annotation)
         reader.require_content()
         reader.check_names(annotation)
 
         def draw(_reader: Reader, _sorted: Runs, depth: int, runtime: Runtime) -> Resampling:
-            if not given.flag:
+            if not draws_from.flag:
                 return Resampling()
             p = read_p_values(Reader([source], options, runtime))
-            return given.resample(p, frame, depth, min_p)
+            return draws_for(draws_from, p, frame, depth, options)
 
-        cells, outcome = adjust_rows(reader, procedure, n_tests, draw, annotation, Runtime())
+        cells, outcome = adjust_rows(reader, procedure, draw, annotation, Runtime())
     table: Any = reader.tables_with_columns[0]
     arrays = table.new_arrays(cells, 0, source.size)
     new = dict(zip(table.new_names(annotation), arrays, strict=True))
@@ -220,20 +192,13 @@ def compare(
     """
     import pandas
 
-    with in_python_terms():
-        given, n_tests = GivenDraws(matrix, permuted, draws, seed), whole("n_tests", n_tests)
-        names = COMPARED_METHODS if methods is None else _several(methods)
-        chosen = ALL if list(names) == ["all"] else tuple(dict.fromkeys(map(find_method, names)))
-        if methods is None or chosen == ALL:
-            chosen = to_compare(chosen, given.flag)
-        given.check(chosen, one_whole_family=n_tests is None)
-        wanted = [] if ks is None else [int(whole("k", k) or 0) for k in _several(ks)]
-        settings = float(alpha), 0.5 if lam is None else float(lam), whole("n0", n0)
-        grid = Grid(chosen, tuple(dict.fromkeys(wanted)) or None, *settings, lam is not None)
-        values, reading = read_vector(p, min_p)
-        drawn = given.resample(values, p, grid.draws_depth(), min_p)
-        result = compare_family(
-            checked_family(RankedArray.of(values), reading, n_tests, grid.lam_in_use, drawn), grid
-        )
+    with called_with(locals(), Grid, TableOptions, DrawSource) as call:
+        options, source = call.build(TableOptions), call.build(DrawSource)
+        grid = call.build(Grid).to_compare(source.flag, options.counting)
+        values, reading = read_vector(p, options)
+        drawn = draws_for(source, values, p, grid.draws_depth(), options)
+        ranked = RankedArray.of(values)
+        family = checked_family(ranked, reading, options.n_tests, grid.lam_in_use, drawn)
+        result = compare_family(family, grid)
     table = pandas.DataFrame(result.rows, columns=list(result.columns))
     return table.astype({"p_threshold": float, "expected_false": float})

@@ -5,21 +5,24 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from kfdr_cli.api.arguments import (
     as_frame,
+    called_with,
     columns_of,
     delivered,
     flat_index,
-    in_python_terms,
     kind_of_table,
-    make_procedure,
-    whole,
 )
 from kfdr_cli.errors import DataError
 from kfdr_cli.jobs import permute as job
 from kfdr_cli.jobs.experiment import load
+from kfdr_cli.options.settings import (
+    Annotation,
+    MethodOptions,
+    Pipeline,
+    SheetOptions,
+    TableOptions,
+)
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.settings import Pipeline, SheetOptions
 from kfdr_cli.tables.matrices.sample_sheet import SampleSheet
-from kfdr_cli.tables.options import Annotation, TableOptions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,27 +77,12 @@ def permute(
 
     if kind_of_table(matrix) != "pandas":
         raise DataError("matrix must be a pandas DataFrame, with the samples' names as its columns")
-    with in_python_terms():
-        procedure = make_procedure(
-            method,
-            1 if k is None else k,
-            0.05 if alpha is None else alpha,
-            lam,
-            None,
-            has_draws=True,
-        )
-        pipeline = Pipeline(
-            permutations=None if permutations == "all" else whole("permutations", permutations),
-            seed=whole("seed", seed, 0) or 0,
-            contrast=None if contrast is None else tuple(map(_label, contrast)),
-            log2=log2,
-            max_value=max_value,
-            statistic=statistic,
-            null=null,
-            counts=counts,
-            zero_is_missing=zero_is_missing,
-            pseudocount=pseudocount,
-        )
+    if contrast is not None:
+        contrast = list(map(_label, contrast))
+    with called_with(locals(), MethodOptions, Pipeline, Annotation) as call:
+        call.keywords["--block"] = "block"
+        procedure = call.build(MethodOptions).procedure(draws="--permutations")
+        pipeline, annotation = call.build(Pipeline), call.build(Annotation)
         samples, labels = _labels(groups, "groups")
         columns = [labels] if block is None else [labels, _labels(block, "block")[1]]
         rows = [
@@ -113,12 +101,10 @@ def permute(
         if (k, method, alpha, lam) == (None,) * 4:
             result = job.permute(experiment, Runtime())
         else:
-            result, outcome = job.permute_and_adjust(
-                experiment, procedure, Annotation(prefix), Runtime()
-            )
+            result, outcome = job.permute_and_adjust(experiment, procedure, annotation, Runtime())
             attrs["kfdr"] = delivered(outcome.summary)
-    if annotation := experiment.matrix.annotation_columns:
-        frame = matrix.iloc[experiment.kept, [i - 1 for i in annotation if i]].copy()
+    if kept_columns := experiment.matrix.annotation_columns:
+        frame = matrix.iloc[experiment.kept, [i - 1 for i in kept_columns if i]].copy()
     else:  # the samples are in rows
         frame = pandas.DataFrame(
             index=[experiment.matrix.annotations[i][0] for i in experiment.kept]

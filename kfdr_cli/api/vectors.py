@@ -6,21 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kfdr_cli.api.arguments import (
-    as_keywords,
-    delivered,
-    in_python_terms,
-    index_of,
-    make_procedure,
-    read_vector,
-    whole,
-)
-from kfdr_cli.api.draws import GivenDraws
+from kfdr_cli.api.arguments import called_with, delivered, index_of, read_vector
+from kfdr_cli.api.draws import draws_for
 from kfdr_cli.arrays import Floats
 from kfdr_cli.display.wording import paragraphs
+from kfdr_cli.errors import UsageError
 from kfdr_cli.jobs.adjust import adjust_sorted
+from kfdr_cli.options.settings import DrawSource, MethodOptions, Planned, TableOptions
 from kfdr_cli.stats.procedures import critical
-from kfdr_cli.stats.procedures.methods import check_whole
 from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.stats.procedures.rounding import decode, last_rejected_code
 from kfdr_cli.stats.procedures.steps import Steps
@@ -36,10 +29,11 @@ class Adjustment:
     """Whether each is at most alpha."""
     summary: dict[str, Any]
     """The keys of `kfdr adjust --summary`."""
+    _in_words: str = ""
 
     def __repr__(self) -> str:
         """The summary, as the command shows it."""
-        return as_keywords("\n".join(map(str, paragraphs(self.summary))))
+        return self._in_words or "\n".join(map(str, paragraphs(self.summary)))
 
 
 def adjust(
@@ -67,22 +61,22 @@ def adjust(
     of features by samples, aligned by index (by position for arrays); or `permuted`, the p-values
     from shuffled labels, of draws by tests.
     """
-    with in_python_terms():
-        given, n_tests = GivenDraws(matrix, permuted, draws, seed), whole("n_tests", n_tests)
-        procedure = make_procedure(method, k, alpha, lam, n0, bool(given.flag))
-        given.check([procedure.method], one_whole_family=n_tests is None)
-        (values, reading), index = read_vector(p, min_p), index_of(p)
-        drawn = given.resample(values, p, procedure.draws_depth(), min_p)
-        pieces, outcome = adjust_sorted(RankedArray.of(values), reading, procedure, n_tests, drawn)
-        steps = Steps(pieces)
-    codes, summary = steps.codes_of(values), delivered(outcome.summary)
+    with called_with(locals(), MethodOptions, TableOptions, DrawSource) as call:
+        options, source = call.build(TableOptions), call.build(DrawSource)
+        procedure = call.build(MethodOptions).procedure(source.flag)
+        values, reading = read_vector(p, options)
+        drawn = draws_for(source, values, p, procedure.draws_depth(), options)
+        ranked = RankedArray.of(values)
+        pieces, outcome = adjust_sorted(ranked, reading, procedure, options.n_tests, drawn)
+        in_words = "\n".join(map(str, paragraphs(outcome.summary)))
+    codes, summary = Steps(pieces).codes_of(values), delivered(outcome.summary)
     padj, reject = decode(codes), codes <= last_rejected_code(procedure.alpha)
-    if index is not None:
+    if (index := index_of(p)) is not None:
         import pandas
 
         padj = pandas.Series(padj, index, name="kfdr_padj")
         reject = pandas.Series(reject, index, name="kfdr_reject")
-    return Adjustment(padj, reject, summary)
+    return Adjustment(padj, reject, summary, in_words)
 
 
 def critical_values(
@@ -100,7 +94,9 @@ def critical_values(
 
     The adaptive methods need `j`, the number of p-values at or below `lam`.
     """
-    rule = critical.planned_rule(make_procedure(method, k, alpha, lam, n0), n, j)
-    if top is not None:
-        check_whole("top", top, 1)
-    return critical.critical_values(rule, np.arange(1, min(n, top or n) + 1))
+    with called_with(locals(), MethodOptions, Planned) as call:
+        planned = call.build(Planned)
+        if planned.n is None:
+            raise UsageError("n must be the number of tests")
+        rule = critical.planned_rule(call.build(MethodOptions).procedure(), planned.n, planned.j)
+    return critical.critical_values(rule, np.arange(1, min(rule.n, planned.top or rule.n) + 1))

@@ -1,41 +1,30 @@
 from dataclasses import replace
 
-import click
-
-from kfdr_cli.cli import draw_options, options
-from kfdr_cli.cli.help import Sectioned, example
+from kfdr_cli.cli.flags import input_files, takes, with_files
+from kfdr_cli.cli.help import command
 from kfdr_cli.cli.session import Session, session
-from kfdr_cli.settings import DrawSource
-from kfdr_cli.stats.procedures.methods import Procedure
-from kfdr_cli.tables.options import Annotation, Inputs
+from kfdr_cli.options.settings import Annotation, DrawSource, MethodOptions, TableOptions
 
 
-@click.command(
-    cls=Sectioned,
-    epilog=example(
-        "# A GWAS: its loci",
-        "kfdr adjust example_data/simulated_loci.tsv --loci 500kb --k 5 --significant",
-        "# eQTL pairs: their genes",
-        "kfdr adjust example_data/simulated_pairs.tsv --unit gene_id --k 5 -o pairs.tsv",
-        "# DESeq2: the table with its filter; add the counts to allow for correlation",
-        "kfdr adjust example_data/simulated_counts_results.csv --where 'padj!=NA' \\",
-        "    -m robust --k 20 --matrix example_data/simulated_counts.tsv -o genes.csv",
-    ),
+@command(
+    "# A GWAS: its loci",
+    "kfdr adjust example_data/simulated_loci.tsv --loci 500kb --k 5 --significant",
+    "# eQTL pairs: their genes",
+    "kfdr adjust example_data/simulated_pairs.tsv --unit gene_id --k 5 -o pairs.tsv",
+    "# DESeq2: the table with its filter; add the counts to allow for correlation",
+    "kfdr adjust example_data/simulated_counts_results.csv --where 'padj!=NA' \\",
+    "    -m robust --k 20 --matrix example_data/simulated_counts.tsv -o genes.csv",
 )
-@options.procedure
-@session(options.output, options.summary, options.report, options.threads)
-@options.annotation
-@draw_options.source
-@options.inputs(
-    options.n_tests,
-    options.columns,
-    *options.COUNTING_FLAGS,
-    options.option("--each-column", is_flag=True, help="Make a family of each of --columns."),
-    options.option("--by", metavar="COL,...", help="Make a family of each value of these columns."),
-)
+@input_files()
+@takes("chosen", MethodOptions)
+@takes("table", TableOptions)
+@session("summary_path", "report_path", "threads")
+@takes("annotation", Annotation)
+@takes("source", DrawSource)
 def adjust(
-    inputs: Inputs,
-    procedure: Procedure,
+    paths: tuple[str, ...],
+    table: TableOptions,
+    chosen: MethodOptions,
     annotation: Annotation,
     source: DrawSource,
     session: Session,
@@ -53,9 +42,10 @@ def adjust(
     """
     from kfdr_cli.jobs.adjust import adjust_tables
 
-    procedure = draw_options.procedure_for(procedure, source, inputs)
+    procedure = chosen.procedure(source.flag, table.counting)
+    source, draw_files = with_files(source)
     annotation = replace(annotation, report=session.report_path is not None)
-    with session.running([*inputs.paths, *source.paths]) as runtime:
+    with session.running([*paths, *draw_files]) as runtime:
         session.summarise(
-            adjust_tables(inputs, procedure, annotation, session.main, runtime, source)
+            adjust_tables(paths, table, procedure, annotation, session.main, runtime, source)
         )

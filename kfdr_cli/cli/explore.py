@@ -1,28 +1,34 @@
 """`compare`, `plot` and `estimate`, which look at a table of p-values and leave it as it is."""
 
-import click
-
-from kfdr_cli.cli import draw_options, options, types
-from kfdr_cli.cli.help import TABLE, Sectioned, example
-from kfdr_cli.cli.session import Session, plot_flag, reporting, session
-from kfdr_cli.settings import DrawSource
-from kfdr_cli.stats.procedures.methods import COMPARED_METHODS, Grid, Procedure
-from kfdr_cli.tables.options import Inputs
+from kfdr_cli.cli.flags import input_files, own_flag, takes, with_files
+from kfdr_cli.cli.help import TABLE, command
+from kfdr_cli.cli.session import REQUIRED, Session, reporting, session
+from kfdr_cli.options.kinds import FigureFile, Number, Several
+from kfdr_cli.options.option import COMMON, LOCI
+from kfdr_cli.options.settings import DrawSource, Grid, MethodOptions, TableOptions
 from kfdr_cli.warning_codes import gathered
 
-
-@click.command(cls=Sectioned, epilog=example(f"kfdr compare {TABLE} --k 1,5,10"))
-@options.grid(
-    options.methods(COMPARED_METHODS, "the paper's five, bh, by and robust"),
-    options.table_1_ks,
-    options.alpha,
-    options.lam(),
-    options.n0,
+ONE_FAMILY = takes("table", TableOptions, but=("by", "each_column"))
+ONE_K = {"default": (1,), "shown": "1"}
+thresholds = own_flag(
+    "thresholds",
+    Several(Number(within="[1e-300, 1]")),
+    "The cut-offs on the p-values, with commas.",
+    COMMON,
+    flags="-t --threshold",
+    required=True,
 )
-@reporting(plot_flag, options.threads)
-@draw_options.source
-@options.inputs(options.n_tests, options.columns, *options.COUNTING_FLAGS)
-def compare(inputs: Inputs, grid: Grid, source: DrawSource, session: Session) -> None:
+
+
+@command(f"kfdr compare {TABLE} --k 1,5,10")
+@input_files()
+@takes("grid", Grid)
+@ONE_FAMILY
+@reporting("plot", "threads")
+@takes("source", DrawSource)
+def compare(
+    paths: tuple[str, ...], table: TableOptions, grid: Grid, source: DrawSource, session: Session
+) -> None:
     """Count the discoveries of each method at each k.
 
     This is the paper's Table 1 for any table of p-values.
@@ -30,9 +36,10 @@ def compare(inputs: Inputs, grid: Grid, source: DrawSource, session: Session) ->
     from kfdr_cli.display import views
     from kfdr_cli.jobs.explore import compare_family, read_family
 
-    grid = draw_options.grid_for(grid, source, inputs)
-    with session.running([*inputs.paths, *source.paths]) as runtime:
-        family = read_family(inputs, runtime, grid.lam_in_use, source, grid.draws_depth())
+    grid = grid.to_compare(source.flag, table.counting)
+    source, draw_files = with_files(source)
+    with session.running([*paths, *draw_files]) as runtime:
+        family = read_family(paths, table, runtime, grid.lam_in_use, source, grid.draws_depth())
         result = compare_family(family, grid)
         if session.plot:
             from kfdr_cli.display.figures.counts import compare_figure
@@ -40,24 +47,25 @@ def compare(inputs: Inputs, grid: Grid, source: DrawSource, session: Session) ->
             session.draw(session.plot, compare_figure(result))
         session.deliver(result, views.compare)
         k = max(row[1] for row in result.rows)
-        session.point_onwards(family.reading, () if source else grid.methods, k)
+        session.point_onwards(family.reading, () if source.flag else grid.methods, k)
 
 
-@click.command(cls=Sectioned, epilog=example(f"kfdr plot {TABLE} --k 8 -o check.png"))
-@session(
-    options.option(
-        "-o",
-        "--output",
-        type=types.FigurePath(),
-        required=True,
-        help="The figure: .png, .svg or .pdf.",
-    ),
-    options.threads,
-)
-@options.procedure
-@draw_options.source
-@options.inputs(options.n_tests, options.columns, *options.COUNTING_FLAGS)
-def plot(inputs: Inputs, procedure: Procedure, source: DrawSource, session: Session) -> None:
+FIGURE = {"kind": FigureFile("FILE"), "help": "Write the figure here: .png, .svg or .pdf."}
+
+
+@command(f"kfdr plot {TABLE} --k 8 -o check.png")
+@input_files()
+@session("threads", output=FIGURE | REQUIRED)
+@takes("chosen", MethodOptions)
+@ONE_FAMILY
+@takes("source", DrawSource)
+def plot(
+    paths: tuple[str, ...],
+    table: TableOptions,
+    chosen: MethodOptions,
+    source: DrawSource,
+    session: Session,
+) -> None:
     """Draw one sheet to check an analysis by eye.
 
     It shows the histogram and the QQ plot of the p-values, where the method cuts them, and how
@@ -67,21 +75,33 @@ def plot(inputs: Inputs, procedure: Procedure, source: DrawSource, session: Sess
     from kfdr_cli.display.figures.diagnosis import diagnosis_figure
     from kfdr_cli.jobs.explore import plot
 
-    procedure = draw_options.procedure_for(procedure, source, inputs)
-    with session.running([*inputs.paths, *source.paths]) as runtime:
-        found, title, reading = plot(inputs, procedure, source, runtime)
+    procedure = chosen.procedure(source.flag, table.counting)
+    source, draw_files = with_files(source)
+    with session.running([*paths, *draw_files]) as runtime:
+        found, title, reading = plot(paths, table, procedure, source, runtime)
         session.draw(session.output, diagnosis_figure(found, title, gathered()))
         session.point_onwards(reading, [procedure.method], procedure.k)
 
 
-@click.command(cls=Sectioned, epilog=example(f"kfdr estimate {TABLE} -t 0.001,0.01 --k 5"))
-@options.thresholds
-@options.ks("1")
-@options.lam(interval="[0, 1)")
-@reporting(options.threads)
-@options.inputs(options.n_tests)
+@command(f"kfdr estimate {TABLE} -t 0.001,0.01 --k 5")
+@input_files()
+@thresholds
+@takes(
+    "grid",
+    Grid,
+    "ks",
+    "lam",
+    ks=ONE_K,
+    lam={"kind": Number(within="[0, 1)"), "default": 0.5, "shown": ""},
+)
+@takes("table", TableOptions, but=(LOCI, "by", "columns", "each_column"))
+@reporting("threads")
 def estimate(
-    inputs: Inputs, ks: tuple[int, ...], thresholds: tuple[float, ...], lam: float, session: Session
+    paths: tuple[str, ...],
+    table: TableOptions,
+    grid: Grid,
+    thresholds: tuple[float, ...],
+    session: Session,
 ) -> None:
     """Estimate the k-FDR of a cut-off you already use.
 
@@ -89,5 +109,7 @@ def estimate(
     """
     from kfdr_cli.jobs.explore import estimate_thresholds
 
-    with session.running(inputs.paths) as runtime:
-        session.deliver(estimate_thresholds(inputs, ks, thresholds, lam, runtime))
+    with session.running(paths) as runtime:
+        session.deliver(
+            estimate_thresholds(paths, table, grid.ks, thresholds, grid.common_lam, runtime)
+        )

@@ -1,42 +1,32 @@
 from dataclasses import replace
 
-import click
-
-from kfdr_cli.cli import options, types
-from kfdr_cli.cli.help import example
+from kfdr_cli.cli.flags import own_flag, takes
+from kfdr_cli.cli.help import command
 from kfdr_cli.cli.permute import deliver_calibration
-from kfdr_cli.cli.session import Session, plot_flag, reporting
+from kfdr_cli.cli.session import Session, session
 from kfdr_cli.errors import DataError, UsageError
-from kfdr_cli.settings import Pipeline
-from kfdr_cli.stats.procedures.methods import CALIBRATED_METHODS, METHODS, PAPER_METHODS, Grid
+from kfdr_cli.options.kinds import Switch
+from kfdr_cli.options.settings import PATH, Grid, Pipeline
+from kfdr_cli.stats.procedures.methods import CALIBRATED_METHODS, PAPER_METHODS
 
 
-@click.command(epilog=example("kfdr hedenfalk --k 1,8,30"))
-@options.option(
-    "--data",
-    type=types.PATH,
-    metavar="FILE",
-    help="The matrix, nejm_brca_release.txt; else $KFDR_HEDENFALK_DATA, else the cache.",
+@command("kfdr hedenfalk --k 1,8,30")
+@own_flag(
+    "data",
+    PATH,
+    "The matrix, nejm_brca_release.txt. If not given, $KFDR_HEDENFALK_DATA or the cache has it.",
 )
-@options.option("--download", is_flag=True, help="Fetch the matrix (0.5 MB) into the cache first.")
-@options.gather("pipeline", Pipeline, options.permutations, options.seed)
-@options.grid(
-    options.methods(PAPER_METHODS, "the paper's five"),
-    options.table_1_ks,
-    options.alpha,
-    options.lam(0.9),
-    options.n0,
+@own_flag(
+    "download",
+    Switch(),
+    "Fetch the matrix (0.5 MB) into the cache first.",
+    not_with={"--data": "give one of them"},
 )
-@options.option(
-    "--pvalues",
-    type=types.PATH,
-    metavar="FILE",
-    help="Write each gene's clone id, title, t and p-value.",
-)
-@options.option(
-    "--calibrate", is_flag=True, help="Run kfdr calibrate on these data instead; --plot draws it."
-)
-@reporting(plot_flag, options.threads)
+@takes("pipeline", Pipeline, "permutations", "seed")
+@takes("grid", Grid, methods={"shown": "the paper's five"}, lam={"shown": "0.9"})
+@own_flag("pvalues", PATH, "Write each gene's clone id, title, t and p-value to this file.")
+@own_flag("calibrate", Switch(), "Run kfdr calibrate on these data instead.")
+@session("style", "plot", "threads", style={"default": "auto"}, plot={"needs": "--calibrate"})
 def hedenfalk(
     data: str | None,
     download: bool,
@@ -56,12 +46,8 @@ def hedenfalk(
     from kfdr_cli.jobs.calibrate import calibrate as run_calibration
     from kfdr_cli.tables.matrices import hedenfalk_data
 
-    if download:
-        options.refuse_given("--download", "data")
-    if session.plot and not calibrate:
-        raise click.UsageError("--plot goes with --calibrate.")
-    if calibrate and not options.was_given("methods"):
-        grid = replace(grid, methods=tuple(METHODS[name] for name in CALIBRATED_METHODS))
+    methods = grid.methods or (CALIBRATED_METHODS if calibrate else PAPER_METHODS)
+    grid = replace(grid, methods=methods, usual_lam=0.9)
     path = None if download else hedenfalk_data.locate(data)
     with session.running([path] if path else [], pvalues) as runtime:
         path = hedenfalk_data.download() if download else path

@@ -5,9 +5,13 @@ Both end with examples, each of which runs from the top of a clone.
 
 import inspect
 import textwrap
+from collections.abc import Callable
+from typing import Any
 
 import click
 
+from kfdr_cli.cli.flags import WORDS, Flag
+from kfdr_cli.options.option import OTHER, SECTIONS
 from kfdr_cli.stats.procedures.methods import METHODS
 
 TABLE = "example_data/simulated_deseq2.csv"
@@ -15,28 +19,21 @@ MATRIX = "example_data/simulated_matrix.tsv \\\n    --groups example_data/simula
 HEADING = "\b\nExamples:\n"  # click does not reflow a paragraph that starts with \b
 
 
-def example(*commands: str) -> str:
-    return HEADING + "\n".join(commands)
+def example(*lines: str) -> str:
+    return HEADING + "\n".join(lines)
 
 
-SECTIONS = {
-    "Common options": "--groups --threshold --k --alpha --method --column --output "
-    "--significant --report --summary",
-    "Loci and genes": "--loci --unit --position",
-    "Correlated tests": "--matrix --permuted --id --draws",
-    "Which tests make a family": "--by --columns --each-column --where --n-tests",
-    "The design": "--group-column --contrast --block --sample-prefix",
-    "The values": "--counts --log2 --pseudocount --zero-is-missing --max-value",
-    "The test": "--permutations --statistic --null --seed",
-    "Reading the table": "--scale --min-p --invalid --sheet --header --sep --decimal --skip "
-    "--skip-footer",
-}
-WITH_MATRIX = ("--groups", "--sample-prefix", "--seed")  # in a command that has --matrix
+def command(*example_lines: str) -> Callable[[Any], click.Command]:
+    """Makes a function a command, whose help ends with this example."""
+    return click.command(cls=Sectioned, epilog=example(*example_lines))
+
+
 # The flags of -h, in its order. A command's required flags come before them.
 MOST_NEEDED = (
     "--k --alpha --method --loci --unit --matrix --where --contrast --block --counts --log2 "
     "--n-tests --column --output --significant --report"
 )
+FIT_ON_A_SCREEN = 17  # flags
 BRIEF = "kfdr.brief"  # in the context's meta: whether it was -h that was typed
 
 
@@ -44,6 +41,20 @@ class WithBriefHelp(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         ctx.meta[BRIEF] = "-h" in args and "--help" not in args
         return super().parse_args(ctx, args)
+
+
+class InOrder(click.Group):
+    """Lists its commands as they were given, and keeps the words that it hands to one."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, words = super().resolve_command(ctx, args)
+        ctx.meta[WORDS] = list(words)
+        return name, command, words
 
 
 class Sectioned(WithBriefHelp):
@@ -54,17 +65,13 @@ class Sectioned(WithBriefHelp):
             formatter.write_text("\n\n".join(paragraphs[:2] if ctx.meta[BRIEF] else paragraphs))
 
     def _sections(self, flags: dict[str, click.Option], brief: bool) -> dict[str, list[str]]:
-        if brief:
+        if brief and len(flags) > FIT_ON_A_SCREEN:
             required = [name for name, flag in flags.items() if flag.required]
             return {f"Main options (--help has all {len(flags)})": required + MOST_NEEDED.split()}
-        sections = {heading: names.split() for heading, names in SECTIONS.items()}
-        if "--matrix" in flags:
-            sections = {
-                heading: [name for name in names if name not in WITH_MATRIX]
-                for heading, names in sections.items()
-            }
-            sections["Correlated tests"] += WITH_MATRIX
-        return sections | {"Other options": list(flags)}
+        sections: dict[str, list[str]] = {heading: [] for heading in SECTIONS}
+        for name, one in flags.items():
+            sections[one.declared.section if isinstance(one, Flag) else OTHER].append(name)
+        return {"Options": list(flags)} if len(flags) <= FIT_ON_A_SCREEN else sections
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         options = [flag for flag in self.get_params(ctx) if isinstance(flag, click.Option)]

@@ -10,8 +10,7 @@ from typing import Any
 import click
 
 from kfdr_cli.cli import adjust, explore, hedenfalk, permute, planning, shard
-from kfdr_cli.cli.command_line import InOrder
-from kfdr_cli.cli.help import BRIEF, WithBriefHelp, write_methods
+from kfdr_cli.cli.help import BRIEF, InOrder, WithBriefHelp, write_methods
 from kfdr_cli.cli.process import tune
 from kfdr_cli.errors import KfdrError, UsageError, printable
 from kfdr_cli.version import __version__

@@ -3,14 +3,20 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-import click
-
-from kfdr_cli.cli import options, types
-from kfdr_cli.cli.help import MATRIX, Sectioned, example
-from kfdr_cli.cli.session import Session, plot_flag, reporting, session
-from kfdr_cli.settings import Pipeline, SheetOptions
-from kfdr_cli.stats.procedures.methods import CALIBRATED_METHODS, RESAMPLED, Grid, Procedure
-from kfdr_cli.tables.options import Annotation, Inputs
+from kfdr_cli.cli.flags import input_files, takes, was_given
+from kfdr_cli.cli.help import MATRIX, command
+from kfdr_cli.cli.session import Session, reporting, session
+from kfdr_cli.errors import UsageError
+from kfdr_cli.options.option import FILE
+from kfdr_cli.options.settings import (
+    Annotation,
+    Grid,
+    MethodOptions,
+    Pipeline,
+    SheetOptions,
+    TableOptions,
+)
+from kfdr_cli.stats.procedures.methods import CALIBRATED_METHODS
 
 if TYPE_CHECKING:
     from kfdr_cli.jobs.experiment import Experiment
@@ -20,93 +26,38 @@ if TYPE_CHECKING:
 
 ADJUSTING = ("method", "k", "alpha", "lam", "significant", "prefix", "summary_path", "report_path")
 
-matrix = options.one_input("[MATRIX]", options.DIALECT_FLAGS)
-sheet = options.gather(
-    "sheet_options",
-    SheetOptions,
-    options.option(
-        "--groups",
-        type=types.PATH,
-        metavar="FILE",
-        required=True,
-        help="The sample sheet: each sample's name and group.",
-    ),
-    options.option(
-        "--group-column",
-        metavar="COL",
-        help="The sheet's column of groups, if several could be it.",
-    ),
-    options.option(
-        "--block", metavar="COL", help="The sheet's column of pairs or batches, to shuffle within."
-    ),
-    options.sample_prefix,
-)
-pipeline = options.gather(
-    "pipeline",
-    Pipeline,
-    options.option(
-        "--contrast",
-        type=types.Several(types.Word()),
-        metavar="A,B",
-        help="The two groups to compare, as A minus B.",
-    ),
-    options.option(
-        "--counts",
-        is_flag=True,
-        help="The values are raw counts: normalise them, and take the logarithm.",
-    ),
-    options.option("--log2", is_flag=True, help="Take the logarithm of the values first."),
-    options.option("--pseudocount", type=types.Number("(0, inf)"), help="Add this before --log2."),
-    options.option(
-        "--zero-is-missing", is_flag=True, help="A 0 means not measured, as in MaxQuant."
-    ),
-    options.option(
-        "--max-value",
-        type=types.Number(),
-        help="Drop features with a value above this in the two groups.",
-    ),
-    options.option(
-        "--statistic",
-        type=click.Choice(["welch", "pooled"]),
-        default="welch",
-        help="The variance in t.",
-    ),
-    options.permutations,
-    options.seed,
-    options.option(
-        "--null",
-        type=click.Choice(["pooled", "per-feature"]),
-        default="pooled",
-        help="Whose statistics each t is compared with.",
-    ),
-)
-
 
 def _load(
-    inputs: Inputs, sheet: SheetOptions, pipeline: Pipeline, alpha: float, runtime: "Runtime"
+    path: str,
+    dialect: TableOptions,
+    sheet: SheetOptions,
+    pipeline: Pipeline,
+    alpha: float,
+    runtime: "Runtime",
 ) -> "Experiment":
     from kfdr_cli.jobs.experiment import load
     from kfdr_cli.tables.files.sources import Source
     from kfdr_cli.tables.matrices.sample_sheet import read_sheet
 
-    if sheet.block is not None and pipeline.statistic == "welch":  # the model has one variance
-        options.refuse_given("--block", "statistic")
-    matrix = Source(inputs.paths[0])
-    return load(matrix, inputs.options, read_sheet(sheet.groups), sheet, pipeline, alpha, runtime)
+    if sheet.block is not None and pipeline.statistic == "welch" and was_given("statistic"):
+        raise UsageError("--statistic welch does not go with --block, whose model has one variance")
+    return load(Source(path), dialect, read_sheet(sheet.groups), sheet, pipeline, alpha, runtime)
 
 
-@click.command(cls=Sectioned, epilog=example(f"kfdr permute {MATRIX} --k 5 --significant"))
-@sheet
-@pipeline
-@options.procedure
-@options.annotation
-@session(options.output, options.summary, options.report, options.threads)
-@matrix
+@command(f"kfdr permute {MATRIX} --k 5 --significant")
+@input_files("[MATRIX]")
+@takes("samples", SheetOptions)
+@takes("pipeline", Pipeline)
+@takes("chosen", MethodOptions, method={"shown": "resampled"})
+@takes("annotation", Annotation)
+@session("summary_path", "report_path", "threads")
+@takes("dialect", TableOptions, FILE)
 def permute(
-    inputs: Inputs,
-    sheet_options: SheetOptions,
+    paths: tuple[str],
+    dialect: TableOptions,
+    samples: SheetOptions,
     pipeline: Pipeline,
-    procedure: Procedure,
+    chosen: MethodOptions,
     annotation: Annotation,
     session: Session,
 ) -> None:
@@ -118,13 +69,12 @@ def permute(
     """
     from kfdr_cli.jobs import permute as job
 
-    adjusting = any(map(options.was_given, ADJUSTING))
-    if not options.was_given("method"):
-        procedure = replace(procedure, method=RESAMPLED)
+    adjusting = any(map(was_given, ADJUSTING))
+    procedure = chosen.procedure(draws="--permutations")
     annotation = replace(annotation, report=session.report_path is not None)
     session.style = "rows"
-    with session.running([*inputs.paths, sheet_options.groups]) as runtime:
-        experiment = _load(inputs, sheet_options, pipeline, procedure.alpha, runtime)
+    with session.running([*paths, samples.groups]) as runtime:
+        experiment = _load(paths[0], dialect, samples, pipeline, procedure.alpha, runtime)
         if adjusting:
             result, outcome = job.permute_and_adjust(experiment, procedure, annotation, runtime)
             session.deliver(result)
@@ -145,20 +95,20 @@ def deliver_calibration(session: Session, result: "ResultTable", verdict: "Verdi
     )
 
 
-@click.command(cls=Sectioned, epilog=example(f"kfdr calibrate {MATRIX} --k 1,5,10"))
-@sheet
-@options.grid(
-    options.methods(CALIBRATED_METHODS, "proc1,proc2,bh,by"),
-    options.table_1_ks,
-    options.alpha,
-    options.lam(),
-    options.n0,
-)
-@pipeline
-@reporting(plot_flag, options.threads)
-@matrix
+@command(f"kfdr calibrate {MATRIX} --k 1,5,10")
+@input_files("[MATRIX]")
+@takes("samples", SheetOptions)
+@takes("grid", Grid, methods={"default": CALIBRATED_METHODS, "shown": "proc1,proc2,bh,by"})
+@takes("pipeline", Pipeline)
+@reporting("plot", "threads")
+@takes("dialect", TableOptions, FILE)
 def calibrate(
-    inputs: Inputs, sheet_options: SheetOptions, pipeline: Pipeline, grid: Grid, session: Session
+    paths: tuple[str],
+    dialect: TableOptions,
+    samples: SheetOptions,
+    pipeline: Pipeline,
+    grid: Grid,
+    session: Session,
 ) -> None:
     """Check the guarantee against your data's correlation.
 
@@ -167,6 +117,6 @@ def calibrate(
     """
     from kfdr_cli.jobs.calibrate import calibrate
 
-    with session.running([*inputs.paths, sheet_options.groups]) as runtime:
-        experiment = _load(inputs, sheet_options, pipeline, grid.alpha, runtime)
+    with session.running([*paths, samples.groups]) as runtime:
+        experiment = _load(paths[0], dialect, samples, pipeline, grid.alpha, runtime)
         deliver_calibration(session, *calibrate(experiment, grid, runtime))

@@ -1,86 +1,94 @@
 """`critical`, `simulate` and `mixture`, which describe a study and read no data."""
 
-from typing import Any
-
 import click
 
-from kfdr_cli.cli import options, types
-from kfdr_cli.cli.help import example
-from kfdr_cli.cli.session import Session, plot_flag, reporting
-from kfdr_cli.settings import check_repeats
-from kfdr_cli.stats.procedures.methods import WITHOUT_DRAWS, Grid
+from kfdr_cli.cli.explore import ONE_K, thresholds
+from kfdr_cli.cli.flags import (
+    Decorator,
+    own_flag,
+    takes,
+)
+from kfdr_cli.cli.help import command
+from kfdr_cli.cli.session import REQUIRED, Session, reporting
+from kfdr_cli.options.kinds import Choice, Count, Number, Several
+from kfdr_cli.options.option import COMMON
+from kfdr_cli.options.settings import MOST_REPEATS, SEED, SEED_HELP, Grid, Planned
+from kfdr_cli.stats.procedures.methods import SARKAR_GUO, WITHOUT_DRAWS, named
+
+effect = own_flag("effect", Number(), "The mean z of a test with a real effect.", default=2.0)
 
 
-@click.command(epilog=example("kfdr critical --n 500 --k 8 -m sarkar-guo,hochberg --top 10"))
-@options.size()
-@options.grid(
-    options.methods(["sarkar-guo"]), options.ks("1"), options.alpha, options.lam(), options.n0
-)
-@options.option(
-    "--j",
-    type=types.Count(0),
-    help="For the adaptive methods: how many p-values are at most lambda.",
-)
-@options.option("--top", type=types.Count(1), help="Only the first N ranks.")
-@options.option(
-    "--figure", type=click.Choice(["1"]), help="Use the settings of the paper's figure."
-)
-@reporting(plot_flag)
-def critical(
-    n: int | None, grid: Grid, j: int | None, top: int | None, figure: str | None, session: Session
-) -> None:
+def paper_figure(settled: str, *numbers: str) -> Decorator:
+    return own_flag(
+        "figure",
+        Choice(*numbers),
+        "Use the settings of this figure of the paper.",
+        not_with={settled: "the figure has its own"},
+    )
+
+
+@command("kfdr critical --n 500 --k 8 -m sarkar-guo,hochberg --top 10")
+@takes("planned", Planned)
+@takes("grid", Grid, ks=ONE_K, methods={"default": (SARKAR_GUO,), "shown": "sarkar-guo"})
+@paper_figure("--n --method --k --n0 --j", "1")
+@reporting("plot")
+def critical(planned: Planned, grid: Grid, figure: str | None, session: Session) -> None:
     """List the critical values for N tests."""
     from kfdr_cli.jobs import planning as job
 
     if figure:
-        options.refuse_given("--figure", "n", "methods", "ks", "n0", "j")
         rules = job.figure_1_rules(grid.alpha)
-    elif n is None:
+    elif planned.n is None:
         raise click.UsageError("Give --n, or --figure 1.")
     else:
-        rules = job.planned_rules(n, grid, j)
+        rules = job.planned_rules(planned.n, grid, planned.j)
     with session.running():
-        result = job.critical_table(rules, top)
+        result = job.critical_table(rules, planned.top)
         if session.plot:
             from kfdr_cli.display.figures.planning import critical_figure
             from kfdr_cli.stats.procedures.critical import curve
 
             session.draw(
-                session.plot, critical_figure([curve(rule, top) for rule in rules], result.caption)
+                session.plot,
+                critical_figure([curve(rule, planned.top) for rule in rules], result.caption),
             )
         session.deliver(result)
 
 
-@click.command(epilog=example("kfdr simulate --n 500 --n1 50 --k 8 --rho 0,0.2 -m proc1,proc2,bh"))
-@options.size()
-@options.option(
-    "--n1", type=types.Several(types.Count(0)), help="How many nulls are false; a comma list."
+@command("kfdr simulate --n 500 --n1 50 --k 8 --rho 0,0.2 -m proc1,proc2,bh")
+@takes("planned", Planned, "n")
+@own_flag("n1", Several(Count(least=0)), "How many tests have a real effect, with commas.", COMMON)
+@effect
+@own_flag(
+    "rho",
+    Several(Number(within="[-1, 1]")),
+    "The correlation of every pair of tests, with commas.",
+    default=(0.0,),
+    shown="0",
 )
-@options.effect
-@options.option(
-    "--rho",
-    type=types.Several(types.Number("[-1, 1]")),
-    default="0",
-    help="The correlation of every pair of tests; a comma list.",
+@takes(
+    "grid",
+    Grid,
+    but=("n0",),
+    ks=ONE_K,
+    methods={"default": named(" ".join(WITHOUT_DRAWS)), "shown": "all that need no draws"},
 )
-@options.methods(WITHOUT_DRAWS, "all that need no draws")
-@options.ks("1")
-@options.alpha
-@options.lam()
-@options.option("--replicates", type=types.Count(2), default=1000, help="Of the whole study.")
-@options.seed
-@options.option(
-    "--figure", type=click.Choice(["2", "3", "4"]), help="Use the settings of the paper's figure."
+@own_flag(
+    "replicates", Count(least=2, most=MOST_REPEATS), "How many studies to simulate.", default=1000
 )
-@reporting(plot_flag, options.threads)
+@own_flag("seed", SEED, SEED_HELP, default=0)
+@paper_figure("--n --n1 --rho --method --k", "2", "3", "4")
+@reporting("plot", "threads")
 def simulate(
-    figure: str | None,
-    alpha: float,
-    lam: float,
+    planned: Planned,
+    n1: tuple[int, ...] | None,
+    effect: float,
+    rho: tuple[float, ...],
+    grid: Grid,
     replicates: int,
     seed: int,
+    figure: str | None,
     session: Session,
-    **design: Any,
 ) -> None:
     """Simulate the power and error rates of the methods.
 
@@ -90,40 +98,36 @@ def simulate(
     from kfdr_cli.display import views
     from kfdr_cli.jobs import planning as job
 
-    check_repeats("--replicates", replicates)
     if figure:
-        options.refuse_given("--figure", "n", "n1", "rho", "methods", "ks")
-        study = job.figure_study(int(figure), design["effect"])
-    elif design["n"] is None or design["n1"] is None:
+        study = job.figure_study(int(figure), effect)
+    elif planned.n is None or n1 is None:
         raise click.UsageError("Give --n and --n1, or --figure.")
     else:
-        study = job.own_study(**design)
+        study = job.own_study(planned.n, n1, effect, rho, grid.methods, grid.ks)
     with session.running() as runtime:
-        result = job.run_study(study, alpha, options.given_lam(lam), replicates, seed, runtime)
+        result = job.run_study(study, grid.alpha, grid.lam, replicates, seed, runtime)
         if session.plot:
             from kfdr_cli.display.figures.planning import simulation_figure
 
             session.draw(
-                session.plot, simulation_figure(result, alpha, int(figure) if figure else None)
+                session.plot, simulation_figure(result, grid.alpha, int(figure) if figure else None)
             )
         session.deliver(result, views.simulate)
 
 
-@click.command(epilog=example("kfdr mixture --n 500 --pi0 0.9 --effect 2 --threshold 0.01 --k 1,8"))
-@options.size(required=True)
-@options.option(
-    "--pi0", type=types.Number("[0, 1]"), required=True, help="The chance that a null is true."
-)
-@options.effect
-@options.thresholds
-@options.ks("1")
+@command("kfdr mixture --n 500 --pi0 0.9 --effect 2 --threshold 0.01 --k 1,8")
+@takes("planned", Planned, "n", n=REQUIRED)
+@own_flag("pi0", Number(within="[0, 1]"), "The chance that a test has no effect.", required=True)
+@effect
+@thresholds
+@takes("grid", Grid, "ks", ks=ONE_K)
 @reporting()
 def mixture(
-    n: int,
+    planned: Planned,
     pi0: float,
     effect: float,
     thresholds: tuple[float, ...],
-    ks: tuple[int, ...],
+    grid: Grid,
     session: Session,
 ) -> None:
     """Compute the exact k-FDR of a planned study.
@@ -133,4 +137,4 @@ def mixture(
     from kfdr_cli.jobs.planning import plan_study
 
     with session.running():
-        session.deliver(plan_study(n, pi0, effect, ks, thresholds))
+        session.deliver(plan_study(planned.n or 0, pi0, effect, grid.ks, thresholds))

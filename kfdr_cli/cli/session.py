@@ -7,9 +7,11 @@ from dataclasses import dataclass, replace
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Any
 
-import click
-
-from kfdr_cli.cli import command_line, options, types
+from kfdr_cli.cli import flags
+from kfdr_cli.cli.process import usable_cores
+from kfdr_cli.options.kinds import Choice, Count, FigureFile, File, Switch
+from kfdr_cli.options.option import COMMON, OTHER, option
+from kfdr_cli.options.settings import PATH
 from kfdr_cli.warning_codes import Notice, gathered, gathering
 
 if TYPE_CHECKING:
@@ -20,18 +22,35 @@ if TYPE_CHECKING:
     from kfdr_cli.stats.procedures.methods import Method
     from kfdr_cli.store.outputs import Output
 
+REQUIRED = {"required": True, "default": None, "shown": ""}  # a change to an option
 MOST_DRAWN_ROWS = 2000  # beyond this a terminal gets TSV, which needs no second look at the rows
 
 
 @dataclass
 class Session:
-    threads: int = 1
-    quiet: bool = False
-    output: str = "-"
-    style: str | None = None  # of a result: a --format, or "rows" for auto but never drawn
-    plot: str | None = None
-    summary_path: str | None = None
-    report_path: str | None = None
+    """The options that say where the results go."""
+
+    # fmt: off
+    output: str = option(
+        COMMON, PATH, "Write the result to this file. A name that ends in .gz, .bz2, .xz or .zst "
+        "is compressed.", "-", shown="standard output", flags="-o --output")
+    report_path: str | None = option(
+        COMMON, File("FILE.html"),
+        "Write one page for a collaborator, with the result, figures and a methods paragraph.",
+        flags="--report")
+    summary_path: str | None = option(
+        COMMON, PATH, "Write the summary to a file: .json, .tsv, or NAME_mqc.json for MultiQC.",
+        flags="--summary")
+    style: str | None = option(  # "rows" is as auto, but never drawn as a table
+        OTHER, Choice("auto", "table", "tsv", "json"),
+        "The form of the result; auto is a table on a terminal, and TSV elsewhere.",
+        shown="auto", flags="--format")
+    plot: str | None = option(OTHER, FigureFile("FILE"), "Draw a figure too: .png, .svg or .pdf.")
+    threads: int | None = option(
+        OTHER, Count(), "How many cores to use.", shown="the cores this process may use")
+    quiet: bool = option(
+        OTHER, Switch(), "Print only errors on standard error.", False, flags="-q --quiet")
+    # fmt: on
 
     @contextmanager
     def running(self, inputs: Sequence[str] = (), *more_outputs: str | None) -> Iterator["Runtime"]:
@@ -47,11 +66,12 @@ class Session:
         self._said: list[Notice] = []
         paths = [self.output, self.plot, self.summary_path, self.report_path, *more_outputs]
         with gathering():
-            command_line.warn_on_repeated_flags()
+            flags.warn_on_repeated_flags()
             with open_outputs(paths, inputs) as self.outputs:
                 self._bar = Bar("Writing" if self.main.may_reach_terminal() else None)
                 shown = sys.stderr.isatty() and not self.quiet
-                self._runtime = Runtime(self.threads, self._bar if shown else Progress())
+                threads = self.threads or usable_cores()
+                self._runtime = Runtime(threads, self._bar if shown else Progress())
                 try:
                     yield self._runtime
                 finally:
@@ -97,20 +117,20 @@ class Session:
         if self.report_path:
             from kfdr_cli.display.report.page import report_page
 
-            page = report_page(replace(outcome, summary=summary), command_line.as_typed())
+            page = report_page(replace(outcome, summary=summary), flags.as_typed())
             self.write(self.report_path, [page])
         self._afterwards.append(lambda: show_summary(summary))
 
     def point_onwards(self, reading: "Reading", methods: "Iterable[Method]", k: int) -> None:
         """The last line of a run that has no summary."""
-        from kfdr_cli.display.wording import ASSUME_INDEPENDENCE, ON_CORRELATION, on_counting
+        from kfdr_cli.display.wording import ASSUME_INDEPENDENCE, on_correlation, on_counting
 
         self._afterwards.append(self._say_warnings)
         at_risk = k > 1 and any(method.assumption in ASSUME_INDEPENDENCE for method in methods)
         if reading.countable:
             self.note(on_counting(reading.countable))
         elif at_risk and not (reading.unit or reading.loci):
-            self.note(ON_CORRELATION)
+            self.note(on_correlation())
 
     def draw(self, path: str, figure: Any) -> None:
         from kfdr_cli.display.figures.canvas import render
@@ -159,22 +179,11 @@ class Session:
             self.note(conclusion)
 
 
-style = options.option(
-    "--format",
-    "style",
-    type=click.Choice(["auto", "table", "tsv", "json"]),
-    default="auto",
-    help="auto is a table on a terminal, and TSV elsewhere.",
-)
-plot_flag = options.option(
-    "--plot", type=types.FigurePath(), help="Draw a figure too: .png, .svg or .pdf."
-)
+def session(*names: str, **changes: dict[str, Any]) -> flags.Decorator:
+    """Gives a command -o, -q, and these other options of a Session."""
+    return flags.takes("session", Session, "output", "quiet", *names, but=(), **changes)
 
 
-def session(*flags: options.Decorator) -> options.Decorator:
-    return options.gather("session", Session, *flags, options.quiet)
-
-
-def reporting(*flags: options.Decorator) -> options.Decorator:
+def reporting(*names: str) -> flags.Decorator:
     """For a command whose result is a small table."""
-    return session(options.output, style, *flags)
+    return session("style", *names, style={"default": "auto"})

@@ -1,30 +1,23 @@
 import click
 
-from kfdr_cli.cli import options, types
-from kfdr_cli.cli.command_line import InOrder
-from kfdr_cli.cli.help import Sectioned, example
-from kfdr_cli.cli.session import Session, session
-from kfdr_cli.stats.procedures.methods import Procedure, check_needs_no_draws
-from kfdr_cli.tables.options import Annotation, Inputs
+from kfdr_cli.cli.flags import Parsed, input_files, takes
+from kfdr_cli.cli.help import InOrder, command
+from kfdr_cli.cli.session import REQUIRED, Session, session
+from kfdr_cli.options.option import options_of
+from kfdr_cli.options.settings import PATH, Annotation, MethodOptions, TableOptions
 
 SCAN = "kfdr shard scan example_data/simulated_gwas_chr1.tsv -o chr1.scan"
 MERGE = "kfdr shard merge *.scan --k 10 -o family.kfdr"
 APPLY = "kfdr shard apply family.kfdr example_data/simulated_gwas_chr1.tsv -o chr1.tsv"
 
-binary_output = options.option(
-    "-o",
-    "--output",
-    type=types.PATH,
-    metavar="FILE",
-    required=True,
-    help="The file to write; - is standard output.",
-)
+BINARY = REQUIRED | {"help": "The file to write; - is standard output."}
 
 
-@click.command(cls=Sectioned, epilog=example(SCAN))
-@session(binary_output, options.threads)
-@options.one_input("[FILE]", (*options.COUNTING_FLAGS, *options.TABLE_FLAGS))
-def scan(inputs: Inputs, session: Session) -> None:
+@command(SCAN)
+@input_files("[FILE]")
+@session("threads", output=BINARY)
+@takes("table", TableOptions, *(one.name for one in options_of(TableOptions) if one.stored))
+def scan(paths: tuple[str], table: TableOptions, session: Session) -> None:
     """Save the sorted p-values of one shard.
 
     A scan serves any method, k and alpha. With --loci each chromosome must be whole in one shard,
@@ -32,40 +25,40 @@ def scan(inputs: Inputs, session: Session) -> None:
     """
     from kfdr_cli.jobs.shard import scan
 
-    with session.running(inputs.paths) as runtime:
-        session.note(scan(inputs, session.main, runtime))
+    with session.running(paths) as runtime:
+        session.note(scan(paths[0], table, session.main, runtime))
 
 
-@click.command(epilog=example(SCAN, MERGE))
-@click.argument("scans", metavar="SCAN...", nargs=-1, required=True, type=types.PATH)
-@options.procedure
-@options.n_tests
-@session(binary_output, options.summary, options.threads)
+@command(SCAN, MERGE)
+@click.argument("scans", metavar="SCAN...", nargs=-1, required=True, type=Parsed(PATH))
+@takes("chosen", MethodOptions, method={"shown": "sarkar-guo"})
+@takes("table", TableOptions, "n_tests")
+@session("summary_path", "threads", output=BINARY)
 def merge(
-    scans: tuple[str, ...], procedure: Procedure, n_tests: int | None, session: Session
+    scans: tuple[str, ...], chosen: MethodOptions, table: TableOptions, session: Session
 ) -> None:
     """Run the procedure over the scans of all shards."""
     from kfdr_cli.jobs.merge import merge
 
-    check_needs_no_draws([procedure.method])
+    procedure = chosen.procedure()
     with session.running(scans) as runtime:
-        session.summarise(merge(scans, procedure, n_tests, session.main, runtime))
+        session.summarise(merge(scans, procedure, table.n_tests, session.main, runtime))
 
 
-@click.command(epilog=example(SCAN, MERGE, APPLY))
-@click.argument("family", type=types.PATH)
-@session(options.output, options.threads)
-@options.annotation
-@options.one_input("[FILE]")
-def apply(family: str, inputs: Inputs, annotation: Annotation, session: Session) -> None:
+@command(SCAN, MERGE, APPLY)
+@click.argument("family", type=Parsed(PATH))
+@input_files("[FILE]")
+@session("threads")
+@takes("annotation", Annotation)
+def apply(family: str, paths: tuple[str], annotation: Annotation, session: Session) -> None:
     """Add the family's results to one shard.
 
     The shard is known by its content, and is read as it was for its scan.
     """
     from kfdr_cli.jobs.shard import apply
 
-    with session.running([family, *inputs.paths]) as runtime:
-        session.note(apply(family, inputs.paths[0], annotation, session.main, runtime))
+    with session.running([family, *paths]) as runtime:
+        session.note(apply(family, paths[0], annotation, session.main, runtime))
 
 
 @click.group(cls=InOrder, commands=(scan, merge, apply), epilog=apply.epilog)

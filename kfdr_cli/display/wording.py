@@ -3,17 +3,16 @@
 from itertools import islice
 from typing import NamedTuple
 
-from kfdr_cli.errors import counted, quoted
-from kfdr_cli.results.reading import describe_distance, describe_groups, describe_source, nouns
+from kfdr_cli.errors import adjust_with_matrix, counted, flag, quoted
+from kfdr_cli.results.reading import describe_groups, describe_source
 from kfdr_cli.results.resampling import SOURCES, describe_matrix
-from kfdr_cli.results.summary import Summary
+from kfdr_cli.results.summary import Summary, counting_in
+from kfdr_cli.stats.procedures.counting import describe_distance
 from kfdr_cli.stats.procedures.methods import INDEPENDENCE, KNOWN_N0, METHODS, RESAMPLED
 from kfdr_cli.warning_codes import Code, Effect, Notice
 
 ASSUME_INDEPENDENCE = (INDEPENDENCE, KNOWN_N0)
-ON_CORRELATION = "Correlated tests break the guarantee: see kfdr adjust --matrix, or use -m bh."
 BELOW_RAW = "At k > 1 adjusted values can lie far below the raw p-values, as here. Rank by the raw."
-K_NEEDS_DRAWS = "Here k adds nothing: pass --matrix to gain from it, or use k = 1 to claim the FDR."
 LONG_LIST = 100  # discoveries, from which on k changes little
 FAMILIES_SHOWN = 8
 
@@ -33,7 +32,7 @@ def notices_in(summary: Summary) -> list[Notice]:
 
 
 def nouns_of(summary: Summary) -> tuple[str, str]:
-    return nouns(summary["unit"], summary["loci"])
+    return counting_in(summary).nouns
 
 
 def condition(summary: Summary) -> str:
@@ -41,11 +40,11 @@ def condition(summary: Summary) -> str:
     if summary["loci"]:
         return f"{by_simulation}if LD does not reach past {describe_distance(summary['loci'])}"
     method = METHODS[summary["method"]]
-    said = (method.at_k_1 if method.at_k_1 and summary["k"] == 1 else method.assumption).condition
+    assumption = method.at_k_1 if method.at_k_1 and summary["k"] == 1 else method.assumption
+    one, several = nouns_of(summary)
+    said = assumption.condition.format(tests=several)
     if not summary["unit"]:
         return said
-    one, several = nouns_of(summary)
-    said = said.replace("tests", several)
     said += f", and if the rows of each {one} are independent or positively dependent"
     if summary["assumption"].endswith("by simulation") and "simulation" not in said:
         return by_simulation + said[0].lower() + said[1:]
@@ -99,7 +98,7 @@ def _about_tests(summary: Summary) -> str:
         blank and f"{counted(blank, 'cell' if summary['columns'] else 'row')} with no p-value",
         summary["n_invalid"] and f"{summary['n_invalid']:,} {invalid}",
         summary["n_excluded"] and f"{summary['n_excluded']:,} left out by {summary['excluded_by']}",
-        f"{added:,} added by --n-tests" if added else "",
+        f"{added:,} added by {flag('--n-tests')}" if added else "",
     ]
     return "; ".join(filter(None, parts))
 
@@ -120,7 +119,7 @@ def _what_was_tested(summary: Summary) -> list[tuple[str, str, str]]:
     rows, groups = (
         ("Variants", "Candidate loci") if summary["loci"] else ("Rows", nouns_of(summary)[1])
     )
-    how = describe_groups(summary["unit"], summary["loci"], summary["position"])
+    how = describe_groups(counting_in(summary), summary["position"])
     return [
         (rows, f"{summary['n_rows_tested']:,}", _about_tests(summary)),
         (groups.capitalize(), f"{summary['n_leads']:,}", how),
@@ -180,10 +179,16 @@ def remarks(summary: Summary) -> list[str]:
     return [*said, at_floor(summary)] if summary["n_at_floor"] else said
 
 
-def on_counting(flag: str) -> str:
-    what = "loci" if "--loci" in flag else "genes"
+def on_correlation(can_draw: bool = True) -> str:
+    way = f"see {adjust_with_matrix()}, or" if can_draw else "for those,"
+    return f"Correlated tests break the guarantee: {way} use {flag('--method', 'bh')}."
+
+
+def on_counting(option: str) -> str:
+    what = "loci" if "--loci" in option else "genes"
     return (
-        f"The guarantee counts rows, and far more of the {what} can be false: {flag} counts {what}."
+        f"The guarantee counts rows, and far more of the {what} can be false: {option} counts "
+        f"{what}."
     )
 
 
@@ -193,9 +198,12 @@ def _way_to_more(summary: Summary) -> str:
         return f"For more discoveries on a table like this, use -m robust {own['where']}."
     k_adds_nothing = summary["k"] == 1 or summary["n_rejected"] <= 1.02 * summary["bh_rejected"]
     if summary["n_rejected"] >= LONG_LIST and k_adds_nothing and summary["pi0"] < 0.95:
-        return "A long list gains from the share of true nulls: use -m robust."
+        return f"A long list gains from the share of true nulls: use {flag('--method', 'robust')}."
     if summary["n_rejected"] < LONG_LIST <= summary["n_tests"] and summary["k"] == 1:
-        return "A short list gains from k: decide how many false leads you can afford, and use --k."
+        return (
+            "A short list gains from k: decide how many false leads you can afford, and set "
+            f"{flag('--k')} to one more."
+        )
     return ""
 
 
@@ -218,14 +226,11 @@ def next_step(summary: Summary) -> str:
         return way
     waits_for_draws = METHODS[summary["method"]].may_use_draws and not summary["draws"]
     if one_whole_family and waits_for_draws and 1 < summary["k"] <= summary["n_rejected"]:
-        return K_NEEDS_DRAWS
-    if not hangs_on_independence(summary):
-        return ""
-    return (
-        ON_CORRELATION
-        if one_whole_family
-        else "Correlated tests break the guarantee: for those, use -m bh."
-    )
+        return (
+            f"Here k adds nothing: pass {flag('--matrix')} to gain from it, or use k = 1 to claim "
+            "the FDR."
+        )
+    return on_correlation(one_whole_family) if hangs_on_independence(summary) else ""
 
 
 def warning(notice: Notice) -> Paragraph:

@@ -1,14 +1,15 @@
 """The main job: a table goes in, and comes out with the new columns."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
-from kfdr_cli.errors import UsageError
+from kfdr_cli.errors import UsageError, flag
 from kfdr_cli.jobs.collect import draw_from_files, likely_hits, open_reader, sort_values
 from kfdr_cli.jobs.effects import EffectColumn
 from kfdr_cli.jobs.own_column import OwnColumns
+from kfdr_cli.options.settings import Annotation, DrawSource, TableOptions
 from kfdr_cli.results.adjusted_cells import CellsByStep
 from kfdr_cli.results.diagnosis import Effects, choices_of, diagnose, draws_depth
 from kfdr_cli.results.outcome import Outcome, ResultTable
@@ -16,14 +17,12 @@ from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.resampling import Resampling
 from kfdr_cli.results.summary import summarise
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.settings import NO_DRAWS, DrawSource
 from kfdr_cli.stats.procedures.family import Family, family_size
 from kfdr_cli.stats.procedures.methods import Procedure
 from kfdr_cli.stats.procedures.ranked import Ranked
 from kfdr_cli.stats.procedures.steps import Piece, Steps
 from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.runs import Runs
-from kfdr_cli.tables.options import Annotation, Inputs
 from kfdr_cli.tables.reader import Reader
 from kfdr_cli.tables.table import NewCells
 
@@ -55,16 +54,16 @@ def adjust_sorted(
 def adjust_rows(
     reader: Reader,
     procedure: Procedure,
-    n_tests: int | None,
     draw: Draw,
     annotation: Annotation,
     runtime: Runtime,
 ) -> tuple[NewCells, Outcome]:
     """All but the writing."""
-    if reader.options.grouped:
+    n_tests = reader.options.n_tests
+    if reader.options.counting.grouped:
         from kfdr_cli.jobs.groups import adjust_groups  # only now, to start faster
 
-        return adjust_groups(reader, procedure, n_tests, annotation, runtime)
+        return adjust_groups(reader, procedure, annotation, runtime)
     if not reader.options.several_families:
         own = OwnColumns(reader, procedure.alpha, whole=n_tests is None)
         effect = EffectColumn(reader) if annotation.report else None
@@ -81,10 +80,13 @@ def adjust_rows(
         steps = Steps(pieces)
         return CellsByStep(steps, procedure.alpha, threshold, reading.observed), outcome
     if procedure.n0 is not None:
-        raise UsageError("--n0 describes one family, so it does not go with --by or --each-column")
+        raise UsageError(
+            f"{flag('--n0')} describes one family, so it does not go with {flag('--by')} or "
+            f"{flag('--each-column')}"
+        )
     from kfdr_cli.jobs.adjust_by import adjust_by_family  # only now, to start faster
 
-    return adjust_by_family(reader, procedure, n_tests, annotation, runtime)
+    return adjust_by_family(reader, procedure, annotation, runtime)
 
 
 def _top_rows(reader: Reader, cells: NewCells, annotation: Annotation) -> ResultTable:
@@ -100,18 +102,19 @@ def _top_rows(reader: Reader, cells: NewCells, annotation: Annotation) -> Result
 
 
 def adjust_tables(
-    inputs: Inputs,
+    paths: Sequence[str],
+    options: TableOptions,
     procedure: Procedure,
     annotation: Annotation,
     output: Output,
     runtime: Runtime,
-    source: DrawSource = NO_DRAWS,
+    source: DrawSource = DrawSource(),
 ) -> Outcome:
-    reader = open_reader(inputs, runtime)
+    reader = open_reader(paths, options, runtime)
     reader.check_output(output, annotation)
-    annotation = replace(annotation, hits_upto=likely_hits(procedure.alpha, inputs.options))
+    annotation = replace(annotation, hits_upto=likely_hits(procedure.alpha, options))
     cells, outcome = adjust_rows(
-        reader, procedure, inputs.n_tests, partial(draw_from_files, source), annotation, runtime
+        reader, procedure, partial(draw_from_files, source), annotation, runtime
     )
     reader.write(output, annotation, cells)
     return replace(outcome, top_rows=_top_rows(reader, cells, annotation))

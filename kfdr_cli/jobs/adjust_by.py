@@ -7,8 +7,9 @@ from itertools import chain
 import numpy as np
 
 from kfdr_cli.arrays import Bools, Floats, Ints
-from kfdr_cli.errors import DataError, quoted
+from kfdr_cli.errors import DataError, flag, quoted
 from kfdr_cli.jobs.collect import describe
+from kfdr_cli.options.settings import Annotation
 from kfdr_cli.results.adjusted_cells import CellsByTest
 from kfdr_cli.results.diagnosis import diagnose
 from kfdr_cli.results.families import Families
@@ -26,13 +27,12 @@ from kfdr_cli.store.runs import Runs, Sorter
 from kfdr_cli.tables.batches.batch import Batch
 from kfdr_cli.tables.batches.family_keys import FamilyKeys
 from kfdr_cli.tables.batches.labels import Labels
-from kfdr_cli.tables.options import Annotation
 from kfdr_cli.tables.reader import Reader
 
 SEGMENT = 1 << 19  # tests that are dealt into the buckets at once
 LARGE = 1 << 18  # a family with more tests is adjusted on its own, as a whole table is
 
-Counted = tuple[Ints, FamilyCounts]  # some families, and their counts
+SomeCounts = tuple[Ints, FamilyCounts]  # some families, and their counts
 
 
 def deal(
@@ -48,7 +48,11 @@ def deal(
     def segments() -> Iterator[list[tuple[Floats, Bools, Labels | None]]]:
         held, tests = [], 0
         for batch in batches:
-            p = values.order_keys(batch.p, batch.values) if reader.options.grouped else batch.p
+            p = (
+                values.order_keys(batch.p, batch.values)
+                if reader.options.counting.grouped
+                else batch.p
+            )
             held.append((p, batch.selected, batch.keys))
             if (tests := tests + batch.p.size) >= max(SEGMENT, len(keys)):
                 yield held
@@ -90,7 +94,7 @@ class _Ranking:
         steps = Steps(family.pieces())
         return steps, FamilyCounts.of_one(family.counts(), family.histogram)
 
-    def rank(self, bucket: int, runtime: Runtime) -> list[Counted]:
+    def rank(self, bucket: int, runtime: Runtime) -> list[SomeCounts]:
         is_large, counted = self._large[bucket::BUCKETS], []
         steps = {}
         for number in np.flatnonzero(is_large).tolist():
@@ -139,21 +143,18 @@ def _rank(
 
 
 def adjust_by_family(
-    reader: Reader,
-    procedure: Procedure,
-    n_tests: int | None,
-    annotation: Annotation,
-    runtime: Runtime,
+    reader: Reader, procedure: Procedure, annotation: Annotation, runtime: Runtime
 ) -> tuple[CellsByTest, Outcome]:
-    """`n_tests` is the size of each family."""
+    n_tests = reader.options.n_tests  # of each family
     check_k(procedure.k, n_tests or 0)
     keys = FamilyKeys(reader.tables_with_columns[0].columns, reader.options.each_column)
     buckets = Buckets(missing=UNTESTED)
     pooled, sizes = deal(reader, reader.scan(annotation), keys, buckets, runtime)
     if n_tests is not None and sizes.max(initial=0) > n_tests:
         raise DataError(
-            f"--n-tests is {n_tests}, but family {quoted(keys.name(int(sizes.argmax())))} has "
-            f"{sizes.max()} p-values; give the number of all tests in one family"
+            f"{flag('--n-tests')} is {n_tests}, but family "
+            f"{quoted(keys.name(int(sizes.argmax())))} has {sizes.max()} p-values; give the "
+            "number of all tests in one family"
         )
     histogram, shown = Histogram.of(pooled, procedure.lam), keys.in_order()
     all_tests = pooled.size if n_tests is None else n_tests * shown.size

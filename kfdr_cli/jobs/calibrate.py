@@ -8,10 +8,10 @@ import numpy as np
 from kfdr_cli.arrays import Floats, Ints
 from kfdr_cli.errors import DataError
 from kfdr_cli.jobs.experiment import Experiment
+from kfdr_cli.options.settings import Grid
 from kfdr_cli.results.outcome import ResultTable
 from kfdr_cli.results.warnings import warn_if_unproven
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.stats.procedures.methods import Grid
 from kfdr_cli.stats.resampling import null_ranks
 from kfdr_cli.stats.resampling.calibration import Calibration, Verdict, calibration, judge, outcomes
 from kfdr_cli.stats.resampling.labellings import Labellings

@@ -1,29 +1,30 @@
 """The first pass, which every job on a table of p-values starts with."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from kfdr_cli.errors import flag
 from kfdr_cli.jobs.effects import EffectColumn
 from kfdr_cli.jobs.own_column import OwnColumns
+from kfdr_cli.options.settings import Annotation, DrawSource, TableOptions
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.resampling import Resampling
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.settings import DrawSource
 from kfdr_cli.stats.resampling.draws import Draws
 from kfdr_cli.store.runs import Runs, Sorter
 from kfdr_cli.tables.columns.columns import Columns
 from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.options import LARGEST_P_IN_A_LOCUS, Annotation, Inputs, TableOptions
+from kfdr_cli.tables.limits import LARGEST_P_IN_A_LOCUS
 from kfdr_cli.tables.parquet.folders import open_sources
 from kfdr_cli.tables.reader import Reader
 from kfdr_cli.tables.table import Digest
 from kfdr_cli.warning_codes import Code, warn
 
 
-def open_reader(inputs: Inputs, runtime: Runtime) -> Reader:
-    reader = Reader(open_sources(inputs.paths), inputs.options, runtime)
+def open_reader(paths: Sequence[str], options: TableOptions, runtime: Runtime) -> Reader:
+    reader = Reader(open_sources(paths), options, runtime)
     reader.require_content()
     return reader
 
@@ -82,7 +83,7 @@ def resample(
         return Resampling()
     if not depth:
         message = (
-            f"{given} was not used: only resampled, robust and westfall-young work with draws."
+            f"{flag(given)} was not used: only resampled, robust and westfall-young use draws."
         )
         warn(Code.UNUSED_DRAWS, message)
         return Resampling()

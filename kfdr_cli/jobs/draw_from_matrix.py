@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kfdr_cli.arrays import Bools, Floats
-from kfdr_cli.errors import DataError, counted, listed
+from kfdr_cli.errors import DataError, counted, flag, is_offered, listed
 from kfdr_cli.jobs.find_samples import find_samples
+from kfdr_cli.options.settings import DrawSource, TableOptions
 from kfdr_cli.results.matrix_warnings import warn_on_spread
 from kfdr_cli.results.resampling import COUNTS_SCALE, ENOUGH_DRAWS, Resampling, warn_on_few_draws
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.settings import DrawSource
 from kfdr_cli.stats.checks.histogram import ALMOST_ONE
 from kfdr_cli.stats.checks.matrix_values import log_normalised, looks_like_counts, looks_unlogged
 from kfdr_cli.stats.resampling.matrix_draws import matrix_draws, unit_rows, varies
@@ -30,7 +30,6 @@ from kfdr_cli.tables.matrices.feature_ids import (
 from kfdr_cli.tables.matrices.locate import locate
 from kfdr_cli.tables.matrices.matrix import Matrix, read_matrix
 from kfdr_cli.tables.matrices.sample_sheet import read_sheet
-from kfdr_cli.tables.options import TableOptions
 from kfdr_cli.tables.reader import Reader
 from kfdr_cli.warning_codes import Code, warn
 
@@ -127,9 +126,10 @@ def _check_unmatched(tests: list[tuple[str, float]], unmatched: set[str], label:
         f"{listed(list(dict.fromkeys(ids))[:4])}"
     )
     if len(ids) > MOST_UNMATCHED * len(counting):
+        and_id = ", and check which column holds the table's ids (--id)"
         raise DataError(
-            f"{what}; give the matrix that the p-values came from, with the same ids, and "
-            "check which column holds the table's ids (--id)"
+            f"{what}; give the matrix that the p-values came from, with the same ids"
+            + (and_id if is_offered("--id") else "")
         )
     warn(Code.UNMATCHED_FEATURES, f"{what}. They count as independent tests.")
 
@@ -161,7 +161,7 @@ def draw_from_matrix(
     x = matrix.values[np.flatnonzero(usable)[rows]]
     _check_unmatched(tests, unmatched, matrix.label)
     _warn_on_groups(x, groups)
-    warn_on_few_draws(source.draws, f"set --draws to {ENOUGH_DRAWS} or more")
+    warn_on_few_draws(source.draws, f"set {flag('--draws')} to {ENOUGH_DRAWS} or more")
     if x.shape[1] <= FEW_SAMPLES:
         message = (
             f"{x.shape[1]} samples cannot show that features are uncorrelated, so they add "

@@ -7,7 +7,8 @@ import numpy as np
 
 from kfdr_cli.arrays import Floats
 from kfdr_cli.errors import DataError, counted
-from kfdr_cli.results.resampling import ENOUGH_DRAWS, FEWEST_DRAWS, Resampling, warn_on_few_draws
+from kfdr_cli.options.settings import FEWEST_DRAWS
+from kfdr_cli.results.resampling import ENOUGH_DRAWS, Resampling, warn_on_few_draws
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.stats.resampling.table_draws import TableDraws

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from kfdr_cli.arrays import Bools, Floats, Ints, some_rows
-from kfdr_cli.errors import DataError, counted
+from kfdr_cli.errors import DataError, counted, flag
+from kfdr_cli.options.settings import Pipeline, SheetOptions, TableOptions
 from kfdr_cli.results import matrix_warnings
 from kfdr_cli.results.resampling import COUNTS_SCALE, describe_sheet
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.settings import Pipeline, SheetOptions
 from kfdr_cli.stats.checks.matrix_values import has_enough_reads, log_normalised
 from kfdr_cli.stats.resampling.draws import Draws
 from kfdr_cli.stats.resampling.labellings import Labellings
@@ -23,7 +23,6 @@ from kfdr_cli.tables.matrices.design import Design
 from kfdr_cli.tables.matrices.locate import locate
 from kfdr_cli.tables.matrices.matrix import Matrix, read_matrix, warn_on_unlisted
 from kfdr_cli.tables.matrices.sample_sheet import SampleSheet
-from kfdr_cli.tables.options import TableOptions
 
 STATISTICS = {"welch": "Welch's t", "pooled": "pooled-variance t"}
 NEW_COLUMNS = ("mean_diff", "t", "pvalue")
@@ -67,10 +66,15 @@ def _take_log2(matrix: Matrix, values: Floats, kept: Ints, pseudocount: float) -
     if (values <= 0).any():
         row, column = np.argwhere(values <= 0)[0]
         value = values[row, column] - pseudocount
-        zero = "pass --zero-is-missing if 0 means not measured, or --pseudocount 1 if it is a value"
-        remedy = zero if value == 0 else "leave out --log2 if these are logarithms already"
+        remedy = f"leave out {flag('--log2')} if these are logarithms already"
+        if value == 0:
+            remedy = (
+                f"pass {flag('--zero-is-missing', True)} if 0 means not measured, or "
+                f"{flag('--pseudocount', 1)} if it is a value"
+            )
         raise DataError(
-            f"{matrix.place(kept[row], column)}: {value:g} has no logarithm for --log2; {remedy}"
+            f"{matrix.place(kept[row], column)}: {value:g} has no logarithm for {flag('--log2')}; "
+            f"{remedy}"
         )
     np.log2(values, out=values)
 
@@ -148,7 +152,7 @@ def prepare(
     if not tested.any() and not (pipeline.counts or pipeline.zero_is_missing):
         raise DataError(
             f"{matrix.label}: no feature is left that is complete and varies; check the values and "
-            "--max-value"
+            f"{flag('--max-value')}"
         )
     rows = np.flatnonzero(tested)
     matrix_warnings.warn_on_untested(tested, enough_reads)

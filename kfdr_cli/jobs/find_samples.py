@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from kfdr_cli.arrays import Bools, some_rows
-from kfdr_cli.errors import DataError, counted, listed
+from kfdr_cli.errors import DataError, counted, is_offered, listed
+from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.checks.matrix_columns import judge_columns
 from kfdr_cli.tables.columns.names import statistics_among
@@ -16,7 +17,6 @@ from kfdr_cli.tables.formats import open_whole
 from kfdr_cli.tables.matrices.feature_ids import counts_rows, find_id_columns
 from kfdr_cli.tables.matrices.locate import numeric_columns
 from kfdr_cli.tables.matrices.matrix import Matrix, build_matrix, read_turned
-from kfdr_cli.tables.options import TableOptions
 from kfdr_cli.tables.table import ANY_COLUMN, WholeTable
 from kfdr_cli.warning_codes import Code, warn
 
@@ -65,10 +65,13 @@ def _judged(matrix: Matrix, kept: Bools) -> Bools:
     )
     columns = np.flatnonzero(kept)
     if names := [matrix.samples[i] for i in columns[unclear]]:
+        remedy = "leave them out of the matrix"
+        if is_offered("--groups"):
+            remedy = "list the real samples in a sheet, and pass --groups"
         warn(
             Code.ODD_SAMPLES,
             f"{listed(names, 4)} counted as samples, but are unlike the others. If they are "
-            "annotation, list the real samples in a sheet, and pass --groups.",
+            f"annotation, {remedy}.",
         )
     return np.isin(np.arange(kept.size), columns[~left_out])
 

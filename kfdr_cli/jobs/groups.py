@@ -10,12 +10,14 @@ import numpy as np
 from kfdr_cli.arrays import Floats, Ints
 from kfdr_cli.jobs.adjust_by import deal
 from kfdr_cli.jobs.collect import describe
+from kfdr_cli.options.settings import Annotation
 from kfdr_cli.results.adjusted_cells import CellsByRow
 from kfdr_cli.results.diagnosis import Diagnosis, Manhattan, choices_of, diagnose, manhattan
 from kfdr_cli.results.outcome import Outcome
-from kfdr_cli.results.summary import Summary, summarise
+from kfdr_cli.results.summary import Summary, counting_in, summarise
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.checks.histogram import Histogram
+from kfdr_cli.stats.procedures.counting import Counting
 from kfdr_cli.stats.procedures.cuts import MARGIN
 from kfdr_cli.stats.procedures.family import Family, family_size
 from kfdr_cli.stats.procedures.groups import Scored, Simes, find_leads
@@ -28,7 +30,6 @@ from kfdr_cli.store.runs import Runs, Sorter
 from kfdr_cli.tables.batches.batch import Batch
 from kfdr_cli.tables.batches.family_keys import FamilyKeys
 from kfdr_cli.tables.columns.genome import chromosome_name
-from kfdr_cli.tables.options import Annotation
 from kfdr_cli.tables.reader import TOP_ROWS, Reader
 
 MOST_LEADS_SHOWN = 500  # in a report
@@ -152,25 +153,22 @@ def read_groups(reader: Reader, batches: Iterable[Batch], runtime: Runtime) -> G
 
 
 def scores_and_n(
-    groups: Scored, rows: int, against_all_rows: bool, n_tests: int | None
+    groups: Scored, rows: int, counting: Counting, n_tests: int | None
 ) -> tuple[RankedArray, int]:
     """What the method runs on. `rows` are those that have a p-value."""
-    scores = RankedArray.of(groups.scores(against_all_rows))
-    return scores, family_size(rows, n_tests) if against_all_rows else scores.size
+    scores = RankedArray.of(groups.scores(counting))
+    return scores, counting.n(family_size(rows, n_tests), scores.size)
 
 
-def cells_of(
-    groups: Groups, against_all_rows: bool, steps: Steps, numbers: Ints, summary: Summary
-) -> CellsByRow:
+def cells_of(groups: Groups, steps: Steps, numbers: Ints, summary: Summary) -> CellsByRow:
     """`numbers` are those of the discoveries among these groups, the strongest first."""
-    alpha, scores = summary["alpha"], groups.scores(against_all_rows)
+    counting = counting_in(summary)
+    alpha, scores = summary["alpha"], groups.scores(counting)
     number_of = np.zeros(scores.size, np.int64)
-    number_of[groups.strongest_first(against_all_rows)[: numbers.size]] = numbers
+    number_of[groups.strongest_first(counting)[: numbers.size]] = numbers
     # p_(j) * m / j <= alpha * R / n, to the ten digits with which adjusted values are compared.
     limit = rejection_limit(alpha) * summary["n_rejected"] / max(summary["n_tests"], 1)
-    rows, supported = groups.supporting(
-        np.where(number_of, limit / groups.weights(against_all_rows), -1.0)
-    )
+    rows, supported = groups.supporting(np.where(number_of, limit / groups.weights(counting), -1.0))
     others = rows != groups.lead_rows[supported]
     rows = np.append(groups.lead_rows, rows[others])
     codes = np.full(rows.size, UNTESTED)
@@ -183,20 +181,19 @@ def cells_of(
 def with_manhattan(found: Diagnosis, groups: Groups | None) -> Diagnosis:
     if not isinstance(groups, Loci) or not found.choices:
         return found
-    discoveries = groups.strongest_first(against_all_rows=True)[: found.choices.counts.n_rejected]
+    discoveries = groups.strongest_first(Counting(loci=1))[: found.choices.counts.n_rejected]
     return replace(found, manhattan=groups.manhattan(discoveries))
 
 
 def adjust_groups(
     reader: Reader,
     procedure: Procedure,
-    n_tests: int | None,
     annotation: Annotation,
     runtime: Runtime,
 ) -> tuple[CellsByRow, Outcome]:
     groups = read_groups(reader, reader.scan(annotation), runtime)
-    against_all_rows = reader.options.against_all_rows(n_tests)
-    scores, n = scores_and_n(groups, groups.p.size, against_all_rows, n_tests)
+    counting, n_tests = reader.options.counting, reader.options.n_tests
+    scores, n = scores_and_n(groups, groups.p.size, counting, n_tests)
     histogram = Histogram.of(groups.p, procedure.lam)
     family = Family(procedure, scores, n)
     steps, counts = Steps(family.pieces()), family.counts()
@@ -208,7 +205,7 @@ def adjust_groups(
         figures = diagnose(groups.p, n_tests or groups.p.size, histogram, choices, of_groups=True)
         figures = with_manhattan(figures, groups)
         shown = max(min(counts.n_rejected, MOST_LEADS_SHOWN), TOP_ROWS)
-        reader.fetch_top_rows(groups.lead_rows[groups.strongest_first(against_all_rows)[:shown]])
+        reader.fetch_top_rows(groups.lead_rows[groups.strongest_first(counting)[:shown]])
     del groups.p
     numbers = np.arange(1, counts.n_rejected + 1)
-    return cells_of(groups, against_all_rows, steps, numbers, summary), Outcome(summary, figures)
+    return cells_of(groups, steps, numbers, summary), Outcome(summary, figures)

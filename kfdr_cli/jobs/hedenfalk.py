@@ -7,12 +7,12 @@ import numpy as np
 
 from kfdr_cli.arrays import Floats
 from kfdr_cli.jobs.experiment import Experiment, prepare
+from kfdr_cli.options.settings import Grid, Pipeline
 from kfdr_cli.results.outcome import ResultTable
 from kfdr_cli.results.warnings import warn_if_unproven
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.settings import Pipeline
 from kfdr_cli.stats.procedures.cuts import Families
-from kfdr_cli.stats.procedures.methods import PAPER_KS, Grid
+from kfdr_cli.stats.procedures.methods import PAPER_KS
 from kfdr_cli.stats.resampling.draws import Draws
 from kfdr_cli.stats.resampling.permutation import fresh_runs
 from kfdr_cli.tables.matrices.hedenfalk_data import is_original, read_ratios
@@ -62,7 +62,7 @@ def _table(
     for procedure in procedures:
         name, k = procedure.method.name, procedure.k
         published = dict(zip(PAPER_KS, PUBLISHED.get(name, ()), strict=False))
-        paper = published.get(k) if (grid.alpha, grid.lam) == PAPER_SETTINGS else None
+        paper = published.get(k) if (grid.alpha, grid.common_lam) == PAPER_SETTINGS else None
         low = high = None
         # Other runs have their own draws, which are not made.
         if others and not (procedure.uses_draws and draws and draws.observed is None):
@@ -70,7 +70,7 @@ def _table(
             low = int(np.quantile(counts, 0.025, method="lower"))
             high = int(np.quantile(counts, 0.975, method="higher"))
         rows.append((name, k, int(ours.rejections(procedure)[0]), paper, low, high))
-    caption = f"{caption}; alpha = {grid.alpha:g}, lambda = {grid.lam:g}"
+    caption = f"{caption}; alpha = {grid.alpha:g}, lambda = {grid.common_lam:g}"
     warn_if_unproven(procedures)
     return ResultTable(COLUMNS, rows, caption)
 

@@ -1,22 +1,24 @@
 """`shard merge`: the scans of all shards become one family, if they belong together."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from kfdr_cli.arrays import Ints
-from kfdr_cli.errors import DataError, listed, quoted
+from kfdr_cli.errors import DataError, flag, listed, quoted
 from kfdr_cli.jobs.groups import scores_and_n
 from kfdr_cli.results.outcome import Outcome
-from kfdr_cli.results.reading import Reading, describe_distance, nouns
+from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.shard_files import Scan, Shard, read_scan, write_family
 from kfdr_cli.results.summary import Summary, summarise
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.checks.histogram import Histogram
+from kfdr_cli.stats.procedures.counting import Counting, describe_distance
 from kfdr_cli.stats.procedures.family import Family
 from kfdr_cli.stats.procedures.groups import Scored
-from kfdr_cli.stats.procedures.methods import Procedure, check_grouped
+from kfdr_cli.stats.procedures.methods import Procedure, check_usable
 from kfdr_cli.store.container import FAMILY, check_destination
 from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.runs import Runs
@@ -50,23 +52,22 @@ def _together(readings: Sequence[Reading]) -> Reading:
     )
 
 
+def _way_of_reading(shard: Shard) -> str:
+    """The settings that change which p-values a scan has, in words."""
+    reading, options = shard.reading, shard.options
+    said = [str(reading.column), reading.scale]
+    said += sorted(f"{column}{sign}{value}" for column, sign, value in options.where)
+    others = {"--position": reading.position, "--min-p": options.min_p}
+    return " ".join(said + [flag(name, value) for name, value in others.items() if value])
+
+
 def _warn_on_scans(shards: Sequence[Shard]) -> None:
     for shard in shards:
         for doubt in shard.doubts:
             warn(*doubt)
-    ways = dict.fromkeys(
-        " ".join(
-            [shard.reading.column, shard.reading.scale, *sorted(map("=".join, shard.options.where))]
-            + sorted(map("!=".join, shard.options.unless))
-            + sorted(f"{name}{sign}{limit:g}" for name, sign, limit in shard.options.limits)
-            + ([f"--position {shard.reading.position}"] if shard.reading.position else [])
-            + ([f"--min-p {shard.options.min_p}"] if shard.options.min_p else [])
-        )
-        for shard in shards
-        if shard.reading.column
-    )
+    ways = dict.fromkeys(_way_of_reading(shard) for shard in shards if shard.reading.column)
     if len(ways) > 1:
-        what = "column, scale, --where, --position or --min-p"
+        what = "how they were read"
         warn(Code.MIXED_SCANS, f"The scans differ in {what}: {listed(list(ways), 4)}.")
 
 
@@ -110,7 +111,9 @@ def _check_apart(paths: Sequence[str], scans: Sequence[Scan]) -> None:
     """A locus or unit is scored within one shard, so a part of it elsewhere would count anew."""
     found_in: dict[str, str] = {}
     for path, scan in zip(paths, scans, strict=True):
-        what = "chromosome" if scan.shard.options.loci else nouns(scan.shard.reading.unit, None)[0]
+        what = (
+            "chromosome" if scan.shard.options.loci else Counting(scan.shard.reading.unit).nouns[0]
+        )
         for name in scan.spans:
             if (first := found_in.setdefault(name, path)) != path:
                 shown = quoted(name.replace("\0", ","))
@@ -153,13 +156,15 @@ def merge(
     _check_counted_alike(paths, shards)
     _check_apart(paths, scans)
     _warn_on_scans(shards)
-    reading, options = _together([shard.reading for shard in shards]), shards[0].options
+    reading = _together([shard.reading for shard in shards])
+    # Where no shard has a header, only the flags say what is counted.
+    reading = replace(reading, unit=reading.unit or shards[0].options.unit)
     p, groups = Runs([scan.p for scan in scans], runtime.progress), _all_groups(scans)
-    against_all_rows, leads = options.against_all_rows(n_tests), None
-    if options.grouped:
-        check_grouped([procedure.method], None, against_all_rows)
+    counting, leads = reading.counting(n_tests), None
+    check_usable([procedure.method], None, counting)
+    if counting.grouped:
         leads, histogram = groups.sizes.size, Histogram.of(p, procedure.lam)
-        family = Family(procedure, *scores_and_n(groups, p.size, against_all_rows, n_tests))
+        family = Family(procedure, *scores_and_n(groups, p.size, counting, n_tests))
     else:
         family = Family(procedure, p, n_tests)
         histogram = family.histogram
@@ -169,9 +174,7 @@ def merge(
         return summarise(reading, procedure, family.counts(), histogram, n_tests, leads=leads)
 
     def discoveries() -> list[list[int]]:
-        return _numbers_by_shard(
-            scans, groups.strongest_first(against_all_rows)[: summary()["n_rejected"]]
-        )
+        return _numbers_by_shard(scans, groups.strongest_first(counting)[: summary()["n_rejected"]])
 
     write_family(output, shards, family.pieces(), summary, discoveries)
     return Outcome(summary())

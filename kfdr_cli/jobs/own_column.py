@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from kfdr_cli.arrays import Floats
-from kfdr_cli.errors import quoted
+from kfdr_cli.errors import flag, quoted
 from kfdr_cli.results.reading import OwnColumn
 from kfdr_cli.stats.checks.own_adjustment import follows, larger_family
 from kfdr_cli.tables.batches.batch import Batch
 from kfdr_cli.tables.columns.names import is_scaled_bh
-from kfdr_cli.tables.options import MOST_BYTES_COMPARED, MOST_ROWS_COMPARED
+from kfdr_cli.tables.limits import MOST_BYTES_COMPARED, MOST_ROWS_COMPARED
 from kfdr_cli.tables.reader import Reader
 from kfdr_cli.warning_codes import Code, warn, was_warned
 
@@ -47,12 +47,13 @@ class OwnColumns:
         if fit is None or (is_scaled_bh(name) and not fit.is_exact):
             return
         is_bonferroni = fit.method == "Bonferroni"
-        groups = " If each group of rows had that many, add --by." if is_bonferroni else ""
+        groups = f" If each group of rows had that many, add {flag('--by')}."
         warn(
             Code.LOOKS_FILTERED,
             f"Column {quoted(name)} is {fit.method} for {fit.n:,} tests, but the table has "
             f"{self._reader.tally.rows:,} rows, so the others were left out. Then no guarantee "
-            f"holds: use the full table, or pass --n-tests {fit.n}.{groups}",
+            f"holds: use the full table, or pass {flag('--n-tests', fit.n)}."
+            + (groups if is_bonferroni else ""),
         )
 
     def compare(self) -> OwnColumn | None:
@@ -76,6 +77,6 @@ class OwnColumns:
                 and np.nanmin(tested_p[~covered], initial=1) < all_p[order[-1]]
             ):
                 rejected = int(np.count_nonzero(own[tested] <= self._alpha))
-                flag = f"--where {shlex.quote(name + '!=NA')}"
-                found = OwnColumn(name, int(np.count_nonzero(tested & covered)), rejected, flag)
+                where = f"--where {shlex.quote(name + '!=NA')}"
+                found = OwnColumn(name, int(np.count_nonzero(tested & covered)), rejected, where)
         return found

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from kfdr_cli.arrays import Floats
-from kfdr_cli.errors import DataError, quoted
+from kfdr_cli.errors import DataError, flag, quoted
 from kfdr_cli.jobs.adjust import adjust_sorted
 from kfdr_cli.jobs.experiment import NEW_COLUMNS, Experiment
+from kfdr_cli.options.settings import Annotation
 from kfdr_cli.results.diagnosis import Effects, draws_depth, shown_in_volcano
 from kfdr_cli.results.outcome import Outcome, ResultTable
 from kfdr_cli.results.reading import Reading
@@ -21,7 +22,6 @@ from kfdr_cli.stats.procedures.rounding import decode, last_rejected_code
 from kfdr_cli.stats.procedures.steps import Steps
 from kfdr_cli.stats.resampling.draws import Draws
 from kfdr_cli.tables.batches.batch import Tally
-from kfdr_cli.tables.options import Annotation
 from kfdr_cli.tables.reader import TOP_ROWS
 
 
@@ -31,7 +31,7 @@ def _columns(experiment: Experiment, added: Sequence[str]) -> list[str]:
         remedy = (
             "rename it"
             if taken[0] in NEW_COLUMNS
-            else "give the new ones other names with --prefix"
+            else f"give the new ones other names with {flag('--prefix')}"
         )
         raise DataError(f"{matrix.label} already has a column {quoted(taken[0])}; {remedy}")
     return [*matrix.annotation_names, *added]
@@ -85,6 +85,6 @@ def permute_and_adjust(
 def _resampling(experiment: Experiment, draws: Draws | None) -> Resampling:
     labellings = experiment.labellings
     if draws and labellings.drawn:
-        warn_on_few_draws(draws.B, f"set --permutations to {ENOUGH_DRAWS} or more")
+        warn_on_few_draws(draws.B, f"set {flag('--permutations')} to {ENOUGH_DRAWS} or more")
     seed = labellings.seed if labellings.drawn else None
     return Resampling(draws, "permutations" if draws else None, seed, experiment.used)

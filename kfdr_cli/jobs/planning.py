@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from kfdr_cli.errors import UsageError
+from kfdr_cli.options.settings import Grid
 from kfdr_cli.results.outcome import ResultTable
 from kfdr_cli.results.warnings import warn_if_unproven
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.planning.simulation import RATES, Scenario, simulate
 from kfdr_cli.stats.procedures.critical import critical_values, planned_rule
 from kfdr_cli.stats.procedures.levels import Rule
-from kfdr_cli.stats.procedures.methods import METHODS, Grid, Method, Procedure, check_k
+from kfdr_cli.stats.procedures.methods import METHODS, Method, Procedure, check_k
 
 FIGURE_1_PANELS = ((500, 8), (1000, 10), (2000, 15), (5000, 20))
 FIGURE_1_METHODS = ("sarkar-guo", "sarkar-kfwer", "hochberg")
@@ -124,9 +125,7 @@ def run_study(
         wanted = [(method, k) for method in study.methods for k in ks]
         # The oracle is told the true n0, and is not defined for k above it.
         procedures = {
-            (method, k): Procedure(
-                method, k, alpha, method.lam(lam), n0 if method.name == "oracle" else None
-            )
+            (method, k): Procedure(method, k, alpha, lam, n0 if method.name == "oracle" else None)
             for method, k in wanted
             if method.name != "oracle" or k <= n0
         }
@@ -139,7 +138,7 @@ def run_study(
             rates: Any = found.get((method, k), ([None] * len(RATES),) * 2)
             mean, error = ([each[0] if scenario.n1 else None, *each[1:]] for each in rates)
             rows.append((method.name, k, scenario.n, scenario.n1, scenario.rho, *mean, *error))
-    lambdas = " and ".join(dict.fromkeys(f"{method.lam(lam):g}" for method in study.methods))
+    lambdas = " and ".join(dict.fromkeys(f"{one.lam:g}" for one in used))
     effect = study.cells[0][0].effect
     caption = (
         f"{replicates:,} simulated replicates; effect = {effect:g}, "

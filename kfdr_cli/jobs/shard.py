@@ -10,8 +10,8 @@ import numpy as np
 from kfdr_cli.errors import DataError, counted
 from kfdr_cli.jobs.collect import describe, likely_hits, sort_values
 from kfdr_cli.jobs.groups import Groups, cells_of, read_groups
+from kfdr_cli.options.settings import Annotation, TableOptions
 from kfdr_cli.results.adjusted_cells import CellsByStep
-from kfdr_cli.results.reading import nouns
 from kfdr_cli.results.shard_files import FamilyFile, Shard, write_scan
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.procedures.steps import Steps
@@ -19,7 +19,6 @@ from kfdr_cli.store.container import SCAN, check_destination
 from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.runs import Runs
 from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.options import Annotation, Inputs, TableOptions
 from kfdr_cli.tables.reader import Reader
 from kfdr_cli.tables.table import NewCells
 from kfdr_cli.warning_codes import gathered, gathering
@@ -37,7 +36,7 @@ def _read_shard(
 ) -> _Read:
     with gathering():  # its warnings are stored, for the merge to say
         reader, digest, groups = Reader([source], options, runtime), hashlib.sha256(), None
-        if options.grouped:
+        if options.counting.grouped:
             groups = read_groups(reader, reader.scan(annotation, digest.update), runtime)
             p, reading = groups.p, describe(reader, groups.p.size, groups.p.largest())
         else:
@@ -45,14 +44,13 @@ def _read_shard(
         return _Read(reader, p, groups, Shard(digest.hexdigest(), options, reading, gathered()))
 
 
-def scan(inputs: Inputs, output: Output, runtime: Runtime) -> str:
+def scan(path: str, options: TableOptions, output: Output, runtime: Runtime) -> str:
     check_destination(output, SCAN)
-    _, p, groups, shard = _read_shard(Source(inputs.paths[0]), inputs.options, runtime)
+    _, p, groups, shard = _read_shard(Source(path), options, runtime)
     write_scan(output, shard, p, groups, groups.spans() if groups else ())
     said = f"{counted(p.size, 'test')} in {shard.reading.describe()}"
     if groups:
-        one, several = nouns(shard.reading.unit or shard.options.unit, shard.options.loci)
-        said += f"; {counted(groups.sizes.size, one, several)} to be tested"
+        said += f"; {counted(groups.sizes.size, *shard.nouns)} to be tested"
     return said
 
 
@@ -117,13 +115,13 @@ def apply(
     cells: NewCells
     if groups:
         numbers = np.array(family.discoveries[i], np.int64)
-        cells = cells_of(groups, family.against_all_rows, Steps(family.pieces()), numbers, summary)
+        cells = cells_of(groups, Steps(family.pieces()), numbers, summary)
         rejected, size, of_all = numbers.size, groups.sizes.size, summary["n_leads"]
     else:
         (cells, rejected), size, of_all = _cells_of_rows(family, p), p.size, summary["n_tests"]
     del p, groups
     reader.write(output, annotation, cells)
-    tests = counted(size, *nouns(family.shards[i].reading.unit or options.unit, options.loci))
+    tests = counted(size, *family.shards[i].nouns)
     return (
         f"{rejected:,} of this shard's {tests} rejected; in the whole family, "
         f"{summary['n_rejected']:,} of {of_all:,}"

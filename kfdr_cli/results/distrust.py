@@ -1,8 +1,6 @@
 """The warnings that the p-values themselves raise, which put the guarantee in doubt."""
 
-import shlex
-
-from kfdr_cli.errors import counted, quoted
+from kfdr_cli.errors import counted, flag, quoted
 from kfdr_cli.results.families import Families
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.stats.checks import faults
@@ -26,9 +24,9 @@ def guarantee_applies(reading: Reading, by_permutation: bool) -> bool:
 def _sign_of_a_filter(reading: Reading, histogram: Histogram, adaptive: bool) -> str | None:
     if reading.filtered_on and reading.tally.excluded:
         return (
-            f"--where picks rows by {quoted(reading.filtered_on)}, which depends on how their "
-            "tests came out. Then no guarantee holds: filter only on what does not, such as the "
-            "mean count, or pass --n-tests with the number of all tests."
+            f"{flag('--where')} picks rows by {quoted(reading.filtered_on)}, which depends on "
+            "how their tests came out. Then no guarantee holds: filter only on what does not, such "
+            f"as the mean count, or pass {flag('--n-tests')} with the number of all tests."
         )
     for t in sorted({0.5, max(histogram.lam, 0.5), 0.9}) if adaptive else [0.5]:
         if faults.is_empty_above(histogram, t):
@@ -37,7 +35,8 @@ def _sign_of_a_filter(reading: Reading, histogram: Histogram, adaptive: bool) ->
                 seen = f"Only {above:,} of {histogram.size:,} p-values lie above {t:g}"
             return (
                 f"{seen}, so rows may have been left out for their results. Then no guarantee "
-                "holds: use the full table, or pass --n-tests with the number of all tests."
+                f"holds: use the full table, or pass {flag('--n-tests')} with the number of all "
+                "tests."
             )
     return None
 
@@ -55,7 +54,8 @@ def warn_on_each_family(families: Families) -> None:
                 Code.LOOKS_FILTERED,
                 f"In family {quoted(families.name(i))}, {above:,} of {n:,} p-values lie above 0.5, "
                 "so rows may have been left out for their results. Then no guarantee holds: use "
-                "the full table, or pass --n-tests with the number of all tests in a family.",
+                f"the full table, or pass {flag('--n-tests')} with the number of all tests in a "
+                "family.",
             )
             return
 
@@ -81,8 +81,8 @@ def _warn_on_shape(histogram: Histogram, low_count_filter: str | None) -> None:
             "Low counts, discrete or one-sided tests, and Simes' or Bonferroni's values do this."
         )
         if low_count_filter:
-            flag = f"--where {shlex.quote(low_count_filter)}"
-            causes = f"Genes with low counts do this: {flag} leaves them out."
+            where = flag("--where", low_count_filter)
+            causes = f"Genes with low counts do this: {where} leaves them out."
         warn(
             Code.NOT_UNIFORM,
             f"{too_many_large[shape]}. Too many large p-values cost discoveries, and spoil pi0 and "
@@ -97,8 +97,8 @@ def warn_on_p_values(reading: Reading, histogram: Histogram, whole: bool, adapti
         warn(
             Code.INVALID_VALUES,
             f"{counted(tally.invalid, 'value')} could not be p-values, and went untested. If that "
-            "is more than a few typing errors, the others are no p-values either: check --column "
-            "and --scale.",
+            "is more than a few typing errors, the others are no p-values either: check "
+            f"{flag('--column')} and {flag('--scale')}.",
         )
     whole = whole and not was_warned(Code.LOOKS_FILTERED)
     if whole and (sign := _sign_of_a_filter(reading, histogram, adaptive)):
@@ -111,6 +111,6 @@ def warn_on_p_values(reading: Reading, histogram: Histogram, whole: bool, adapti
         warn(
             Code.ZERO_P_VALUES,
             f"{counted(tally.zeros, 'p-value')} of exactly 0 would be rejected at any alpha. "
-            "Permutations and rounding give such zeros. Pass --min-p with the largest p that a 0 "
-            "may stand for: 1/(permutations + 1), or 0.005 for two decimals.",
+            f"Permutations and rounding give such zeros. Pass {flag('--min-p')} with the largest "
+            "p that a 0 may stand for: 1/(permutations + 1), or 0.005 for two decimals.",
         )

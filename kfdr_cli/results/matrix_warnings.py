@@ -1,13 +1,12 @@
 """The warnings about a matrix and its design. docs/permutations.md lists them."""
 
-import shlex
 from collections.abc import Sequence
 
 import numpy as np
 
 from kfdr_cli.arrays import Bools, Floats, some_rows
-from kfdr_cli.errors import counted, listed, quoted
-from kfdr_cli.settings import Pipeline
+from kfdr_cli.errors import adjust_with_matrix, counted, flag, listed, quoted
+from kfdr_cli.options.settings import Pipeline
 from kfdr_cli.stats.checks.matrix_values import (
     FEWEST_READS,
     FEWEST_ROWS,
@@ -31,7 +30,8 @@ def warn_on_spread(x: Floats, sizes: dict[str, int]) -> None:
             f"The typical feature has {max(ratio, 1 / ratio):.1f} times the spread in "
             f"{quoted(wide)} that it has in {quoted(narrow)}. Permutations, and tests that pool "
             "the variance, can then give p-values that are too small. Use a test that "
-            "allows for it, such as limma with a weight for each group, and kfdr adjust --matrix.",
+            "allows for it, such as limma with a weight for each group, and "
+            f"{adjust_with_matrix()}.",
         )
 
 
@@ -42,8 +42,8 @@ def warn_on_unused_design(x: Floats, n_a: int, covariates: Sequence[Covariate]) 
         if not (is_named if len(x) < FEWEST_ROWS else explains_much(share, chance, is_named)):
             continue
         remedy = (
-            f"Pass --block {shlex.quote(name)}; for more covariates, use limma or DESeq2, then "
-            "kfdr adjust --matrix."
+            f"Pass {flag('--block', name)}; for more covariates, use limma or DESeq2, then "
+            f"{adjust_with_matrix()}."
         )
         if not crosses:
             remedy = "No value of it occurs in both groups, so it cannot be told from them."
@@ -60,7 +60,8 @@ def warn_on_values(x: Floats, pipeline: Pipeline) -> None:
         warn(
             Code.RAW_COUNTS,
             "These look like raw counts, so differences in sequencing depth are tested as if they "
-            "were biology. Pass --counts; or use DESeq2 or edgeR, then kfdr adjust --matrix.",
+            f"were biology. Pass {flag('--counts', True)}; or use DESeq2 or edgeR, then "
+            f"{adjust_with_matrix()}.",
         )
     some = some_rows(x)
     zeros_matter = not (pipeline.counts or pipeline.zero_is_missing or pipeline.pseudocount)
@@ -69,7 +70,7 @@ def warn_on_values(x: Floats, pipeline: Pipeline) -> None:
         warn(
             Code.ZEROS_AS_VALUES,
             "Zeros counted as measurements, though every other value is above 1,000. If 0 means "
-            "not measured, as in MaxQuant, pass --zero-is-missing.",
+            f"not measured, as in MaxQuant, pass {flag('--zero-is-missing', True)}.",
         )
 
 
@@ -94,7 +95,7 @@ def warn_on_splits(labellings: Labellings, alpha: float) -> None:
             f"The samples can be split in only {counted(splits, 'way')}, which cannot show an "
             f"FDR below {1 / splits:.3g}. What is rejected at k > 1 is then only the k - 1 free "
             "rejections, which may all be false. For so few samples, use limma or DESeq2, then "
-            "kfdr adjust --matrix.",
+            f"{adjust_with_matrix()}.",
         )
 
 
@@ -105,7 +106,7 @@ def warn_on_sparsity(x: Floats) -> None:
         warn(
             Code.SPARSE_FEATURES,
             f"{share:.0%} of the features are zero in most samples, which makes the pooled "
-            "p-values of the others too small. Pass --null per-feature.",
+            f"p-values of the others too small. Pass {flag('--null', 'per-feature')}.",
         )
 
 

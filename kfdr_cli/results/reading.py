@@ -1,37 +1,16 @@
 """What the first pass over a family's tables found."""
 
-import re
 from dataclasses import dataclass, field
 
 from kfdr_cli.errors import counted, listed, quoted
+from kfdr_cli.stats.procedures.counting import Counting, describe_distance
 from kfdr_cli.tables.batches.batch import Tally
-from kfdr_cli.tables.columns.names import compact
 
 
-def nouns(unit: str | None, loci: int | None) -> tuple[str, str]:
-    """What is counted: one of them, and several."""
-    if loci:
-        return "locus", "loci"
-    if unit is None:
-        return "test", "tests"
-    named = re.fullmatch(
-        r"(?:ensembl|e)?(gene|phenotype|region|peak)(?:id|name|symbol)?", compact(unit)
-    )
-    noun = named[1] if named else "unit"
-    return noun, noun + "s"
-
-
-def describe_distance(pairs: int) -> str:
-    for size, name in ((10**6, "Mb"), (10**3, "kb")):
-        if pairs >= size:
-            return f"{pairs / size:.10g} {name}"
-    return f"{pairs} bp"
-
-
-def describe_groups(unit: str | None, loci: int | None, position: str | None) -> str:
-    if loci:
-        return f"within {describe_distance(loci)}, by {listed(str(position).split(','))}"
-    return f"by {quoted(str(unit))}"
+def describe_groups(counting: Counting, position: str | None) -> str:
+    if counting.loci:
+        return f"within {describe_distance(counting.loci)}, by {listed(str(position).split(','))}"
+    return f"by {quoted(str(counting.unit))}"
 
 
 def describe_source(
@@ -82,6 +61,10 @@ class Reading:
     @property
     def missing(self) -> int:
         return (self.tally.rows - self.tally.excluded) * (len(self.columns) or 1) - self.observed
+
+    def counting(self, n_tests: int | None) -> Counting:
+        """With the unit's columns as the table spells them."""
+        return Counting(self.unit, self.loci, weighted=bool(self.unit and n_tests))
 
     def describe(self) -> str:
         return describe_source(self.inputs, self.sheet, self.column, self.scale, self.columns)

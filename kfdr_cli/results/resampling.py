@@ -10,7 +10,7 @@ from kfdr_cli.stats.procedures.family import Counts
 from kfdr_cli.stats.resampling.draws import Draws
 from kfdr_cli.warning_codes import Code, Effect, warn, warned
 
-FEWEST_DRAWS, ENOUGH_DRAWS = 20, 100
+ENOUGH_DRAWS = 100
 COUNTS_SCALE = "raw counts, as log2(count / size factor + 1)"
 SOURCES = {
     "permutations": "relabellings of the samples",

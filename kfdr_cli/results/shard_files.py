@@ -1,8 +1,9 @@
 """What the scan and family files hold. docs/workflows.md describes the same for their readers."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from itertools import chain
 from types import UnionType
 from typing import Any, NamedTuple, get_args, get_origin, get_type_hints
@@ -11,8 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kfdr_cli.arrays import Floats
+from kfdr_cli.errors import DataError, printable
+from kfdr_cli.options.kinds import Condition
+from kfdr_cli.options.option import options_of
+from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.results.reading import Reading
-from kfdr_cli.results.summary import Summary
+from kfdr_cli.results.summary import Summary, counting_in
+from kfdr_cli.stats.procedures.counting import Counting
 from kfdr_cli.stats.procedures.groups import Scored
 from kfdr_cli.stats.procedures.rounding import UNTESTED
 from kfdr_cli.stats.procedures.steps import Piece
@@ -21,10 +27,18 @@ from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.runs import Run, Runs
 from kfdr_cli.tables.batches.batch import Tally
 from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.options import TableOptions
 from kfdr_cli.version import __version__
 from kfdr_cli.warning_codes import Notice
 
+# What a shard file holds. If any of these changes, so must the versions in store/container.py.
+STORED_OPTIONS = [one.name for one in options_of(TableOptions) if one.stored]
+STORED_READING = (
+    "inputs", "column", "scale", "sheet", "observed", "largest", "min_p", "adjusted", "filtered_on",
+    "unit", "loci", "position", "countable", "low_count_filter", "excluded_by",
+)  # fmt: skip
+STORED_TALLY = (
+    "rows", "excluded", "bounded", "invalid", "zeros", "hashed", "test_names", "unplaced"
+)  # fmt: skip
 GROUP_ARRAYS = {"least_ratios": "<f8", "sizes": "<i8", "lead_keys": "<f8", "lead_rows": "<i8"}
 
 
@@ -53,30 +67,62 @@ class Shard:
     reading: Reading
     doubts: list[Notice] = field(default_factory=list)  # the warnings on how it was understood
 
+    @property
+    def nouns(self) -> tuple[str, str]:
+        return Counting(self.reading.unit or self.options.unit, self.options.loci).nouns
+
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> "Shard":
-        options, reading = fields["options"], fields["reading"]
-        reading = dict(reading, tally=Tally(**reading["tally"]))
-        doubts = [Notice.from_json(*warning) for warning in reading.pop("doubts")]
-        options = {"heeds_status": False} | options  # formats 1 and 2 lack this key
-        for key in ("where", "unless", "limits"):  # JSON has no tuples
-            options[key] = tuple(map(tuple, options.get(key, ())))
-        shard = cls(fields["sha256"], TableOptions(**options), Reading(**reading), doubts)
+        options, reading = _current_options(fields["options"]), fields["reading"]
+        stored = {name: options[name] for name in STORED_OPTIONS if name in options}
+        stored["where"] = tuple(Condition(*one) for one in stored["where"])  # JSON has no tuples
+        found = {name: reading[name] for name in STORED_READING if name in reading}
+        shard = cls(
+            fields["sha256"],
+            TableOptions(**stored, scan_version=options["scan_version"]),
+            Reading(**found, tally=Tally(**reading["tally"])),
+            [Notice.from_json(*warning) for warning in reading["doubts"]],
+        )
         if not _fits(shard, cls):
             raise TypeError(fields)
         return shard
 
     def to_json(self) -> dict[str, Any]:
-        fields = asdict(self)
-        fields["reading"]["doubts"] = [(code.text, said) for code, said in fields.pop("doubts")]
-        return fields
+        options = {name: getattr(self.options, name) for name in STORED_OPTIONS}
+        options["scan_version"] = self.options.scan_version or SCAN.version
+        reading = {name: getattr(self.reading, name) for name in STORED_READING}
+        reading["tally"] = {name: getattr(self.reading.tally, name) for name in STORED_TALLY}
+        reading["doubts"] = [(code.text, said) for code, said in self.doubts]
+        return {"sha256": self.sha256, "options": options, "reading": reading}
+
+
+def _current_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Migrates those of formats 1 to 3, which had a key for each kind of condition."""
+    if "scan_version" in options:
+        return options
+    where = [(name, "=", text) for name, text in options["where"]]
+    where += [(name, "!=", text) for name, text in options.get("unless", ())]
+    where += options.get("limits", [])
+    return options | {"where": where, "scan_version": 3 if options.get("heeds_status") else 2}
+
+
+def _numbers_in(version: str) -> list[int]:
+    return list(map(int, re.findall(r"\d+", version)))
 
 
 @contextmanager
 def _understood(container: Container) -> Iterator[None]:
+    """Its checksum is right, so a file that makes no sense may just be from a later kfdr."""
     try:
         yield
-    except (KeyError, TypeError, ValueError, EOFError):
+    except (KeyError, TypeError, ValueError, AttributeError, EOFError):
+        with suppress(KeyError, TypeError):
+            writer = container.description["kfdr_version"]
+            if _numbers_in(writer) > _numbers_in(__version__):
+                raise DataError(
+                    f"{container.label} was written by kfdr {printable(writer)}, which is later "
+                    f"than this one, {__version__}; upgrade kfdr"
+                ) from None
         raise container.damaged() from None
 
 
@@ -146,7 +192,12 @@ def write_family(
 
     def describe() -> dict[str, Any]:
         described = [shard.to_json() for shard in shards]
-        return {"summary": summary(), "shards": described, "discoveries": discoveries()}
+        return {
+            "kfdr_version": __version__,
+            "summary": summary(),
+            "shards": described,
+            "discoveries": discoveries(),
+        }
 
     write_container(output, FAMILY, arrays, describe)
 
@@ -173,15 +224,12 @@ class FamilyFile:
                 0 < len(self.shards) == len(self.discoveries)
             ):
                 raise container.damaged()
-            if any(shard.options.grouped for shard in self.shards) and not (
-                _fits(self.summary["n_leads"], int) and _fits(self.summary["pi0"], float | None)
-            ):
-                raise container.damaged()
-
-    @property
-    def against_all_rows(self) -> bool:
-        """Of loci and units. Their scores are then no p-values, and give no pi0."""
-        return self.summary["pi0"] is None
+            if self.shards[0].options.counting.grouped:
+                # Format 3 shows only by the lack of a pi0 that units were weighted.
+                self.summary.setdefault("weighted_by_size", self.summary["pi0"] is None)
+                counting = counting_in(self.summary)
+                if not (_fits(self.summary["n_leads"], int) and _fits(counting, Counting)):
+                    raise container.damaged()
 
     def pieces(self) -> Iterator[Piece]:
         container, offset = self._container, 0

@@ -7,10 +7,11 @@ import numpy as np
 
 from kfdr_cli.results.distrust import guarantee_applies, warn_on_each_family, warn_on_p_values
 from kfdr_cli.results.families import Families
-from kfdr_cli.results.reading import Reading, describe_distance
+from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.resampling import Resampling
 from kfdr_cli.results.warnings import warn_if_unproven, warn_on_families, warn_on_k, warn_on_reading
 from kfdr_cli.stats.checks.histogram import Histogram
+from kfdr_cli.stats.procedures.counting import Counting, describe_distance
 from kfdr_cli.stats.procedures.estimates import expected_false_loci
 from kfdr_cli.stats.procedures.family import Counts
 from kfdr_cli.stats.procedures.levels import Rule
@@ -23,13 +24,17 @@ SCHEMA_VERSION = 1
 Summary = dict[str, Any]
 
 
-def _assumption(procedure: Procedure, reading: Reading, against_all_rows: bool) -> str:
-    if reading.loci:
-        return f"LD does not reach past {describe_distance(reading.loci)}; shown by simulation"
+def counting_in(summary: Summary) -> Counting:
+    return Counting(summary["unit"], summary["loci"], summary["weighted_by_size"])
+
+
+def _assumption(procedure: Procedure, counting: Counting) -> str:
+    if counting.loci:
+        return f"LD does not reach past {describe_distance(counting.loci)}; shown by simulation"
     assumed = procedure.method.assumption.name
-    if reading.unit:
+    if counting.unit:
         assumed += " between the units, and independence or positive dependence within each"
-    return f"{assumed}; shown by simulation" if against_all_rows else assumed
+    return f"{assumed}; shown by simulation" if counting.weighted else assumed
 
 
 def _falls_below_raw(procedure: Procedure, n: int, histogram: Histogram) -> bool:
@@ -54,8 +59,8 @@ def summarise(
     """With `families`, the `counts` are their totals. With `leads`, they are of loci or units."""
     drawn = drawn or Resampling()
     all_rows = counts.n_tests if leads is None else n_tests or reading.observed
-    against_all_rows = leads is not None and bool(reading.loci or n_tests)
-    if against_all_rows:
+    counting = reading.counting(n_tests)
+    if counting.against_all_rows:
         false = expected_false_loci(procedure, counts.n_tests, counts.n_rejected)
         counts = replace(counts, pi0=None, expected_false=false)
     tests, rejected = np.array([[counts.n_tests], [counts.n_rejected]])
@@ -78,7 +83,7 @@ def summarise(
         "scale": reading.scale,
         "method": procedure.method.name,
         "error_rate": procedure.method.error_rate,
-        "assumption": _assumption(procedure, reading, against_all_rows),
+        "assumption": _assumption(procedure, counting),
         "k": procedure.k,
         "alpha": procedure.alpha,
         "lambda": procedure.lam,
@@ -106,7 +111,7 @@ def summarise(
         "inflation": histogram.inflation() if all_rows == reading.observed else None,
         "guarantee_applies": applies,
         "estimates_apply": applies and not warned(Effect.SPOILS_ESTIMATES),
-        "counted": "rows" if leads is None else "loci" if reading.loci else "units",
+        "counted": counting.kind,
         "unit": reading.unit,
         "loci": reading.loci,
         "position": reading.position,
@@ -116,4 +121,5 @@ def summarise(
         "excluded_by": (reading.excluded_by or "--where") if reading.tally.excluded else None,
         "own_column": reading.own_column and asdict(reading.own_column),
         "below_raw": _falls_below_raw(procedure, int(tests.max(initial=0)), histogram),
+        "weighted_by_size": counting.weighted,
     }

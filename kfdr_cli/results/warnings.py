@@ -1,12 +1,11 @@
 """The warnings of a run on p-values. docs/reference.md lists them."""
 
-import shlex
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from kfdr_cli.arrays import Ints
-from kfdr_cli.errors import counted, listed, quoted
+from kfdr_cli.errors import counted, flag, listed, quoted
 from kfdr_cli.results.families import Families
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.stats.procedures.methods import Procedure
@@ -36,7 +35,7 @@ def warn_on_adjusted(columns: Iterable[str], by_producer: bool | None = None) ->
 def warn_on_reading(reading: Reading) -> None:
     tally, tested = reading.tally, reading.columns or ([reading.column] if reading.column else [])
     if not reading.observed:
-        by = reading.excluded_by or "--where"
+        by = flag("--where") if reading.excluded_by in (None, "--where") else reading.excluded_by
         cause = f"; all rows are left out by {by}" if 0 < tally.excluded == tally.rows else ""
         warn(Code.NO_TESTS, f"No usable p-value, so nothing was tested{cause}.")
     if len(tally.test_names) > 1 and (main := main_test(tally.test_names)):
@@ -44,7 +43,7 @@ def warn_on_reading(reading: Reading) -> None:
         warn(
             Code.MIXED_TESTS,
             f"The {column} column mixes {listed(tally.test_names, 6)} in one family. "
-            f"To leave out the covariates, pass --where {column}={test}.",
+            f"To leave out the covariates, pass {flag('--where', f'{column}={test}')}.",
         )
     if reading.loci and reading.loci < SHORTEST_USUAL_DISTANCE:
         warn(
@@ -103,10 +102,10 @@ def warn_on_families(families: Families) -> None:
     alpha, tested = families.procedure.alpha, np.count_nonzero(families.adjusted)
     with_hits = np.count_nonzero(families.counts.rejected)
     if alpha * tested >= 5 and 0 < with_hits <= max(0.5, 2 * alpha) * tested:
-        by = shlex.quote(families.by)
-        remedy = f"To count those that are real, pass --unit {by} in place of --by."
+        unit = flag("--unit", families.by)
+        remedy = f"To count those that are real, pass {unit} in place of {flag('--by')}."
         if families.by.split(",")[-1] == "column":
-            remedy = "For one guarantee over all columns, leave out --each-column."
+            remedy = f"For one guarantee over all columns, leave out {flag('--each-column')}."
         warn(
             Code.MANY_FAMILIES,
             f"The guarantee is for each family, not for all together. Of {tested:,} families "

@@ -4,8 +4,8 @@ from importlib import import_module
 from typing import Protocol, cast
 
 from kfdr_cli.errors import DataError
+from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.tables.files.sources import Source, unzipped
-from kfdr_cli.tables.options import TableOptions
 from kfdr_cli.tables.table import Table, WantedColumn, WholeTable
 
 # The home of each format that `Source` recognises. Any other content is delimited text.

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kfdr_cli.arrays import Floats, Ints
-from kfdr_cli.errors import DataError, quoted
+from kfdr_cli.errors import DataError, flag, quoted
+from kfdr_cli.options.settings import Annotation, TableOptions
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.spool import Spool
@@ -16,7 +17,6 @@ from kfdr_cli.tables.columns.values import ValueReader
 from kfdr_cli.tables.file_names import warn_on_name
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.formats import open_table
-from kfdr_cli.tables.options import Annotation, TableOptions
 from kfdr_cli.tables.table import Digest, NewCells, Writing
 
 TOP_ROWS = 50
@@ -60,7 +60,7 @@ class Reader:
         if not self.tables_with_columns:
             raise DataError(
                 f"{self._all_tables[0].source.label} holds no table, not even a header; "
-                "check the step that wrote it, and --skip"
+                "check the step that wrote it" + (", and --skip" if self.options.skip else "")
             )
 
     def check_names(self, annotation: Annotation) -> None:
@@ -70,7 +70,7 @@ class Reader:
             ]:
                 raise DataError(
                     f"{table.source.label} already has a column {quoted(taken[0])}; "
-                    "give the new columns other names with --prefix"
+                    f"give the new columns other names with {flag('--prefix')}"
                 )
 
     def check_output(self, output: Output, annotation: Annotation) -> None:
@@ -91,7 +91,7 @@ class Reader:
             table.first_test = self.tally.rows * len(table.columns.tested)
             for read in table.scan(self._runtime, keep, digest):
                 batch = replace(read, first_row=self.tally.rows)
-                if annotation and annotation.report and not self.options.grouped:
+                if annotation and annotation.report and not self.options.counting.grouped:
                     self.top_rows = with_batch(self.top_rows, batch, table.values)
                 self.tally.add(batch.tally)
                 yield batch

@@ -49,9 +49,9 @@ def test_the_summary_is_that_of_the_command(kfdr):
         ([0.1], {"k": 2}, "exceeds"),
         ([0.1], {"k": 1.5}, "whole number"),
         ([0.1], {"alpha": 1}, "alpha"),
-        ([0.1], {"lam": float("nan")}, "lambda"),
+        ([0.1], {"lam": float("nan")}, "lam: "),
         ([0.1], {"method": "best"}, "unknown method"),
-        ([0.1], {"method": "oracle"}, "needs n0"),
+        ([0.1], {"method": "oracle"}, "needs `n0`"),
         ([0.1], {"method": "oracle", "n0": 2}, "exceeds"),
         ([0.1], {"n0": 1}, "oracle alone"),
         ([0.1, 0.2], {"n_tests": 1}, "n_tests"),
@@ -64,5 +64,5 @@ def test_bad_input(p, settings, phrase):
 
 def test_critical_values():
     assert kfdr_cli.critical_values(5, top=3).tolist() == pytest.approx([0.01, 0.02, 0.03], 1e-15)
-    with pytest.raises(ValueError, match="needs j"):
+    with pytest.raises(ValueError, match="needs `j`"):
         kfdr_cli.critical_values(5, method="proc2")

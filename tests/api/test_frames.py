@@ -14,7 +14,6 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import kfdr_cli
-from kfdr_cli.api.arguments import as_keywords
 from tests.support import CASES, EXAMPLES, KFDR, load, p_table, write
 
 RESULTS, COUNTS = EXAMPLES / "simulated_counts_results.csv", EXAMPLES / "simulated_counts.tsv"
@@ -184,10 +183,10 @@ def test_permute(kfdr, name, flags, keywords):
 def test_warnings_are_logged_and_an_adjustment_prints_as_the_summary(kfdr, caplog, recwarn):
     with caplog.at_level(logging.WARNING, "kfdr_cli"):
         result = kfdr_cli.adjust([0, 0.3, 0.8], k=2)
-    assert "[zero-p-values]" in caplog.text and "min_p=" in caplog.text and not recwarn
+    assert "[zero-p-values]" in caplog.text and "`min_p`" in caplog.text and not recwarn
     said = kfdr("adjust", "-k", 2, stdin="p\n0\n0.3\n0.8\n").err
     said = said.replace("standard input, column 'p' (scale p)", "the p-values given")
-    assert repr(result) == str(result) == said.replace("--min-p", "min_p=").strip()
+    assert repr(result) == str(result) == said.replace("--min-p", "`min_p`").strip()
 
 
 def test_a_warning_reaches_a_user_who_has_set_up_no_logging():
@@ -289,9 +288,7 @@ def test_what_a_function_cannot_take_names_the_one_that_can():
 
 
 def test_advice_names_keywords():
-    assert "matrix=, or use method='bh'" in repr(kfdr_cli.adjust([0.2, 0.7], k=2))
+    said = repr(kfdr_cli.adjust([0.2, 0.7], k=2))
+    assert "annotate(table, matrix=...), or use method='bh'" in said
     filtered = kfdr_cli.annotate(pd.read_csv(CASES / "tables/larger_family.csv"))
     assert "pass n_tests=90." in filtered.attrs["kfdr"]["warnings"][0]["message"]
-    assert as_keywords("-m robust --where 'padj!=NA'; --loci 500kb; --counts if --lambda is") == (
-        "method='robust', where='padj!=NA'; loci='500kb'; counts=True if lam= is"
-    )

@@ -175,7 +175,7 @@ def test_the_closing_line_names_one_step(kfdr):
     short = p_table(np.append(P[P > 0.01], 1e-9))
     for table, flags, step in (
         (p_table(P), [], "use -m robust."),
-        (short, [], "use --k."),
+        (short, [], "set --k to one more."),
         (short, ["-k", 5], "--matrix, or use -m bh."),
         (p_table(P), ["-m", "bh"], "is at most 0.05."),
         (p_table(P), ["-m", "robust"], "is at most 0.05."),

@@ -1,5 +1,6 @@
 import gzip
 import io
+import json
 import struct
 import zlib
 from pathlib import Path
@@ -11,6 +12,7 @@ import pytest
 
 from kfdr_cli.stats.procedures.methods import WITHOUT_DRAWS
 from kfdr_cli.store import runs
+from kfdr_cli.store.container import SCAN
 from tests.support import ROOT, codes, load, write
 
 HEADER = "#CHROM\tTEST\tLOG10_P\n"
@@ -81,7 +83,7 @@ def test_a_scan_given_twice(kfdr, shards):
 
 
 def newer(data):
-    changed = data[:8] + struct.pack("<Q", 4) + data[16:-4]
+    changed = data[:8] + struct.pack("<Q", 99) + data[16:-4]
     return changed + struct.pack("<I", zlib.crc32(changed))
 
 
@@ -92,7 +94,7 @@ def newer(data):
         (lambda data: data[: len(data) // 2], "cut short or corrupt"),
         (lambda data: b"", "cut short or corrupt"),
         (lambda data: data[:50] + bytes([data[50] ^ 1]) + data[51:], "cut short or corrupt"),
-        (newer, "version 4, newer"),
+        (newer, "version 99, newer"),
         (lambda data: HEADER.encode(), "is not a"),
     ],
 )
@@ -219,3 +221,37 @@ def test_stored_scans_of_units_still_open(kfdr):
         a, b = (kfdr("shard", "apply", family, folder / f"{name}.tsv") for name in "ab")
         assert a.column("kfdr_padj") + b.column("kfdr_padj") == ["0.03", "NA", "0.9", "0.06", "NA"]
         assert a.column("kfdr_unit") + b.column("kfdr_unit") == ["1", "NA", "NA", "2", "NA"]
+
+
+def description(path):
+    data = Path(path).read_bytes()
+    (length,) = struct.unpack("<Q", data[-12:-4])
+    return json.loads(data[-12 - length : -12])
+
+
+def keys_in(value, above=""):
+    if isinstance(value, list):
+        return set().union(*(keys_in(one, above) for one in value))
+    if not isinstance(value, dict) or above.endswith("summary"):  # which may gain keys
+        return {above}
+    return set().union(*(keys_in(one, f"{above}/{key}") for key, one in value.items()))
+
+
+def test_the_stored_fields_change_only_with_the_version(kfdr):
+    """If this fails, raise the versions in store/container.py, and add a folder of samples."""
+    folder = ROOT / "tests" / "stored" / f"v{SCAN.version}"
+    for name, flags in (("a.scan", []), ("a.units.scan", ["--unit", "1"])):
+        assert kfdr("shard", "scan", folder / "a.tsv", *WHERE, *flags, "-o", name).code == 0
+        assert keys_in(description(name)) == keys_in(description(folder / name))
+    assert kfdr("shard", "merge", "a.scan", "-o", "family").code == 0
+    assert keys_in(description("family")) == keys_in(description(folder / "family.kfdr"))
+
+
+def test_a_later_kfdr_s_unknown_warning_is_not_called_corruption(kfdr):
+    kfdr("shard", "scan", write("t.tsv", "p\n0.1\n"), "-o", "t.scan")
+    fields = description("t.scan") | {"kfdr_version": "7.0.0"}
+    fields["reading"]["doubts"] = [["a-new-warning", "Unknown here."]]
+    text = json.dumps(fields).encode()
+    data = Path("t.scan").read_bytes()[:24] + text + struct.pack("<Q", len(text))
+    write("t.scan", data + struct.pack("<I", zlib.crc32(data)))
+    assert kfdr("shard", "merge", "t.scan", "-o", "f").refused(1, "kfdr 7.0.0, which is later")

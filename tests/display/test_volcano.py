@@ -9,12 +9,11 @@ from scipy.stats import false_discovery_control
 
 from kfdr_cli.display.figures.diagnosis import separate_figures
 from kfdr_cli.jobs.explore import plot
+from kfdr_cli.options.settings import DrawSource, TableOptions
 from kfdr_cli.results import diagnosis
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.settings import NO_DRAWS
 from kfdr_cli.stats.procedures.methods import METHODS, Procedure
 from kfdr_cli.tables.columns.names import effect_among
-from kfdr_cli.tables.options import Inputs, TableOptions
 from kfdr_cli.warning_codes import gathering
 from tests.support import EXAMPLES
 
@@ -44,8 +43,8 @@ def frame(name="logFC"):
 
 def volcano(path, block_size=1 << 22):
     with gathering():
-        inputs, runtime = Inputs((path,), TableOptions()), Runtime(block_size=block_size)
-        found, _, _ = plot(inputs, Procedure(METHODS["bh"]), NO_DRAWS, runtime)
+        runtime = Runtime(block_size=block_size)
+        found, _, _ = plot([path], TableOptions(), Procedure(METHODS["bh"]), DrawSource(), runtime)
     return list(separate_figures(found))[5][1].axes[0]
 
 

@@ -29,10 +29,10 @@ from kfdr_cli.errors import KfdrError
 from kfdr_cli.jobs import shard
 from kfdr_cli.jobs.adjust import adjust_tables
 from kfdr_cli.jobs.merge import merge
+from kfdr_cli.options.settings import Annotation, TableOptions
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.procedures.methods import METHODS, Procedure
 from kfdr_cli.store.outputs import open_outputs
-from kfdr_cli.tables.options import Annotation, Inputs, TableOptions
 from kfdr_cli.warning_codes import gathering
 from tests.support import CASES, ROOT
 from tests.tables.text.test_random_tables import random_table
@@ -61,7 +61,7 @@ def adjusted(rng, data, options):
     Path("in").write_bytes(data)
     runtime = Runtime(block_size=rng.choice([40, 1 << 20]))
     with open_outputs(["out"]) as outputs:
-        adjust_tables(Inputs(("in",), options), BH, Annotation(), outputs["out"], runtime)
+        adjust_tables(["in"], options, BH, Annotation(), outputs["out"], runtime)
     return Path("out").read_bytes()
 
 

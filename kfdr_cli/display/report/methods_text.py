@@ -2,10 +2,10 @@
 
 from kfdr_cli.display.wording import added_tests, found_among, guarantee, nouns_of
 from kfdr_cli.errors import counted
-from kfdr_cli.results.reading import describe_distance
-from kfdr_cli.results.summary import Summary
+from kfdr_cli.results.summary import Summary, counting_in
+from kfdr_cli.stats.procedures.counting import describe_distance
 from kfdr_cli.stats.procedures.methods import METHODS, PAPER
-from kfdr_cli.tables.options import LARGEST_P_IN_A_LOCUS
+from kfdr_cli.tables.limits import LARGEST_P_IN_A_LOCUS
 
 DRAWN_FROM = {
     "matrix": "null draws with the correlation of the data matrix",
@@ -40,7 +40,7 @@ def _what_was_adjusted(summary: Summary) -> str:
             f"and linked variants formed one locus. A locus was scored by {LEAST_RATIO}. "
             "With the number of variants as the number of tests, these scores"
         )
-    if summary["pi0"] is None:  # as for units with --n-tests, whose scores are no p-values
+    if counting_in(summary).weighted:
         return (
             f"Each {one} was scored by {LEAST_RATIO}. With all "
             f"{rows:,} tests as the number of tests, these scores"

@@ -5,24 +5,22 @@ from typing import NamedTuple
 import numpy as np
 
 from kfdr_cli.arrays import Floats, Ints
-from kfdr_cli.errors import UsageError
+from kfdr_cli.errors import UsageError, flag
 from kfdr_cli.stats.procedures.levels import Rule
-from kfdr_cli.stats.procedures.methods import Procedure, check_whole
+from kfdr_cli.stats.procedures.methods import Procedure
 
 
 def planned_rule(procedure: Procedure, n: int, j: int | None) -> Rule:
     """The rule for a family that is described and not read."""
-    check_whole("n", n, 1)
     procedure.check_size(n, UsageError)
-    if j is not None:
-        check_whole("j", j, 0)
-        if j > n:
-            raise UsageError(f"j = {j} exceeds the number of tests, {n}")
-    elif procedure.method.uses_j:
+    if j is not None and j > n:
+        raise UsageError(f"j = {j} exceeds the number of tests, {n}")
+    if j is None and procedure.method.uses_j:
         raise UsageError(
-            f"{procedure.method.name} needs j (--j), the number of p-values at or below lambda"
+            f"{procedure.method.name} needs {flag('--j')}, the number of p-values at or below "
+            "lambda"
         )
-    return Rule(procedure, int(n), j or 0)
+    return Rule(procedure, n, j or 0)
 
 
 def critical_values(rule: Rule, ranks: Ints) -> Floats:

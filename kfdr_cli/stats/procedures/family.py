@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from kfdr_cli.arrays import Floats
-from kfdr_cli.errors import DataError
+from kfdr_cli.errors import DataError, flag
 from kfdr_cli.stats.checks.histogram import Histogram
 from kfdr_cli.stats.procedures.cuts import Cut
 from kfdr_cli.stats.procedures.estimates import expected_false, pi0_star
@@ -29,7 +29,7 @@ class Counts:
 def family_size(observed: int, n_tests: int | None) -> int:
     if n_tests is not None and n_tests < observed:
         raise DataError(
-            f"n_tests (--n-tests) is {n_tests}, but there are {observed} p-values; "
+            f"{flag('--n-tests')} is {n_tests}, but there are {observed} p-values; "
             "give the number of all tests, these included"
         )
     return observed if n_tests is None else n_tests

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kfdr_cli.arrays import Floats, Ints
+from kfdr_cli.stats.procedures.counting import Counting
 
 
 @dataclass
@@ -20,15 +21,15 @@ class Scored:
     lead_keys: Floats
     lead_rows: Ints
 
-    def weights(self, against_all_rows: bool) -> Ints:
+    def weights(self, counting: Counting) -> Ints:
         """The m of the score, or 1 where it has none."""
-        return np.ones_like(self.sizes) if against_all_rows else self.sizes
+        return np.ones_like(self.sizes) if counting.against_all_rows else self.sizes
 
-    def scores(self, against_all_rows: bool) -> Floats:
-        return np.minimum(self.least_ratios * self.weights(against_all_rows), 1.0)
+    def scores(self, counting: Counting) -> Floats:
+        return np.minimum(self.least_ratios * self.weights(counting), 1.0)
 
-    def strongest_first(self, against_all_rows: bool) -> Ints:
-        return np.lexsort((self.lead_rows, self.lead_keys, self.scores(against_all_rows)))
+    def strongest_first(self, counting: Counting) -> Ints:
+        return np.lexsort((self.lead_rows, self.lead_keys, self.scores(counting)))
 
 
 def order_within(values: Floats, group: Ints) -> Ints:

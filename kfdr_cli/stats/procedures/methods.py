@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from numbers import Integral
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from kfdr_cli.errors import DataError, KfdrError, UsageError, quoted
+from kfdr_cli.errors import DataError, KfdrError, UsageError, flag, quoted
+from kfdr_cli.stats.procedures.counting import Counting
 
 if TYPE_CHECKING:
     from kfdr_cli.stats.resampling.draws import Draws
@@ -13,28 +13,29 @@ if TYPE_CHECKING:
 
 class Assumption(NamedTuple):
     name: str  # as the summary gives it
-    condition: str  # the start of the guarantee's sentence
+    condition: str  # the start of the guarantee's sentence; {tests} is what is counted
 
 
-INDEPENDENCE = Assumption("independence", "If the tests are independent")
+INDEPENDENCE = Assumption("independence", "If the {tests} are independent")
 SOME_POSITIVE = Assumption(
     "independence or some positive dependence",
-    "If the tests are independent, or positively dependent in some ways",
+    "If the {tests} are independent, or positively dependent in some ways",
 )
 PRDS = Assumption(
-    "positive dependence (PRDS)", "If the tests are independent, or positively dependent (PRDS)"
+    "positive dependence (PRDS)", "If the {tests} are independent, or positively dependent (PRDS)"
 )
 KNOWN_N0 = Assumption(
-    "independence, n0 known", "If the tests are independent and n0 is the number of true nulls"
+    "independence, n0 known", "If the {tests} are independent and n0 is the number of true nulls"
 )
-NOTHING = Assumption("nothing", "However the tests depend on each other")
+NOTHING = Assumption("nothing", "However the {tests} depend on each other")
 LIKE_THE_DRAWS = Assumption(
     "the null tests are correlated as the draws are; shown by simulation",
-    "Shown by simulation, not proven: if the null tests are correlated as the draws are",
+    "Shown by simulation, not proven: if the null {tests} are correlated as the draws are",
 )
 LIKE_REAL_GENES = Assumption(
     "independence, or correlation as in real expression data; shown by simulation",
-    "Shown by simulation, not proven: if the tests are independent, or correlated as genes are",
+    "Shown by simulation, not proven: if the {tests} are independent, or correlated as in real "
+    "expression data",
 )
 EXCHANGEABLE = Assumption(
     "the null tests are exchangeable between the groups",
@@ -109,9 +110,6 @@ class Method:
         """Whether it estimates the number of true nulls, or is told it."""
         return self.uses_j or self.assumption is KNOWN_N0
 
-    def lam(self, given: float | None) -> float:
-        return (self.own_lam or 0.5) if given is None else given
-
 
 # No two share a marker, nor both a colour and a dash; those that `compare` shows differ in colour.
 METHODS = {method.name: method for method in (
@@ -149,15 +147,21 @@ METHODS = {method.name: method for method in (
            "for correlated tests, of procedure (4.7)", PAPER, ("red", "-", "d"),
            ("robust",), may_use_draws=True, own_lam=0.05),
 )}  # fmt: skip
-ROBUST = METHODS["sarkar-guo-robust"]
+USUAL_LAM = 0.5
+SARKAR_GUO, ROBUST = METHODS["sarkar-guo"], METHODS["sarkar-guo-robust"]
 RESAMPLED, WESTFALL_YOUNG = METHODS["sarkar-guo-resampled"], METHODS["westfall-young"]
 WITHOUT_DRAWS = tuple(name for name, method in METHODS.items() if not method.takes_draws)
 ALL = tuple(METHODS[name] for name in WITHOUT_DRAWS if name != "oracle")  # for -m all
 
+
+def named(names: str) -> tuple[Method, ...]:
+    return tuple(METHODS[name] for name in names.split())
+
+
 # The rows and columns of the paper's Table 1.
-PAPER_METHODS = ("sarkar-guo", "sarkar-guo-adaptive", "sarkar-kfdr", "sarkar-kfwer", "hochberg")
-COMPARED_METHODS = (*PAPER_METHODS, "bh", "by")
-CALIBRATED_METHODS = ("sarkar-guo", "sarkar-guo-adaptive", "bh", "by")
+PAPER_METHODS = named("sarkar-guo sarkar-guo-adaptive sarkar-kfdr sarkar-kfwer hochberg")
+COMPARED_METHODS = PAPER_METHODS + named("bh by")
+CALIBRATED_METHODS = named("sarkar-guo sarkar-guo-adaptive bh by")
 PAPER_KS = (1, 3, 5, 8, 10, 15, 20, 30)
 
 
@@ -176,58 +180,44 @@ def check_needs_no_draws(methods: Iterable[Method]) -> None:
     for method in methods:
         if method.needs_draws:
             raise UsageError(
-                f"{method.name} needs draws, which show how your tests are correlated. Run "
-                "adjust, compare or plot with --matrix FILE (the data behind the p-values) or with "
-                "--permuted PATH (your own results on shuffled labels), or start from the matrix "
-                "with kfdr permute"
+                f"{method.name} needs draws, which show how your tests are correlated. Run adjust "
+                f"or compare with {flag('--matrix', 'FILE')} (the data behind the p-values) or "
+                f"with {flag('--permuted', 'PATH')} (your own results on shuffled labels), or "
+                "start from the matrix with kfdr permute"
             )
 
 
 def to_compare(
-    methods: tuple[Method, ...], given: str | None, against_all_rows: bool = False
+    methods: tuple[Method, ...], draws: str | None, counting: Counting
 ) -> tuple[Method, ...]:
-    """What the default methods, or ALL, become in `compare`. `given` is the flag of the draws."""
-    added = [RESAMPLED] if given else []
-    added += [WESTFALL_YOUNG] if given == "--permuted" and methods == ALL else []
+    """What the default methods, or ALL, become in `compare`. `draws` is their flag, if any."""
+    added = [RESAMPLED] if draws else []
+    added += [WESTFALL_YOUNG] if draws == "--permuted" and methods == ALL else []
     found = (*methods, *added, ROBUST)
-    return tuple(one for one in found if not (against_all_rows and one.counts_nulls))
+    return tuple(one for one in found if not (counting.against_all_rows and one.counts_nulls))
 
 
-def check_draws(methods: Sequence[Method], given: str | None, one_whole_family: bool) -> None:
-    """`given` is the flag that gives draws, if any does."""
-    if given is None:
-        check_needs_no_draws(methods)
-    elif not one_whole_family:
-        raise UsageError(
-            "--matrix and --permuted take one whole family, so they do not go with --by, "
-            "--each-column or --n-tests; run each family on its own, with all its tests, or use "
-            "-m bh"
-        )
-    elif given == "--matrix" and WESTFALL_YOUNG in methods:
-        raise UsageError(
-            "westfall-young needs real permutations, which --matrix does not give; "
-            "use --permuted PATH or kfdr permute, or -m resampled"
-        )
-
-
-def check_grouped(methods: Sequence[Method], given: str | None, against_all_rows: bool) -> None:
-    """For loci and units. Scores that are held against the number of all rows are no p-values."""
-    if given is not None or any(method.needs_draws for method in methods):
-        raise UsageError(
-            "--loci and --unit do not go with draws, and loci and genes seldom need them; leave "
-            "out --matrix, --permuted and the methods that use them"
-        )
+def check_usable(methods: Sequence[Method], draws: str | None, counting: Counting) -> None:
+    """Refuses a method that does not go with this source of draws, or with what is counted."""
     for method in methods:
-        if against_all_rows and method.counts_nulls:
+        if counting.grouped and method.needs_draws:
+            raise UsageError(
+                f"{method.name} needs draws, which do not go with loci and units; use the default "
+                "method"
+            )
+        if counting.against_all_rows and method.counts_nulls:
             raise UsageError(
                 f"{method.name} works with the number of true nulls, which is not defined with "
-                "--loci, nor for --unit with --n-tests; use the default method, or -m bh"
+                f"{flag('--loci')}, nor for {flag('--unit')} with {flag('--n-tests')}; use the "
+                f"default method, or {flag('--method', 'bh')}"
             )
-
-
-def check_whole(name: str, value: object, least: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise UsageError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    if draws is None:
+        check_needs_no_draws(methods)
+    elif draws == "--matrix" and WESTFALL_YOUNG in methods:
+        raise UsageError(
+            f"westfall-young needs real permutations, which {flag('--matrix')} does not give; use "
+            f"{flag('--permuted')}, permute, or {flag('--method', 'resampled')}"
+        )
 
 
 @dataclass(frozen=True)
@@ -237,24 +227,22 @@ class Procedure:
     method: Method
     k: int = 1
     alpha: float = 0.05
-    lam: float = 0.5
+    given_lam: float | None = None
     n0: int | None = None
     draws: "Draws | None" = None
 
     def __post_init__(self) -> None:
-        check_whole("k", self.k, 1)
-        for name, value in (("alpha", self.alpha), ("lambda", self.lam)):
-            if not 0 < value < 1:
-                raise UsageError(f"{name} must lie strictly between 0 and 1, not {value}")
         if self.method.name != "oracle":
             if self.n0 is not None:
-                raise UsageError("n0 (--n0) belongs to the method oracle alone")
+                raise UsageError(f"{flag('--n0')} belongs to the method oracle alone")
         elif self.n0 is None:
-            raise UsageError("the method oracle needs n0 (--n0), the number of true nulls")
-        else:
-            check_whole("n0", self.n0, 1)
-            if self.n0 < self.k:
-                raise UsageError(f"oracle needs k <= n0, but k = {self.k} and n0 = {self.n0}")
+            raise UsageError(f"the method oracle needs {flag('--n0')}, the number of true nulls")
+        elif self.n0 < self.k:
+            raise UsageError(f"oracle needs k <= n0, but k = {self.k} and n0 = {self.n0}")
+
+    @property
+    def lam(self) -> float:
+        return self.given_lam or self.method.own_lam or USUAL_LAM
 
     def draws_depth(self) -> int:
         """How many of each draw's smallest p-values it needs; 0 if it takes no draws."""
@@ -272,46 +260,10 @@ class Procedure:
         """Refuse settings that make no sense for a family of n tests."""
         check_k(self.k, n, error)
         if self.n0 is not None and self.n0 > n > 0:
-            raise error(f"n0 = {self.n0} exceeds the number of tests, {n}; lower n0 (--n0)")
+            raise error(f"n0 = {self.n0} exceeds the number of tests, {n}; lower {flag('--n0')}")
 
 
 def check_k(k: int, n: int, error: type[KfdrError] = DataError) -> None:
     """It is a UsageError where n is a setting too."""
     if k > n > 0:
-        raise error(f"k = {k} exceeds the number of tests, {n}; lower k (--k)")
-
-
-@dataclass(frozen=True)
-class Grid:
-    """Several methods at several values of k. With no `ks`, those of Table 1 that fit."""
-
-    methods: tuple[Method, ...]
-    ks: tuple[int, ...] | None = None
-    alpha: float = 0.05
-    lam: float = 0.5
-    n0: int | None = None
-    lam_is_given: bool = False  # or else a method with its own takes that
-
-    def __post_init__(self) -> None:
-        self.procedures(0)
-
-    @property
-    def lam_in_use(self) -> float | None:
-        return self.lam if any(method.adaptive for method in self.methods) else None
-
-    def draws_depth(self) -> int:
-        """How many of each draw's smallest p-values these methods need; 0 if they take no draws."""
-        return max(self.ks or PAPER_KS) if any(method.takes_draws for method in self.methods) else 0
-
-    def procedures(self, n: int, draws: "Draws | None" = None) -> list[Procedure]:
-        """Every combination, checked against a family of n tests."""
-        has_oracle = METHODS["oracle"] in self.methods
-        ks = self.ks or [k for k in PAPER_KS if k == 1 or k <= min(n, self.n0 or n)]
-        found = []
-        for method in self.methods:
-            n0 = None if has_oracle and method.name != "oracle" else self.n0
-            lam = method.own_lam if method.own_lam and not self.lam_is_given else self.lam
-            found += [Procedure(method, k, self.alpha, lam, n0, draws) for k in ks]
-        for procedure in found:
-            procedure.check_size(n)
-        return found
+        raise error(f"k = {k} exceeds the number of tests, {n}; lower {flag('--k')}")

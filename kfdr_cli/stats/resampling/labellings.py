@@ -8,7 +8,7 @@ from itertools import chain, combinations, islice, product
 import numpy as np
 
 from kfdr_cli.arrays import Floats, Ints
-from kfdr_cli.errors import DataError
+from kfdr_cli.errors import DataError, flag
 
 MOST_ASSIGNMENTS = 1_000_000  # for "all"
 
@@ -28,7 +28,7 @@ class Labellings:
         if self.drawn is None and self.possible > MOST_ASSIGNMENTS:
             raise DataError(
                 f"groups of {self.n_a} and {self.n_b} have more than {MOST_ASSIGNMENTS:,} label "
-                "assignments, the limit for 'all'; give --permutations a number"
+                f"assignments, the limit for 'all'; give {flag('--permutations')} a number"
             )
         return replace(self, drawn=None) if self.possible <= self.size else self
 

@@ -10,7 +10,7 @@ from kfdr_cli.tables.batches.labels import Labels, joined, selected_rows
 from kfdr_cli.tables.batches.places import Places, read_places, rows_without_unit
 from kfdr_cli.tables.columns.columns import Columns
 from kfdr_cli.tables.columns.values import BOUND, INVALID, NUMBER, ZERO, ValueReader
-from kfdr_cli.tables.options import LARGEST_P_IN_A_LOCUS
+from kfdr_cli.tables.limits import LARGEST_P_IN_A_LOCUS
 
 MOST_TEST_NAMES = 20
 

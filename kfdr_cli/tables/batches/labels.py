@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kfdr_cli.arrays import Bools, Bytes, Floats, Ints
-from kfdr_cli.errors import quoted
+from kfdr_cli.errors import flag, quoted
+from kfdr_cli.options.kinds import ANY_MISSING
 from kfdr_cli.tables.batches import arrow
 from kfdr_cli.tables.batches.bulk_values import read_values, trimmed
 from kfdr_cli.tables.columns.columns import Columns
@@ -19,7 +20,6 @@ from kfdr_cli.tables.columns.values import (
     cell_text,
     is_missing,
 )
-from kfdr_cli.tables.options import ANY_MISSING
 
 KEY_SEPARATOR = b"\0"  # which no text table holds
 
@@ -127,8 +127,9 @@ def selected_rows(
             raise RowFault(
                 row,
                 f", column {quoted(columns.name_of(column))}: "
-                f"{quoted(labels[column].of_rows()[row])} is no exact number, so --where "
-                "cannot compare it; correct it, or pass --invalid missing to leave such rows out",
+                f"{quoted(labels[column].of_rows()[row])} is no exact number, so "
+                f"{flag('--where')} cannot compare it; correct it, or pass "
+                f"{flag('--invalid', 'missing')} to leave such rows out",
             )
         selected &= filters.within_limits(column, numbers) & ~faulty
     return selected

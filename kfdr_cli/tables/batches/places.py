@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from kfdr_cli.arrays import Floats, Ints
-from kfdr_cli.errors import quoted
+from kfdr_cli.errors import flag, quoted
+from kfdr_cli.options.kinds import ANY_MISSING, FARTHEST
 from kfdr_cli.tables.batches import arrow
 from kfdr_cli.tables.batches.labels import Labels, RowFault
 from kfdr_cli.tables.columns.columns import Columns
 from kfdr_cli.tables.columns.genome import ID_PATTERN
 from kfdr_cli.tables.columns.values import NUMBER
-from kfdr_cli.tables.options import ANY_MISSING, FARTHEST
 
 
 class Places(NamedTuple):
@@ -26,8 +26,8 @@ class Places(NamedTuple):
 def _fault(row: int, column: str, cell: str, problem: str) -> RowFault:
     return RowFault(
         row,
-        f", column {quoted(column)}: {quoted(cell)} {problem}; correct it, or pass --invalid "
-        "missing to leave such rows out",
+        f", column {quoted(column)}: {quoted(cell)} {problem}; correct it, or pass "
+        f"{flag('--invalid', 'missing')} to leave such rows out",
     )
 
 
@@ -66,7 +66,7 @@ def read_places(
         if len(found) == 1:
             place, problem = 0, "is no id with a chromosome and a position, such as 1:12345:A:G"
         name = columns.name_of(columns.position[place])
-        problem += ", which --loci needs (--position picks other columns)"
+        problem += f", which {flag('--loci')} needs ({flag('--position')} picks other columns)"
         raise _fault(int(rows[i]), name, found[place].of_rows()[i], problem)
     placed = Labels(chromosomes.which[~faulty], chromosomes.texts)
     return Places(rows[~faulty], placed, at[~faulty].astype(np.int64)), rows[faulty]

@@ -7,7 +7,8 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
-from kfdr_cli.errors import DataError, listed, quoted
+from kfdr_cli.errors import DataError, flag, listed, quoted
+from kfdr_cli.options.settings import LOG_SCALES, STATISTIC_SCALES, TableOptions
 from kfdr_cli.tables.columns.columns import (
     Columns,
     RowFilter,
@@ -30,7 +31,6 @@ from kfdr_cli.tables.columns.names import (
 )
 from kfdr_cli.tables.columns.producers import LOW_COUNTS, Producer, is_among, producer_of
 from kfdr_cli.tables.columns.values import LOGARITHMS, ValueReader, is_missing, is_value, number_in
-from kfdr_cli.tables.options import LOG_SCALES, STATISTIC_SCALES, TableOptions
 from kfdr_cli.warning_codes import Code, warn
 
 MOST_OWN_COLUMNS = 8
@@ -91,12 +91,12 @@ def _no_p_column(header: Header) -> DataError:
     for i, name in enumerate(names):
         if scale := statistic_scale(name):
             offer = (
-                f" For the statistic in {quoted(name)}, pass --column {i + 1} --scale "
-                f"{scale}.{offer}"
+                f" For the statistic in {quoted(name)}, pass {flag('--column', str(i + 1))} "
+                f"{flag('--scale', scale)}.{offer}"
             )
     return DataError(
         f"{header.place}: no column of raw p-values found{aside}; {describe_names(names)}.{offer} "
-        "Pick one with --column NAME or --column NUMBER"
+        f"Pick one with {flag('--column', 'NAME')} or {flag('--column', 'NUMBER')}"
     )
 
 
@@ -118,10 +118,10 @@ def _guess_p(header: Header) -> int:
         return found[0]
     if found:
         different = _are_different_tests(header, found)
-        together = ", or test them all with --columns A,B" if different else ""
+        together = f", or test them all with {flag('--columns', 'A,B')}" if different else ""
         raise DataError(
             f"{header.place}: several columns may hold the p-values: {_numbered(header, found)}; "
-            f"pick one with --column{together}"
+            f"pick one with {flag('--column')}{together}"
         )
     if len(header.names) == 1 and not (
         is_adjusted(header.names[0]) or statistic_scale(header.names[0])
@@ -139,7 +139,7 @@ def _scale(header: Header, column: int) -> str:
         fitting = [one for one in scales if not ValueReader(one).out_of_range(numbers).any()]
         raise DataError(
             f"{header.place}: the name {quoted(name)} leaves open which logarithm the column "
-            f"holds; pass --scale with one of {', '.join(fitting or scales)}"
+            f"holds; pass {flag('--scale')} with one of {', '.join(fitting or scales)}"
         )
     return scale
 
@@ -171,7 +171,7 @@ def _warn_on_others(header: Header, p: int) -> None:
     ]
     message = (
         f"Column {quoted(header.label(p))} was used, but there are p-values in {listed(others)} "
-        "too. Name the one you mean with --column."
+        f"too. Name the one you mean with {flag('--column')}."
     )
     if others:
         warn(Code.OTHER_COLUMNS, message)
@@ -182,7 +182,8 @@ def _guess_statistic(header: Header, scale: str) -> int:
     if len(found) == 1 or len(header.names) == 1:
         return found[0] if found else 0
     raise DataError(
-        f"{header.place}: name the column for --scale {scale} with --column; "
+        f"{header.place}: name the column for {flag('--scale', scale)} with "
+        f"{flag('--column')}; "
         f"{describe_names(header.names)}"
     )
 
@@ -222,22 +223,20 @@ def _common_scale(header: Header, tested: list[int]) -> str:
     if len(scales) > 1:
         found = " and ".join(f"{quoted(header.label(i))} ({scale})" for scale, i in scales.items())
         raise DataError(
-            f"{header.place}: {found} seem to be on different scales; if they are not, pass --scale"
+            f"{header.place}: {found} seem to be on different scales; if they are not, pass "
+            f"{flag('--scale')}"
         )
     return next(iter(scales))
 
 
 def _filters(header: Header, options: TableOptions) -> RowFilter:
-    def column(name: str) -> int:
-        return find_column(header.names, name, "--where", header.place)
-
     filters = RowFilter()
-    for name, text in options.where:
-        filters.texts.setdefault(column(name), set()).add(text)
-    for name, text in options.unless:
-        filters.barred.setdefault(column(name), set()).add(text)
-    for name, sign, limit in options.limits:
-        filters.limits.setdefault(column(name), []).append((sign, limit))
+    for name, sign, value in options.where:
+        column = find_column(header.names, name, "--where", header.place)
+        if isinstance(value, str):
+            (filters.texts if sign == "=" else filters.barred).setdefault(column, set()).add(value)
+        else:
+            filters.limits.setdefault(column, []).append((sign, value))
     return filters
 
 
@@ -268,14 +267,14 @@ def choose_columns(
     tested = _tested_columns(header, options)
     filters = _filters(header, options)
     excluded_by = ["--where"] if filters.columns else []
-    if producer.status and options.heeds_status:
+    if producer.status and not options.scanned_before(3):
         status = find_column(names, producer.status[0], "--where", place)
         if status not in filters.texts:
             filters.texts[status] = {producer.status[1]}
             excluded_by.append(f"their {quoted(names[status])}")
-    flag, wanted = ("--by", options.by) if options.unit is None else ("--unit", options.unit)
+    key_flag, wanted = ("--by", options.by) if options.unit is None else ("--unit", options.unit)
     keys = [] if wanted is None else split_list(wanted, names)
-    by = tuple(dict.fromkeys(find_column(names, key, flag, place) for key in keys))
+    by = tuple(dict.fromkeys(find_column(names, key, key_flag, place) for key in keys))
     test = names.index(producer.test_column) if producer.test_column in names else None
     first = header.label(tested[0])
     return Columns(
@@ -289,9 +288,9 @@ def choose_columns(
         if is_among(first, producer.adjusted + producer.raw)
         else None,
         listed=options.columns is not None,
-        grouped=options.grouped,
+        grouped=options.counting.grouped,
         position=position_columns(names, cells, options.position, place) if options.loci else (),
-        countable=None if options.grouped else flag_that_counts(names, cells),
+        countable=None if options.counting.grouped else flag_that_counts(names, cells),
         own_adjusted=() if is_adjusted(first) else _own_adjusted(header, tested[0]),
         low_count_filter=_low_count_filter(names, filters),
         excluded_by=" or ".join(excluded_by) or None,

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from kfdr_cli.errors import DataError, counted, listed, quoted
+from kfdr_cli.errors import DataError, counted, flag, listed, quoted
+from kfdr_cli.options.kinds import ANY_MISSING, COMPARISONS
 from kfdr_cli.tables.columns.names import compact, is_result
 from kfdr_cli.tables.columns.values import ANY_NUMBER, ValueReader, is_missing, is_value
-from kfdr_cli.tables.options import ANY_MISSING, COMPARISONS
 
 
 @dataclass(frozen=True)
@@ -123,14 +123,15 @@ def describe_names(names: Sequence[str]) -> str:
     return f"the columns are {listed(named, 30)}"
 
 
-def find_column(names: Sequence[str], wanted: str, flag: str, place: str) -> int:
+def find_column(names: Sequence[str], wanted: str, option: str, place: str) -> int:
+    """Finds the column that the flag `option` asks for."""
     index = position(wanted)
     if index is not None:
         if 0 <= index < len(names):
             return index
         have = counted(len(names), "column")
         raise DataError(
-            f"{place}: {flag} asks for column {wanted}, but the table has {have}, from 1"
+            f"{place}: {flag(option)} asks for column {wanted}, but the table has {have}, from 1"
         )
     for form in (str, str.casefold, compact):
         found = [i for i, name in enumerate(names) if name and form(name) == form(wanted)]
@@ -139,9 +140,12 @@ def find_column(names: Sequence[str], wanted: str, flag: str, place: str) -> int
         if found:
             numbers = " and ".join(str(i + 1) for i in found)
             raise DataError(
-                f"{place}: columns {numbers} are all named {quoted(wanted)}; give {flag} a number"
+                f"{place}: columns {numbers} are all named {quoted(wanted)}; give "
+                f"{flag(option)} a number"
             )
-    raise DataError(f"{place}: no column {quoted(wanted)} for {flag}; {describe_names(names)}")
+    raise DataError(
+        f"{place}: no column {quoted(wanted)} for {flag(option)}; {describe_names(names)}"
+    )
 
 
 def split_list(text: str, names: Sequence[str]) -> list[str]:

@@ -4,7 +4,7 @@ import re
 import shlex
 from collections.abc import Callable, Sequence
 
-from kfdr_cli.errors import DataError, UsageError
+from kfdr_cli.errors import DataError, UsageError, flag
 from kfdr_cli.tables.columns.columns import describe_names, find_column, split_list
 from kfdr_cli.tables.columns.names import compact
 from kfdr_cli.tables.columns.values import is_missing, number_in
@@ -75,16 +75,16 @@ def position_columns(
             find_column(names, one, "--position", place) for one in split_list(given, names)
         )
         if len(found) > 2 or len(set(found)) < len(found):
-            raise UsageError("--position takes two columns, as in CHR,BP; or one of ids")
+            raise UsageError(f"{flag('--position')} takes two columns, as in CHR,BP; or one of ids")
         return found
     if usual := _usual_position(names, sample):
         return usual
     ids = [i for i in range(min(len(names), 200)) if _mostly(sample(i), _is_id)]
     if len(ids) != 1:
         raise DataError(
-            f"{place}: --loci needs each variant's chromosome and position; "
-            f"{describe_names(names)}. Name the two with --position CHR,BP, or a column of ids "
-            "such as 1:12345:A:G with --position ID"
+            f"{place}: {flag('--loci')} needs each variant's chromosome and position; "
+            f"{describe_names(names)}. Name the two with {flag('--position', 'CHR,BP')}, or a "
+            f"column of ids such as 1:12345:A:G with {flag('--position', 'ID')}"
         )
     return (ids[0],)
 

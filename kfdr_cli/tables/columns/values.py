@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from kfdr_cli.arrays import Bools, Floats
-from kfdr_cli.tables.options import STATISTIC_SCALES
+from kfdr_cli.errors import flag, is_offered
+from kfdr_cli.options.settings import STATISTIC_SCALES
 
 # The kinds of cell. ZERO is a p-value written as exactly 0, and not one too small for a float.
 NUMBER, MISSING, BOUND, INVALID, ZERO = range(5)
@@ -140,15 +141,17 @@ class ValueReader:
     def problem(self, text: str) -> str:
         """What is wrong with an invalid value, and what to do about it."""
         right_column = (
-            "Are the column and the scale right? --column and --scale set them. If they are, "
-            "correct the value, or pass --invalid missing to leave a few faulty rows untested"
+            f"Are the column and the scale right? {flag('--column')} and {flag('--scale')} set "
+            f"them. If they are, correct the value, or pass {flag('--invalid', 'missing')} to "
+            "leave a few faulty rows untested"
         )
         found, value = _match(text), number_in(text)
         if found is None or value is None:
             return f"is not a number. {right_column}"
         if self._other_mark(text):
             other = "," if self.mark == "." else "."
-            return f"has another decimal mark than the rest; correct it, or pass --decimal {other}"
+            or_pass = f", or pass {flag('--decimal', other)}" if is_offered("--decimal") else ""
+            return f"has another decimal mark than the rest; correct it{or_pass}"
         low, high = RANGES[self.scale]
         if found["bound"] and low <= value <= high:
             return "gives no upper bound on the p-value; write the exact value, or that of p = 1"

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from kfdr_cli.errors import DataError, counted, listed, quoted
+from kfdr_cli.errors import DataError, counted, flag, listed, quoted
 from kfdr_cli.tables.columns.columns import find_column
 from kfdr_cli.tables.columns.names import compact
 from kfdr_cli.tables.matrices.sample_sheet import GROUP_NAMES, SampleSheet
@@ -79,8 +79,8 @@ def no_group_column(sheet: SampleSheet, samples: int) -> DataError:
     )
 
 
-def sheet_column(sheet: SampleSheet, wanted: str | None, flag: str) -> int | None:
-    return None if wanted is None else find_column(sheet.header, wanted, flag, sheet.label)
+def sheet_column(sheet: SampleSheet, wanted: str | None, option: str) -> int | None:
+    return None if wanted is None else find_column(sheet.header, wanted, option, sheet.label)
 
 
 def _check_spellings(labels: Sequence[str], contrast: Sequence[str] | None, source: str) -> None:
@@ -123,15 +123,15 @@ def _number_blocks(
     if not _mixed_blocks(groups, blocks):
         raise DataError(
             f"{source}: no block has samples of both groups, so the groups cannot be told from the "
-            "blocks; check the column of --block"
+            f"blocks; check {flag('--block')}"
         )
     numbers = {
         block: i for i, block in enumerate(dict.fromkeys(blocks[sample] for sample in groups))
     }
     if len(groups) - len(numbers) < 2:
         raise DataError(
-            f"{source}: one pair leaves nothing to estimate the variance from; check the column of "
-            "--block"
+            f"{source}: one pair leaves nothing to estimate the variance from; check "
+            f"{flag('--block')}"
         )
     return tuple(numbers[blocks[sample]] for sample in groups)
 
@@ -148,7 +148,9 @@ def make_design(
         members.setdefault(label, []).append(sample)
     _check_spellings(list(members), contrast, source)
     if contrast is None and len(members) != 2:
-        remedy = "pick two with --contrast A,B" if len(members) > 2 else "a comparison needs two"
+        remedy = "a comparison needs two"
+        if len(members) > 2:
+            remedy = f"pick two with {flag('--contrast', ('A', 'B'))}"
         raise DataError(
             f"{source} has {counted(len(members), 'group')} ({listed(list(members))}); {remedy}"
         )

@@ -4,14 +4,14 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from kfdr_cli.errors import DataError, counted, listed, quoted
+from kfdr_cli.errors import DataError, counted, flag, listed, quoted
+from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.tables.columns.names import compact
 from kfdr_cli.tables.columns.producers import NOT_SAMPLES
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.formats import open_whole
 from kfdr_cli.tables.matrices.sample_names import Matching, match_names
 from kfdr_cli.tables.matrices.sample_sheet import SAMPLE_NAMES, SampleSheet
-from kfdr_cli.tables.options import TableOptions
 from kfdr_cli.tables.table import ANY_COLUMN, WantedColumn, WholeTable
 
 NAME_COLUMNS = 5  # with samples in rows, their names are looked for in this many first columns
@@ -118,7 +118,7 @@ def _checked(attempt: Attempt) -> Located:
     if len(prefixes) > 1:
         raise DataError(
             f"several sets of {kind}s in {label} fit the samples, which start with "
-            f"{listed(prefixes)}; pick one with --sample-prefix"
+            f"{listed(prefixes)}; pick one with {flag('--sample-prefix')}"
         )
     owners: dict[int, str] = {}
     for row, sample in enumerate(sheet.column(located.sample_column)):

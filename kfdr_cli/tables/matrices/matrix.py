@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kfdr_cli.arrays import Bools, Floats
-from kfdr_cli.errors import DataError, listed, quoted
+from kfdr_cli.errors import DataError, flag, listed, quoted
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.tables.columns.names import compact
 from kfdr_cli.tables.columns.producers import SUMMARY_ROWS, TOTAL_NAMES
@@ -41,13 +41,13 @@ class Matrix:
             row, column = np.argwhere(self.values < 0)[0]
             raise DataError(
                 f"{self.place(row, column)}: {self.values[row, column]:g} is no count of reads; "
-                "leave out --counts"
+                f"leave out {flag('--counts')}"
             )
         empty = np.nansum(self.values[self.features()], axis=0) == 0
         if empty.any():
             raise DataError(
                 f"{self.label}: sample {quoted(self.samples[empty.argmax()])} has no reads; "
-                "leave it out of the sample sheet (--groups)"
+                "leave it out of the matrix, or of the sample sheet"
             )
 
 

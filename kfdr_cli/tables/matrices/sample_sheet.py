@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from kfdr_cli.errors import DataError
+from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.tables.columns.names import compact
 from kfdr_cli.tables.files.sources import Source, unzipped
 from kfdr_cli.tables.formats import open_whole
-from kfdr_cli.tables.options import TableOptions
 from kfdr_cli.tables.table import ANY_COLUMN, Row
 
 SAMPLE_NAMES = ("sample", "sampleid", "samplename", "id", "name")

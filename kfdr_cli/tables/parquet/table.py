@@ -9,12 +9,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from kfdr_cli.errors import DataError, UsageError, quoted
+from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.store.compression import split_suffix
 from kfdr_cli.store.outputs import Output
 from kfdr_cli.tables.arrow_table import ArrowTable, Frame, WholeFrame
 from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.options import TableOptions
 from kfdr_cli.tables.parquet.footer import ENCRYPTION, BadFooter, Struct, read_footer
 from kfdr_cli.tables.parquet.output import write_parquet
 from kfdr_cli.tables.parquet.schema import SPARK_SCHEMA, common_type

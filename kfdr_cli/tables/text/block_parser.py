@@ -17,7 +17,7 @@ from kfdr_cli.tables.batches.labels import Labels, RowFault, read_labels
 from kfdr_cli.tables.columns.names import names_p
 from kfdr_cli.tables.columns.values import INVALID, MISSING, is_value, number_in
 from kfdr_cli.tables.files.sources import TextStream
-from kfdr_cli.tables.options import LONGEST_ROW, TOO_LONG
+from kfdr_cli.tables.limits import LONGEST_ROW, TOO_LONG
 from kfdr_cli.tables.text.cell_finder import Lines
 from kfdr_cli.tables.text.layout import header_cells
 from kfdr_cli.tables.text.line_kinds import LineKind

@@ -7,14 +7,14 @@ from contextlib import suppress
 from itertools import islice
 
 from kfdr_cli.errors import DataError
+from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.options import (
+from kfdr_cli.tables.limits import (
     LONGEST_PREAMBLE,
     LONGEST_ROW,
     MOST_COLUMNS,
     MOST_COMMENTS,
     TOO_LONG,
-    TableOptions,
 )
 from kfdr_cli.tables.text.layout import Layout, Line, lines_from
 from kfdr_cli.tables.text.line_kinds import is_blank, is_comment, is_remark

@@ -4,8 +4,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 from kfdr_cli.errors import DataError
+from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.options import LONGEST_ROW, TOO_LONG, TableOptions
+from kfdr_cli.tables.limits import LONGEST_ROW, TOO_LONG
 
 
 def lines_in_batches(source: Source) -> Iterator[list[bytes]]:

@@ -9,10 +9,11 @@ from itertools import dropwhile, islice
 from typing import NamedTuple
 
 from kfdr_cli.errors import DataError
+from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.tables.columns.producers import UNKNOWN, producer_of_rows
 from kfdr_cli.tables.columns.values import is_value, number_in, resembles_value
 from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.options import SAMPLE, TableOptions
+from kfdr_cli.tables.limits import SAMPLE
 from kfdr_cli.tables.table import WantedColumn
 from kfdr_cli.tables.text.first_lines import FirstLines
 from kfdr_cli.tables.text.header_search import (

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from kfdr_cli.errors import DataError
 from kfdr_cli.tables.columns.values import number_in
-from kfdr_cli.tables.options import SAMPLE
+from kfdr_cli.tables.limits import SAMPLE
 from kfdr_cli.tables.text.first_lines import FirstLines
 from kfdr_cli.tables.text.layout import Layout, Line
 from kfdr_cli.tables.text.line_kinds import is_comment

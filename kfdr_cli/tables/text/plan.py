@@ -7,12 +7,12 @@ from fnmatch import fnmatchcase
 from functools import cached_property
 
 from kfdr_cli.errors import DataError, quoted
+from kfdr_cli.options.settings import STATISTIC_SCALES, TableOptions
 from kfdr_cli.tables.columns.choice import choose_columns
 from kfdr_cli.tables.columns.columns import Columns, position, split_list
 from kfdr_cli.tables.columns.names import P_HINT, names_p, statistic_scale
 from kfdr_cli.tables.columns.values import INVALID, ValueReader, decimal_mark
 from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.options import STATISTIC_SCALES, TableOptions
 from kfdr_cli.tables.table import WantedColumn
 from kfdr_cli.tables.text.layout import Layout
 from kfdr_cli.tables.text.line_kinds import RowRule

@@ -10,7 +10,7 @@ from functools import cache
 from typing import NamedTuple
 
 from kfdr_cli.tables.columns.values import cell_text
-from kfdr_cli.tables.options import LONGEST_ROW
+from kfdr_cli.tables.limits import LONGEST_ROW
 
 TAB = b"\t"
 SPACES = b" "

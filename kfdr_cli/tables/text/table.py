@@ -12,12 +12,13 @@ import numpy as np
 
 from kfdr_cli.arrays import Bytes, Ints
 from kfdr_cli.errors import DataError, counted
+from kfdr_cli.options.settings import Annotation, TableOptions
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.store.compression import crc32, write_chunks
 from kfdr_cli.store.spool import Spool, Spooled
 from kfdr_cli.tables.batches.batch import Batch, make_batch
 from kfdr_cli.tables.files.sources import Source, TextStream
-from kfdr_cli.tables.options import SAMPLE, Annotation, TableOptions
+from kfdr_cli.tables.limits import SAMPLE
 from kfdr_cli.tables.table import (
     Digest,
     Keep,

@@ -14,7 +14,7 @@ from kfdr_cli.runtime import Runtime
 from kfdr_cli.tables.columns.columns import Columns
 from kfdr_cli.tables.columns.producers import TABLE_MARKS
 from kfdr_cli.tables.columns.values import ANY_NUMBER, MISSING, ValueReader, cell_text, decimal_mark
-from kfdr_cli.tables.options import LONGEST_ROW
+from kfdr_cli.tables.limits import LONGEST_ROW
 from kfdr_cli.tables.table import ANY_COLUMN, Part, Row, Some, WantedColumn, WholeTable
 from kfdr_cli.tables.text.block_parser import LineFault, TextCells, read_block, read_blocks
 from kfdr_cli.tables.text.form import TextForm, lines_in_batches

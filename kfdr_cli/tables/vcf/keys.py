@@ -4,10 +4,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from kfdr_cli.errors import DataError, UsageError, listed
+from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.tables.columns.choice import choose_columns
 from kfdr_cli.tables.columns.names import is_raw_p, scale_of
 from kfdr_cli.tables.columns.values import ValueReader
-from kfdr_cli.tables.options import SAMPLE, TableOptions
+from kfdr_cli.tables.limits import SAMPLE
 from kfdr_cli.tables.text.first_lines import FirstLines
 from kfdr_cli.tables.text.form import TextForm
 from kfdr_cli.tables.text.layout import Layout, lines_from

@@ -8,6 +8,7 @@ import numpy as np
 
 from kfdr_cli.arrays import Bytes, Ints
 from kfdr_cli.errors import DataError, UsageError, quoted
+from kfdr_cli.options.settings import Annotation, TableOptions
 from kfdr_cli.store.compression import crc32
 from kfdr_cli.tables.batches import arrow
 from kfdr_cli.tables.batches.batch import Batch, Cells, make_batch
@@ -15,7 +16,7 @@ from kfdr_cli.tables.batches.bulk_values import read_values
 from kfdr_cli.tables.batches.labels import Labels, RowFault, read_labels
 from kfdr_cli.tables.columns.values import INVALID, MISSING, cell_text
 from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.options import LONGEST_ROW, TOO_LONG, Annotation, TableOptions
+from kfdr_cli.tables.limits import LONGEST_ROW, TOO_LONG
 from kfdr_cli.tables.table import Table, Texts, Writing
 from kfdr_cli.tables.text import splice
 from kfdr_cli.tables.text import table as plain

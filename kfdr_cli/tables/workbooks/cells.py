@@ -9,8 +9,8 @@ from typing import Any
 from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
 from kfdr_cli.errors import DataError, listed, quoted
+from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.options import TableOptions
 from kfdr_cli.tables.text.form import TextForm
 from kfdr_cli.tables.text.quoting import quote_cell
 from kfdr_cli.tables.workbooks.sheet_xml import UNCOMPUTED, vetted

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from typing import IO
 
 from kfdr_cli.errors import DataError
-from kfdr_cli.tables.options import LARGEST_WORKBOOK, MOST_SHEET_CELLS
+from kfdr_cli.tables.limits import LARGEST_WORKBOOK, MOST_SHEET_CELLS
 
 UNCOMPUTED = "#kfdr-uncomputed:"  # followed by what is stored in the cell
 

@@ -7,9 +7,9 @@ import shlex
 from typing import NamedTuple
 
 from kfdr_cli.errors import DataError, listed
+from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.tables.columns.names import is_raw_p, names_p
 from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.options import TableOptions
 from kfdr_cli.tables.table import Table, WantedColumn, WholeTable
 from kfdr_cli.tables.text.form import TextForm
 from kfdr_cli.tables.text.header import find_layout

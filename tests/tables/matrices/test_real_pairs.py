@@ -195,7 +195,7 @@ def test_endless_runs_are_refused(kfdr):
         "permute m --groups s --permutations",
         "simulate --n 9 --n1 1 --replicates",
     ):
-        assert kfdr(*command.split(), "1e12").refused(2, "10,000,000 at most")
+        assert kfdr(*command.split(), "1e12").refused(2, "to 10,000,000")
     with pytest.raises(ValueError, match="at most"):
         kfdr_cli.adjust([0.1, 0.2], matrix=np.eye(2), draws=10**12)
 

@@ -9,11 +9,11 @@ from scipy.stats import false_discovery_control
 
 from kfdr_cli.errors import DataError
 from kfdr_cli.jobs.adjust import adjust_tables
+from kfdr_cli.options.settings import Annotation, TableOptions
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.procedures.methods import METHODS, Procedure
 from kfdr_cli.store.outputs import open_outputs
 from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.options import Annotation, Inputs, TableOptions
 from kfdr_cli.tables.reader import Reader
 from kfdr_cli.tables.text import block_parser
 from kfdr_cli.warning_codes import gathering
@@ -65,11 +65,11 @@ def random_table(rng):
 
 def run(size, threads=1, significant=False):
     """The annotated bytes of the file `in`, or the error."""
-    inputs, runtime = Inputs(("in",), TableOptions()), Runtime(threads, block_size=size)
+    bh, runtime = Procedure(METHODS["bh"]), Runtime(threads, block_size=size)
     try:
         with gathering(), open_outputs(["out"]) as outputs:
             annotation = Annotation(significant=significant)
-            adjust_tables(inputs, Procedure(METHODS["bh"]), annotation, outputs["out"], runtime)
+            adjust_tables(["in"], TableOptions(), bh, annotation, outputs["out"], runtime)
     except DataError as error:
         return str(error)
     return Path("out").read_bytes()

@@ -1,0 +1,213 @@
+"""The kinds of value that options take. Each checks a typed word or a Python value."""
+
+import math
+import operator
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from decimal import Decimal, InvalidOperation
+from typing import Any, NamedTuple
+
+from kfdr_cli.errors import UsageError, quoted
+from kfdr_cli.stats.procedures.methods import ALL, find_method, method_names
+
+FARTHEST = 10**12  # base pairs
+COMPARISONS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
+ANY_MISSING = "<missing>"  # what NA stands for in --where: every spelling of a missing value
+
+
+@dataclass(frozen=True)
+class Kind:
+    """This one takes any value as it is."""
+
+    metavar: str = "TEXT"  # what stands for the value in the help
+
+    def parse(self, value: Any) -> Any:
+        """Gives the value as the program uses it, or raises UsageError."""
+        return value
+
+    def completions(self) -> Sequence[str]:
+        return ()
+
+
+class Switch(Kind):
+    def parse(self, value: Any) -> bool:
+        return bool(value)
+
+
+class File(Kind):
+    """The job opens it, so that a missing one exits with 1 like other faults in reading."""
+
+
+class FigureFile(File):
+    def parse(self, value: Any) -> str:
+        if not value.lower().endswith((".png", ".svg", ".pdf")):
+            raise UsageError(f"{quoted(value)} must end in .png, .svg or .pdf")
+        return value
+
+
+class ColumnName(Kind):
+    """A column by its name or number. In Python, by its label."""
+
+
+class ColumnNames(ColumnName):
+    """Several, with commas between them. Which commas belong to a name, only the table shows."""
+
+
+@dataclass(frozen=True)
+class Count(Kind):
+    """A whole number, which may be written as 1e6."""
+
+    metavar: str = "N"
+    least: int = 1
+    most: int = 10**15  # floats hold every rank exactly up to here
+    all_is_none: bool = False
+
+    def parse(self, value: Any) -> int | None:
+        if self.all_is_none and value == "all":
+            return None
+        with suppress(InvalidOperation):
+            number = Decimal(str(value))
+            if self.least <= number <= self.most and number == int(number):
+                return int(number)
+        most = f"{self.most:,}" if self.most < 10**9 else f"{self.most:.0e}".replace("+", "")
+        others = ", or 'all'" if self.all_is_none else ""
+        raise UsageError(
+            f"{quoted(str(value))} is not a whole number from {self.least} to {most}{others}"
+        )
+
+
+@dataclass(frozen=True)
+class Number(Kind):
+    metavar: str = "X"
+    within: str = "(-inf, inf)"  # a square bracket includes its end
+
+    def parse(self, value: Any) -> float:
+        low, high = map(float, self.within[1:-1].split(","))
+        with suppress(TypeError, ValueError):
+            number = float(value)
+            above = number >= low if self.within[0] == "[" else number > low
+            below = number <= high if self.within[-1] == "]" else number < high
+            if above and below:
+                return number
+        raise UsageError(f"{quoted(str(value))} is not a number in {self.within}")
+
+
+class Choice(Kind):
+    def __init__(self, *words: str) -> None:
+        super().__init__(f"[{'|'.join(words)}]")
+        self._words = words
+
+    def parse(self, value: Any) -> str:
+        if value not in self._words:
+            raise UsageError(f"{quoted(str(value))} is not one of {', '.join(self._words)}")
+        return value
+
+    def completions(self) -> Sequence[str]:
+        return self._words
+
+
+class MethodName(Kind):
+    def parse(self, value: Any) -> Any:
+        return find_method(value)
+
+    def completions(self) -> Sequence[str]:
+        return list(method_names())
+
+
+def as_list(value: Any) -> list[Any]:
+    """Python takes one value, or several in a list."""
+    is_one = isinstance(value, str) or not hasattr(value, "__iter__")
+    return [value] if is_one else list(value)
+
+
+class Several(Kind):
+    """A comma list, without repeats."""
+
+    def __init__(self, item: Kind, metavar: str = "") -> None:
+        super().__init__(metavar or f"{item.metavar},...")
+        self._item = item
+
+    def parse(self, value: Any) -> tuple[Any, ...]:
+        parts = map(str.strip, value.split(",")) if isinstance(value, str) else as_list(value)
+        items = list(parts)
+        if isinstance(self._item, MethodName) and items == ["all"]:
+            return ALL
+        return tuple(dict.fromkeys(map(self._item.parse, items)))
+
+    def completions(self) -> Sequence[str]:
+        return self._item.completions()
+
+
+class Contrast(Several):
+    def parse(self, value: Any) -> tuple[str, ...]:
+        groups = super().parse(value)
+        if len(groups) != 2:
+            raise UsageError("it takes two different groups, such as treated and control")
+        return groups
+
+
+class Separator(Kind):
+    def parse(self, value: Any) -> str:
+        words = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";"}
+        sep = (words | {"space": " ", "whitespace": " "}).get(value.lower(), value)
+        if len(sep) != 1 or not sep.isascii() or sep.isalnum() or sep in '"\r\n\0.+-#':
+            raise UsageError(
+                f"{quoted(value)} is not tab, comma, semicolon, space or one mark such as |"
+            )
+        return sep
+
+
+class Prefix(Kind):
+    def parse(self, value: Any) -> str:
+        text = str(value)
+        if not text or not all(c.isalnum() or c in "_.-" for c in text):
+            raise UsageError(f"{quoted(text)} must be one or more letters, digits and _ . -")
+        return text
+
+
+class Condition(NamedTuple):
+    """One test of --where."""
+
+    column: str
+    sign: str  # =, != or one of COMPARISONS
+    value: str | float
+
+
+class Where(Kind):
+    def parse(self, value: Any) -> Condition:
+        text = str(value)
+        column, equals, wanted = text.partition("=")
+        column, sign = (column[:-1], "!=") if column.endswith("!") else (column, "=")
+        if column and equals and not wanted.startswith("=") and column[-1] not in "!<>":
+            wanted = wanted.strip()
+            return Condition(column.strip(), sign, ANY_MISSING if wanted == "NA" else wanted)
+        if limit := re.fullmatch(r"(.*[^<>\s])\s*([<>]=?)([^<>=]+)", text):
+            with suppress(ValueError):
+                if math.isfinite(number := float(limit[3])):
+                    return Condition(limit[1].strip(), limit[2], number)
+            raise UsageError(
+                f"{quoted(limit[3])} is not a number, so {limit[2]} cannot compare with it"
+            )
+        raise UsageError(
+            f"{quoted(text)} is not of the form COLUMN=VALUE or COLUMN!=VALUE, such as TEST=ADD, "
+            "nor a comparison with a number, such as 'baseMean>=10' (in quotes, or the shell takes "
+            "the > for itself)"
+        )
+
+
+def base_pairs(text: str) -> int | None:
+    """Reads 500kb, 1Mb or 250000."""
+    found = re.fullmatch(r"(\d+\.?\d*(?:e\+?\d\d?)?|\.\d+) ?(?:([km])b?p?|bp?|)", text.lower())
+    if found is None:
+        return None
+    pairs = Decimal(found[1]) * {None: 1, "k": 10**3, "m": 10**6}[found[2]]
+    return int(pairs) if pairs == int(pairs) and pairs <= FARTHEST else None
+
+
+class Distance(Kind):
+    def parse(self, value: Any) -> int:
+        if not (pairs := base_pairs(str(value))):
+            raise UsageError(f"{quoted(str(value))} is not a distance such as 500kb, 1Mb or 250000")
+        return pairs

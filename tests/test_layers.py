@@ -1,6 +1,7 @@
 """Imports point one way: down this list."""
 
 import ast
+from graphlib import TopologicalSorter
 
 import pytest
 
@@ -52,3 +53,13 @@ def test_only_a_format_s_home_uses_its_library(library, home):
         if any(library in name and "kfdr_cli" not in name for name in imported(path))
     ]
     assert {path.parent.name for path in users} == {home}
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    names = {".".join(p.relative_to(ROOT).with_suffix("").parts): p for p in PACKAGE.rglob("*.py")}
+    graph = {
+        name: {one for found in imported(path) for one in (found, found.rpartition(".")[0])}
+        & names.keys()
+        for name, path in names.items()
+    }
+    assert len(list(TopologicalSorter(graph).static_order())) == len(names)

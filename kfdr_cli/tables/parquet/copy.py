@@ -7,7 +7,7 @@ copied in the same way, and one footer is made for all of them.
 import io
 import re
 from collections.abc import Iterator, Sequence
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -40,10 +40,8 @@ from kfdr_cli.tables.parquet.footer import (
     footer_bytes,
     read_footer,
 )
+from kfdr_cli.tables.parquet.reading import ParquetInput
 from kfdr_cli.tables.table import Writing
-
-if TYPE_CHECKING:  # which is the one to call this
-    from kfdr_cli.tables.parquet.table import ParquetTable
 
 LARGEST_GROUP = 1 << 24  # tests; a row group's new columns are held in memory
 
@@ -53,7 +51,7 @@ UNDERSTATES_SIZES = re.compile(
 )
 
 
-def _is_plain(table: "ParquetTable") -> bool:
+def _is_plain(table: ParquetInput) -> bool:
     """Its columns are all in the file itself, in row groups of a size that can be held."""
     groups = table.footer[ROW_GROUPS]
     return (
@@ -65,7 +63,7 @@ def _is_plain(table: "ParquetTable") -> bool:
     )
 
 
-def can_copy(tables: Sequence["ParquetTable"]) -> bool:
+def can_copy(tables: Sequence[ParquetInput]) -> bool:
     """Several files must have been written alike, since they get one footer."""
     first = tables[0]
     return all(
@@ -116,7 +114,7 @@ def _groups(footer: Struct) -> Iterator[tuple[Struct, int]]:
 
 
 def _add_groups(
-    table: "ParquetTable", added: Any, codec: str, writing: Writing
+    table: ParquetInput, added: Any, codec: str, writing: Writing
 ) -> tuple[Struct, list[Struct]]:
     """Writes one table's row groups. Returns its footer, and them."""
     output, _, results, runtime = writing
@@ -153,9 +151,7 @@ def _add_groups(
     return footer, written
 
 
-def copy_and_add(
-    tables: Sequence["ParquetTable"], schema: Any, codec: str, writing: Writing
-) -> None:
+def copy_and_add(tables: Sequence[ParquetInput], schema: Any, codec: str, writing: Writing) -> None:
     """`schema` is that of the output: the tables' own columns, and then the new ones."""
     added = pa.schema(list(schema)[len(tables[0].schema) :])
     writing.output.write(MAGIC)

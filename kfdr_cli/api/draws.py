@@ -15,8 +15,8 @@ from kfdr_cli.api.arguments import (
 )
 from kfdr_cli.arrays import Floats
 from kfdr_cli.errors import DataError
-from kfdr_cli.jobs.collect import resample
 from kfdr_cli.jobs.draw_from_tables import Shuffles
+from kfdr_cli.jobs.first_pass import resample
 from kfdr_cli.options.settings import FEWEST_DRAWS, DrawSource, TableOptions
 from kfdr_cli.results.resampling import Resampling
 from kfdr_cli.runtime import Runtime

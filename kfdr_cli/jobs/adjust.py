@@ -6,9 +6,14 @@ from dataclasses import replace
 from functools import partial
 
 from kfdr_cli.errors import UsageError, flag
-from kfdr_cli.jobs.collect import draw_from_files, likely_hits, open_reader, sort_values
-from kfdr_cli.jobs.effects import EffectColumn
-from kfdr_cli.jobs.own_column import OwnColumns
+from kfdr_cli.jobs.first_pass import (
+    EffectColumn,
+    OwnColumns,
+    draw_from_files,
+    likely_hits,
+    open_reader,
+    sort_values,
+)
 from kfdr_cli.options.settings import Annotation, DrawSource, TableOptions
 from kfdr_cli.results.adjusted_cells import CellsByStep
 from kfdr_cli.results.diagnosis import Effects, choices_of, diagnose, draws_depth

@@ -8,7 +8,7 @@ import numpy as np
 
 from kfdr_cli.arrays import Bools, Floats, Ints
 from kfdr_cli.errors import DataError, flag, quoted
-from kfdr_cli.jobs.collect import describe
+from kfdr_cli.jobs.first_pass import describe
 from kfdr_cli.options.settings import Annotation
 from kfdr_cli.results.adjusted_cells import CellsByTest
 from kfdr_cli.results.diagnosis import diagnose

@@ -6,17 +6,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kfdr_cli.errors import DataError, counted
-from kfdr_cli.jobs.collect import describe, draw_from_files, open_reader, sort_values
-from kfdr_cli.jobs.effects import EffectColumn
+from kfdr_cli.jobs.first_pass import (
+    EffectColumn,
+    OwnColumns,
+    describe,
+    draw_from_files,
+    open_reader,
+    sort_values,
+)
 from kfdr_cli.jobs.groups import Groups, read_groups, scores_and_n, with_manhattan
-from kfdr_cli.jobs.own_column import OwnColumns
 from kfdr_cli.options.settings import Annotation, DrawSource, Grid, TableOptions
 from kfdr_cli.results.diagnosis import Diagnosis, Effects, choices_of, diagnose, draws_depth
-from kfdr_cli.results.distrust import warn_on_p_values
 from kfdr_cli.results.outcome import ResultTable
 from kfdr_cli.results.reading import Reading, describe_groups
 from kfdr_cli.results.resampling import Resampling
-from kfdr_cli.results.warnings import warn_if_unproven, warn_on_k, warn_on_reading
+from kfdr_cli.results.warnings import warn_if_unproven, warn_on_k, warn_on_p_values, warn_on_reading
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.checks.histogram import Histogram
 from kfdr_cli.stats.procedures.counting import Counting

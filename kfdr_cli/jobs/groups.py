@@ -9,7 +9,7 @@ import numpy as np
 
 from kfdr_cli.arrays import Floats, Ints
 from kfdr_cli.jobs.adjust_by import deal
-from kfdr_cli.jobs.collect import describe
+from kfdr_cli.jobs.first_pass import describe
 from kfdr_cli.options.settings import Annotation
 from kfdr_cli.results.adjusted_cells import CellsByRow
 from kfdr_cli.results.diagnosis import Diagnosis, Manhattan, choices_of, diagnose, manhattan

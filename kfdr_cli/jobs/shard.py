@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kfdr_cli.errors import DataError, counted
-from kfdr_cli.jobs.collect import describe, likely_hits, sort_values
+from kfdr_cli.jobs.first_pass import describe, likely_hits, sort_values
 from kfdr_cli.jobs.groups import Groups, cells_of, read_groups
 from kfdr_cli.options.settings import Annotation, TableOptions
 from kfdr_cli.results.adjusted_cells import CellsByStep

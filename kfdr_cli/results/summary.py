@@ -5,11 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from kfdr_cli.results.distrust import guarantee_applies, warn_on_each_family, warn_on_p_values
 from kfdr_cli.results.families import Families
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.resampling import Resampling
-from kfdr_cli.results.warnings import warn_if_unproven, warn_on_families, warn_on_k, warn_on_reading
+from kfdr_cli.results.warnings import (
+    guarantee_applies,
+    warn_if_unproven,
+    warn_on_each_family,
+    warn_on_families,
+    warn_on_k,
+    warn_on_p_values,
+    warn_on_reading,
+)
 from kfdr_cli.stats.checks.histogram import Histogram
 from kfdr_cli.stats.procedures.counting import Counting, describe_distance
 from kfdr_cli.stats.procedures.estimates import expected_false_loci

@@ -9,7 +9,7 @@ from scipy.stats import false_discovery_control
 from statsmodels.stats.multitest import multipletests
 
 import kfdr_cli
-from kfdr_cli.jobs import own_column
+from kfdr_cli.jobs import first_pass
 from tests.reference import slow
 from tests.support import CASES, EXAMPLES, codes, load, p_table, write
 
@@ -123,7 +123,7 @@ def test_an_own_column_that_covers_fewer_rows(kfdr, summary, monkeypatch):
     assert codes(summary(DESEQ2, "--where", "padj=NA")) == ["looks-filtered"]
     table.assign(padj=table["padj"].where(table["pvalue"] < 0.1)).to_csv("hits.csv")
     assert summary("hits.csv")["own_column"] is None
-    monkeypatch.setattr(own_column, "MOST_ROWS_COMPARED", 1999)
+    monkeypatch.setattr(first_pass, "MOST_ROWS_COMPARED", 1999)
     assert summary(DESEQ2)["own_column"] is None
 
 

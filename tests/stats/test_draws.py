@@ -14,10 +14,10 @@ from kfdr_cli.stats.procedures.methods import RESAMPLED, WESTFALL_YOUNG, Procedu
 from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.stats.procedures.rounding import decode
 from kfdr_cli.stats.resampling import matrix_draws, null_ranks
+from kfdr_cli.stats.resampling.draws import TableDraws
 from kfdr_cli.stats.resampling.labellings import Labellings
 from kfdr_cli.stats.resampling.permutation import permutation_pvalues, pooled_draws
 from kfdr_cli.stats.resampling.t_statistics import TwoGroups
-from kfdr_cli.stats.resampling.table_draws import TableDraws
 from tests.reference import slow
 from tests.support import adjust_array
 

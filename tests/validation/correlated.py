@@ -11,11 +11,11 @@ from kfdr_cli.stats.procedures.cuts import find_cuts
 from kfdr_cli.stats.procedures.methods import METHODS, Procedure
 from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.stats.procedures.rounding import last_rejected_code
+from kfdr_cli.stats.resampling.draws import TableDraws
 from kfdr_cli.stats.resampling.labellings import Labellings
 from kfdr_cli.stats.resampling.matrix_draws import matrix_draws, unit_rows
 from kfdr_cli.stats.resampling.permutation import pooled_draws
 from kfdr_cli.stats.resampling.t_statistics import TwoGroups, WithinBlocks
-from kfdr_cli.stats.resampling.table_draws import TableDraws
 from tests.support import ROOT, adjust_array, records
 
 ALPHA, KS, FEATURES = 0.05, (3, 8, 30), 400

@@ -10,8 +10,8 @@ from itertools import product
 import numpy as np
 from scipy.special import ndtr
 
-from kfdr_cli.results.distrust import warn_on_p_values
 from kfdr_cli.results.reading import Reading
+from kfdr_cli.results.warnings import warn_on_p_values
 from kfdr_cli.stats.checks.histogram import Histogram
 from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.tables.batches.batch import Tally

@@ -11,8 +11,8 @@ import jinja2
 from kfdr_cli.display import wording
 from kfdr_cli.display.figures.canvas import render
 from kfdr_cli.display.figures.diagnosis import separate_figures
-from kfdr_cli.display.report import opening
-from kfdr_cli.display.report.methods_text import methods_text
+from kfdr_cli.display.report import prose
+from kfdr_cli.display.report.prose import methods_text
 from kfdr_cli.errors import printable
 from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.results.resampling import describe_matrix
@@ -70,9 +70,9 @@ def report_page(outcome: Outcome, command: str) -> bytes:
     return template.render(
         summary=summary,
         nouns=wording.nouns_of(summary),
-        headline=opening.headline(summary),
-        found=opening.what_was_found(summary),
-        claims=opening.what_may_be_claimed(summary),
+        headline=prose.headline(summary),
+        found=prose.what_was_found(summary),
+        claims=prose.what_may_be_claimed(summary),
         source=wording.source(summary),
         numbers=[(PLAINER.get(label, label), *rest) for label, *rest in wording.figures(summary)],
         remarks=wording.remarks(summary),

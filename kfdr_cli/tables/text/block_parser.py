@@ -19,8 +19,7 @@ from kfdr_cli.tables.columns.values import INVALID, MISSING, is_value, number_in
 from kfdr_cli.tables.files.sources import TextStream
 from kfdr_cli.tables.limits import LONGEST_ROW, TOO_LONG
 from kfdr_cli.tables.text.cell_finder import Lines
-from kfdr_cli.tables.text.layout import header_cells
-from kfdr_cli.tables.text.line_kinds import LineKind
+from kfdr_cli.tables.text.layout import LineKind, header_cells
 from kfdr_cli.tables.text.plan import Plan
 from kfdr_cli.tables.text.quoting import Data, NeedMore, Record, UnclosedQuote, count_lines
 from kfdr_cli.tables.text.shortcuts import holds, to_fill

@@ -15,15 +15,14 @@ from kfdr_cli.tables.columns.values import is_value, number_in, resembles_value
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.limits import SAMPLE
 from kfdr_cli.tables.table import WantedColumn
-from kfdr_cli.tables.text.first_lines import FirstLines
 from kfdr_cli.tables.text.header_search import (
     GLANCE,
     Candidate,
+    FirstLines,
     find_candidates,
     without_losing_rows,
 )
-from kfdr_cli.tables.text.layout import Layout, Line
-from kfdr_cli.tables.text.line_kinds import is_comment
+from kfdr_cli.tables.text.layout import Layout, Line, is_comment
 from kfdr_cli.tables.text.quoting import TAB, UnclosedQuote
 
 

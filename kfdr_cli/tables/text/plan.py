@@ -14,8 +14,7 @@ from kfdr_cli.tables.columns.names import P_HINT, names_p, statistic_scale
 from kfdr_cli.tables.columns.values import INVALID, ValueReader, decimal_mark
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.table import WantedColumn
-from kfdr_cli.tables.text.layout import Layout
-from kfdr_cli.tables.text.line_kinds import RowRule
+from kfdr_cli.tables.text.layout import Layout, RowRule
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Splitting one record into cells: the rules of quoting, a line at a time.
 
-`streaming/cell_finder` does the same for whole blocks of well-formed rows. Whatever it is unsure
+`cell_finder` does the same for whole blocks of well-formed rows. Whatever it is unsure
 of comes here.
 """
 

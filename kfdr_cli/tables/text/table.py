@@ -30,8 +30,7 @@ from kfdr_cli.tables.table import (
 )
 from kfdr_cli.tables.text import splice
 from kfdr_cli.tables.text.block_parser import Block, LineFault, TextCells, read_block, read_blocks
-from kfdr_cli.tables.text.footer_advice import footer_advice, rows_in
-from kfdr_cli.tables.text.form import TextForm
+from kfdr_cli.tables.text.form import TextForm, footer_advice, rows_in
 from kfdr_cli.tables.text.header import find_layout
 from kfdr_cli.tables.text.layout import Layout
 from kfdr_cli.tables.text.plan import Plan, make_plan, wanted_column

@@ -19,8 +19,14 @@ from kfdr_cli.tables.table import ANY_COLUMN, Part, Row, Some, WantedColumn, Who
 from kfdr_cli.tables.text.block_parser import LineFault, TextCells, read_block, read_blocks
 from kfdr_cli.tables.text.form import TextForm, lines_in_batches
 from kfdr_cli.tables.text.header import find_layout
-from kfdr_cli.tables.text.layout import Layout, lines_from
-from kfdr_cli.tables.text.line_kinds import LineKind, is_comment, is_remark, warn_on_hash_rows
+from kfdr_cli.tables.text.layout import (
+    Layout,
+    LineKind,
+    is_comment,
+    is_remark,
+    lines_from,
+    warn_on_hash_rows,
+)
 from kfdr_cli.tables.text.plan import Plan
 from kfdr_cli.tables.text.quoting import BOM, SPACES, UnclosedQuote, count_lines
 

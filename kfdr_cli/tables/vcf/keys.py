@@ -1,20 +1,65 @@
-"""The shape of a VCF file. Each key of INFO, and of each study, counts as a column."""
+"""The shape of a VCF file: the definitions in its header, and its keys, which count as columns."""
 
+import re
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from kfdr_cli.errors import DataError, UsageError, listed
+from kfdr_cli.errors import DataError, UsageError, listed, quoted
 from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.tables.columns.choice import choose_columns
 from kfdr_cli.tables.columns.names import is_raw_p, scale_of
 from kfdr_cli.tables.columns.values import ValueReader
 from kfdr_cli.tables.limits import SAMPLE
-from kfdr_cli.tables.text.first_lines import FirstLines
 from kfdr_cli.tables.text.form import TextForm
+from kfdr_cli.tables.text.header_search import FirstLines
 from kfdr_cli.tables.text.layout import Layout, lines_from
 from kfdr_cli.tables.text.plan import Plan
 from kfdr_cli.tables.text.quoting import TAB
-from kfdr_cli.tables.vcf.definitions import definitions
+
+_DEFINITION = re.compile(rb"^##([^=\s]+)=<([^\r\n]*)>", re.MULTILINE)
+_FIELD = re.compile(r'([^=,\s]+)=("(?:[^"\\]|\\.)*"|[^,]*)')
+# The fields on which the meaning of a record depends. A description may be worded in any way.
+BINDING = {
+    "INFO": ("Number", "Type"),
+    "FORMAT": ("Number", "Type"),
+    "contig": ("length", "md5", "assembly"),
+}
+
+
+class Definition(NamedTuple):
+    kind: str
+    id: str
+    fields: dict[str, str]
+    line: bytes
+
+
+def definitions(top: bytes) -> Iterator[Definition]:
+    for found in _DEFINITION.finditer(top):
+        fields = dict(_FIELD.findall(found[2].decode("latin-1")))
+        if "ID" in fields:
+            yield Definition(found[1].decode("latin-1"), fields["ID"], fields, found[0])
+
+
+def lacking_in_first(tops: Iterable[tuple[str, bytes]]) -> list[bytes]:
+    """Of files' names and headers: the lines that the first needs, to head all their records."""
+    settled: dict[tuple[str, str, str], tuple[str, str]] = {}
+    known, lacking = set(), []
+    for i, (label, top) in enumerate(tops):
+        for kind, name, fields, line in definitions(top):
+            for field in filter(fields.__contains__, BINDING.get(kind, ())):
+                value, origin = settled.setdefault((kind, name, field), (fields[field], label))
+                if value != fields[field] and origin != label:
+                    raise DataError(
+                        f"{label} defines {kind} {quoted(name)} with {field}={fields[field]}, but "
+                        f"{origin} with {field}={value}; check that they belong together, and give "
+                        "them one header with bcftools reheader"
+                    )
+            if i and (kind, name) not in known:
+                lacking.append(line)
+            known.add((kind, name))
+    return lacking
+
 
 INFO, FORMAT = 7, 8  # positions among a record's fields; the studies follow
 

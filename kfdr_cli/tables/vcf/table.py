@@ -25,8 +25,7 @@ from kfdr_cli.tables.text.cell_finder import Lines
 from kfdr_cli.tables.text.form import TextForm
 from kfdr_cli.tables.text.quoting import TAB, Data, line_end
 from kfdr_cli.tables.text.table import Rows, TextTable
-from kfdr_cli.tables.vcf.definitions import lacking_in_first
-from kfdr_cli.tables.vcf.keys import FORMAT, INFO, Key, plan_vcf
+from kfdr_cli.tables.vcf.keys import FORMAT, INFO, Key, lacking_in_first, plan_vcf
 
 # Of the new keys of INFO, in their order.
 DECLARATIONS = (

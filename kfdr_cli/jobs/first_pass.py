@@ -1,0 +1,211 @@
+"""The first pass, with which every job on a table of p-values starts, and what watches it."""
+
+import shlex
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from kfdr_cli.arrays import Floats
+from kfdr_cli.errors import flag, quoted
+from kfdr_cli.options.settings import Annotation, DrawSource, TableOptions
+from kfdr_cli.results.diagnosis import Effects, shown_in_volcano
+from kfdr_cli.results.reading import OwnColumn, Reading
+from kfdr_cli.results.resampling import Resampling
+from kfdr_cli.runtime import Runtime
+from kfdr_cli.stats.checks.own_adjustment import follows, larger_family
+from kfdr_cli.stats.resampling.draws import Draws
+from kfdr_cli.store.runs import Runs, Sorter
+from kfdr_cli.tables.batches.batch import Batch
+from kfdr_cli.tables.columns.columns import Columns
+from kfdr_cli.tables.columns.names import effect_among, is_scaled_bh
+from kfdr_cli.tables.files.sources import Source
+from kfdr_cli.tables.limits import LARGEST_P_IN_A_LOCUS, MOST_BYTES_COMPARED, MOST_ROWS_COMPARED
+from kfdr_cli.tables.parquet.folders import open_sources
+from kfdr_cli.tables.reader import Reader
+from kfdr_cli.tables.table import Digest
+from kfdr_cli.warning_codes import Code, warn, was_warned
+
+
+class EffectColumn:
+    """Show it each batch, and then call `effects`. It holds only the rows that may be drawn."""
+
+    def __init__(self, reader: Reader) -> None:
+        self._table = reader.tables_with_columns[0]
+        columns = self._table.columns
+        self.column = None if columns.listed else effect_among(columns.names)
+        self._keys, self._sizes, self._rows = np.empty(0), np.empty(0), np.empty(0, np.int64)
+
+    def see(self, batch: Batch) -> None:
+        if self.column is None:
+            return
+        values, held = self._table.values, self._rows.size
+        tested = np.flatnonzero(~np.isnan(batch.p))
+        keys = np.append(self._keys, values.order_keys(batch.p[tested], batch.values[tested]))
+        rows = np.append(self._rows, tested + batch.first_row)
+        shown = shown_in_volcano(keys, rows)
+        old, new = shown[shown < held], shown[shown >= held] - held
+        sizes = batch.cells.numbers(self.column, values.mark, tested[new])
+        self._keys, self._rows = keys[shown], rows[shown]
+        self._sizes = np.append(self._sizes[old], sizes)
+
+    def effects(self) -> Effects | None:
+        if self.column is None:
+            return None
+        return Effects.of(self._table.columns.name_of(self.column), self._sizes, self._keys)
+
+
+class OwnColumns:
+    """Show it each batch of the first pass, and then call `compare`."""
+
+    def __init__(self, reader: Reader, alpha: float, whole: bool) -> None:
+        """`whole` is false if the user has said that the table is only part of the family."""
+        self._reader, self._alpha, self._whole = reader, alpha, whole
+        tables = reader.tables_with_columns
+        self._table, self._parts = tables[0], list[Floats]()
+        small = sum(table.source.size for table in tables) <= MOST_BYTES_COMPARED
+        shared = [
+            i
+            for i in tables[0].columns.own_adjusted
+            if all(i in one.columns.own_adjusted for one in tables)
+        ]
+        self._columns = shared if small and reader.options.columns is None else []
+
+    def see(self, batch: Batch) -> None:
+        if self._reader.tally.rows > MOST_ROWS_COMPARED:
+            self._columns, self._parts = [], []
+        if self._columns:
+            values = self._table.values
+            # Its own tool saw the rows that --where leaves out too, and knew nothing of --min-p.
+            all_p = replace(values, min_p=None).to_p(batch.values)
+            own = (batch.cells.numbers(column, values.mark) for column in self._columns)
+            self._parts.append(np.array([batch.p, all_p, *own]))
+
+    def _warn_of_larger_family(self, name: str, p: Floats, own: Floats) -> None:
+        fit = larger_family(p, own, self._reader.tally.rows)
+        if fit is None or (is_scaled_bh(name) and not fit.is_exact):
+            return
+        is_bonferroni = fit.method == "Bonferroni"
+        groups = f" If each group of rows had that many, add {flag('--by')}."
+        warn(
+            Code.LOOKS_FILTERED,
+            f"Column {quoted(name)} is {fit.method} for {fit.n:,} tests, but the table has "
+            f"{self._reader.tally.rows:,} rows, so the others were left out. Then no guarantee "
+            f"holds: use the full table, or pass {flag('--n-tests', fit.n)}."
+            + (groups if is_bonferroni else ""),
+        )
+
+    def compare(self) -> OwnColumn | None:
+        """Warns if a column shows a larger family, and gives the one that covers fewer rows."""
+        if not self._parts:
+            return None
+        tested_p, all_p, *columns = np.hstack(self._parts)
+        tested, found = ~np.isnan(tested_p), None
+        for column, own in zip(self._columns, columns, strict=True):
+            name, covered = self._table.columns.name_of(column), ~np.isnan(own + all_p)
+            order = np.flatnonzero(covered)[np.lexsort((own[covered], all_p[covered]))]
+            if not order.size or not follows(own[order]):
+                continue
+            if self._whole and not was_warned(Code.LOOKS_FILTERED):
+                self._warn_of_larger_family(name, all_p[order], own[order])
+            # A column that is filled in only for the hits is no filter to copy.
+            is_filter = (tested & ~covered).any() and all_p[order[-1]] > 0.5
+            if (
+                found is None
+                and is_filter
+                and np.nanmin(tested_p[~covered], initial=1) < all_p[order[-1]]
+            ):
+                rejected = int(np.count_nonzero(own[tested] <= self._alpha))
+                where = f"--where {shlex.quote(name + '!=NA')}"
+                found = OwnColumn(name, int(np.count_nonzero(tested & covered)), rejected, where)
+        return found
+
+
+def open_reader(paths: Sequence[str], options: TableOptions, runtime: Runtime) -> Reader:
+    reader = Reader(open_sources(paths), options, runtime)
+    reader.require_content()
+    return reader
+
+
+def describe(reader: Reader, observed: int, largest: float) -> Reading:
+    tables = reader.tables_with_columns
+    columns = tables[0].columns if tables else Columns()
+    sheets = dict.fromkeys(table.sheet for table in tables if table.sheet)
+    return Reading(
+        inputs=reader.paths,
+        column=columns.name if tables else None,
+        scale=columns.scale,
+        sheet=", ".join(sheets) or None,
+        tally=reader.tally,
+        observed=observed,
+        largest=largest,
+        min_p=reader.options.min_p,
+        adjusted=columns.adjusted,
+        columns=columns.listed_names,
+        filtered_on=columns.filtered_on_result(),
+        unit=columns.names_of(columns.by) if reader.options.unit else None,
+        loci=reader.options.loci,
+        position=columns.names_of(columns.position),
+        countable=columns.countable,
+        low_count_filter=columns.low_count_filter,
+        excluded_by=columns.excluded_by,
+    )
+
+
+def sort_values(
+    reader: Reader,
+    runtime: Runtime,
+    annotation: Annotation | None = None,
+    digest: Digest | None = None,
+    own: OwnColumns | None = None,
+    effect: EffectColumn | None = None,
+) -> tuple[Runs, Reading]:
+    sorter = Sorter(runtime)
+    for batch in reader.scan(annotation, digest):
+        if own:
+            own.see(batch)
+        if effect:
+            effect.see(batch)
+        untested = np.isnan(batch.p)
+        sorter.add(batch.p[~untested] if untested.any() else batch.p)
+    runs = sorter.finish()
+    reading = describe(reader, runs.size, runs.largest())
+    return runs, replace(reading, own_column=own.compare()) if own else reading
+
+
+def resample(
+    given: str | None, tests: int, depth: int, draw: Callable[[int], Resampling]
+) -> Resampling:
+    """Calls `draw` if needed. `given` names the draws' source; depth 0 means no method uses any."""
+    if given is None:
+        return Resampling()
+    if not depth:
+        message = (
+            f"{flag(given)} was not used: only resampled, robust and westfall-young use draws."
+        )
+        warn(Code.UNUSED_DRAWS, message)
+        return Resampling()
+    return draw(min(depth, tests)) if tests else Resampling(Draws.none(depth))
+
+
+def draw_from_files(
+    source: DrawSource, reader: Reader, p: Runs, depth: int, runtime: Runtime
+) -> Resampling:
+    def draw(depth: int) -> Resampling:
+        if source.permuted:
+            from kfdr_cli.jobs.draw_from_tables import draw_from_tables
+
+            return draw_from_tables(reader, source.permuted, depth, runtime)
+        # Only now, since it imports SciPy.
+        from kfdr_cli.jobs.draw_from_matrix import draw_from_matrix, ids_in_table
+
+        values = np.concatenate([chunk for _, chunk in p.chunks()])
+        ids = ids_in_table(reader, source.id_column, runtime)
+        return draw_from_matrix(Source(str(source.matrix)), ids, values, source, depth, runtime)
+
+    return resample(source.flag, p.size, depth, draw)
+
+
+def likely_hits(alpha: float, options: TableOptions) -> float:
+    """The largest p-value that --significant is likely to need."""
+    return LARGEST_P_IN_A_LOCUS if options.loci else alpha

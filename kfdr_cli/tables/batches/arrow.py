@@ -91,23 +91,10 @@ def release_memory() -> None:
 
 
 def encode_numbers(numbers: NDArray[np.int64]) -> tuple[Ints, Ints]:
-    """`np.unique` with its inverse, of numbers from 0 up, in no order.
-
-    Each number is written to a slot of a small table. Only those that lose theirs go to Arrow.
-    """
-    hashes = numbers.view(np.uint64) * np.uint64(0x9E3779B97F4A7C15)  # 2**64 / the golden ratio
-    slots = (hashes >> np.uint64(49)).view(np.int64)
-    table = np.full(1 << 15, -1)
-    table[slots] = numbers
-    used, lost = np.flatnonzero(table >= 0), np.flatnonzero(table.take(slots) != numbers)
-    places = np.empty(table.size, np.int32)
-    places[used] = np.arange(used.size)
-    which, others = places.take(slots), numbers[lost]
-    own, different = encode(
-        pa.Array.from_buffers(pa.int64(), lost.size, [None, pa.py_buffer(others)])
-    )
-    which[lost] = own + used.size
-    return which, np.append(table[used], _numbers(different, np.int64))
+    """`encode`, for numbers."""
+    buffers = [None, pa.py_buffer(np.ascontiguousarray(numbers))]
+    which, different = encode(pa.Array.from_buffers(pa.int64(), numbers.size, buffers))
+    return which, _numbers(different, np.int64)
 
 
 def search(texts: Strings, pattern: str) -> Bools:

@@ -196,7 +196,7 @@ def test_endless_runs_are_refused(kfdr):
         "simulate --n 9 --n1 1 --replicates",
     ):
         assert kfdr(*command.split(), "1e12").refused(2, "to 10,000,000")
-    with pytest.raises(ValueError, match="at most"):
+    with pytest.raises(ValueError, match="to 10,000,000"):
         kfdr_cli.adjust([0.1, 0.2], matrix=np.eye(2), draws=10**12)
 
 

@@ -4,6 +4,7 @@ import logging
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -132,14 +133,15 @@ def read_vector(p: Any, options: TableOptions, name: str = "p") -> tuple[Floats,
             f"the value of {name} at position {position}, {values[position]}, is outside [0, 1]"
         )
     tally = Tally(values.size, zeros=int(np.count_nonzero(values == 0)))
-    values = ValueReader("p", min_p=options.min_p).to_p(values)
+    values = ValueReader.of(options, "p").to_p(values)
     observed, largest = (
         int(np.count_nonzero(~np.isnan(values))),
         float(np.fmax.reduce(values, initial=0.0)),
     )
     if index_of(p) is not None:
         warn_on_adjusted([str(p.name)])
-    return values, Reading([], None, "p", None, tally, observed, largest, options.min_p)
+    reading = Reading([], None, "p", None, tally, observed, largest, options.min_p)
+    return values, replace(reading, genomic_control=options.genomic_control)
 
 
 def as_frame(label: str, names: Iterable[Any], columns: Sequence[Any]) -> "Frame":

@@ -46,6 +46,7 @@ def adjust(
     n0: int | None = None,
     n_tests: int | None = None,
     min_p: float | None = None,
+    genomic_control: float | None = None,
     matrix: ArrayLike | None = None,
     permuted: ArrayLike | None = None,
     draws: int = 2000,

@@ -19,6 +19,7 @@ from kfdr_cli.store.runs import Runs, Sorter
 from kfdr_cli.tables.batches.batch import Batch
 from kfdr_cli.tables.columns.columns import Columns
 from kfdr_cli.tables.columns.names import effect_among, is_scaled_bh
+from kfdr_cli.tables.columns.values import ValueReader
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.limits import LARGEST_P_IN_A_LOCUS, MOST_BYTES_COMPARED, MOST_ROWS_COMPARED
 from kfdr_cli.tables.parquet.folders import open_sources
@@ -76,8 +77,8 @@ class OwnColumns:
             self._columns, self._parts = [], []
         if self._columns:
             values = self._table.values
-            # Its own tool saw the rows that --where leaves out too, and knew nothing of --min-p.
-            all_p = replace(values, min_p=None).to_p(batch.values)
+            # Its own tool saw the rows that --where leaves out too, and the values uncorrected.
+            all_p = ValueReader(values.scale).to_p(batch.values)
             own = (batch.cells.numbers(column, values.mark) for column in self._columns)
             self._parts.append(np.array([batch.p, all_p, *own]))
 
@@ -140,6 +141,7 @@ def describe(reader: Reader, observed: int, largest: float) -> Reading:
         observed=observed,
         largest=largest,
         min_p=reader.options.min_p,
+        genomic_control=reader.options.genomic_control,
         adjusted=columns.adjusted,
         columns=columns.listed_names,
         filtered_on=columns.filtered_on_result(),

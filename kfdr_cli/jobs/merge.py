@@ -27,28 +27,21 @@ from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.warning_codes import Code, warn
 
 
-def _together(readings: Sequence[Reading]) -> Reading:
-    tally = Tally()
+def _together(shards: Sequence[Shard]) -> Reading:
+    readings, tally = [shard.reading for shard in shards], Tally()
     for reading in readings:
         tally.add(reading.tally)
     first = next((reading for reading in readings if reading.column), readings[0])
-    return Reading(
-        [path for reading in readings for path in reading.inputs],
-        first.column,
-        first.scale,
-        ", ".join(dict.fromkeys(reading.sheet for reading in readings if reading.sheet)) or None,
-        tally,
-        sum(reading.observed for reading in readings),
-        max(reading.largest for reading in readings),
-        first.min_p,
-        first.adjusted,
+    return replace(
+        first,
+        inputs=[path for reading in readings for path in reading.inputs],
+        sheet=", ".join(dict.fromkeys(one.sheet for one in readings if one.sheet)) or None,
+        tally=tally,
+        observed=sum(reading.observed for reading in readings),
+        largest=max(reading.largest for reading in readings),
         filtered_on=next(filter(None, (reading.filtered_on for reading in readings)), None),
-        unit=first.unit,
-        loci=first.loci,
-        position=first.position,
+        unit=first.unit or shards[0].options.unit,  # if no shard has a header
         countable=first.countable and f"shard scan {first.countable}",
-        low_count_filter=first.low_count_filter,
-        excluded_by=first.excluded_by,
     )
 
 
@@ -57,7 +50,11 @@ def _way_of_reading(shard: Shard) -> str:
     reading, options = shard.reading, shard.options
     said = [str(reading.column), reading.scale]
     said += sorted(f"{column}{sign}{value}" for column, sign, value in options.where)
-    others = {"--position": reading.position, "--min-p": options.min_p}
+    others = {
+        "--position": reading.position,
+        "--min-p": options.min_p,
+        "--genomic-control": options.genomic_control,
+    }
     return " ".join(said + [flag(name, value) for name, value in others.items() if value])
 
 
@@ -156,9 +153,7 @@ def merge(
     _check_counted_alike(paths, shards)
     _check_apart(paths, scans)
     _warn_on_scans(shards)
-    reading = _together([shard.reading for shard in shards])
-    # Where no shard has a header, only the flags say what is counted.
-    reading = replace(reading, unit=reading.unit or shards[0].options.unit)
+    reading = _together(shards)
     p, groups = Runs([scan.p for scan in scans], runtime.progress), _all_groups(scans)
     counting, leads = reading.counting(n_tests), None
     check_usable([procedure.method], None, counting)

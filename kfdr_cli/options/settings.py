@@ -86,6 +86,10 @@ class TableOptions:
     min_p: float | None = option(
         READING, Number(within="(0, 1)"),
         "Raise smaller p-values, such as zeros, to this value.", stored=True)
+    genomic_control: float | None = option(
+        READING, Number(within="[1, inf)"),
+        "Correct inflated p-values: divide each chi-square by X, such as the intercept of LD score "
+        "regression.", stored=True)
     invalid: str = option(
         READING, Choice("error", "missing"),
         "Stop at a faulty value (error), or leave its row untested (missing).", "error",

@@ -57,6 +57,7 @@ class Reading:
     low_count_filter: str | None = None  # for --where
     own_column: OwnColumn | None = None
     excluded_by: str | None = None  # --where, or a column that says which rows hold a test
+    genomic_control: float | None = None
 
     @property
     def missing(self) -> int:

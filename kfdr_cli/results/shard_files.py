@@ -34,7 +34,7 @@ from kfdr_cli.warning_codes import Notice
 STORED_OPTIONS = [one.name for one in options_of(TableOptions) if one.stored]
 STORED_READING = (
     "inputs", "column", "scale", "sheet", "observed", "largest", "min_p", "adjusted", "filtered_on",
-    "unit", "loci", "position", "countable", "low_count_filter", "excluded_by",
+    "unit", "loci", "position", "countable", "low_count_filter", "excluded_by", "genomic_control",
 )  # fmt: skip
 STORED_TALLY = (
     "rows", "excluded", "bounded", "invalid", "zeros", "hashed", "test_names", "unplaced"

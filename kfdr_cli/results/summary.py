@@ -129,4 +129,5 @@ def summarise(
         "own_column": reading.own_column and asdict(reading.own_column),
         "below_raw": _falls_below_raw(procedure, int(tests.max(initial=0)), histogram),
         "weighted_by_size": counting.weighted,
+        "genomic_control": reading.genomic_control,
     }

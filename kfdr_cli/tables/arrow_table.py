@@ -128,7 +128,7 @@ class ArrowTable(Table):
         )
         if rows > MOST_ROWS_COMPARED:
             self.columns = replace(self.columns, own_adjusted=())
-        self.values = ValueReader(self.columns.scale, options.decimal or ".", options.min_p)
+        self.values = ValueReader.of(options, self.columns.scale, options.decimal or ".")
         self._lenient = options.invalid == "missing"
 
     @abstractmethod

@@ -9,7 +9,7 @@ import numpy as np
 
 from kfdr_cli.arrays import Bools, Floats
 from kfdr_cli.errors import flag, is_offered
-from kfdr_cli.options.settings import STATISTIC_SCALES
+from kfdr_cli.options.settings import STATISTIC_SCALES, TableOptions
 
 # The kinds of cell. ZERO is a p-value written as exactly 0, and not one too small for a float.
 NUMBER, MISSING, BOUND, INVALID, ZERO = range(5)
@@ -109,6 +109,11 @@ class ValueReader:
     scale: str
     mark: str = "."
     min_p: float | None = None
+    genomic_control: float = 1.0
+
+    @classmethod
+    def of(cls, options: TableOptions, scale: str, mark: str = ".") -> "ValueReader":
+        return cls(scale, mark, options.min_p, options.genomic_control or 1.0)
 
     def _other_mark(self, text: str) -> bool:
         # Among decimal commas 0.05 is still plain, but 1.234 on a log scale could be 1234.
@@ -174,36 +179,56 @@ class ValueReader:
         """Which numbers stand for p = 0."""
         return values == 0 if self.scale == "p" else np.isinf(values)
 
+    def _log10_p(self, values: Floats) -> Floats:
+        """Of values on a scale that is no statistic, before genomic control."""
+        if self.scale in LOGARITHMS:
+            base, divisor = LOGARITHMS[self.scale]
+            return values / divisor * math.log10(base)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(values < 0, values, np.log10(values))  # see `read_one`
+
+    def _z(self, values: Floats) -> Floats:
+        """The size of the normal statistic, after genomic control."""
+        from scipy.special import ndtri_exp
+
+        if self.scale in STATISTIC_SCALES:
+            z = np.abs(values) if self.scale == "z" else np.sqrt(values)
+        else:  # from the logarithm, which is exact even where p underflows
+            z = np.abs(ndtri_exp(self._log10_p(values) * math.log(10) - math.log(2)))
+        return z / math.sqrt(self.genomic_control)
+
+    @property
+    def _goes_by_z(self) -> bool:
+        return self.scale in STATISTIC_SCALES or self.genomic_control != 1
+
     def order_keys(self, p: Floats, values: Floats) -> Floats:
-        """The p-values; or, where they have underflowed, about their log10, which sorts first."""
+        """The p-values; or, where they have underflowed, their log10, which sorts first."""
         underflowed = np.flatnonzero(p == 0)
+        if self.scale == "p":  # one that is written as 0 has no logarithm, and stays 0
+            underflowed = underflowed[values[underflowed] != 0]
         if not underflowed.size:
             return p
         keys, own = p.copy(), values[underflowed]
-        if self.scale in LOGARITHMS:
-            base, divisor = LOGARITHMS[self.scale]
-            own = own / divisor * math.log10(base)
-        elif self.scale in STATISTIC_SCALES:
-            with np.errstate(over="ignore"):
-                own = (own * own if self.scale == "z" else own) / (-2 * math.log(10))
-        keys[underflowed] = own
+        if self._goes_by_z:
+            from scipy.special import log_ndtr
+
+            keys[underflowed] = (log_ndtr(-self._z(own)) + math.log(2)) / math.log(10)
+        else:
+            keys[underflowed] = self._log10_p(own)
         return keys
 
     def to_p(self, values: Floats) -> Floats:
         """P-values whose sign bits are clear, be they zero or NaN."""
-        if self.scale in LOGARITHMS:
+        if self._goes_by_z:
+            from scipy.special import erfc
+
+            values = erfc(self._z(values) / math.sqrt(2))  # in the tail, 1 - cdf would be 0
+        elif self.scale in LOGARITHMS:
             base, divisor = LOGARITHMS[self.scale]
             with np.errstate(under="ignore"):
                 exponents = values / divisor
                 # Unlike `power`, float_power gives exactly 0.01 for -2.
                 values = np.float_power(10.0, exponents) if base == 10 else np.exp(exponents)
-        elif self.scale in STATISTIC_SCALES:
-            from scipy.special import erfc
-
-            # erfc keeps its digits in the tail, where 1 - cdf would be 0.
-            values = erfc(
-                np.abs(values) / math.sqrt(2) if self.scale == "z" else np.sqrt(values / 2)
-            )
         p = np.maximum(values, self.min_p or 0.0)
         return np.abs(p, out=p)
 

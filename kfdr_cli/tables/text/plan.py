@@ -108,8 +108,8 @@ def make_plan(source: Source, layout: Layout, options: TableOptions) -> Plan:
     return Plan(
         replace(layout, rows=layout.rows[:1]),  # a run may hold thousands of tables
         columns,
-        ValueReader(
-            columns.scale, options.decimal or _decimal_mark(layout, columns.tested), options.min_p
+        ValueReader.of(
+            options, columns.scale, options.decimal or _decimal_mark(layout, columns.tested)
         ),
         _numeric_columns(layout, columns.p),
         lenient=options.invalid == "missing",

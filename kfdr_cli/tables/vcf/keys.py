@@ -165,7 +165,7 @@ def plan_vcf(text: TextForm) -> tuple[Plan, list[Key]]:
     scale = "neglog10" if keys[column].name == "LP" else scale_of(keys[column].name)
     options = replace(text.options, column=column, scale=text.options.scale or scale)
     columns = choose_columns([*layout.names, *keys], cells, options, place)
-    values = ValueReader(columns.scale, ".", options.min_p)
+    values = ValueReader.of(options, columns.scale)
     plan = Plan(
         replace(layout, rows=layout.rows[:1]), columns, values, [], options.invalid == "missing"
     )

@@ -100,6 +100,26 @@ def _summed_tail(k: int, n: Floats, u: Floats) -> Floats:
     return tail
 
 
+def gamma_quantiles(shapes: Floats, chances: Floats) -> Floats:
+    """`scipy.special.gammaincinv`, for whole shapes and chances below a half.
+
+    To import SciPy would add a tenth to a run on ten million variants.
+    """
+    log_factorials = np.array([math.lgamma(v + 1) for v in shapes.tolist()])
+
+    def tail(x: Floats) -> Floats:
+        """P(Gamma(v) <= x), which is P(Poisson(x) >= v)."""
+        at_v = np.exp(shapes * np.log(x) - x - log_factorials)
+        return at_v + _series(at_v, lambda i: x / (shapes + i + 1))
+
+    low, high = np.zeros(shapes.size), shapes
+    for _ in range(48):
+        middle = (low + high) / 2
+        is_below = tail(middle) < chances
+        low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
+    return high
+
+
 def harmonic(first: int, last: int) -> float:
     """The sum of 1/r over r = first..last."""
     switch = min(last, first + 99)

@@ -14,11 +14,20 @@ __all__ = [
     "annotate",
     "compare",
     "critical_values",
+    "discoveries",
     "permute",
 ]
 
 if TYPE_CHECKING:
-    from kfdr_cli.api import Adjustment, adjust, annotate, compare, critical_values, permute
+    from kfdr_cli.api import (
+        Adjustment,
+        adjust,
+        annotate,
+        compare,
+        critical_values,
+        discoveries,
+        permute,
+    )
 
 
 def __getattr__(name: str) -> Any:

@@ -28,10 +28,13 @@ class Code(Enum):
     INVALID_VALUES = "invalid-values", Effect.VOIDS_IF_MANY
     LOOKS_FILTERED = "looks-filtered", Effect.VOIDS
     ZERO_P_VALUES = "zero-p-values", Effect.VOIDS
-    ADJUSTED_COLUMN = "adjusted-column", Effect.SAID_FIRST
     SHORT_DISTANCE = "short-distance", Effect.SAID_FIRST
+    INFLATED = "inflated", Effect.VOIDS
+    ADJUSTED_COLUMN = "adjusted-column", Effect.SAID_FIRST
     NOT_UNIFORM = "not-uniform", Effect.SPOILS_ESTIMATES | Effect.SAID_FIRST
     MANY_FAMILIES = "many-families", Effect.SAID_FIRST
+    MHC = "mhc"
+    ABSENT_REGION = "absent-region"
     FEWER_THAN_K = "fewer-than-k"
     SMALL_FAMILY = "small-family"
     NO_TESTS = "no-tests"

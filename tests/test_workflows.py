@@ -55,6 +55,8 @@ def test_snakemake_scatter_and_gather(single_run):
     snakemake("scatter.smk", "--lint")
     snakemake("scatter.smk", "--cores", "2")
     assert rows_of(sorted(Path("results").glob("*.gz"))) == single_run
+    listed = Path("results/discoveries.tsv").read_text().splitlines()[1:]
+    assert len(listed) == single_run.count(b"TRUE")
     assert load("results/summary.json") | {"inputs": None} == load("whole.json") | {"inputs": None}
 
 
@@ -104,7 +106,12 @@ def run_module(name, section, inputs=None, **values):
         ["bash", "-c", re.search(r"eval\('(.*)'\)", module)[1]], text=True
     )
     assert version == __version__ + "\n"
-    outputs = [list(task.glob(pattern)) for pattern in re.findall(r'path\("(.*?)"\)', module)]
+    declared = re.findall(r'path\("(.*?)"\)(.*)', module)
+    outputs = [
+        found
+        for pattern, settings in declared
+        if (found := list(task.glob(pattern))) or "optional: true" not in settings
+    ]
     assert outputs and all(len(found) == 1 for found in outputs)
     return [found[0] for found in outputs]
 
@@ -115,7 +122,11 @@ def scatter_and_gather(shards, scan_args, args, **values):
         run_module("scan", "script", {"table": [shard]}, prefix="a b", args=scan_args)[0]
         for shard in shards
     ]
-    family, _ = run_module("merge", "script", {"scans": scans}, prefix="all of it", args=args)
+    listing = "--discoveries 'all of it.discoveries.tsv'" if scan_args else ""
+    family, *others = run_module(
+        "merge", "script", {"scans": scans}, prefix="all of it", args=args, listing=listing
+    )
+    assert len(others) == 1 + bool(listing)
     return [
         run_module(
             "apply", "script", {"family": [family], "table": [shard]}, prefix="a b", **values

@@ -1,7 +1,15 @@
 """The public functions: thin layers over the same jobs as the commands."""
 
-from kfdr_cli.api.frames import annotate, compare
+from kfdr_cli.api.frames import annotate, compare, discoveries
 from kfdr_cli.api.matrices import permute
 from kfdr_cli.api.vectors import Adjustment, adjust, critical_values
 
-__all__ = ["Adjustment", "adjust", "annotate", "compare", "critical_values", "permute"]
+__all__ = [
+    "Adjustment",
+    "adjust",
+    "annotate",
+    "compare",
+    "critical_values",
+    "discoveries",
+    "permute",
+]

@@ -31,6 +31,13 @@ LOG = logging.getLogger("kfdr_cli")
 Settings = TypeVar("Settings")
 
 
+def _is_default(option: Option, value: Any) -> bool:
+    """Python cannot tell seed=0 from no seed, so a number with a default never counts as given."""
+    if option.default is None:
+        return value is None
+    return not isinstance(value, bool | tuple) or not value
+
+
 class Call:
     """The arguments of one call of a public function, checked as the command line's are."""
 
@@ -54,12 +61,7 @@ class Call:
 
     def build(self, settings: type[Settings]) -> Settings:
         values = {one.name: self._checked(one) for one in self._options}
-        # Python cannot tell seed=0 from no seed, so an option with a default never counts as given.
-        given = {
-            one.flag
-            for one in self._options
-            if (one.default is None and values[one.name] is not None) or values[one.name] is True
-        }
+        given = {one.flag for one in self._options if not _is_default(one, values[one.name])}
         check_together(self._options, given)
         own = (one.name for one in options_of(settings) if one in self._options)
         return settings(**{name: values[name] for name in own})

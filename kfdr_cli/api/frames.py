@@ -1,8 +1,9 @@
 """The functions that take or give a table of p-values."""
 
+import inspect
 import json
 import sys
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
@@ -18,13 +19,15 @@ from kfdr_cli.api.arguments import (
     read_vector,
 )
 from kfdr_cli.api.draws import draws_for
-from kfdr_cli.errors import DataError
+from kfdr_cli.errors import DataError, UsageError
 from kfdr_cli.jobs.adjust import adjust_rows
 from kfdr_cli.jobs.draw_from_tables import read_p_values
 from kfdr_cli.jobs.explore import checked_family, compare_family
 from kfdr_cli.options.kinds import ColumnName, ColumnNames, as_list
 from kfdr_cli.options.option import options_of
 from kfdr_cli.options.settings import Annotation, DrawSource, Grid, MethodOptions, TableOptions
+from kfdr_cli.results.discoveries import new_names
+from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.results.resampling import Resampling
 from kfdr_cli.results.summary import Summary
 from kfdr_cli.runtime import Runtime
@@ -32,12 +35,14 @@ from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.store.runs import Runs
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.reader import Reader
+from kfdr_cli.tables.table import NewCells
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 AnyTable = TypeVar("AnyTable")
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def _as_source(frame: Any) -> tuple[Source, list[Hashable]]:
@@ -115,6 +120,30 @@ def _with_columns(frame: Any, new: dict[str, Any], summary: Summary) -> Any:
     return annotated
 
 
+def _adjust_frame(
+    arguments: Mapping[str, Any], lists: bool = False
+) -> tuple[Reader, Annotation, NewCells, Outcome]:
+    """Runs the job on the arguments of `annotate`."""
+    with called_with(arguments, MethodOptions, TableOptions, Annotation, DrawSource) as call:
+        source, labels = _as_source(frame := arguments["frame"])
+        options, draws_from = _table_options(call, labels), call.build(DrawSource)
+        procedure = call.build(MethodOptions).procedure(draws_from.flag, options.counting)
+        reader, annotation = Reader([source], options, Runtime()), call.build(Annotation)
+        reader.require_content()
+        reader.check_names(
+            annotation, new_names(options.counting, annotation.prefix) if lists else ()
+        )
+
+        def draw(_reader: Reader, _sorted: Runs, depth: int, runtime: Runtime) -> Resampling:
+            if not draws_from.flag:
+                return Resampling()
+            p = read_p_values(Reader([source], options, runtime))
+            return draws_for(draws_from, p, frame, depth, options)
+
+        cells, outcome = adjust_rows(reader, procedure, draw, annotation, Runtime())
+    return reader, annotation, cells, outcome
+
+
 def annotate(
     frame: AnyTable,
     *,
@@ -123,6 +152,7 @@ def annotate(
     unit: Hashable | Sequence[Hashable] | None = None,
     loci: int | str | None = None,
     position: Hashable | Sequence[Hashable] | None = None,
+    one_locus: str | Sequence[str] = (),
     method: str | None = None,
     k: int = 1,
     alpha: float = 0.05,
@@ -151,25 +181,44 @@ def annotate(
     same name, and `adjust` explains `matrix` and `permuted`. The summary is in the copy's
     `.attrs["kfdr"]`; of an Arrow table, as JSON in its schema's metadata, under "kfdr".
     """
-    with called_with(locals(), MethodOptions, TableOptions, Annotation, DrawSource) as call:
-        source, labels = _as_source(frame)
-        options, draws_from = _table_options(call, labels), call.build(DrawSource)
-        procedure = call.build(MethodOptions).procedure(draws_from.flag, options.counting)
-        reader, annotation = Reader([source], options, Runtime()), call.build(Annotation)
-        reader.require_content()
-        reader.check_names(annotation)
-
-        def draw(_reader: Reader, _sorted: Runs, depth: int, runtime: Runtime) -> Resampling:
-            if not draws_from.flag:
-                return Resampling()
-            p = read_p_values(Reader([source], options, runtime))
-            return draws_for(draws_from, p, frame, depth, options)
-
-        cells, outcome = adjust_rows(reader, procedure, draw, annotation, Runtime())
+    reader, annotation, cells, outcome = _adjust_frame(locals())
     table: Any = reader.tables_with_columns[0]
-    arrays = table.new_arrays(cells, 0, source.size)
+    arrays = table.new_arrays(cells, 0, table.rows)
     new = dict(zip(table.new_names(annotation), arrays, strict=True))
     return cast(AnyTable, _with_columns(frame, new, delivered(outcome.summary)))
+
+
+def _with_signature_of(model: Function) -> Callable[[Callable[..., Any]], Function]:
+    def decorate(function: Any) -> Any:
+        function.__signature__ = inspect.signature(model)
+        return function
+
+    return decorate
+
+
+@_with_signature_of(annotate)
+def discoveries(frame: Any, **options: Any) -> Any:
+    """Gives the table of `kfdr adjust --discoveries`: a row for each locus or unit that is found.
+
+    It takes the arguments of `annotate`, of which `loci` or `unit` must be given. The result is a
+    table of the same kind, with the lead's own row first, and the summary where `annotate` has it.
+    """
+    import pyarrow as pa
+
+    arguments = inspect.signature(annotate).bind(frame, **options)
+    arguments.apply_defaults()
+    if options.get("loci") is None and options.get("unit") is None:
+        raise UsageError("discoveries lists loci or units; give loci='500kb', or `unit`")
+    _, annotation, _, outcome = _adjust_frame(arguments.arguments, lists=True)
+    assert outcome.listing
+    kinds = {"padj": pa.float64(), "chance": pa.float64(), "found_by": pa.string()}
+    new = {
+        f"{annotation.prefix}_{name}": pa.array(values, kinds.get(name, pa.int64()))
+        for name, values in outcome.listing.new.items()
+    }
+    rows = outcome.listing.found.groups.lead_rows
+    leads = frame[rows] if kind_of_table(frame) == "polars" else frame.take(rows)
+    return _with_columns(leads, new, delivered(outcome.summary))
 
 
 def compare(

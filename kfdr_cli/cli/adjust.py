@@ -8,7 +8,8 @@ from kfdr_cli.options.settings import Annotation, DrawSource, MethodOptions, Tab
 
 @command(
     "# A GWAS: its loci",
-    "kfdr adjust example_data/simulated_loci.tsv --loci 500kb --k 5 --significant",
+    "kfdr adjust example_data/simulated_loci.tsv --loci 500kb --k 5 \\",
+    "    --discoveries loci.tsv",
     "# eQTL pairs: their genes",
     "kfdr adjust example_data/simulated_pairs.tsv --unit gene_id --k 5 -o pairs.tsv",
     "# DESeq2: the table with its filter; add the counts to allow for correlation",
@@ -18,7 +19,7 @@ from kfdr_cli.options.settings import Annotation, DrawSource, MethodOptions, Tab
 @input_files()
 @takes("chosen", MethodOptions)
 @takes("table", TableOptions)
-@session("summary_path", "report_path", "threads")
+@session("summary_path", "report_path", "discoveries", "threads")
 @takes("annotation", Annotation)
 @takes("source", DrawSource)
 def adjust(
@@ -44,8 +45,12 @@ def adjust(
 
     procedure = chosen.procedure(source.flag, table.counting)
     source, draw_files = with_files(source)
-    annotation = replace(annotation, report=session.report_path is not None)
+    annotation = replace(
+        annotation,
+        report=session.report_path is not None,
+        lists_discoveries=session.discoveries is not None,
+    )
     with session.running([*paths, *draw_files]) as runtime:
-        session.summarise(
-            adjust_tables(paths, table, procedure, annotation, session.main, runtime, source)
-        )
+        output = None if session.only_lists else session.main
+        outcome = adjust_tables(paths, table, procedure, annotation, output, runtime, source)
+        session.summarise(outcome, annotation.prefix)

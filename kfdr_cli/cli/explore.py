@@ -3,10 +3,10 @@
 from kfdr_cli.cli.flags import input_files, own_flag, takes, with_files
 from kfdr_cli.cli.help import TABLE, command
 from kfdr_cli.cli.session import REQUIRED, Session, reporting, session
-from kfdr_cli.options.kinds import FigureFile, Number, Several
+from kfdr_cli.errors import UsageError
+from kfdr_cli.options.kinds import Choice, FigureFile, Number, Several
 from kfdr_cli.options.option import COMMON, LOCI
-from kfdr_cli.options.settings import DrawSource, Grid, MethodOptions, TableOptions
-from kfdr_cli.warning_codes import gathered
+from kfdr_cli.options.settings import Annotation, DrawSource, Grid, MethodOptions, TableOptions
 
 ONE_FAMILY = takes("table", TableOptions, but=("by", "each_column"))
 ONE_K = {"default": (1,), "shown": "1"}
@@ -47,15 +47,24 @@ def compare(
             session.draw(session.plot, compare_figure(result))
         session.deliver(result, views.compare)
         k = max(row[1] for row in result.rows)
-        session.point_onwards(family.reading, () if source.flag else grid.methods, k)
+        on_rows = () if source.flag or table.counting.grouped else grid.methods
+        session.point_onwards(family.reading.countable, on_rows, k)
 
 
+PANELS = ("manhattan", "histogram", "qq", "ranks", "k", "alpha", "volcano")
 FIGURE = {"kind": FigureFile("FILE"), "help": "Write the figure here: .png, .svg or .pdf."}
 
 
 @command(f"kfdr plot {TABLE} --k 8 -o check.png")
 @input_files()
 @session("threads", output=FIGURE | REQUIRED)
+@own_flag(
+    "panels",
+    Several(Choice(*PANELS), "NAME,..."),
+    f"Draw only these panels: {', '.join(PANELS)}.",
+    COMMON,
+    default=(),
+)
 @takes("chosen", MethodOptions)
 @ONE_FAMILY
 @takes("source", DrawSource)
@@ -63,6 +72,7 @@ def plot(
     paths: tuple[str, ...],
     table: TableOptions,
     chosen: MethodOptions,
+    panels: tuple[str, ...],
     source: DrawSource,
     session: Session,
 ) -> None:
@@ -73,14 +83,18 @@ def plot(
     volcano plot, and --loci a Manhattan plot.
     """
     from kfdr_cli.display.figures.diagnosis import diagnosis_figure
-    from kfdr_cli.jobs.explore import plot
+    from kfdr_cli.jobs.adjust import adjust_tables
 
+    if "manhattan" in panels and not table.loci:
+        raise UsageError("a Manhattan plot shows loci; add --loci with a distance such as 500kb")
     procedure = chosen.procedure(source.flag, table.counting)
     source, draw_files = with_files(source)
     with session.running([*paths, *draw_files]) as runtime:
-        found, title, reading = plot(paths, table, procedure, source, runtime)
-        session.draw(session.output, diagnosis_figure(found, title, gathered()))
-        session.point_onwards(reading, [procedure.method], procedure.k)
+        annotation = Annotation(report=True)
+        outcome = adjust_tables(paths, table, procedure, annotation, None, runtime, source)
+        session.draw(session.output, diagnosis_figure(outcome, panels))
+        on_rows = [] if table.counting.grouped else [procedure.method]
+        session.point_onwards(outcome.summary["countable"], on_rows, procedure.k)
 
 
 @command(f"kfdr estimate {TABLE} -t 0.001,0.01 --k 5")

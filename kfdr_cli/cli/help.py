@@ -30,8 +30,8 @@ def command(*example_lines: str) -> Callable[[Any], click.Command]:
 
 # The flags of -h, in its order. A command's required flags come before them.
 MOST_NEEDED = (
-    "--k --alpha --method --loci --unit --matrix --where --contrast --block --counts --log2 "
-    "--n-tests --column --output --significant --report"
+    "--k --alpha --method --loci --unit --discoveries --matrix --where --contrast --block "
+    "--counts --log2 --n-tests --panels --column --output --significant --report"
 )
 FIT_ON_A_SCREEN = 17  # flags
 BRIEF = "kfdr.brief"  # in the context's meta: whether it was -h that was typed

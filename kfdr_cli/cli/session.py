@@ -9,15 +9,16 @@ from typing import TYPE_CHECKING, Any
 
 from kfdr_cli.cli import flags
 from kfdr_cli.cli.process import usable_cores
+from kfdr_cli.errors import UsageError
 from kfdr_cli.options.kinds import Choice, Count, FigureFile, File, Switch
-from kfdr_cli.options.option import COMMON, OTHER, option
+from kfdr_cli.options.option import COMMON, LOCI, OTHER, option
 from kfdr_cli.options.settings import PATH
 from kfdr_cli.warning_codes import Notice, gathered, gathering
 
 if TYPE_CHECKING:
     from kfdr_cli.display.grids import View
+    from kfdr_cli.results.discoveries import Listing
     from kfdr_cli.results.outcome import Outcome, ResultTable
-    from kfdr_cli.results.reading import Reading
     from kfdr_cli.runtime import Runtime
     from kfdr_cli.stats.procedures.methods import Method
     from kfdr_cli.store.outputs import Output
@@ -41,6 +42,9 @@ class Session:
     summary_path: str | None = option(
         COMMON, PATH, "Write the summary to a file: .json, .tsv, or NAME_mqc.json for MultiQC.",
         flags="--summary")
+    discoveries: str | None = option(
+        LOCI, PATH, "Write a row for each locus or unit that is found: .tsv, .csv, or .bed for "
+        "loci. The annotated table is then written only with -o.", needs="--loci --unit")
     style: str | None = option(  # "rows" is as auto, but never drawn as a table
         OTHER, Choice("auto", "table", "tsv", "json"),
         "The form of the result; auto is a table on a terminal, and TSV elsewhere.",
@@ -64,7 +68,10 @@ class Session:
             check_text_name(self.output)
         self._afterwards: list[Callable[[], None]] = []
         self._said: list[Notice] = []
-        paths = [self.output, self.plot, self.summary_path, self.report_path, *more_outputs]
+        if self.discoveries is not None:
+            check_text_name(self.discoveries)
+        paths = [self.discoveries, None if self.only_lists else self.output]
+        paths += [self.plot, self.summary_path, self.report_path, *more_outputs]
         with gathering():
             flags.warn_on_repeated_flags()
             with open_outputs(paths, inputs) as self.outputs:
@@ -80,8 +87,22 @@ class Session:
                 say()
 
     @property
+    def only_lists(self) -> bool:
+        """Whether the table of discoveries takes the place of the annotated table."""
+        return self.discoveries is not None and not flags.was_given("output")
+
+    @property
     def main(self) -> "Output":
-        return self.outputs[self.output]
+        return self.outputs[self.discoveries if self.only_lists else self.output]
+
+    def _write_discoveries(self, listing: "Listing", prefix: str, path: str) -> None:
+        from kfdr_cli.display import text
+        from kfdr_cli.tables.file_names import warn_on_name
+
+        if text.is_bed(path) and not listing.found.counting.loci:
+            raise UsageError(f"units have no place on the genome; name it .tsv or .csv, not {path}")
+        warn_on_name(path, text.delimited_format(path))
+        self.write(path, text.discoveries_file(listing, prefix, path))
 
     def write(self, path: str, chunks: Iterable[Any]) -> None:
         from kfdr_cli.store.compression import write_chunks
@@ -100,10 +121,12 @@ class Session:
         show_warnings(one for one in gathered() if one not in self._said)
         self._said = gathered()
 
-    def summarise(self, outcome: "Outcome") -> None:
+    def summarise(self, outcome: "Outcome", prefix: str = "kfdr") -> None:
         from kfdr_cli.display.terminal import show_summary
         from kfdr_cli.tables.file_names import warn_on_name
 
+        if self.discoveries and outcome.listing:
+            self._write_discoveries(outcome.listing, prefix, self.discoveries)
         if self.summary_path:
             from kfdr_cli.display.text import summary_file, summary_format
 
@@ -117,19 +140,18 @@ class Session:
         if self.report_path:
             from kfdr_cli.display.report.page import report_page
 
-            page = report_page(replace(outcome, summary=summary), flags.as_typed())
+            page = report_page(replace(outcome, summary=summary), flags.as_typed(), prefix)
             self.write(self.report_path, [page])
         self._afterwards.append(lambda: show_summary(summary))
 
-    def point_onwards(self, reading: "Reading", methods: "Iterable[Method]", k: int) -> None:
-        """The last line of a run that has no summary."""
+    def point_onwards(self, countable: str | None, methods: "Iterable[Method]", k: int) -> None:
+        """Gives the last line of a run that has no summary. `methods` are those run on rows."""
         from kfdr_cli.display.wording import ASSUME_INDEPENDENCE, on_correlation, on_counting
 
         self._afterwards.append(self._say_warnings)
-        at_risk = k > 1 and any(method.assumption in ASSUME_INDEPENDENCE for method in methods)
-        if reading.countable:
-            self.note(on_counting(reading.countable))
-        elif at_risk and not (reading.unit or reading.loci):
+        if countable:
+            self.note(on_counting(countable))
+        elif k > 1 and any(method.assumption in ASSUME_INDEPENDENCE for method in methods):
             self.note(on_correlation())
 
     def draw(self, path: str, figure: Any) -> None:

@@ -10,6 +10,10 @@ SCAN = "kfdr shard scan example_data/simulated_gwas_chr1.tsv -o chr1.scan"
 MERGE = "kfdr shard merge *.scan --k 10 -o family.kfdr"
 APPLY = "kfdr shard apply family.kfdr example_data/simulated_gwas_chr1.tsv -o chr1.tsv"
 
+LISTED = {
+    "help": "Write a row for each locus or unit that is found: .tsv, .csv or .bed.",
+    "needs": "",
+}
 BINARY = REQUIRED | {"help": "The file to write; - is standard output."}
 
 
@@ -33,16 +37,23 @@ def scan(paths: tuple[str], table: TableOptions, session: Session) -> None:
 @click.argument("scans", metavar="SCAN...", nargs=-1, required=True, type=Parsed(PATH))
 @takes("chosen", MethodOptions, method={"shown": "sarkar-guo"})
 @takes("table", TableOptions, "n_tests")
-@session("summary_path", "threads", output=BINARY)
+@session("summary_path", "discoveries", "threads", output=BINARY, discoveries=LISTED)
+@takes("annotation", Annotation, "prefix")
 def merge(
-    scans: tuple[str, ...], chosen: MethodOptions, table: TableOptions, session: Session
+    scans: tuple[str, ...],
+    chosen: MethodOptions,
+    table: TableOptions,
+    annotation: Annotation,
+    session: Session,
 ) -> None:
     """Run the procedure over the scans of all shards."""
     from kfdr_cli.jobs.merge import merge
 
     procedure = chosen.procedure()
     with session.running(scans) as runtime:
-        session.summarise(merge(scans, procedure, table.n_tests, session.main, runtime))
+        lists = session.discoveries is not None
+        outcome = merge(scans, procedure, table.n_tests, session.main, runtime, lists)
+        session.summarise(outcome, annotation.prefix)
 
 
 @command(SCAN, MERGE, APPLY)

@@ -9,6 +9,7 @@ from itertools import chain, islice, repeat
 from typing import Any
 
 from kfdr_cli.display.wording import own_column
+from kfdr_cli.results.discoveries import Listing, new_names
 from kfdr_cli.results.outcome import ResultTable
 from kfdr_cli.results.resampling import describe_matrix
 from kfdr_cli.results.summary import Summary
@@ -32,6 +33,7 @@ MULTIQC_COLUMNS: dict[str, dict[str, Any]] = {
     "n_tests": {"title": "Tests", "format": "{:,.0f}"},
     "n_rejected": {"title": "Rejected", "format": "{:,.0f}"},
     "expected_false": {"title": "Expected false", "format": "{:,.1f}"},
+    "real_at_least": {"title": "Real, at least", "format": "{:,.0f}"},
     "bh_rejected": {"title": "Rejected by BH", "format": "{:,.0f}"},
     "pi0": {"title": "pi0", "format": "{:.3f}"},
     "warnings": {"title": "Warnings"},
@@ -92,6 +94,21 @@ def delimited(
         yield ("\n".join(lines) + "\n").encode(errors="surrogateescape")
 
 
+def is_bed(path: str) -> bool:
+    return split_suffix(path)[0].endswith(".bed")
+
+
+def discoveries_file(listing: Listing, prefix: str, path: str) -> Iterable[bytes]:
+    if is_bed(path):
+        return _encoded("\t".join(map(str, row)) + "\n" for row in listing.bed())
+
+    def with_mark(cell: Any) -> Any:
+        return f"{cell:.10g}".replace(".", listing.mark) if isinstance(cell, float) else cell
+
+    header = [*listing.header, *new_names(listing.found.counting, prefix)]
+    return delimited(header, (list(map(with_mark, row)) for row in listing.rows()), path)
+
+
 def as_json(result: ResultTable) -> Iterator[bytes]:
     """A list with one object for each row."""
     objects = (json.dumps(dict(zip(result.columns, row, strict=True))) for row in result.rows)
@@ -105,6 +122,7 @@ def _flat(summary: Summary) -> list[dict[str, Any]]:
         "inputs": ",".join(summary["inputs"]),
         "warnings": ",".join(warning["code"] for warning in summary["warnings"]) or None,
         "families": None,
+        "one_locus": summary["one_locus"] and ",".join(summary["one_locus"]),
         "columns": summary["columns"] and summary["column"],
         "matrix": summary["matrix"] and describe_matrix(summary["matrix"]),
         "own_column": summary["own_column"] and own_column(summary),

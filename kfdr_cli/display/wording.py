@@ -38,7 +38,11 @@ def nouns_of(summary: Summary) -> tuple[str, str]:
 def condition(summary: Summary) -> str:
     by_simulation = "Shown by simulation, not proven: "
     if summary["loci"]:
-        return f"{by_simulation}if LD does not reach past {describe_distance(summary['loci'])}"
+        distance = describe_distance(summary["loci"])
+        return (
+            f"{by_simulation}if the p-values are not inflated, and LD does not reach past "
+            f"{distance} except as shoulders"
+        )
     method = METHODS[summary["method"]]
     assumption = method.at_k_1 if method.at_k_1 and summary["k"] == 1 else method.assumption
     one, several = nouns_of(summary)
@@ -71,10 +75,15 @@ def guarantee(summary: Summary) -> str:
         rate = f"the chance of {k} or more false {found}"
     else:
         rate = f"the expected share of false {found} among those found"
+        rate += " that are not shoulders" if summary["loci"] else ""
         rate += f", counted only when {k} or more are false," if k > 1 else ""
     where = " in each family" if summary["families"] is not None else ""
     gap = f" Up to {k - 1} false {'one goes' if k == 2 else 'ones go'} unchecked." if k > 1 else ""
     return f"{condition(summary)}, {rate} is at most {alpha:g}{where}.{gap}"
+
+
+def settings(summary: Summary) -> str:
+    return f"{summary['method']}, k = {summary['k']}, alpha = {summary['alpha']:g}"
 
 
 def source(summary: Summary) -> str:
@@ -113,54 +122,72 @@ def found_among(summary: Summary) -> str:
     return f"{rejected:,} of {counted(summary['n_leads'] or summary['n_tests'], *words)}"
 
 
-def _what_was_tested(summary: Summary) -> list[tuple[str, str, str]]:
-    if summary["counted"] == "rows":
-        return [("Tests", f"{summary['n_tests']:,}", _about_tests(summary))]
-    rows, groups = (
-        ("Variants", "Candidate loci") if summary["loci"] else ("Rows", nouns_of(summary)[1])
-    )
-    how = describe_groups(counting_in(summary), summary["position"])
-    return [
-        (rows, f"{summary['n_rows_tested']:,}", _about_tests(summary)),
-        (groups.capitalize(), f"{summary['n_leads']:,}", how),
-    ]
+Line = tuple[str, str, str]  # a label, its value and a remark
 
 
-def figures(summary: Summary) -> list[tuple[str, str, str]]:
-    """Each with its label, its value and a remark."""
-    threshold, pi0 = summary["p_threshold"], summary["pi0"]
+def _expected_false(summary: Summary, label: str) -> Line:
+    pi0 = summary["pi0"]
+    if not summary["estimates_apply"]:
+        return label, "unknown", ""
+    basis = "" if pi0 is None else f"estimated with pi0 = {min(pi0, 1):.3g}"
+    return label, f"{summary['expected_false'] or 0:,.1f}", basis
+
+
+def _of_rows(summary: Summary) -> list[Line]:
+    threshold = summary["p_threshold"]
     largest = "" if threshold is None else f"largest p {threshold:.4g}"
     if threshold == 0 and summary["scale"] != "p":
         largest = "largest p below 1e-300"
-    if summary["counted"] != "rows":
-        largest = found_among(summary)
-    false = f"{summary['expected_false'] or 0:,.1f}"
-    basis = "" if pi0 is None else f"estimated with pi0 = {min(pi0, 1):.3g}"
-    if not summary["estimates_apply"]:
-        false, basis = "unknown", ""
-    counted_alike = "" if summary["counted"] == "rows" else f"{nouns_of(summary)[1]}, counted alike"
-    lines = [
-        *_what_was_tested(summary),
+    return [
+        ("Tests", f"{summary['n_tests']:,}", _about_tests(summary)),
         ("Rejected", f"{summary['n_rejected']:,}", largest),
-        ("Expected false", false, basis),
-        ("Plain BH rejects", f"{summary['bh_rejected']:,}", counted_alike),
+        _expected_false(summary, "Expected false"),
+        ("Plain BH rejects", f"{summary['bh_rejected']:,}", ""),
     ]
+
+
+def _of_groups(summary: Summary) -> list[Line]:
+    counting = counting_in(summary)
+    several, how = counting.nouns[1], describe_groups(counting, summary["position"])
+    lines = [
+        ("Variants" if counting.loci else "Rows", summary["n_rows_tested"], _about_tests(summary))
+    ]
+    if counting.loci:
+        how += "".join(f"; {region} as one" for region in summary["one_locus"] or ())
+        genome_wide = summary["n_genome_wide"] - summary["n_genome_wide_missed"]
+        lines += [
+            ("Loci found", summary["n_rejected"], how),
+            ("  with p < 5e-8", genome_wide, ""),
+        ]
+    else:
+        lines += [
+            (several.capitalize(), summary["n_leads"], how),
+            (f"{several.capitalize()} found", summary["n_rejected"], ""),
+        ]
+    if summary["k"] > 1:
+        lines.append(("  found at k = 1", min(summary["n_at_k_1"], summary["n_rejected"]), ""))
+    aside = ", shoulders aside" if summary["n_shoulders"] else ""
+    lines += [
+        ("  maybe shoulders", summary["n_shoulders"], "echoes of a stronger locus nearby"),
+        ("  real, at least", summary["real_at_least"], f"with 95% confidence{aside}"),
+    ]
+    known = [(label, f"{value:,}", remark) for label, value, remark in lines if value is not None]
+    return [*known, _expected_false(summary, "  expected false")]
+
+
+def figures(summary: Summary) -> list[Line]:
+    lines = _of_rows(summary) if summary["counted"] == "rows" else _of_groups(summary)
+    factor = summary["genomic_control"]
+    if factor is not None:
+        lines.append(("Genomic control", f"{factor:g}", "each chi-square was divided by this"))
     if summary["inflation"] is not None:
+        when = "lambda GC" if factor is None else "lambda GC after that"
         lines.append(
-            ("Inflation", f"{summary['inflation']:,.2f}", "lambda GC; real signal raises it too")
+            ("Inflation", f"{summary['inflation']:,.2f}", f"{when}; real signal raises it too")
         )
     if summary["draws"]:
         lines.append(("Draws", f"{summary['draws']:,}", SOURCES[summary["draws_from"]]))
     return lines
-
-
-def at_floor(summary: Summary) -> str:
-    if not summary["n_at_floor"]:
-        return ""
-    return (
-        f"At the floor of 1e-300: {counted(summary['n_at_floor'], 'adjusted value')}. "
-        f"Rank by the raw column, {quoted(summary['column'] or 'p')}."
-    )
 
 
 def own_column(summary: Summary) -> str:
@@ -174,9 +201,26 @@ def own_column(summary: Summary) -> str:
 def remarks(summary: Summary) -> list[str]:
     """What a reader of the adjusted values should know."""
     said = [own_column(summary)] if summary["own_column"] else []
+    if missed := summary["n_genome_wide_missed"]:
+        said.append(
+            f"Not found, though below 5e-8: {counted(missed, 'locus', 'loci')}. Among "
+            f"{summary['n_tests']:,} variants this method asks for more than that."
+        )
+    if summary["counted"] != "rows":
+        if summary["n_rejected"] and (summary["below_raw"] or summary["n_at_floor"]):
+            said.append(
+                f"Rank the {nouns_of(summary)[1]} by their numbers (kfdr_unit), not by their "
+                "adjusted values, which can lie far below the p-values."
+            )
+        return said
     if summary["below_raw"]:
         said.append(BELOW_RAW)
-    return [*said, at_floor(summary)] if summary["n_at_floor"] else said
+    if summary["n_at_floor"]:
+        said.append(
+            f"At the floor of 1e-300: {counted(summary['n_at_floor'], 'adjusted value')}. "
+            f"Rank by the raw column, {quoted(summary['column'] or 'p')}."
+        )
+    return said
 
 
 def on_correlation(can_draw: bool = True) -> str:
@@ -254,13 +298,13 @@ def _first_families(summary: Summary) -> list[Paragraph]:
 def paragraphs(summary: Summary) -> list[Paragraph]:
     """The whole summary. What puts the result in doubt comes before it."""
     notices = notices_in(summary)
-    settings = f", k = {summary['k']}, alpha = {summary['alpha']:g}: {source(summary)}"
     said = [warning(notice) for notice in notices if notice.code.is_said_first]
-    said.append(Paragraph([(summary["method"], "bold"), (settings, "")]))
+    said.append(Paragraph([(settings(summary), "bold"), (f": {source(summary)}", "")]))
     lines = figures(summary)
     width = max(len(value) for _, value, _ in lines)
     for label, value, remark in lines:
-        style = "bold green" if label == "Rejected" and summary["guarantee_applies"] else "bold"
+        is_result = label == "Rejected" or label.endswith(" found")
+        style = "bold green" if is_result and summary["guarantee_applies"] else "bold"
         parts = [
             (f"{label:<18}", ""),
             (f"{value:>{width}}", style),

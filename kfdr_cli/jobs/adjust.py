@@ -17,6 +17,7 @@ from kfdr_cli.jobs.first_pass import (
 from kfdr_cli.options.settings import Annotation, DrawSource, TableOptions
 from kfdr_cli.results.adjusted_cells import CellsByStep
 from kfdr_cli.results.diagnosis import Effects, choices_of, diagnose, draws_depth
+from kfdr_cli.results.discoveries import new_names
 from kfdr_cli.results.outcome import Outcome, ResultTable
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.resampling import Resampling
@@ -101,8 +102,6 @@ def _top_rows(reader: Reader, cells: NewCells, annotation: Annotation) -> Result
         new = zip(cells.values(keys).tolist(), cells.rejected(keys).tolist(), strict=True)
         pairs = [(padj, None if math.isnan(padj) else flag) for padj, flag in new]
         rows.append([*row.cells, *(cell for pair in pairs for cell in pair)])
-        if (units := cells.units(keys)) is not None:
-            rows[-1].append(str(units[0]) if units[0] else None)
     return ResultTable([*table.columns.names, *table.new_names(annotation)], rows)
 
 
@@ -111,15 +110,24 @@ def adjust_tables(
     options: TableOptions,
     procedure: Procedure,
     annotation: Annotation,
-    output: Output,
+    output: Output | None,
     runtime: Runtime,
     source: DrawSource = DrawSource(),
 ) -> Outcome:
+    """With no `output`, the table is not written."""
     reader = open_reader(paths, options, runtime)
-    reader.check_output(output, annotation)
-    annotation = replace(annotation, hits_upto=likely_hits(procedure.alpha, options))
-    cells, outcome = adjust_rows(
-        reader, procedure, partial(draw_from_files, source), annotation, runtime
+    if output is not None:
+        reader.check_output(output, annotation)
+    if annotation.lists_discoveries:
+        reader.check_names(annotation, new_names(options.counting, annotation.prefix))
+    annotation = replace(
+        annotation,
+        significant=annotation.significant or output is None,  # so that less is kept
+        hits_upto=likely_hits(procedure.alpha, options),
     )
+    draw = partial(draw_from_files, source)
+    cells, outcome = adjust_rows(reader, procedure, draw, annotation, runtime)
+    if output is None:
+        return outcome
     reader.write(output, annotation, cells)
     return replace(outcome, top_rows=_top_rows(reader, cells, annotation))

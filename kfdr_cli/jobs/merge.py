@@ -1,14 +1,16 @@
 """`shard merge`: the scans of all shards become one family, if they belong together."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
-from kfdr_cli.arrays import Ints
-from kfdr_cli.errors import DataError, flag, listed, quoted
-from kfdr_cli.jobs.groups import scores_and_n
+from kfdr_cli.errors import DataError, UsageError, flag, listed, quoted
+from kfdr_cli.jobs.groups import adjust_scores, listing_of, support_limits
+from kfdr_cli.options.kinds import Region
+from kfdr_cli.results.discoveries import Discoveries, Listing
 from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.shard_files import Scan, Shard, read_scan, write_family
@@ -17,8 +19,9 @@ from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.checks.histogram import Histogram
 from kfdr_cli.stats.procedures.counting import Counting, describe_distance
 from kfdr_cli.stats.procedures.family import Family
-from kfdr_cli.stats.procedures.groups import Scored
+from kfdr_cli.stats.procedures.groups import Scored, Simes, Spans
 from kfdr_cli.stats.procedures.methods import Procedure, check_usable
+from kfdr_cli.stats.procedures.steps import Steps
 from kfdr_cli.store.container import FAMILY, check_destination
 from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.runs import Runs
@@ -27,11 +30,16 @@ from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.warning_codes import Code, warn
 
 
+def _has(reading: Reading, region: Region) -> bool:
+    return region in reading.regions and region not in reading.absent_regions
+
+
 def _together(shards: Sequence[Shard]) -> Reading:
     readings, tally = [shard.reading for shard in shards], Tally()
     for reading in readings:
         tally.add(reading.tally)
     first = next((reading for reading in readings if reading.column), readings[0])
+    regions = list(dict.fromkeys(region for reading in readings for region in reading.regions))
     return replace(
         first,
         inputs=[path for reading in readings for path in reading.inputs],
@@ -41,6 +49,8 @@ def _together(shards: Sequence[Shard]) -> Reading:
         largest=max(reading.largest for reading in readings),
         filtered_on=next(filter(None, (reading.filtered_on for reading in readings)), None),
         unit=first.unit or shards[0].options.unit,  # if no shard has a header
+        regions=regions,
+        absent_regions=[one for one in regions if not any(_has(own, one) for own in readings)],
         countable=first.countable and f"shard scan {first.countable}",
     )
 
@@ -54,6 +64,7 @@ def _way_of_reading(shard: Shard) -> str:
         "--position": reading.position,
         "--min-p": options.min_p,
         "--genomic-control": options.genomic_control,
+        "--one-locus": tuple(map(str, options.one_locus)),
     }
     return " ".join(said + [flag(name, value) for name, value in others.items() if value])
 
@@ -111,7 +122,7 @@ def _check_apart(paths: Sequence[str], scans: Sequence[Scan]) -> None:
         what = (
             "chromosome" if scan.shard.options.loci else Counting(scan.shard.reading.unit).nouns[0]
         )
-        for name in scan.spans:
+        for name in scan.names:
             if (first := found_in.setdefault(name, path)) != path:
                 shown = quoted(name.replace("\0", ","))
                 raise DataError(
@@ -123,21 +134,61 @@ def _check_apart(paths: Sequence[str], scans: Sequence[Scan]) -> None:
 def _all_groups(scans: Sequence[Scan]) -> Scored:
     """Rows are numbered through the shards, as `adjust` numbers them through its files."""
     above = np.cumsum([0, *(scan.shard.reading.tally.rows for scan in scans)])
+    spans = [scan.groups.spans for scan in scans if scan.groups.spans]
+    has_spans = scans[0].shard.options.loci and len(spans) == len(scans)
     return Scored(
         np.concatenate([scan.groups.least_ratios for scan in scans]),
         np.concatenate([scan.groups.sizes for scan in scans]),
         np.concatenate([scan.groups.lead_keys for scan in scans]),
         np.concatenate([scan.groups.lead_rows + above[i] for i, scan in enumerate(scans)]),
+        Spans(*map(np.concatenate, zip(*spans, strict=True))) if has_spans else None,
     )
 
 
-def _numbers_by_shard(scans: Sequence[Scan], discoveries: Ints) -> list[list[int]]:
-    """`discoveries` are places among all groups, the strongest first."""
-    ends = np.cumsum([scan.groups.sizes.size for scan in scans])
-    numbers: list[list[int]] = [[] for _ in scans]
-    for number, shard in enumerate(ends.searchsorted(discoveries, "right").tolist(), 1):
-        numbers[shard].append(number)
-    return numbers
+def _places(scans: Sequence[Scan], found: Discoveries) -> list[tuple[int, int]]:
+    """For each discovery, its shard and its place among the groups of that."""
+    starts = np.cumsum([0, *(scan.groups.sizes.size for scan in scans)])
+    shards = starts.searchsorted(found.which, "right") - 1
+    return list(zip(shards.tolist(), (found.which - starts[shards]).tolist(), strict=True))
+
+
+def _check_listable(paths: Sequence[str], scans: Sequence[Scan]) -> None:
+    for path, scan in zip(paths, scans, strict=True):
+        if not scan.shard.options.counting.grouped:
+            raise UsageError("--discoveries lists loci or units; scan with --loci or --unit")
+        if scan.shard.options.scanned_before(4):
+            raise DataError(
+                f"{path} is from an earlier kfdr, which did not save what --discoveries needs; "
+                "scan the shards again, or leave out --discoveries"
+            )
+
+
+def _spelled_p(key: float) -> str:
+    """Writes out the p-value of a key, even one that is too small for a float."""
+    if key >= 0 or math.isinf(key):
+        return repr(max(key, 0.0)).removesuffix(".0")
+    return f"{10 ** (key % 1):.8g}e{math.floor(key)}"
+
+
+def _listing(scans: Sequence[Scan], found: Discoveries, steps: Steps, summary: Summary) -> Listing:
+    """A scan has no cells, so the lead's place or unit and its p-value stand in for them."""
+    supporting = np.ones(found.which.size, np.int64)
+    if spans := found.groups.spans:
+        header = ["chromosome", "position"]
+        cells = [[name, str(at)] for name, at in zip(*spans[:2], strict=True)]
+    else:
+        header, cells, limits = [summary["unit"]], [], support_limits(found.groups, summary)
+        for i, (shard, unit) in enumerate(_places(scans, found)):
+            names, unit_keys = scans[shard].names, scans[shard].unit_keys
+            assert unit_keys
+            keys = unit_keys(unit)
+            rows = Simes(keys, np.zeros(keys.size, np.int64)).supporting(limits[[i]])
+            supporting[i] = max(rows.size, 1)
+            cells.append([names[unit].replace("\0", ",")])
+    for own, key in zip(cells, found.groups.lead_keys.tolist(), strict=True):
+        own.append(_spelled_p(key))
+    listing = listing_of(found, steps, summary, supporting)
+    return replace(listing, header=[*header, "pvalue"], cells=cells)
 
 
 def merge(
@@ -146,30 +197,35 @@ def merge(
     n_tests: int | None,
     output: Output,
     runtime: Runtime,
+    lists_discoveries: bool = False,
 ) -> Outcome:
     check_destination(output, FAMILY)
     scans = _read_scans(paths, runtime)
     shards = [scan.shard for scan in scans]
     _check_counted_alike(paths, shards)
     _check_apart(paths, scans)
+    if lists_discoveries:
+        _check_listable(paths, scans)
     _warn_on_scans(shards)
-    reading = _together(shards)
-    p, groups = Runs([scan.p for scan in scans], runtime.progress), _all_groups(scans)
-    counting, leads = reading.counting(n_tests), None
+    reading, p = _together(shards), Runs([scan.p for scan in scans], runtime.progress)
+    counting = reading.counting(n_tests)
     check_usable([procedure.method], None, counting)
-    if counting.grouped:
-        leads, histogram = groups.sizes.size, Histogram.of(p, procedure.lam)
-        family = Family(procedure, *scores_and_n(groups, p.size, counting, n_tests))
-    else:
+    numbers: list[list[int]] = [[] for _ in scans]  # of each shard's discoveries
+    if not counting.grouped:
         family = Family(procedure, p, n_tests)
-        histogram = family.histogram
 
-    @cache
-    def summary() -> Summary:
-        return summarise(reading, procedure, family.counts(), histogram, n_tests, leads=leads)
+        @cache
+        def of_rows() -> Summary:  # known once the pieces, which may be many, have gone by
+            return summarise(reading, procedure, family.counts(), family.histogram, n_tests)
 
-    def discoveries() -> list[list[int]]:
-        return _numbers_by_shard(scans, groups.strongest_first(counting)[: summary()["n_rejected"]])
-
-    write_family(output, shards, family.pieces(), summary, discoveries)
-    return Outcome(summary())
+        write_family(output, shards, family.pieces(), of_rows, numbers)
+        return Outcome(of_rows())
+    histogram = Histogram.of(p, procedure.lam)
+    pieces, found, summary = adjust_scores(
+        _all_groups(scans), histogram, reading, procedure, n_tests
+    )
+    for number, (shard, _) in enumerate(_places(scans, found), 1):
+        numbers[shard].append(number)
+    write_family(output, shards, pieces, lambda: summary, numbers)
+    listing = _listing(scans, found, Steps(pieces), summary) if lists_discoveries else None
+    return Outcome(summary, listing=listing)

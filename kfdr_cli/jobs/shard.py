@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from kfdr_cli.errors import DataError, counted
-from kfdr_cli.jobs.first_pass import describe, likely_hits, sort_values
-from kfdr_cli.jobs.groups import Groups, cells_of, read_groups
+from kfdr_cli.jobs.first_pass import likely_hits, sort_values
+from kfdr_cli.jobs.groups import cells_of
+from kfdr_cli.jobs.read_groups import Groups, Units, read_groups
 from kfdr_cli.options.settings import Annotation, TableOptions
 from kfdr_cli.results.adjusted_cells import CellsByStep
 from kfdr_cli.results.shard_files import FamilyFile, Shard, write_scan
@@ -38,7 +39,7 @@ def _read_shard(
         reader, digest, groups = Reader([source], options, runtime), hashlib.sha256(), None
         if options.counting.grouped:
             groups = read_groups(reader, reader.scan(annotation, digest.update), runtime)
-            p, reading = groups.p, describe(reader, groups.p.size, groups.p.largest())
+            p, reading = groups.p, groups.describe(reader)
         else:
             p, reading = sort_values(reader, runtime, annotation, digest.update)
         return _Read(reader, p, groups, Shard(digest.hexdigest(), options, reading, gathered()))
@@ -47,7 +48,8 @@ def _read_shard(
 def scan(path: str, options: TableOptions, output: Output, runtime: Runtime) -> str:
     check_destination(output, SCAN)
     _, p, groups, shard = _read_shard(Source(path), options, runtime)
-    write_scan(output, shard, p, groups, groups.spans() if groups else ())
+    by_unit = groups.p_by_unit() if isinstance(groups, Units) else None
+    write_scan(output, shard, p, groups, groups.names() if groups else (), by_unit)
     said = f"{counted(p.size, 'test')} in {shard.reading.describe()}"
     if groups:
         said += f"; {counted(groups.sizes.size, *shard.nouns)} to be tested"
@@ -115,7 +117,7 @@ def apply(
     cells: NewCells
     if groups:
         numbers = np.array(family.discoveries[i], np.int64)
-        cells = cells_of(groups, Steps(family.pieces()), numbers, summary)
+        cells, _ = cells_of(groups, Steps(family.pieces()), numbers, summary)
         rejected, size, of_all = numbers.size, groups.sizes.size, summary["n_leads"]
     else:
         (cells, rejected), size, of_all = _cells_of_rows(family, p), p.size, summary["n_tests"]

@@ -211,3 +211,33 @@ class Distance(Kind):
         if not (pairs := base_pairs(str(value))):
             raise UsageError(f"{quoted(str(value))} is not a distance such as 500kb, 1Mb or 250000")
         return pairs
+
+
+class Region(NamedTuple):
+    chromosome: str
+    start: int
+    end: int
+
+    def __str__(self) -> str:
+        return "MHC" if self == MHC else f"{self.chromosome}:{self.start}-{self.end}"
+
+
+MHC = Region("6", 25_000_000, 35_000_000)  # which covers it in both GRCh37 and GRCh38
+
+
+class RegionName(Kind):
+    def parse(self, value: Any) -> Region:
+        text = str(value).strip()
+        if text.upper() == "MHC":
+            return MHC
+        chromosome, _, stretch = text.rpartition(":")
+        ends = stretch.replace(",", "").split("-")
+        numbers = [pairs for pairs in map(base_pairs, ends) if pairs is not None]
+        if not chromosome or not len(ends) == len(numbers) == 2 or numbers[0] >= numbers[1]:
+            raise UsageError(
+                f"{quoted(text)} is not MHC, nor a region such as chr8:7Mb-13Mb or "
+                "17:40000000-45000000"
+            )
+        if 0 < numbers[0] < 1000 and ends[0][-1].isdigit() and not ends[1][-1].isdigit():
+            raise UsageError(f"give both ends of {quoted(text)} their unit, as in chr8:7Mb-13Mb")
+        return Region(chromosome, *numbers)

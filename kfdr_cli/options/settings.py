@@ -64,6 +64,10 @@ class TableOptions:
         LOCI, ColumnNames("CHR,BP|ID"),
         "The columns of chromosome and position, or one of ids such as 1:12345:A:G. They are "
         "found if not given.", needs="--loci", stored=True)
+    one_locus: tuple[kinds.Region, ...] = option(
+        LOCI, kinds.RegionName("REGION"),
+        "Count this region as one locus: MHC, or a region such as chr8:7Mb-13Mb. May be repeated.",
+        (), repeats=True, needs="--loci", stored=True)
     where: tuple[kinds.Condition, ...] = option(
         FAMILY, kinds.Where("COL=VALUE"),
         "Test only the rows that pass, as in TEST=ADD, 'padj!=NA' or 'baseMean>=10'. May be "
@@ -132,6 +136,7 @@ class Annotation:
     prefix: str = option(
         OTHER, kinds.Prefix(), "Start the names of the new columns with this.", "kfdr")
     report: bool = False  # whether figures and the top rows will be shown
+    lists_discoveries: bool = False  # whether their table will be written
     hits_upto: float = 1.0  # with `significant`: the largest p that is likely to be rejected
 
     @property

@@ -1,18 +1,20 @@
 """The numbers behind `kfdr plot` and a report's figures: a few thousand, however many tests."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kfdr_cli.arrays import Bools, Floats, Ints
+from kfdr_cli.results.discoveries import Listing
 from kfdr_cli.stats.checks.histogram import Histogram
 from kfdr_cli.stats.planning.simulation import noise_rejections
 from kfdr_cli.stats.procedures.critical import Curve, curve, spread_ranks
 from kfdr_cli.stats.procedures.cuts import find_cuts
 from kfdr_cli.stats.procedures.family import Counts, counts_of
+from kfdr_cli.stats.procedures.groups import strengths
 from kfdr_cli.stats.procedures.methods import METHODS, Procedure
 from kfdr_cli.stats.procedures.ranked import Ranked
 from kfdr_cli.tables.columns.names import is_ratio
@@ -35,6 +37,18 @@ class Choices:
     alphas: list[float]
     rejected_by_alpha: list[int]
     bh_by_alpha: list[int]
+    real_by_k: list[int] | None = None  # the bound, for loci and units
+
+
+class Variants(NamedTuple):
+    """Those that take part in loci."""
+
+    names: list[str]  # of the chromosomes
+    chromosomes: Ints
+    positions: Ints
+    keys: Floats  # their p-values, as `ValueReader.order_keys` gives them
+    locus: Ints
+    leads: Ints  # for each locus, which of the variants
 
 
 class Manhattan(NamedTuple):
@@ -45,7 +59,10 @@ class Manhattan(NamedTuple):
     x: Floats
     y: Floats
     discovered: Bools  # whether a point lies in a locus that was discovered
-    leads: tuple[Floats, Floats]  # x and y, the strongest first
+    lead_x: Floats  # of each discovery, in the order of their numbers
+    lead_y: Floats
+    lead_names: list[str]
+    is_shoulder: Bools
 
 
 class Effects(NamedTuple):
@@ -78,8 +95,8 @@ def shown_in_volcano(keys: Floats, rows: Ints) -> Ints:
 
 
 def heights(keys: Floats) -> Floats:
-    """-log10 p, and finite."""
-    y = np.where(keys < 0, -keys, -np.log10(np.maximum(keys, 5e-324)))
+    """-log10 p, with a p of 0 drawn as high as the smallest float or the highest of the others."""
+    y = strengths(keys)
     return np.minimum(y, y[np.isfinite(y)].max(initial=324))
 
 
@@ -158,26 +175,42 @@ def diagnose(
     return Diagnosis(n, histogram.density(), inflation, ranks, sorted_p, choices, of_groups)
 
 
-def _karyotype_order(name: str) -> tuple[bool, int, str]:
-    """By number; then X and Y, whose keys here sort before any name; then the others."""
-    digits = re.match(r"\d*", name)
-    number = int(digits[0] or 0) if digits else 0
-    return not number, number, {"X": "", "Y": " "}.get(name, name)
+ROMAN = "I II III IV V VI VII VIII IX X XI XII XIII XIV XV XVI XVII XVIII XIX XX".split()  # noqa: SIM905
+NOT_NUMBERED = ("X", "Y", "Z", "W", "MT")
 
 
-def manhattan(
-    names: list[str], chromosome: Ints, position: Ints, keys: Floats, discovered: Bools, leads: Ints
-) -> Manhattan:
-    """Of points that would be drawn on one spot, one is kept. `keys` are as in `Effects`."""
-    lengths = np.zeros(len(names))
-    np.maximum.at(lengths, chromosome, position + 1)
-    order = sorted(np.flatnonzero(lengths).tolist(), key=lambda i: _karyotype_order(names[i]))
-    edges, starts = np.append(0, np.cumsum(lengths[order])), np.zeros(len(names))
-    starts[order] = edges[:-1]
-    x = starts[chromosome] + position
-    y = heights(keys)
-    # A grid of 1,500 columns, whose rows are finest where points are dense, at the bottom.
-    spots = np.rint(x / max(edges[-1], 1) * 1500) + 2000 * np.rint(np.log(y) * 80)
+def in_natural_order(names: Collection[str]) -> list[str]:
+    """2 comes before 10 and LG2 before LG10; X, Y and the mitochondrion follow the numbers."""
+
+    def key(name: str) -> tuple[int, list[Any]]:
+        if "II" in names and name in ROMAN:  # as in yeast and worms
+            return 0, ["", ROMAN.index(name)]
+        if name in NOT_NUMBERED:
+            return 1, ["", NOT_NUMBERED.index(name)]
+        parts = [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", name))]
+        return 0 if name[:1].isdigit() else 2, parts
+
+    return sorted(names, key=key)
+
+
+def manhattan(variants: Variants, surveyed: dict[str, int], listing: Listing) -> Manhattan:
+    """`surveyed` has the chromosomes' lengths. Of points on one spot, only one is kept."""
+    farthest = np.full(len(variants.names), -1)
+    np.maximum.at(farthest, variants.chromosomes, variants.positions)
+    lengths = dict(surveyed)
+    for name, position in zip(variants.names, farthest.tolist(), strict=True):
+        if position >= 0:
+            lengths[name] = max(lengths.get(name, 0), position)
+    names = in_natural_order(lengths)
+    edges = np.cumsum([0.0, *(lengths[name] + 1 for name in names)])
+    starts = dict(zip(names, edges.tolist(), strict=False))
+    x = np.array([starts.get(name, 0) for name in variants.names])[variants.chromosomes]
+    x, y = x + variants.positions, heights(variants.keys)
+    found = listing.found
+    discovered, leads = np.isin(variants.locus, found.which), variants.leads[found.which]
+    # A grid of 3,000 columns, whose rows are finest where points are dense, at the bottom.
+    spots = np.rint(x / max(edges[-1], 1) * 3000) + 4000 * np.rint(np.log(y) * 80)
     _, kept = np.unique(2 * spots + discovered, return_index=True)
-    shown = [names[i] for i in order]
-    return Manhattan(shown, edges, x[kept], y[kept], discovered[kept], (x[leads], y[leads]))
+    shown = x[kept], y[kept], discovered[kept]
+    is_shoulder = np.asarray(found.shoulder_of) > 0
+    return Manhattan(names, edges, *shown, x[leads], y[leads], listing.lead_names(), is_shoulder)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from kfdr_cli.results.diagnosis import Diagnosis
+from kfdr_cli.results.discoveries import Listing
 from kfdr_cli.results.summary import Summary
 
 
@@ -25,3 +26,4 @@ class Outcome:
     summary: Summary
     diagnosis: Diagnosis | None = None  # None too if there are no tests
     top_rows: ResultTable | None = None
+    listing: Listing | None = None  # for loci and units

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from kfdr_cli.errors import counted, listed, quoted
+from kfdr_cli.options.kinds import Region
 from kfdr_cli.stats.procedures.counting import Counting, describe_distance
 from kfdr_cli.tables.batches.batch import Tally
 
@@ -58,6 +59,8 @@ class Reading:
     own_column: OwnColumn | None = None
     excluded_by: str | None = None  # --where, or a column that says which rows hold a test
     genomic_control: float | None = None
+    regions: list[Region] = field(default_factory=list)  # of --one-locus
+    absent_regions: list[Region] = field(default_factory=list)  # on chromosomes that it lacks
 
     @property
     def missing(self) -> int:

@@ -11,15 +11,15 @@ from typing import Any, NamedTuple, get_args, get_origin, get_type_hints
 import numpy as np
 from numpy.typing import NDArray
 
-from kfdr_cli.arrays import Floats
+from kfdr_cli.arrays import Floats, Ints
 from kfdr_cli.errors import DataError, printable
-from kfdr_cli.options.kinds import Condition
+from kfdr_cli.options.kinds import Condition, Region
 from kfdr_cli.options.option import options_of
 from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.summary import Summary, counting_in
 from kfdr_cli.stats.procedures.counting import Counting
-from kfdr_cli.stats.procedures.groups import Scored
+from kfdr_cli.stats.procedures.groups import Scored, Spans
 from kfdr_cli.stats.procedures.rounding import UNTESTED
 from kfdr_cli.stats.procedures.steps import Piece
 from kfdr_cli.store.container import FAMILY, SCAN, Container, write_container
@@ -35,6 +35,7 @@ STORED_OPTIONS = [one.name for one in options_of(TableOptions) if one.stored]
 STORED_READING = (
     "inputs", "column", "scale", "sheet", "observed", "largest", "min_p", "adjusted", "filtered_on",
     "unit", "loci", "position", "countable", "low_count_filter", "excluded_by", "genomic_control",
+    "regions", "absent_regions",
 )  # fmt: skip
 STORED_TALLY = (
     "rows", "excluded", "bounded", "invalid", "zeros", "hashed", "test_names", "unplaced"
@@ -77,6 +78,9 @@ class Shard:
         stored = {name: options[name] for name in STORED_OPTIONS if name in options}
         stored["where"] = tuple(Condition(*one) for one in stored["where"])  # JSON has no tuples
         found = {name: reading[name] for name in STORED_READING if name in reading}
+        for held, name in ((stored, "one_locus"), (found, "regions"), (found, "absent_regions")):
+            regions = [Region(*one) for one in held.get(name, ())]
+            held[name] = tuple(regions) if held is stored else regions
         shard = cls(
             fields["sha256"],
             TableOptions(**stored, scan_version=options["scan_version"]),
@@ -130,7 +134,8 @@ class Scan(NamedTuple):
     shard: Shard
     p: Run
     groups: Scored  # none where rows are counted
-    spans: list[str]  # the chromosomes or units that it has
+    names: list[str]  # the chromosomes or units that it has
+    unit_keys: Callable[[int], Floats] | None  # of one unit's rows, ascending; not in format 3
 
 
 def write_scan(
@@ -138,37 +143,50 @@ def write_scan(
     shard: Shard,
     runs: Runs,
     groups: Scored | None = None,
-    spans: Sequence[str] = (),
+    names: Sequence[str] = (),
+    by_unit: tuple[Ints, Iterable[Floats]] | None = None,
 ) -> None:
+    """`by_unit` has where each unit's p-values start, and all of those."""
     arrays: Iterable[NDArray[Any]] = (chunk for _, chunk in runs.chunks())
     description = {"kfdr_version": __version__, **shard.to_json()}
     if groups:
         scored = (np.asarray(getattr(groups, name), kind) for name, kind in GROUP_ARRAYS.items())
         arrays = chain(arrays, scored)
-        description |= {"groups": groups.sizes.size, "spans": spans}
+        description |= {"groups": groups.sizes.size, "spans": names}
+    if groups and groups.spans:
+        chromosomes, *numbers = groups.spans
+        arrays = chain(arrays, (array.astype("<i8") for array in numbers))
+        description["chromosomes"] = chromosomes.tolist()
+    elif by_unit:
+        arrays = chain(arrays, [by_unit[0].astype("<i8")], by_unit[1])
+        description["by_unit"] = True
     write_container(output, SCAN, arrays, lambda: description)
 
 
 def read_scan(source: Source) -> Scan:
     container = Container(source.raw, source.label, SCAN)
     with _understood(container):
-        shard = Shard.from_json(container.description)
-        count, spans = (
-            container.description.get("groups", 0),
-            container.description.get("spans", []),
-        )
-    size = shard.reading.observed
-    if not (_fits(count, int) and count >= 0 and _fits(spans, list[str])):
+        described = container.description
+        shard, count = Shard.from_json(described), described.get("groups", 0)
+        names, chromosomes = described.get("spans", []), described.get("chromosomes")
+    if not (
+        _fits(count, int) and count >= 0 and _fits([names, chromosomes or []], list[list[str]])
+    ):
         raise container.damaged()
-    if container.payload != 8 * (size + len(GROUP_ARRAYS) * count):
-        raise container.damaged()
-    groups = Scored(
-        *(
-            container.read(8 * (size + i * count), count, kind)
-            for i, kind in enumerate(GROUP_ARRAYS.values())
-        )
+    size, kinds, by_unit = (
+        shard.reading.observed,
+        list(GROUP_ARRAYS.values()),
+        "by_unit" in described,
     )
-    if not ((groups.least_ratios >= 0) & (groups.sizes > 0)).all():
+    kinds += ["<i8"] * (len(Spans._fields) - 1 if chromosomes is not None else by_unit)
+    end = size + len(kinds) * count
+    if container.payload != 8 * (end + size * by_unit) or len(chromosomes or range(count)) != count:
+        raise container.damaged()
+    least_ratios, sizes, keys, rows, *more = (
+        container.read(8 * (size + i * count), count, kind) for i, kind in enumerate(kinds)
+    )
+    spans = None if chromosomes is None else Spans(np.array(chromosomes, object), *more)
+    if not ((least_ratios >= 0) & (sizes > 0)).all():
         raise container.damaged()
 
     def read(start: int, stop: int) -> Floats:
@@ -177,7 +195,14 @@ def read_scan(source: Source) -> Scan:
             raise container.damaged()
         return p
 
-    return Scan(shard, Run(size, read), groups, spans)
+    def unit_keys(unit: int) -> Floats:
+        start = int(more[0][unit])
+        if not 0 <= start <= size - sizes[unit]:
+            raise container.damaged()
+        return container.read(8 * (end + start), int(sizes[unit]), "<f8")
+
+    groups = Scored(least_ratios, sizes, keys, rows, spans)
+    return Scan(shard, Run(size, read), groups, names, unit_keys if by_unit else None)
 
 
 def write_family(
@@ -185,9 +210,9 @@ def write_family(
     shards: list[Shard],
     pieces: Iterable[Piece],
     summary: Callable[[], Summary],
-    discoveries: Callable[[], list[list[int]]],
+    discoveries: list[list[int]],
 ) -> None:
-    """The two functions are called once the pieces are written."""
+    """`summary` is called once the pieces are written."""
     arrays = (part for p in pieces for part in (np.array([p.codes.size]), p.starts, p.codes))
 
     def describe() -> dict[str, Any]:
@@ -196,7 +221,7 @@ def write_family(
             "kfdr_version": __version__,
             "summary": summary(),
             "shards": described,
-            "discoveries": discoveries(),
+            "discoveries": discoveries,
         }
 
     write_container(output, FAMILY, arrays, describe)

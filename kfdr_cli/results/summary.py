@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from kfdr_cli.results.discoveries import Discoveries
 from kfdr_cli.results.families import Families
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.resampling import Resampling
@@ -14,6 +15,7 @@ from kfdr_cli.results.warnings import (
     warn_on_each_family,
     warn_on_families,
     warn_on_k,
+    warn_on_loci,
     warn_on_p_values,
     warn_on_reading,
 )
@@ -21,6 +23,7 @@ from kfdr_cli.stats.checks.histogram import Histogram
 from kfdr_cli.stats.procedures.counting import Counting, describe_distance
 from kfdr_cli.stats.procedures.estimates import expected_false_loci
 from kfdr_cli.stats.procedures.family import Counts
+from kfdr_cli.stats.procedures.groups import GENOME_WIDE
 from kfdr_cli.stats.procedures.levels import Rule
 from kfdr_cli.stats.procedures.methods import Procedure
 from kfdr_cli.stats.procedures.rounding import FLOOR
@@ -53,6 +56,19 @@ def _falls_below_raw(procedure: Procedure, n: int, histogram: Histogram) -> bool
     return bool(rule.level(p, [1])[0] < p[0])
 
 
+def _of_loci(found: Discoveries | None) -> dict[str, int | None]:
+    if found is None:
+        return dict.fromkeys(("n_genome_wide", "n_genome_wide_missed", "n_shoulders"))
+    of_all, of_found = (
+        int(np.sum(one.lead_keys < GENOME_WIDE)) for one in (found.among, found.groups)
+    )
+    return {
+        "n_genome_wide": of_all,
+        "n_genome_wide_missed": of_all - of_found,
+        "n_shoulders": None if found.shoulder_of is None else int(np.sum(found.shoulder_of > 0)),
+    }
+
+
 def summarise(
     reading: Reading,
     procedure: Procedure,
@@ -61,10 +77,12 @@ def summarise(
     n_tests: int | None,
     families: Families | None = None,
     drawn: Resampling | None = None,
-    leads: int | None = None,
+    found: Discoveries | None = None,
+    at_k_1: int | None = None,
 ) -> Summary:
-    """With `families`, the `counts` are their totals. With `leads`, they are of loci or units."""
+    """With `families`, the `counts` are their totals. With `found`, they are of groups."""
     drawn = drawn or Resampling()
+    leads = found and found.among.sizes.size
     all_rows = counts.n_tests if leads is None else n_tests or reading.observed
     counting = reading.counting(n_tests)
     if counting.against_all_rows:
@@ -81,7 +99,12 @@ def summarise(
     warn_on_k(procedure.k, tests, rejected, families is not None)
     warn_on_reading(reading)
     warn_if_unproven([procedure])
+    if found and counting.loci:
+        warn_on_loci(reading, histogram, all_rows == reading.observed, found)
     applies = guarantee_applies(reading, drawn.made_the_p_values)
+    bounded = found if applies and not warned(Effect.NO_PROOF) else None
+    if bounded:
+        counts = replace(counts, expected_false=bounded.capped(counts.expected_false))
     return {
         "schema_version": SCHEMA_VERSION,
         "kfdr_version": __version__,
@@ -130,4 +153,8 @@ def summarise(
         "below_raw": _falls_below_raw(procedure, int(tests.max(initial=0)), histogram),
         "weighted_by_size": counting.weighted,
         "genomic_control": reading.genomic_control,
+        "one_locus": list(map(str, reading.regions)) or None,
+        "n_at_k_1": at_k_1,
+        **_of_loci(found if counting.loci else None),
+        "real_at_least": bounded and bounded.real_at_least,
     }

@@ -6,17 +6,21 @@ import numpy as np
 
 from kfdr_cli.arrays import Ints
 from kfdr_cli.errors import counted, flag, listed, quoted
+from kfdr_cli.options.kinds import MHC
+from kfdr_cli.results.discoveries import Discoveries
 from kfdr_cli.results.families import Families
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.stats.checks.histogram import (
     ALMOST_ONE,
     Histogram,
     is_empty_above,
+    is_inflated,
     odd_shape,
     too_few_for_the_nulls,
     zeros_are_underflow,
 )
 from kfdr_cli.stats.procedures.methods import Procedure
+from kfdr_cli.tables.columns.genome import chromosome_name
 from kfdr_cli.tables.columns.names import is_adjusted, is_adjusted_within_test, is_quality_check
 from kfdr_cli.tables.columns.producers import main_test
 from kfdr_cli.tables.text.layout import warn_on_hash_rows
@@ -26,8 +30,8 @@ MOST_FAMILIES_CHECKED = 200
 MOST_TYPOS = 0.01  # of the values; with more invalid ones, the column itself is in doubt
 
 
-def guarantee_applies(reading: Reading, by_permutation: bool) -> bool:
-    """By the warnings so far."""
+def guarantee_applies(reading: Reading, by_permutation: bool = False) -> bool:
+    """Whether no warning so far voids it."""
     many = reading.tally.invalid > MOST_TYPOS * reading.observed
     return not (
         warned(Effect.VOIDS)
@@ -228,4 +232,36 @@ def warn_on_families(families: Families) -> None:
             f"The guarantee is for each family, not for all together. Of {tested:,} families "
             f"with nothing real, about {alpha * tested:,.0f} would get a discovery by chance (more "
             f"if k > 1); here {with_hits:,} have one. {remedy}",
+        )
+
+
+def warn_on_loci(reading: Reading, histogram: Histogram, whole: bool, found: Discoveries) -> None:
+    """`whole` is false if the user has said that the table is only part of the family."""
+    judged = whole and reading.genomic_control is None and not was_warned(Code.LOOKS_FILTERED)
+    inflation = histogram.inflation() or 0
+    if judged and is_inflated(inflation, histogram.size, found.among.sizes):
+        warn(
+            Code.INFLATED,
+            f"The p-values look inflated: lambda GC is {inflation:.2f}. If that is "
+            "from population structure or relatedness, many of the weaker loci are false. Real "
+            "polygenic signal raises it too, and the intercept of LD score regression tells the "
+            f"two apart: pass that intercept as {flag('--genomic-control')}, or 1 if it is "
+            "lower.",
+        )
+    for region in reading.absent_regions:
+        warn(
+            Code.ABSENT_REGION,
+            f"The table has no chromosome {quoted(region.chromosome)}, so "
+            f"{flag('--one-locus', str(region))} changes nothing. Check the chromosome's name.",
+        )
+    is_covered = any(
+        chromosome_name(name) == MHC.chromosome and start < MHC.end and end > MHC.start
+        for name, start, end in reading.regions
+    )
+    if not is_covered and (count := found.count_in(MHC)) > 1:
+        warn(
+            Code.MHC,
+            f"{count} of the loci lie on chromosome 6 between 25 and 35 Mb. In human data that is "
+            "the MHC, where LD reaches so far that they may be one signal. If these are human "
+            f"data, pass {flag('--one-locus', 'MHC')} to count it once.",
         )

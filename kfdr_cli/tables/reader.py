@@ -63,15 +63,15 @@ class Reader:
                 "check the step that wrote it" + (", and --skip" if self.options.skip else "")
             )
 
-    def check_names(self, annotation: Annotation) -> None:
+    def check_names(self, annotation: Annotation, more: Sequence[str] = ()) -> None:
+        """Refuses a table that has the name of a new column already."""
         for table in self.tables_with_columns:
-            if taken := [
-                name for name in table.new_names(annotation) if name in table.columns.names
-            ]:
-                raise DataError(
-                    f"{table.source.label} already has a column {quoted(taken[0])}; "
-                    f"give the new columns other names with {flag('--prefix')}"
-                )
+            for name in (*table.new_names(annotation), *more):
+                if name in table.columns.names:
+                    raise DataError(
+                        f"{table.source.label} already has a column {quoted(name)}; "
+                        f"give the new columns other names with {flag('--prefix')}"
+                    )
 
     def check_output(self, output: Output, annotation: Annotation) -> None:
         if self.tables_with_columns:
@@ -96,16 +96,19 @@ class Reader:
                 self.tally.add(batch.tally)
                 yield batch
 
-    def fetch_top_rows(self, numbers: Ints) -> None:
-        """Where it is known only after the first pass which they are."""
-        again, found = Reader(self.sources, self.options, self._runtime), {}
-        for batch in again.scan(Annotation(report=True)):
-            first = batch.first_row
-            for i in (numbers[(numbers >= first) & (numbers < again.tally.rows)] - first).tolist():
-                found[first + i] = TopRow(0, first + i, batch.p[[i]], batch.cells.row(i))
-            if len(found) == numbers.size:
-                break
-        self.top_rows = [found[number] for number in numbers.tolist()]
+    def cells_of(self, numbers: Ints) -> list[list[str]]:
+        """Gives the rows with these numbers, after the first pass. It may take another."""
+        found: dict[int, list[str]] = {}
+        for table in self.tables_with_columns:
+            found |= table.rows_set_aside(numbers)
+        if len(found) < numbers.size:
+            again = Reader(self.sources, self.options, self._runtime)
+            for batch in again.scan(Annotation(report=True)):  # so that every column is read
+                own = numbers[(numbers >= batch.first_row) & (numbers < again.tally.rows)]
+                found |= {i: batch.cells.row(i - batch.first_row) for i in own.tolist()}
+            if again.tally != self.tally:
+                raise self.sources[0].changed()
+        return [found[number] for number in numbers.tolist()]
 
     def write(self, output: Output, annotation: Annotation, results: NewCells) -> None:
         """The second pass."""

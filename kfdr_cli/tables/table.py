@@ -89,6 +89,10 @@ class Table(ABC):
     def scan(self, runtime: Runtime, keep: Keep | None, digest: Digest | None) -> Iterator[Batch]:
         """The first pass. `keep` prepares the second; `digest` is shown all the content."""
 
+    def rows_set_aside(self, numbers: Ints) -> dict[int, list[str]]:
+        """The cells of those of these rows that the first pass has kept at hand, if it kept any."""
+        return {}
+
     def check_output(self, output: Output) -> None:
         """Refuses a destination that is meant for another format."""
         check_text_name(output.path)

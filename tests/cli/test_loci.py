@@ -2,6 +2,7 @@
 
 import gzip
 import random
+import re
 import subprocess
 from fractions import Fraction
 from pathlib import Path
@@ -85,7 +86,7 @@ def test_the_reference_on_real_studies(kfdr, shared, cell):
         == int(cell["leads"])
         == load("s.json")["n_leads"]
     )
-    assert len(found) == int(cell["loci"]) and codes(load("s.json")) == []
+    assert len(found) == int(cell["loci"]) and set(codes(load("s.json"))) <= {"mhc"}
     assert sum(row["kfdr_unit"] != "NA" for row in rows) == int(cell["rows_with_kfdr_unit"])
     assert max(found) == pytest.approx(float(cell["last_padj"]), rel=1e-7)
 
@@ -236,7 +237,8 @@ def test_what_is_said(kfdr):
     )
     found, page = load("s.json"), Path("r.html").read_text()
     said = f"{found['n_rejected']} loci of 12,000 variants"
-    assert said in ran.err and said in page and "if LD does not reach past 500 kb" in ran.err
+    assert said in page and "LD does not reach past 500 kb" in ran.err
+    assert re.search(rf"Loci found +{found['n_rejected']} ", ran.err)
     assert (
         "Shown by simulation" in ran.err and "--matrix" not in ran.err and "Warning" not in ran.err
     )
@@ -248,7 +250,7 @@ def test_what_is_said(kfdr):
         key=lambda row: int(row["kfdr_unit"]),
     )
     shown = rows_of(page, "top")[: len(leads)]
-    assert [(row[1], row[-1]) for row in shown] == [(row["BP"], row["kfdr_unit"]) for row in leads]
+    assert [(row[1], row[5]) for row in shown] == [(row["BP"], row["kfdr_unit"]) for row in leads]
     assert 'alt="Manhattan plot"' in page
 
     compared = {
@@ -258,7 +260,7 @@ def test_what_is_said(kfdr):
         found["expected_false"]
     )
     assert kfdr("plot", gwas, "--loci", "500kb", "-k", 5, "-o", "x.svg").code == 0
-    for phrase in (f"leads of {found['n_rejected']} loci", "p = 5e-8"):
+    for phrase in ("further loci", "p = 5e-8"):
         assert phrase in Path("x.svg").read_text()
 
 
@@ -281,7 +283,7 @@ def test_the_checks_look_at_the_rows(summary):
                 (header + "".join(x for x in lines if float(x.split()[column]) < 0.01)).encode()
             ),
         )
-        assert codes(summary("cut.gz", *flags)) == ["looks-filtered"]
+        assert codes(summary("cut.gz", *flags))[0] == "looks-filtered"
         assert codes(summary("cut.gz", *flags, "--n-tests", len(lines))) == []
 
 

@@ -8,8 +8,8 @@ import pytest
 from scipy.stats import false_discovery_control
 
 from kfdr_cli.display.figures.diagnosis import separate_figures
-from kfdr_cli.jobs.explore import plot
-from kfdr_cli.options.settings import DrawSource, TableOptions
+from kfdr_cli.jobs.adjust import adjust_tables
+from kfdr_cli.options.settings import Annotation, TableOptions
 from kfdr_cli.results import diagnosis
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.procedures.methods import METHODS, Procedure
@@ -44,7 +44,8 @@ def frame(name="logFC"):
 def volcano(path, block_size=1 << 22):
     with gathering():
         runtime = Runtime(block_size=block_size)
-        found, _, _ = plot([path], TableOptions(), Procedure(METHODS["bh"]), DrawSource(), runtime)
+        bh, annotation = Procedure(METHODS["bh"]), Annotation(report=True)
+        found = adjust_tables([path], TableOptions(), bh, annotation, None, runtime).diagnosis
     return list(separate_figures(found))[5][1].axes[0]
 
 

@@ -3,11 +3,13 @@
 Nothing here is shared with the package, which works with levels and running minima.
 """
 
+import math
 from fractions import Fraction
 from functools import cache
 
 import numpy as np
 from mpmath import binomial, exp, fprod, fsum, mp, mpf
+from scipy.stats import gamma
 
 mp.dps = 40
 STEP_DOWN = ("holm", "guo-romano")
@@ -172,3 +174,38 @@ def robust(p, draws, k, lam=0.05):
 
     levels = [(t, level(t, i + 1)) for i, t in enumerate(sorted(p))]
     return [min(1, *(value for t, value in levels if t >= own)) for own in p]
+
+
+def discoveries(variants, distance, n, regions, alpha=Fraction(1, 20)):
+    """BH on loci. Each discovery's lead, start, end, rows, chance, shoulder_of and real."""
+
+    def shrunk(chromosome, position):
+        inside = {at for name, a, b in regions if name == chromosome for at in range(a + 1, b + 1)}
+        return position - sum(at <= position for at in inside)
+
+    p = [value for _, _, value in variants]
+    moved = [(name, shrunk(name, at), value) for name, at, value in variants]
+    groups = {rows[0]: rows for rows in loci(moved, distance)}
+    padj, number = group_cells(list(groups.values()), p, n, alpha)
+    leads = sorted((lead for lead in groups if padj[lead] <= alpha), key=number.get)
+    s = {lead: math.log(p[lead].denominator) - math.log(p[lead].numerator) for lead in leads}
+    limits = [0.025] + [gamma.ppf(0.05 / (v * (v + 1)), v) for v in range(2, len(leads) + 2)]
+    table, chances = [], []
+    for lead in leads:
+        span = [variants[i][1] for i in groups[lead] if p[i] ** 5 <= p[lead] ** 3]
+        chance = n * min(p[i] / j for j, i in enumerate(groups[lead], 1))
+        stronger = [
+            other
+            for other in leads
+            if p[other] < p[lead]
+            and moved[other][0] == moved[lead][0]
+            and abs(moved[other][1] - moved[lead][1])
+            <= distance * min(s[other] / s[lead], 10) + 1e-9
+        ]
+        parent = number[min(stronger, key=p.__getitem__)] if stronger else None
+        chances += [] if parent else [chance]
+        real = max([0, *(i - sum(x < c for x in limits) for i, c in enumerate(chances, 1))])
+        table.append(
+            (lead, min(span), max(span), len(span), max(float(chance), 1e-300), parent, real)
+        )
+    return table

@@ -13,6 +13,8 @@ if not SHARDS:
 
 # The example is a GWAS, so it counts loci. For your own shards, say what to count in scan_extra.
 SCAN_EXTRA = config.get("scan_extra", "" if "shards" in config else "--loci 500kb")
+HAS_DISCOVERIES = "--loci" in SCAN_EXTRA or "--unit" in SCAN_EXTRA
+DISCOVERIES = "results/discoveries.tsv"
 
 # kfdr writes a table in the format that it has read.
 KINDS = {".parquet": "parquet", ".pq": "parquet", ".csv": "csv.gz", ".vcf": "vcf.gz"}
@@ -47,6 +49,7 @@ rule kfdr_merge:
     output:
         family="results/family.kfdr",
         summary="results/summary.json",
+        **({"discoveries": DISCOVERIES} if HAS_DISCOVERIES else {}),
     log:
         "logs/kfdr_merge.log",
     conda:
@@ -54,8 +57,9 @@ rule kfdr_merge:
     threads: 1
     params:
         extra=config.get("merge_extra", "--k 10"),
+        listing=f"--discoveries {DISCOVERIES}" if HAS_DISCOVERIES else "",
     shell:
-        "kfdr shard merge {input:q} {params.extra}"
+        "kfdr shard merge {input:q} {params.extra} {params.listing}"
         " -o {output.family:q} --summary {output.summary:q} 2> {log:q}"
 
 

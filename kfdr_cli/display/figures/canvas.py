@@ -20,8 +20,10 @@ COLOURS = {
     "pink": "#CC79A7", "sky": "#56B4E9", "black": "#000000", "grey": "#777777",
 }  # fmt: skip
 BLUE, ORANGE, RED = COLOURS["blue"], COLOURS["orange"], COLOURS["red"]
+GREEN = COLOURS["green"]
 SKY, BLACK, GREY = COLOURS["sky"], COLOURS["black"], COLOURS["grey"]
 MOST_PANELS = 12
+WIDE, BANNER = 9.6, 3.6  # inches: the width of a sheet, and the height of a panel across it
 
 
 def style_of(method: str) -> dict[str, Any]:
@@ -33,21 +35,21 @@ def style_of(method: str) -> dict[str, Any]:
 def panels(
     count: int, title: str, columns: int = 2, height: float = 3.2, banner: bool = False
 ) -> tuple[Figure, list[Axes]]:
-    """A banner is one more panel, which comes first and takes a whole row."""
-    columns = min(columns, count)
-    rows, width = -(-count // columns) + banner, 9.6 if columns > 1 else 7.2
-    figure = Figure(figsize=(width, height * rows + 1.2), layout="constrained")
+    """A banner is one more panel, which comes first, and takes a whole row that is taller."""
+    columns = min(columns, max(count, 1))
+    heights = [BANNER] * banner + [height] * -(-count // columns)
+    width = WIDE if columns > 1 or banner else 7.2
+    figure = Figure(figsize=(width, sum(heights) + 1.2), layout="constrained", dpi=120)
     # File and column names are text, even with dollar signs in them.
     figure.suptitle(textwrap.fill(printable(title), int(width * 10)), parse_math=False, fontsize=11)
-    places = [(1, columns)] if banner else []
-    first = columns + 1 if banner else 1
-    places += [(i, i) for i in range(first, first + count)]
-    axes = [figure.add_subplot(rows, columns, place) for place in places]
-    return figure, list(map(_plain, axes))
+    grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
+    places = [grid[0, :]] if banner else []
+    places += [grid[banner + i // columns, i % columns] for i in range(count)]
+    return figure, [_plain(figure.add_subplot(place)) for place in places]
 
 
-def single_panel(width: float = 4.8) -> tuple[Figure, Axes]:
-    figure = Figure(figsize=(width, 3.6), layout="constrained")
+def single_panel(banner: bool = False, dpi: int = 120) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(WIDE, 4.6) if banner else (4.8, 3.6), layout="constrained", dpi=dpi)
     return figure, _plain(figure.add_subplot())
 
 
@@ -93,9 +95,13 @@ def render(figure: Figure, path: str) -> bytes:
     kind = path.rpartition(".")[2].lower()
     metadata = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
     data = io.BytesIO()
-    with matplotlib.rc_context({"svg.hashsalt": "kfdr"}), warnings.catch_warnings():
+    # Journals want TrueType fonts in a PDF.
+    with (
+        matplotlib.rc_context({"svg.hashsalt": "kfdr", "pdf.fonttype": 42}),
+        warnings.catch_warnings(),
+    ):
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(data, format=kind, dpi=120, metadata=metadata)
+        figure.savefig(data, format=kind, metadata=metadata)
     return data.getvalue()
 
 

@@ -8,20 +8,25 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from kfdr_cli.display import wording
 from kfdr_cli.display.figures import canvas
-from kfdr_cli.display.figures.canvas import BLACK, BLUE, GREY, ORANGE, RED, SKY
-from kfdr_cli.errors import counted, printable
+from kfdr_cli.display.figures.canvas import BLACK, BLUE, GREEN, GREY, ORANGE, RED, SKY
+from kfdr_cli.display.figures.manhattan import draw_manhattan
+from kfdr_cli.errors import DataError, printable
 from kfdr_cli.results.diagnosis import (
     MOST_IN_VOLCANO,
     Choices,
     Diagnosis,
     Effects,
-    Manhattan,
     heights,
 )
+from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.warning_codes import Notice
 
-GENOME_WIDE = 5e-8  # the line that readers of a Manhattan plot look for
+WHY_NOT = {
+    "histogram": "all its p-values would lie in one bar",
+    "volcano": "that takes rows, not loci or units, and one column of effect sizes such as logFC",
+}
 DECADES = 6  # of p-values shown below the smallest critical value
 
 
@@ -82,7 +87,10 @@ def _by_k(panel: Axes, found: Choices) -> None:
     panel.plot(
         found.ks, found.noise_by_k, color=BLACK, linestyle="-.", label="pure noise, on average"
     )
+    if found.real_by_k:
+        panel.plot(found.ks, found.real_by_k, color=GREEN, label="real, at least")
     _chosen(panel, found.procedure.k, found)
+    panel.set_ylim(top=1.15 * panel.get_ylim()[1])  # room for the legend
     canvas.whole_ticks(panel.xaxis)
     canvas.label(
         panel, "k", "discoveries", f"Discoveries against k, at alpha = {found.procedure.alpha:g}"
@@ -98,31 +106,6 @@ def _by_alpha(panel: Axes, found: Choices) -> None:
     canvas.label(
         panel, "alpha", "discoveries", f"Discoveries against alpha, at k = {found.procedure.k}"
     )
-
-
-def _manhattan(panel: Axes, points: Manhattan) -> None:
-    _, edges, x, y, discovered, (lead_x, lead_y) = points
-    # A few very strong loci would flatten all the others.
-    top = min(y.max(initial=8), max(30, 3 * np.median(lead_y) if lead_y.size else 0))
-    even = edges.searchsorted(x, "right") % 2 == 0
-    for which, colour, name in (
-        (even & ~discovered, "#BBBBBB", None),
-        (~even & ~discovered, GREY, "other variants"),
-        (discovered, SKY, "in a discovered locus"),
-    ):
-        shown = x[which], np.minimum(y[which], top)
-        panel.plot(*shown, ".", color=colour, markersize=3, label=name, rasterized=True)
-    leads = f"leads of {counted(lead_x.size, 'locus', 'loci')}"
-    panel.plot(lead_x, np.minimum(lead_y, top), "D", color=RED, markersize=4, label=leads)
-    panel.axhline(-np.log10(GENOME_WIDE), color=BLACK, linewidth=0.7, ls="--", label="p = 5e-8")
-    wide = np.flatnonzero(np.diff(edges) >= edges[-1] / 70)
-    names = [printable(points.chromosomes[i])[:12] for i in wide]
-    panel.set_xticks((edges[wide] + edges[wide + 1]) / 2, names, fontsize=7, parse_math=False)
-    panel.set(xlim=(0, max(edges[-1], 1)), ylim=(2, 2 + (top - 2) * 1.25))
-    panel.grid(axis="x", visible=False)
-    clipped = f" (drawn up to {top:.0f})" if top < y.max(initial=0) else ""
-    canvas.label(panel, "chromosome", f"-log10 p{clipped}", "Manhattan plot")
-    panel.legend(fontsize=9, ncols=4, loc="upper right", frameon=False, borderaxespad=0)
 
 
 def _volcano(panel: Axes, effects: Effects, found: Choices) -> None:
@@ -144,25 +127,30 @@ def _volcano(panel: Axes, effects: Effects, found: Choices) -> None:
     panel.xaxis.label.set_parse_math(False)
 
 
-def _drawings(found: Diagnosis) -> list[Callable[[Axes], None]]:
-    drawings: list[Callable[[Axes], None]] = [
-        partial(_histogram, found=found),
-        partial(_qq, found=found),
-    ]
+Drawing = Callable[[Axes], None]
+
+
+def _drawings(found: Diagnosis) -> dict[str, Drawing]:
+    """The panels that these data have, by their names in --panels."""
+    drawings: dict[str, Drawing] = {}
+    if found.manhattan:
+        drawings["manhattan"] = partial(draw_manhattan, points=found.manhattan)
+    if np.count_nonzero(found.density) > 1:
+        drawings["histogram"] = partial(_histogram, found=found)
+    drawings["qq"] = partial(_qq, found=found)
     if choices := found.choices:
-        drawings += [
-            partial(_ranks, found=found),
-            partial(_by_k, found=choices),
-            partial(_by_alpha, found=choices),
-        ]
+        drawings["ranks"] = partial(_ranks, found=found)
+        drawings["k"] = partial(_by_k, found=choices)
+        drawings["alpha"] = partial(_by_alpha, found=choices)
         if found.effects:
-            drawings.append(partial(_volcano, effects=found.effects, found=choices))
+            drawings["volcano"] = partial(_volcano, effects=found.effects, found=choices)
     return drawings
 
 
-def _draw(panel: Axes, drawing: Callable[[Axes], None]) -> None:
+def _draw(panel: Axes, drawing: Drawing) -> None:
     drawing(panel)
-    panel.legend(fontsize=9, framealpha=0.9, edgecolor="none")
+    if panel.get_legend() is None:
+        panel.legend(fontsize=9, framealpha=0.9, edgecolor="none")
 
 
 def _write_warnings(panel: Axes, warnings: Sequence[Notice]) -> None:
@@ -177,28 +165,38 @@ def _write_warnings(panel: Axes, warnings: Sequence[Notice]) -> None:
     written.set_in_layout(False)
 
 
-def diagnosis_figure(found: Diagnosis, title: str, warnings: Sequence[Notice]) -> Figure:
-    drawings = _drawings(found)
-    with_warnings = bool(warnings) or not found.effects
-    figure, axes = canvas.panels(
-        len(drawings) + with_warnings, title, height=3.0, banner=bool(found.manhattan)
-    )
+def _alone(name: str, drawing: Drawing, dpi: int = 120) -> Figure:
+    figure, panel = canvas.single_panel(name == "manhattan", dpi)
+    _draw(panel, drawing)
+    return figure
+
+
+def diagnosis_figure(outcome: Outcome, wanted: Sequence[str] = ()) -> Figure:
+    """Draws the whole sheet, or these panels. One alone is for print, and has no title."""
+    summary, source = outcome.summary, wording.source(outcome.summary)
+    if outcome.diagnosis is None:
+        raise DataError(f"nothing to draw: 0 tests in {source}; check --column and --where")
+    drawings = _drawings(outcome.diagnosis)
+    for name in wanted:
+        if name not in drawings:
+            raise DataError(f"cannot draw the {name} panel of {source}: {WHY_NOT[name]}")
+    if len(wanted) == 1:
+        return _alone(wanted[0], drawings[wanted[0]], dpi=300)
+    names = sorted(wanted or drawings, key=lambda name: name != "manhattan")
+    warnings, banner = wording.notices_in(summary), "manhattan" in names
+    # With no warnings, a note that says so fills a gap, but makes no new row.
+    with_warnings = not wanted and (bool(warnings) or (len(names) - banner) % 2 == 1)
+    title = f"{wording.settings(summary)}: {wording.found_among(summary)} in {source}"
+    figure, axes = canvas.panels(len(names) - banner + with_warnings, title, 2, 3.0, banner)
     if with_warnings:
         _write_warnings(axes.pop(), warnings)
-    if found.manhattan:
-        _manhattan(axes.pop(0), found.manhattan)
-    for panel, drawing in zip(axes, drawings, strict=True):
-        _draw(panel, drawing)
+    for panel, name in zip(axes, names, strict=True):
+        _draw(panel, drawings[name])
     return figure
 
 
 def separate_figures(found: Diagnosis) -> Iterator[tuple[str, Figure]]:
-    """The same panels, each with its title, for a page that lays them out itself."""
-    if found.manhattan:
-        figure, panel = canvas.single_panel(width=9.6)
-        _manhattan(panel, found.manhattan)
-        yield panel.get_title("left"), figure
-    for drawing in _drawings(found):
-        figure, panel = canvas.single_panel()
-        _draw(panel, drawing)
-        yield panel.get_title("left"), figure
+    """Gives the same panels, each with its title, for a page that lays them out itself."""
+    for name, drawing in _drawings(found).items():
+        figure = _alone(name, drawing)
+        yield figure.axes[0].get_title("left") or "Manhattan plot", figure

@@ -14,10 +14,12 @@ from kfdr_cli.display.figures.diagnosis import separate_figures
 from kfdr_cli.display.report import prose
 from kfdr_cli.display.report.prose import methods_text
 from kfdr_cli.errors import printable
+from kfdr_cli.results.discoveries import new_names
 from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.results.resampling import describe_matrix
 
 MOST_FAMILIES, MOST_COLUMNS, LONGEST_CELL, LONGEST_COMMAND = 200, 30, 80, 20_000
+MOST_DISCOVERIES = 500
 LONG_NUMBER = re.compile(r"-?(?=[\d.]{14})\d+\.\d+([eE][-+]?[012]?\d\d?)?")  # that a float holds
 PLAINER = {"Rejected": "Found", "Plain BH rejects": "Found by BH"}  # than the terminal's labels
 
@@ -25,6 +27,8 @@ PLAINER = {"Rejected": "Found", "Plain BH rejects": "Found by BH"}  # than the t
 def _cell(value: Any, longest: int = LONGEST_CELL) -> str:
     if isinstance(value, bool):
         return "TRUE" if value else "FALSE"
+    if isinstance(value, int):
+        return str(value)
     if value is None or isinstance(value, float):
         return "NA" if value is None or math.isnan(value) else f"{value:.4g}"
     return value if len(value) <= longest else value[:longest] + "..."
@@ -36,25 +40,31 @@ def _shortened(value: Any) -> Any:
     return f"{float(value):.6g}" if is_long else value
 
 
-def _top_rows(outcome: Outcome) -> list[list[str]]:
+def _top_rows(outcome: Outcome, prefix: str) -> list[list[str]]:
     """With the header. Of a wide table: the first columns, the p-values and their new columns."""
-    if outcome.top_rows is None:
-        return []
-    names, summary = outcome.top_rows.columns, outcome.summary
+    summary, listing = outcome.summary, outcome.listing
     tested = (summary["columns"] or [summary["column"]])[: MOST_COLUMNS // 3]
-    each = 2 if summary["counted"] == "rows" else 3
-    first_new = len(names) - each * (len(summary["columns"] or ()) or 1)
-    shown = [i for i in range(first_new) if i < MOST_COLUMNS or names[i] in tested][
-        : 2 * MOST_COLUMNS
-    ]
-    shown += range(first_new, first_new + each * len(tested))
+    if listing:
+        names = [*listing.header, *new_names(listing.found.counting, prefix)]
+        rows, first_new, new = (
+            listing.rows()[:MOST_DISCOVERIES],
+            len(listing.header),
+            len(listing.new),
+        )
+    elif outcome.top_rows:
+        names, rows = list(outcome.top_rows.columns), list(map(list, outcome.top_rows.rows))
+        first_new, new = len(names) - 2 * (len(summary["columns"] or ()) or 1), 2 * len(tested)
+    else:
+        return []
+    own = [i for i in range(first_new) if i < MOST_COLUMNS or names[i] in tested]
+    shown = [*own[: 2 * MOST_COLUMNS], *range(first_new, first_new + new)]
     return [
         [_cell(row[i] if names[i] in tested else _shortened(row[i])) for i in shown]
-        for row in (names, *outcome.top_rows.rows)
+        for row in (names, *rows)
     ]
 
 
-def report_page(outcome: Outcome, command: str) -> bytes:
+def report_page(outcome: Outcome, command: str, prefix: str) -> bytes:
     summary = outcome.summary
     figures = separate_figures(outcome.diagnosis) if outcome.diagnosis else ()
     families = summary["families"].with_most_rejected(MOST_FAMILIES) if summary["families"] else []
@@ -80,7 +90,8 @@ def report_page(outcome: Outcome, command: str) -> bytes:
         figures=[
             (title, base64.b64encode(render(figure, ".svg")).decode()) for title, figure in figures
         ],
-        top_rows=_top_rows(outcome),
+        top_rows=_top_rows(outcome, prefix),
+        prefix=prefix,
         families=families,
         methods=paragraph,
         references=references,

@@ -19,16 +19,35 @@ def headline(summary: Summary) -> str:
     return f"Found: {among}"
 
 
-def what_was_found(summary: Summary) -> str:
+def _of_the_discoveries(summary: Summary) -> list[str]:
+    """Sentences on loci or units, which the opening and the methods paragraph share."""
     said = []
+    if summary["loci"] and summary["n_rejected"]:
+        genome_wide = summary["n_genome_wide"] - summary["n_genome_wide_missed"]
+        said.append(f"Of these, {genome_wide:,} had a lead variant with p < 5e-8.")
+    if shoulders := summary["n_shoulders"]:
+        said.append(
+            f"{counted(shoulders, 'locus was', 'loci were')} marked as a possible shoulder: an "
+            "echo, through linkage disequilibrium (LD), of a stronger locus nearby."
+        )
+    if real := summary["real_at_least"]:
+        of_those = "of the others" if shoulders else "of those found"
+        verb = "is" if real == 1 else "are"
+        said.append(f"With 95% confidence, at least {real:,} {of_those} {verb} real.")
+    return said
+
+
+def what_was_found(summary: Summary) -> str:
+    said = _of_the_discoveries(summary)
     if summary["n_rejected"] and summary["estimates_apply"]:
         false = summary["expected_false"]
         said.append(
             f"About {false:,.1f} of those found are expected to be false; no one can say which."
         )
-    usual = "The usual correction for many tests, Benjamini-Hochberg (BH),"
-    alike = "" if summary["counted"] == "rows" else " when it counts in the same way"
-    return " ".join([*said, f"{usual} finds {summary['bh_rejected']:,}{alike}."])
+    if summary["counted"] == "rows":
+        usual = "The usual correction for many tests, Benjamini-Hochberg (BH),"
+        said.append(f"{usual} finds {summary['bh_rejected']:,}.")
+    return " ".join(said)
 
 
 def what_may_be_claimed(summary: Summary) -> list[str]:
@@ -38,6 +57,7 @@ def what_may_be_claimed(summary: Summary) -> list[str]:
     k, most = summary["k"], f"{100 * summary['alpha']:g}%"
     found, condition = wording.discoveries_of(summary), wording.condition(summary)
     made = "a list made in this way" if summary["families"] is None else "each family's list"
+    made += ", less its shoulders," if summary["loci"] else ""
     if summary["error_rate"] == "k-FWER":
         claim = (
             f"{condition}, the chance that {made} has {k} or more false {found} is at most {most}."
@@ -127,6 +147,15 @@ def methods_text(summary: Summary) -> tuple[str, list[str]]:
     ]
     if summary["matrix"] and summary["matrix"].get("test"):
         sentences.insert(0, f"Permutation p-values were computed for {summary['matrix']['test']}.")
+    if factor := summary["genomic_control"]:
+        sentences.insert(
+            0, f"Each chi-square statistic was divided by {factor:g} (genomic control)."
+        )
+    if regions := summary["one_locus"]:
+        named = ["the MHC (chromosome 6, 25 to 35 Mb)" if one == "MHC" else one for one in regions]
+        sentences.append(
+            f"We counted {' and '.join(named)} as one locus{' each' * (len(named) > 1)}."
+        )
     if summary["min_p"]:
         sentences.append(f"P-values below {summary['min_p']:g} were set to that value.")
     if summary["draws"]:
@@ -145,6 +174,7 @@ def methods_text(summary: Summary) -> tuple[str, list[str]]:
             f"({PAPER.in_text}).",
             guarantee(summary),
             f"It found {found}{false if summary['estimates_apply'] else ''}.",
+            *_of_the_discoveries(summary),
         ]
     else:
         sentences.append(

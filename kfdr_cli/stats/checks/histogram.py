@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from kfdr_cli.arrays import Floats
+from kfdr_cli.arrays import Floats, Ints
 from kfdr_cli.stats.procedures.binomial import G
 from kfdr_cli.stats.procedures.ranked import Ranked
 
@@ -126,6 +126,16 @@ def is_empty_above(histogram: Histogram, t: float) -> bool:
 def _unlikely(count: int, trials: int, chance: float, limit: float) -> bool:
     # With a mean of 200, and a count far below it, the answer needs no sum.
     return trials * chance > 200 or _chance_of_at_most(count, trials, chance) < limit
+
+
+def is_inflated(inflation: float, variants: int, locus_sizes: Ints) -> bool:
+    """Whether lambda GC is above 1.1, and further above 1 than chance explains.
+
+    Among n independent tests its standard error is 2.33 / sqrt(n). Variants in LD are fewer tests
+    than they seem: about as many times fewer as a locus has variants.
+    """
+    independent = variants * locus_sizes.size / max(locus_sizes.sum(), 1)
+    return bool(inflation > 1.1 and math.log(inflation) * math.sqrt(independent) > 4 * 2.33)
 
 
 def zeros_are_underflow(histogram: Histogram, written_as_zero: int) -> bool:

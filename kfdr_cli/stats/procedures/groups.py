@@ -4,12 +4,37 @@ docs/loci.md has the definitions. Rows are ordered by a *key*, which is the p-va
 has underflowed, its logarithm. So p = max(key, 0).
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kfdr_cli.arrays import Floats, Ints
 from kfdr_cli.stats.procedures.counting import Counting
+
+GENOME_WIDE = 5e-8
+SPAN_POWER = (
+    0.6  # a variant's chi-square is about r^2 times its lead's, so this is about r^2 >= 0.6
+)
+
+
+def strengths(keys: Floats) -> Floats:
+    """-log10 p, which is infinite for a p of exactly 0."""
+    with np.errstate(divide="ignore"):
+        return np.where(keys < 0, -keys, -np.log10(np.abs(keys)))
+
+
+class Spans(NamedTuple):
+    """Where some loci lie. Each array has an entry for each."""
+
+    chromosomes: NDArray[Any]  # as the lead's row spells it
+    positions: Ints  # of the lead
+    shrunk: Ints  # the same, with each region of --one-locus shrunk to a point
+    starts: Ints
+    ends: Ints
+    rows: Ints  # the variants that make the span
 
 
 @dataclass
@@ -20,6 +45,12 @@ class Scored:
     sizes: Ints
     lead_keys: Floats
     lead_rows: Ints
+    spans: Spans | None = None  # of loci, unless they come from a scan of format 3
+
+    def take(self, which: Ints) -> "Scored":
+        spans = self.spans and Spans(*(array[which] for array in self.spans))
+        keys, rows = self.lead_keys[which], self.lead_rows[which]
+        return Scored(self.least_ratios[which], self.sizes[which], keys, rows, spans)
 
     def weights(self, counting: Counting) -> Ints:
         """The m of the score, or 1 where it has none."""
@@ -112,3 +143,22 @@ def find_leads(keys: Floats, chromosome: Ints, position: Ints, distance: int) ->
     leads = np.empty_like(by_place)
     leads[by_place] = by_place[points_to]
     return leads
+
+
+def shrunk(position: Ints, regions: Iterable[tuple[int, int]]) -> Ints:
+    """Positions on one chromosome, with each region, from its start to its end, made a point."""
+    lost, reached = np.zeros_like(position), 0
+    for start, end in sorted(regions):
+        start, reached = max(start, reached), max(end, reached)  # they may overlap
+        lost += np.clip(position - start, 0, reached - start)
+    return position - lost
+
+
+def find_spans(keys: Floats, position: Ints, locus: Ints, leads: Ints) -> tuple[Ints, Ints, Ints]:
+    """For each locus: the first and last position, and the number, of its strongest variants."""
+    strength = strengths(keys)
+    inside = np.flatnonzero(strength >= SPAN_POWER * (1 - 1e-12) * strength[leads][locus])
+    starts, ends = position[leads], position[leads]
+    np.minimum.at(starts, locus[inside], position[inside])
+    np.maximum.at(ends, locus[inside], position[inside])
+    return starts, ends, np.bincount(locus[inside], minlength=leads.size)

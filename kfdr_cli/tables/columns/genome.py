@@ -89,6 +89,12 @@ def position_columns(
     return (ids[0],)
 
 
+def id_column(names: Sequence[str], position: Sequence[int]) -> int | None:
+    """The column that names each variant: by its rs number if there is one, or else in any way."""
+    named = sorted(_named(names, _VARIANT), key=lambda i: "rs" not in compact(names[i]))
+    return next(iter(named or (position if len(position) == 1 else ())), None)
+
+
 def flag_that_counts(names: Sequence[str], sample: Sample) -> str | None:
     """The one that would count what the users of such a table report, and not its rows."""
     position = _usual_position(names, sample)

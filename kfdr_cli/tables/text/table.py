@@ -58,6 +58,14 @@ class Rows(NamedTuple):
         return Rows(text, text.size, *np.split(marks, [kept.size, 2 * kept.size]))
 
 
+class SetAside(NamedTuple):
+    """The rows of a block that may be hits."""
+
+    starts: Spooled
+    numbers: Spooled  # among the block's rows
+    text: Spooled
+
+
 @dataclass(frozen=True)
 class Kept:
     """What the second pass needs to know of a block, so that nothing is parsed twice."""
@@ -66,8 +74,9 @@ class Kept:
     checksum: int
     first_test: int
     headers: Ints
-    # Its p-values and its rows' stops; of rows set aside, also their starts, numbers and text.
-    arrays: list[Spooled]
+    p: Spooled
+    stops: Spooled  # of its rows
+    set_aside: SetAside | None  # with --significant; `p` and `stops` are then of these rows
 
 
 class TextTable(Table):
@@ -155,12 +164,32 @@ class TextTable(Table):
                 if digest:
                     digest(content)
                 if keep:
-                    headers, arrays = needed[0], list(map(keep[0].keep, needed[1]))
-                    self._kept.append(Kept(block.size, block.checksum, first_test, headers, arrays))
+                    headers, arrays = needed
+                    p, stops, *more = map(keep[0].keep, arrays)
+                    aside = SetAside(*more) if more else None
+                    self._kept.append(
+                        Kept(block.size, block.checksum, first_test, headers, p, stops, aside)
+                    )
                     first_test += batch.p.size
                 yield batch
         if digest:
             digest(self._text.footer)
+
+    def rows_set_aside(self, numbers: Ints) -> dict[int, list[str]]:
+        lines: dict[int, bytes] = {}
+        for kept in self._kept:
+            if kept.set_aside:
+                own = kept.first_test + kept.set_aside.numbers.read()
+                near = numbers[(numbers >= own.min(initial=0)) & (numbers <= own.max(initial=-1))]
+                wanted = np.flatnonzero(np.isin(own, near)).tolist()
+                if wanted:
+                    text, starts = kept.set_aside.text.read(), kept.set_aside.starts.read()
+                    stops = kept.stops.read()
+                    lines |= {int(own[i]): text[starts[i] : stops[i]].tobytes() for i in wanted}
+        if not lines:
+            return {}
+        cells = self._read_block(b"\n".join(lines.values()), True).content.cells
+        return {number: cells.row(i) for i, number in enumerate(lines)}
 
     def _header_addition(self, annotation: Annotation) -> bytes:
         sep = self.layout.sep.decode()
@@ -193,7 +222,7 @@ class TextTable(Table):
     def _all_rows(self, stream: TextStream, writing: Writing) -> Iterator[Bytes]:
         def read_again() -> Iterator[tuple[Kept, Bytes]]:
             for kept in self._kept:
-                buffer = np.empty(kept.size + kept.arrays[0].size * ROOM, np.uint8)
+                buffer = np.empty(kept.size + kept.p.size * ROOM, np.uint8)
                 if stream.readinto(buffer.data[: kept.size]) < kept.size:
                     raise self.source.changed()
                 writing.runtime.progress.advance(stream.advanced())
@@ -205,7 +234,7 @@ class TextTable(Table):
             kept, buffer = item
             if crc32(buffer[: kept.size]) != kept.checksum:
                 raise self.source.changed()
-            p, stops = (array.read() for array in kept.arrays)
+            p, stops = kept.p.read(), kept.stops.read()
             rows = Rows(buffer, kept.size, stops[:0], stops, kept.headers)
             return self._annotate_rows(rows, writing.results.keys(p, kept.first_test), writing)
 
@@ -222,7 +251,9 @@ class TextTable(Table):
                 raise self.source.changed()
 
         def annotate(kept: Kept) -> Bytes:
-            p, stops, starts, numbers, text = (array.read() for array in kept.arrays)
+            assert kept.set_aside
+            p, stops = kept.p.read(), kept.stops.read()
+            starts, numbers, text = (array.read() for array in kept.set_aside)
             tests = kept.first_test + numbers[:, None] * each + np.arange(each)
             keys = results.keys_of_some(p, tests.ravel()).reshape(tests.shape)
             hits = np.flatnonzero(results.rejected(keys).any(axis=1))
@@ -230,7 +261,8 @@ class TextTable(Table):
             return self._annotate_rows(rows, keys[hits].ravel(), writing)
 
         # On a few rows of each block, threads would mostly wait for each other.
-        few = 4 * sum(kept.arrays[-1].size for kept in self._kept) < sum(k.size for k in self._kept)
+        aside = sum(kept.set_aside.text.size for kept in self._kept if kept.set_aside)
+        few = 4 * aside < sum(kept.size for kept in self._kept)
         return map(annotate, self._kept) if few else runtime.map(annotate, self._kept)
 
     def _annotate(self, writing: Writing, top: bool) -> Iterator[Any]:

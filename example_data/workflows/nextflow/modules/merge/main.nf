@@ -11,6 +11,7 @@ process KFDR_MERGE {
     output:
     tuple val(meta), path("*.kfdr"), emit: family
     tuple val(meta), path("*.summary.json"), emit: summary
+    tuple val(meta), path("*.discoveries.tsv"), emit: discoveries, optional: true
     tuple val("${task.process}"), val('kfdr'), eval('kfdr --version | cut -d " " -f 2'), topic: versions, emit: versions_kfdr
 
     when:
@@ -19,14 +20,15 @@ process KFDR_MERGE {
     script:
     def args = task.ext.args ?: ''
     def prefix = task.ext.prefix ?: "${meta.id}"
+    def listing = task.ext.discoveries ? "--discoveries '${prefix}.discoveries.tsv'" : ''
     """
-    kfdr shard merge scans*/* ${args} -o "${prefix}.kfdr" --summary "${prefix}.summary.json"
+    kfdr shard merge scans*/* ${args} ${listing} -o "${prefix}.kfdr" --summary "${prefix}.summary.json"
     """
 
     stub:
     def prefix = task.ext.prefix ?: "${meta.id}"
     """
-    touch "${prefix}.kfdr"
+    touch "${prefix}.kfdr" "${prefix}.discoveries.tsv"
     echo "{}" > "${prefix}.summary.json"
     """
 }

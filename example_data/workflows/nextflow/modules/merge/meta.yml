@@ -33,6 +33,14 @@ output:
           type: file
           description: "The summary, with its warnings"
           pattern: "*.summary.json"
+  discoveries:
+    - - meta:
+          type: map
+          description: Groovy map with an id, such as `[ id:'chr1' ]`
+      - "*.discoveries.tsv":
+          type: file
+          description: "A row for each locus or unit that was found, if task.ext.discoveries is true"
+          pattern: "*.discoveries.tsv"
   versions_kfdr:
     - - ${task.process}:
           type: string

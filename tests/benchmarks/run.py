@@ -143,6 +143,8 @@ def hits():
         commands = {"kfdr": ours, "Polars": polars}
         if name == "main.tsv":
             commands["`--loci 500kb`"] = [*ours, "--loci", "500kb"]
+            listing = [KFDR, "adjust", paths[0], "-q", "--k", "8", "--loci", "500kb"]
+            commands["`--discoveries`"] = [*listing, "--discoveries", paths[1]]
         printed = race(f"`--significant`, {name}", commands, rounds=11)["Polars"]
         check_count("Polars", printed, ours)
         print(f"\nPolars wrote {int(printed):,} rows.")

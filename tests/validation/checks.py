@@ -1,8 +1,6 @@
 """`make validate`: the guarantees, checked by simulation.
 
-A cell fails if it is off by more than z standard errors, with z set so that a correct program
-fails a whole check once in a thousand runs. Each check is also given a rule that is wrong on
-purpose, and must fail it: that shows that it can.
+Each check is also given a rule that is wrong on purpose, and must fail it: see `verdicts.py`.
 """
 
 import sys
@@ -11,16 +9,16 @@ from functools import partial
 from itertools import product
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from kfdr_cli.stats.planning.mixture import mixture
 from kfdr_cli.stats.planning.simulation import RATES, Scenario, Truth
 from kfdr_cli.stats.procedures.estimates import estimate
 from kfdr_cli.stats.procedures.methods import METHODS, WITHOUT_DRAWS, Procedure
 from tests.validation import correlated, loci
+from tests.validation.verdicts import excess, judge, report
 
 ALPHA = 0.05
-FALSE_ALARM = 0.001
 ANY_DEPENDENCE = ("by", "holm", "bonferroni")
 
 
@@ -59,12 +57,6 @@ QUICK = Size(
     (16, 2 * loci.MB, 400),
     200,
 )
-
-
-def excess(values, target):
-    """By how many standard errors the mean lies above the target."""
-    error = max(values.std(ddof=1), values.size**-0.5) / np.sqrt(values.size)
-    return (values.mean() - target) / error
 
 
 def independent(rng, shape):
@@ -200,10 +192,11 @@ def groups(size, kind, by_rows=False):
     for cell, found in studies_of_groups(size, kind):
         for (method, k), rows in found.items():
             if method == loci.ROWS if by_rows else method in METHODS:
-                yield (
-                    f"{method}, {cell}, k={k}: rate {rows[:, 0].mean():.3f}",
-                    excess(rows[:, 0], ALPHA),
-                )
+                for what in ("error",) if by_rows else ("error_no_shoulders", "bound_too_high"):
+                    yield (
+                        f"{method}, {cell}, k={k}: {what} {rows[what].mean():.3f}",
+                        excess(rows[what], ALPHA),
+                    )
 
 
 def false_loci(size, factor=1.0):
@@ -214,7 +207,10 @@ def false_loci(size, factor=1.0):
     """
     for cell, found in list(studies_of_groups(size, "simulated LD"))[1:]:
         for k in loci.KS:
-            false, expected = found["sarkar-guo", k][:, 2], factor * found["sarkar-guo", k][:, 3]
+            false, expected = (
+                found["sarkar-guo", k]["false"],
+                factor * found["sarkar-guo", k]["expected_false"],
+            )
             said = f"{cell}, k={k}: {false.mean():.2f} false, {expected.mean():.2f} expected"
             yield said, max(excess(false - expected, 0.1), excess(expected - 2 * false, 0.1))
 
@@ -266,21 +262,10 @@ CHECKS["wrong: a third of that number"] = (partial(false_loci, factor=1 / 3), Fa
 
 
 def run(name, size):
-    """Whether the check came out as it should, and a line that says how."""
     check, should_pass = CHECKS[name]
-    cells = dict(check(size))
-    limit = -ndtri(FALSE_ALARM / len(cells) / 2)
-    worst = max(cells, key=cells.get)
-    failed = sum(not z <= limit for z in cells.values())
-    line = f"{name}: {failed} of {len(cells)} cells beyond z = {limit:.2f}; "
-    line += f"worst z = {cells[worst]:.2f} ({worst})"
-    return (failed == 0) == should_pass, line
+    return judge(name, dict(check(size)), should_pass)
 
 
 if __name__ == "__main__":
-    all_right = True
-    for name in (name for name in CHECKS if all(word in name for word in sys.argv[1:])):
-        right, line = run(name, FULL)
-        print("PASS" if right else "FAIL", line, flush=True)
-        all_right &= right
-    sys.exit(not all_right)
+    names = [name for name in CHECKS if all(word in name for word in sys.argv[1:])]
+    sys.exit(report(run(name, FULL) for name in names))

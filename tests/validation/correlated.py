@@ -16,10 +16,10 @@ from kfdr_cli.stats.resampling.labellings import Labellings
 from kfdr_cli.stats.resampling.matrix_draws import matrix_draws, unit_rows
 from kfdr_cli.stats.resampling.permutation import pooled_draws
 from kfdr_cli.stats.resampling.t_statistics import TwoGroups, WithinBlocks
-from tests.support import ROOT, adjust_array, records
+from tests.support import adjust_array, records
+from tests.validation.verdicts import DATA
 
 ALPHA, KS, FEATURES = 0.05, (3, 8, 30), 400
-DATA = ROOT.parent / "shared" / "data"
 EFFECTS = ("none", "scattered", "module")
 
 

@@ -1,31 +1,47 @@
 """Loci in genomes with LD, and units of unequal size.
 
-`python -m tests.validation.loci` prints the tables of docs/loci.md.
+`python -m tests.validation.loci` gives the figures of docs/loci.md, and fails if a study that
+should hold does not, or if one that is known to break the guarantee holds.
 
 A locus is false if its lead is neither within the distance of a causal variant nor in LD with one
 (r2 > 0.05). A signal that gives several loci counts once.
 """
 
 import gzip
+import sys
 from collections import defaultdict
 from functools import cache
 from typing import NamedTuple
 
 import msprime
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import log_ndtr, ndtr
 
+from kfdr_cli.stats.checks.histogram import is_inflated
+from kfdr_cli.stats.procedures.belief import real_at_least, shoulders
 from kfdr_cli.stats.procedures.cuts import find_cuts
 from kfdr_cli.stats.procedures.estimates import expected_false_loci
-from kfdr_cli.stats.procedures.groups import Simes, find_leads
+from kfdr_cli.stats.procedures.groups import Simes, find_leads, strengths
 from kfdr_cli.stats.procedures.methods import ALL, METHODS, Procedure
 from kfdr_cli.stats.procedures.ranked import RankedArray
-from tests.validation.correlated import DATA
+from tests.validation.verdicts import DATA, excess, judge, report
 
 ALPHA, KS, MB = 0.05, (1, 2, 3, 5, 10), 1_000_000
 WITH_LOCI = tuple(method.name for method in ALL if not method.counts_nulls)
 ROWS, THRESHOLD = "BH on the rows", "p < 5e-8"
 expected_false = cache(expected_false_loci)
+# What is noted of each replicate.
+FIELDS = (
+    "error true false expected_false error_no_shoulders bound_too_high bound real_shoulders warned"
+)
+
+
+def as_tables(found):
+    kind = [(name, float) for name in FIELDS.split()]
+    return {
+        key: np.array([(*row, *[0] * (len(kind) - len(row))) for row in rows], kind)
+        for key, rows in found.items()
+    }
 
 
 class Genome(NamedTuple):
@@ -109,13 +125,28 @@ def tally(signal_of, k, error_rate="k-FDR"):
     return (V >= k) * (V / max(V + true, 1) if error_rate == "k-FDR" else 1), true, V
 
 
-def decide(scores, n, signal_of, methods, ks, found):
+def decide(scores, n, signal_of, methods, ks, found, shoulders_among=None, warned=False):
+    """`shoulders_among` gives the shoulders of some loci. Units have none."""
     procedures = [Procedure(METHODS[name], k, ALPHA) for name in methods for k in ks]
     order = np.argsort(scores)
-    cuts = find_cuts(procedures, RankedArray(scores[order]), n)
-    for one, cut in zip(procedures, cuts, strict=True):
-        counts = tally(signal_of[order[: cut.count]], one.k, one.method.error_rate)
-        found[one.method.name, one.k].append((*counts, expected_false(one, n, cut.count)))
+
+    @cache
+    def believed(count):
+        top = order[:count]
+        kept = shoulders_among(top) == 0 if shoulders_among else np.ones(count, bool)
+        bound = real_at_least(n * scores[top], kept, of_loci=bool(shoulders_among))
+        return signal_of[top[kept]], bound.max(initial=0), np.sum(signal_of[top[~kept]] >= 0)
+
+    for one, cut in zip(
+        procedures, find_cuts(procedures, RankedArray(scores[order]), n), strict=True
+    ):
+        kept, bound, real_shoulders = believed(cut.count)
+        of_all = tally(signal_of[order[: cut.count]], one.k, one.method.error_rate)
+        error, true, _ = tally(kept, one.k, one.method.error_rate)
+        false = min(expected_false(one, n, cut.count), cut.count - bound) if shoulders_among else 0
+        found[one.method.name, one.k].append(
+            (*of_all, false, error, bound > true, bound, real_shoulders, warned)
+        )
 
 
 def bh_threshold(small_p, n):
@@ -123,12 +154,22 @@ def bh_threshold(small_p, n):
     return -1 if cut.threshold is None else cut.threshold
 
 
-def locus_study(genome, causal, replicates, distance=MB // 2, z=(3, 6), methods=WITH_LOCI):
-    """For each method and k, a row for each replicate: error, true, false, expected false."""
+def locus_study(
+    genome,
+    causal,
+    replicates,
+    distance=MB // 2,
+    z=(3, 6),
+    methods=WITH_LOCI,
+    inflation=1,
+    control=1,
+):
+    """For each method and k, FIELDS for each replicate."""
     rng, found, n = np.random.default_rng(0), defaultdict(list), genome.position.size
     pool = rng.choice(n, 4 * causal, replace=False)
     ld = {variant: ld_with(genome, variant) for variant in pool}
     for noise in null_z(genome, rng, replicates):
+        noise *= np.float32(np.sqrt(inflation))
         signal_of, closeness = np.full(n, -1), np.zeros(n)
         for variant in rng.choice(pool, causal, replace=False):
             own, r = ld[variant]
@@ -137,17 +178,24 @@ def locus_study(genome, causal, replicates, distance=MB // 2, z=(3, 6), methods=
             score = np.where(near | (r * r > 0.05), r * r + 1e-9, 0)
             closer = score > closeness[own]
             signal_of[own[closer]], closeness[own[closer]] = variant, score[closer]
+        noise /= np.float32(np.sqrt(control))
         part = np.flatnonzero(np.abs(noise) >= 2.5758293)  # p <= 0.01
         p = 2 * ndtr(-np.abs(noise[part].astype(float)))
-        keys = np.where(p > 0, p, -np.abs(noise[part]))
+        keys = np.where(p > 0, p, log_ndtr(-np.abs(noise[part].astype(float))) / np.log(10))
         simes = Simes(
             keys, find_leads(keys, genome.chromosome[part], genome.position[part], distance)
         )
         signals = signal_of[part[simes.groups]]
-        decide(simes.least_ratios(), n, signals, methods, KS, found)
+        leads = strengths(keys[simes.groups]), *(at[part[simes.groups]] for at in genome[1:])
+
+        def shoulders_among(top, leads=leads):
+            return shoulders(*(each[top] for each in leads), distance)
+
+        warned = is_inflated(np.median(noise**2) / 0.454936, n, simes.m)
+        decide(simes.least_ratios(), n, signals, methods, KS, found, shoulders_among, warned)
         for name, limit in ((ROWS, bh_threshold(p, n)), (THRESHOLD, 5e-8)):
-            found[name, 1].append((*tally(signals[p[simes.groups] <= limit], 1), 0))
-    return {key: np.array(rows, float) for key, rows in found.items()}
+            found[name, 1].append(tally(signals[p[simes.groups] <= limit], 1))
+    return as_tables(found)
 
 
 @cache
@@ -178,70 +226,101 @@ def unit_study(units, real_share, against_all_rows, replicates):
             methods = (*WITH_LOCI, "sarkar-guo-adaptive")
             decide(simes.least_ratios() * sizes, units, signals, methods, (1, 3, 10), found)
         by_rows = signals[simes.least_keys() <= bh_threshold(p, p.size)]
-        found[ROWS, 1].append((*tally(by_rows, 1), 0))
-    return {key: np.array(rows, float) for key, rows in found.items()}
+        found[ROWS, 1].append(tally(by_rows, 1))
+    return as_tables(found)
 
 
-def worst(found, method="sarkar-guo", ks=KS):
-    return max(rows[:, 0].mean() for (name, k), rows in found.items() if name == method and k in ks)
+def worst(studies, field, method="sarkar-guo"):
+    return max(
+        rows[field].mean()
+        for found in studies
+        for (name, _), rows in found.items()
+        if name == method
+    )
 
 
-def main(shape=(60, 5 * MB, 1000), replicates=2000):
-    print("| | worst k-FDR | true loci of 5 | of 20 | of 60 | false | expected false |")
-    studies = [simulated_study(shape, causal, replicates) for causal in (0, 5, 20, 60)]
-    for name, k in ((THRESHOLD, 1), (ROWS, 1), ("sarkar-guo", 1), ("sarkar-guo", 5)):
-        means = [found[name, k].mean(axis=0) for found in studies]
-        true = " | ".join(f"{mean[1]:.1f}" for mean in means[1:])
-        false = " | ".join(", ".join(f"{mean[i]:.2f}" for mean in means) for i in (2, 3))
-        print(f"| {name}, k = {k} | {max(mean[0] for mean in means):.3f} | {true} | {false} |")
-
+def attempts(shape, replicates):
+    """By name: whether the guarantee should hold, and the studies, which run when called."""
     genome = simulated(*shape)
     parts = parts_of(genome)
-    long_block = joined([*parts[1:], haplotypes(99, shape[1], shape[2], recombination=0.02)])
 
     def twice(count):
         doubled = [(np.repeat(x, 2, axis=0), np.repeat(at, 2)) for x, at in parts[:count]]
         return joined(doubled + parts[count:])
 
-    def study(on, causal, **settings):
-        return [locus_study(on, causal, replicates // 2, methods=["sarkar-guo"], **settings)]
+    def long_block():
+        return joined([*parts[1:], haplotypes(99, shape[1], shape[2], recombination=0.02)])
 
-    attempts = {
-        "The same": lambda: studies,
-        "A distance of 250 kb": lambda: [
-            *study(genome, 0, distance=MB // 4),
-            *study(genome, 20, distance=MB // 4),
-        ],
-        "A tenth of the variants": lambda: [
-            one
-            for n in (0, 20)
-            for one in study(joined([(x[::10], at[::10]) for x, at in parts]), n)
-        ],
-        "Five very strong signals (z = 40)": lambda: study(genome, 5, z=(40, 40)),
-        "A signal in every other megabase": lambda: study(genome, shape[0] * shape[1] // (2 * MB)),
-        "Every row twice": lambda: study(twice(len(parts)), 0) + study(twice(len(parts)), 20),
-        "A tenth of the rows twice": lambda: (
-            study(twice(len(parts) // 10), 0) + study(twice(len(parts) // 10), 20)
+    def study(causal, on=lambda: genome, **settings):
+        def run():
+            made = on()
+            return [
+                locus_study(made, one, replicates, methods=["sarkar-guo"], **settings)
+                for one in causal
+            ]
+
+        return run
+
+    found = {
+        "0 to 60 signals, z 3 to 6": (True, study((0, 5, 20, 60))),
+        "20 signals, z 8 to 12": (True, study([20], z=(8, 12))),
+        "40 signals, z 3 to 15": (True, study([40], z=(3, 15))),
+        "10 signals, z 12 to 25": (True, study([10], z=(12, 25))),
+        "5 signals, z = 40": (False, study([5], z=(40, 40))),
+        "Inflated by 1.05": (False, study([20], inflation=1.05)),
+        "Inflated by 1.1": (False, study([20], inflation=1.1)),
+        "Inflated by 1.2": (False, study([20], inflation=1.2)),
+        "Inflated by 1.2, and corrected": (True, study([20], inflation=1.2, control=1.2)),
+        "A distance of 250 kb": (True, study((0, 20), distance=MB // 4)),
+        "A tenth of the variants": (
+            True,
+            study((0, 20), lambda: joined([(x[::10], at[::10]) for x, at in parts])),
         ),
-        "5 Mb with almost no recombination": lambda: study(long_block, 0) + study(long_block, 20),
-        "Units": lambda: [
-            unit_study(1500, real, n, replicates) for real in (0, 0.1) for n in (False, True)
-        ],
+        "A signal in every other megabase": (True, study([shape[0] * shape[1] // (2 * MB)])),
+        "Every row twice": (True, study((0, 20), lambda: twice(len(parts)))),
+        "A tenth of the rows twice": (True, study((0, 20), lambda: twice(len(parts) // 10))),
+        "5 Mb with almost no recombination": (True, study((0, 20), long_block)),
+        "Units": (
+            True,
+            lambda: [
+                unit_study(1500, real, n, replicates) for real in (0, 0.1) for n in (False, True)
+            ],
+        ),
     }
     if DATA.is_dir():
-        attempts |= {
-            "HapMap": lambda: [real_study("hapmap_ceu", causal, replicates) for causal in (0, 10)],
-            "Mice, 500 kb": lambda: [real_study("bxd_mice", 0, replicates)],
-            "Mice, 5 Mb": lambda: [real_study("bxd_mice", 0, replicates, 5 * MB)],
+        found |= {
+            "HapMap": (True, study((0, 10), lambda: real("hapmap_ceu"))),
+            "Mice, 500 kb": (False, study([0], lambda: real("bxd_mice"))),
+            "Mice, 5 Mb": (True, study([0], lambda: real("bxd_mice"), distance=5 * MB)),
         }
-    print(f"\n{genome.position.size:,} variants\n| study | k = 1 | worst k | BH on the rows |")
-    for name, run in attempts.items():
-        found = run()
-        rates = [
-            max(worst(one, *how) for one in found) for how in (("sarkar-guo", [1]), (), (ROWS,))
-        ]
-        print(f"| {name} | {' | '.join(f'{rate:.3f}' for rate in rates)} |", flush=True)
+    return found
+
+
+def verdicts(shape=(60, 5 * MB, 1000), replicates=1000):
+    for name, (should_hold, run) in attempts(shape, replicates).items():
+        studies = run()
+        cells = {
+            f"study {i}, k = {k}, {field}": excess(rows[field], limit)
+            for i, found in enumerate(studies)
+            for (method, k), rows in found.items()
+            # The warning on inflation may fire in 1% of healthy studies at most.
+            for field, limit in (
+                ("error_no_shoulders", ALPHA),
+                ("bound_too_high", ALPHA),
+                ("warned", 0.01),
+            )
+            if method == "sarkar-guo" and (should_hold or field != "warned")
+        }
+        right, line = judge(name if should_hold else f"known to fail: {name}", cells, should_hold)
+        line += f"\n    worst: BH on the rows {worst(studies, 'error', ROWS):.3f}"
+        for field in ("error", "error_no_shoulders", "bound_too_high", "warned"):
+            line += f", {field} {worst(studies, field):.3f}"
+        for found in studies if "signals, z" in name else ():
+            for key in ((THRESHOLD, 1), (ROWS, 1), ("sarkar-guo", 1), ("sarkar-guo", 5)):
+                means = (f"{field} {found[key][field].mean():.3f}" for field in FIELDS.split())
+                line += f"\n    {key[0]}, k = {key[1]}: {', '.join(means)}"
+        yield right, line
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(report(verdicts()))

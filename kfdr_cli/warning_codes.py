@@ -16,6 +16,7 @@ class Effect(Flag):
     VOIDS = auto()  # the guarantee, and the estimates with it
     VOIDS_IF_MANY = auto()  # likewise, if it concerns more than a few values
     VOIDS_PERMUTATIONS = auto()  # likewise for our own p-values; another tool may allow for it
+    VOIDS_GROUPS = auto()  # likewise for loci and units
     NO_PROOF = auto()  # the guarantee is only an aim
     SPOILS_ESTIMATES = auto()  # pi0 and the expected false are withheld; the guarantee holds
     ESTIMATES_BY_DRAWS = auto()  # the expected false go by the draws' own distribution
@@ -30,7 +31,7 @@ class Code(Enum):
     ZERO_P_VALUES = "zero-p-values", Effect.VOIDS
     SHORT_DISTANCE = "short-distance", Effect.SAID_FIRST
     INFLATED = "inflated", Effect.VOIDS
-    ADJUSTED_COLUMN = "adjusted-column", Effect.SAID_FIRST
+    ADJUSTED_COLUMN = "adjusted-column", Effect.VOIDS
     NOT_UNIFORM = "not-uniform", Effect.SPOILS_ESTIMATES | Effect.SAID_FIRST
     MANY_FAMILIES = "many-families", Effect.SAID_FIRST
     MHC = "mhc"
@@ -38,7 +39,11 @@ class Code(Enum):
     FEWER_THAN_K = "fewer-than-k"
     SMALL_FAMILY = "small-family"
     NO_TESTS = "no-tests"
-    MIXED_TESTS = "mixed-tests"
+    MIXED_TESTS = "mixed-tests", Effect.VOIDS_GROUPS
+    MIXED_TRAITS = "mixed-traits", Effect.SAID_FIRST
+    SPLIT_CHROMOSOME = "split-chromosome"
+    TIED_LEADS = "tied-leads"
+    UNUSED_FILTER = "unused-filter", Effect.SAID_FIRST
     UNPLACED_ROWS = "unplaced-rows"
     BOUNDED_VALUES = "bounded-values"
     QUALITY_COLUMN = "quality-column"
@@ -76,7 +81,7 @@ class Code(Enum):
     @property
     def is_said_first(self) -> bool:
         voids = Effect.VOIDS | Effect.VOIDS_IF_MANY | Effect.VOIDS_PERMUTATIONS
-        return bool(self.effect & (voids | Effect.SAID_FIRST))
+        return bool(self.effect & (voids | Effect.VOIDS_GROUPS | Effect.SAID_FIRST))
 
 
 class Notice(NamedTuple):

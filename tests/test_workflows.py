@@ -146,6 +146,12 @@ def test_the_command_lines_of_the_nextflow_modules(single_run):
     assert rows_of([whole]) == single_run
 
 
+def test_the_nextflow_workflow_sorts_scans_by_name_and_takes_empty_flags():
+    """Nextflow itself is not run, so this only holds the two lines that its source calls for."""
+    assert "collect(sort: { scan -> scan.name })" in (WORKFLOWS / "nextflow/main.nf").read_text()
+    assert (WORKFLOWS / "nextflow/nextflow.config").read_text().count("== 'true' ? ''") == 2
+
+
 def test_the_nextflow_modules_on_parquet_with_a_space_in_its_name():
     pq.write_table(pa.table({"p": [0.01, 0.9]}), shard := Path("my shard.parquet"))
     (result,) = scatter_and_gather([shard], "", "", kind="parquet")

@@ -121,9 +121,11 @@ def estimate(
 
     The estimates are those of the paper's Section 3, and assume independent tests.
     """
-    from kfdr_cli.jobs.explore import estimate_thresholds
+    from kfdr_cli.display.wording import on_counting
+    from kfdr_cli.jobs.explore import estimate_thresholds, read_family
 
     with session.running(paths) as runtime:
-        session.deliver(
-            estimate_thresholds(paths, table, grid.ks, thresholds, grid.common_lam, runtime)
-        )
+        family = read_family(paths, table, runtime, grid.common_lam)
+        session.deliver(estimate_thresholds(family, grid.ks, thresholds, grid.common_lam))
+        if countable := family.reading.countable:
+            session.note(on_counting(f"kfdr adjust {countable}", "These estimates count"))

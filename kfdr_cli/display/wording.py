@@ -9,7 +9,7 @@ from kfdr_cli.results.resampling import SOURCES, describe_matrix
 from kfdr_cli.results.summary import Summary, counting_in
 from kfdr_cli.stats.procedures.counting import describe_distance
 from kfdr_cli.stats.procedures.methods import INDEPENDENCE, KNOWN_N0, METHODS, RESAMPLED
-from kfdr_cli.warning_codes import Code, Effect, Notice
+from kfdr_cli.warning_codes import Effect, Notice
 
 ASSUME_INDEPENDENCE = (INDEPENDENCE, KNOWN_N0)
 BELOW_RAW = "At k > 1 adjusted values can lie far below the raw p-values, as here. Rank by the raw."
@@ -228,12 +228,9 @@ def on_correlation(can_draw: bool = True) -> str:
     return f"Correlated tests break the guarantee: {way} use {flag('--method', 'bh')}."
 
 
-def on_counting(option: str) -> str:
+def on_counting(option: str, subject: str = "The guarantee counts") -> str:
     what = "loci" if "--loci" in option else "genes"
-    return (
-        f"The guarantee counts rows, and far more of the {what} can be false: {option} counts "
-        f"{what}."
-    )
+    return f"{subject} rows, and far more of the {what} can be false: {option} counts {what}."
 
 
 def _way_to_more(summary: Summary) -> str:
@@ -257,24 +254,29 @@ def hangs_on_independence(summary: Summary) -> bool:
     return assumes_it and summary["k"] > 1 and summary["counted"] == "rows"
 
 
-def next_step(summary: Summary) -> str:
-    """The closing line, if there is one. A warning that voids the guarantee has its own."""
+def _way_on(summary: Summary, one_whole_family: bool) -> str:
     if summary["countable"]:
         return on_counting(summary["countable"])
-    not_raw = any(one.code is Code.ADJUSTED_COLUMN for one in notices_in(summary))
-    if summary["counted"] != "rows" or not_raw or not summary["guarantee_applies"]:
+    if summary["counted"] != "rows" or not summary["guarantee_applies"] or not one_whole_family:
         return ""
-    one_whole_family = summary["families"] is None and not added_tests(summary)
-    is_default = summary["method"] == (RESAMPLED.name if summary["draws"] else "sarkar-guo")
-    if one_whole_family and is_default and (way := _way_to_more(summary)):
-        return way
+    if summary["method"] == (RESAMPLED.name if summary["draws"] else "sarkar-guo"):
+        return _way_to_more(summary)
     waits_for_draws = METHODS[summary["method"]].may_use_draws and not summary["draws"]
-    if one_whole_family and waits_for_draws and 1 < summary["k"] <= summary["n_rejected"]:
+    if waits_for_draws and 1 < summary["k"] <= summary["n_rejected"]:
         return (
             f"Here k adds nothing: pass {flag('--matrix')} to gain from it, or use k = 1 to claim "
             "the FDR."
         )
-    return on_correlation(one_whole_family) if hangs_on_independence(summary) else ""
+    return ""
+
+
+def closing_lines(summary: Summary) -> list[str]:
+    """What threatens the guarantee, and then one step to take. A warning has its own remedy."""
+    one_whole_family = summary["families"] is None and not added_tests(summary)
+    lines = []
+    if summary["guarantee_applies"] and hangs_on_independence(summary):
+        lines.append(on_correlation(can_draw=one_whole_family and not summary["countable"]))
+    return [*lines, *filter(None, [_way_on(summary, one_whole_family)])]
 
 
 def warning(notice: Notice) -> Paragraph:
@@ -318,6 +320,4 @@ def paragraphs(summary: Summary) -> list[Paragraph]:
     heading = f"Guarantee ({summary['error_rate']}): "
     said.append(Paragraph([(heading, "bold"), (guarantee(summary), "")]))
     said += [warning(notice) for notice in notices if not notice.code.is_said_first]
-    if hint := next_step(summary):
-        said.append(Paragraph([(hint, "")]))
-    return said
+    return said + [Paragraph([(line, "")]) for line in closing_lines(summary)]

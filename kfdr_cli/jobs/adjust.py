@@ -71,7 +71,7 @@ def adjust_rows(
 
         return adjust_groups(reader, procedure, annotation, runtime)
     if not reader.options.several_families:
-        own = OwnColumns(reader, procedure.alpha, whole=n_tests is None)
+        own = OwnColumns(reader, procedure.alpha)
         effect = EffectColumn(reader) if annotation.report else None
         runs, reading = sort_values(reader, runtime, annotation, own=own, effect=effect)
         effects = effect.effects() if effect else None

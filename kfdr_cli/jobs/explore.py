@@ -83,7 +83,7 @@ def read_family(
     reader = open_reader(paths, options, runtime)
     if options.counting.grouped:
         return _family_of_groups(reader, lam, runtime)
-    own = OwnColumns(reader, alpha=0.05, whole=options.n_tests is None)  # for its warning alone
+    own = OwnColumns(reader, alpha=0.05)  # for its warning alone
     runs, reading = sort_values(reader, runtime, own=own)
     drawn = draw_from_files(source, reader, runs, depth, runtime)
     return checked_family(runs, reading, options.n_tests, lam, drawn)
@@ -120,14 +120,8 @@ def compare_family(family: SortedFamily, grid: Grid) -> ResultTable:
 
 
 def estimate_thresholds(
-    paths: Sequence[str],
-    options: TableOptions,
-    ks: Sequence[int],
-    thresholds: Sequence[float],
-    lam: float,
-    runtime: Runtime,
+    family: SortedFamily, ks: Sequence[int], thresholds: Sequence[float], lam: float
 ) -> ResultTable:
-    family = read_family(paths, options, runtime, lam)
     check_k(max(ks), family.n)
     j = family.count_upto(lam)
     rows = [estimate(family.n, k, t, family.count_upto(t), lam, j) for k in ks for t in thresholds]

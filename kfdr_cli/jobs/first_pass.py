@@ -13,7 +13,7 @@ from kfdr_cli.results.diagnosis import Effects, shown_in_volcano
 from kfdr_cli.results.reading import OwnColumn, Reading
 from kfdr_cli.results.resampling import Resampling
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.stats.checks.own_adjustment import follows, larger_family
+from kfdr_cli.stats.checks.own_adjustment import follows, larger_family, least_family
 from kfdr_cli.stats.resampling.draws import Draws
 from kfdr_cli.store.runs import Runs, Sorter
 from kfdr_cli.tables.batches.batch import Batch
@@ -59,9 +59,8 @@ class EffectColumn:
 class OwnColumns:
     """Show it each batch of the first pass, and then call `compare`."""
 
-    def __init__(self, reader: Reader, alpha: float, whole: bool) -> None:
-        """`whole` is false if the user has said that the table is only part of the family."""
-        self._reader, self._alpha, self._whole = reader, alpha, whole
+    def __init__(self, reader: Reader, alpha: float) -> None:
+        self._reader, self._alpha = reader, alpha
         tables = reader.tables_with_columns
         self._table, self._parts = tables[0], list[Floats]()
         small = sum(table.source.size for table in tables) <= MOST_BYTES_COMPARED
@@ -71,10 +70,16 @@ class OwnColumns:
             if all(i in one.columns.own_adjusted for one in tables)
         ]
         self._columns = shared if small and reader.options.columns is None else []
+        self._ids_and_groups = tables[0].columns.ids_and_groups if small else ()
+        self._pairs: set[tuple[str, ...]] = set()  # of an id and a group, in the tested rows
 
     def see(self, batch: Batch) -> None:
         if self._reader.tally.rows > MOST_ROWS_COMPARED:
-            self._columns, self._parts = [], []
+            self._columns, self._parts, self._ids_and_groups = [], [], ()
+        if self._ids_and_groups:
+            rows = np.flatnonzero(~np.isnan(batch.p))
+            both = (batch.cells.labels(i, rows).of_rows() for i in self._ids_and_groups)
+            self._pairs.update(zip(*both, strict=True))
         if self._columns:
             values = self._table.values
             # Its own tool saw the rows that --where leaves out too, and the values uncorrected.
@@ -82,18 +87,36 @@ class OwnColumns:
             own = (batch.cells.numbers(column, values.mark) for column in self._columns)
             self._parts.append(np.array([batch.p, all_p, *own]))
 
+    def repeats_across(self) -> str | None:
+        """Names the column of groups, if an id is tested in several, as genes are in clusters."""
+        if self._ids_and_groups and len({pair[0] for pair in self._pairs}) < len(self._pairs):
+            return self._table.columns.name_of(self._ids_and_groups[1])
+        return None
+
     def _warn_of_larger_family(self, name: str, p: Floats, own: Floats) -> None:
-        fit = larger_family(p, own, self._reader.tally.rows)
-        if fit is None or (is_scaled_bh(name) and not fit.is_exact):
+        rows, n_tests, by = (
+            self._reader.tally.rows,
+            self._reader.options.n_tests,
+            self.repeats_across(),
+        )
+        groups = len({pair[1] for pair in self._pairs}) if by else 1
+        size = max(rows, n_tests or 0)
+        said = f"{flag('--n-tests')} is {size:,}" if n_tests else f"the table has {rows:,} rows"
+        fit = larger_family(p, own, size // groups)
+        if fit and by and fit.method == "Bonferroni":
+            shown = f"is Bonferroni for {fit.n:,} tests in each of {groups} values of {quoted(by)}"
+            remedy = f"{flag('--by', by)} {flag('--n-tests', fit.n)}"
+        elif (fit := larger_family(p, own, size)) and (fit.is_exact or not is_scaled_bh(name)):
+            shown, remedy = f"is {fit.method} for {fit.n:,} tests", flag("--n-tests", fit.n)
+        elif (least := least_family(p, own, size)) and "local" not in name.lower():
+            shown = f"has a value that takes at least {least:,} tests"
+            remedy = f"{flag('--n-tests')} with the number of all tests"
+        else:
             return
-        is_bonferroni = fit.method == "Bonferroni"
-        groups = f" If each group of rows had that many, add {flag('--by')}."
         warn(
             Code.LOOKS_FILTERED,
-            f"Column {quoted(name)} is {fit.method} for {fit.n:,} tests, but the table has "
-            f"{self._reader.tally.rows:,} rows, so the others were left out. Then no guarantee "
-            f"holds: use the full table, or pass {flag('--n-tests', fit.n)}."
-            + (groups if is_bonferroni else ""),
+            f"Column {quoted(name)} {shown}, but {said}, so tests were left out. Then no guarantee "
+            f"holds: use the full table, or pass {remedy}.",
         )
 
     def compare(self) -> OwnColumn | None:
@@ -107,7 +130,7 @@ class OwnColumns:
             order = np.flatnonzero(covered)[np.lexsort((own[covered], all_p[covered]))]
             if not order.size or not follows(own[order]):
                 continue
-            if self._whole and not was_warned(Code.LOOKS_FILTERED):
+            if not was_warned(Code.LOOKS_FILTERED):
                 self._warn_of_larger_family(name, all_p[order], own[order])
             # A column that is filled in only for the hits is no filter to copy.
             is_filter = (tested & ~covered).any() and all_p[order[-1]] > 0.5
@@ -151,6 +174,7 @@ def describe(reader: Reader, observed: int, largest: float) -> Reading:
         countable=columns.countable,
         low_count_filter=columns.low_count_filter,
         excluded_by=columns.excluded_by,
+        finer_column=columns.finer,
     )
 
 
@@ -172,7 +196,9 @@ def sort_values(
         sorter.add(batch.p[~untested] if untested.any() else batch.p)
     runs = sorter.finish()
     reading = describe(reader, runs.size, runs.largest())
-    return runs, replace(reading, own_column=own.compare()) if own else reading
+    return runs, reading if own is None else replace(
+        reading, own_column=own.compare(), repeats_across=own.repeats_across()
+    )
 
 
 def resample(

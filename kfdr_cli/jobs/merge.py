@@ -9,7 +9,6 @@ import numpy as np
 
 from kfdr_cli.errors import DataError, UsageError, flag, listed, quoted
 from kfdr_cli.jobs.groups import adjust_scores, listing_of, support_limits
-from kfdr_cli.options.kinds import Region
 from kfdr_cli.results.discoveries import Discoveries, Listing
 from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.results.reading import Reading
@@ -30,10 +29,6 @@ from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.warning_codes import Code, warn
 
 
-def _has(reading: Reading, region: Region) -> bool:
-    return region in reading.regions and region not in reading.absent_regions
-
-
 def _together(shards: Sequence[Shard]) -> Reading:
     readings, tally = [shard.reading for shard in shards], Tally()
     for reading in readings:
@@ -50,7 +45,8 @@ def _together(shards: Sequence[Shard]) -> Reading:
         filtered_on=next(filter(None, (reading.filtered_on for reading in readings)), None),
         unit=first.unit or shards[0].options.unit,  # if no shard has a header
         regions=regions,
-        absent_regions=[one for one in regions if not any(_has(own, one) for own in readings)],
+        chromosomes=dict(sorted(pair for one in readings for pair in one.chromosomes.items())),
+        tied_leads=sum(reading.tied_leads for reading in readings),
         countable=first.countable and f"shard scan {first.countable}",
     )
 

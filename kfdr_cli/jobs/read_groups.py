@@ -38,6 +38,7 @@ class Groups(Scored, ABC):
     """The groups of some tables, with their rows."""
 
     p: Runs  # of all the rows
+    tied_leads: int  # groups in which several p-values are written as 0
 
     @abstractmethod
     def supporting(self, limits: Floats) -> tuple[Ints, Ints]:
@@ -48,7 +49,8 @@ class Groups(Scored, ABC):
         """The chromosomes or units. No other shard may have rows of them."""
 
     def describe(self, reader: Reader) -> Reading:
-        return describe(reader, self.p.size, self.p.largest())
+        reading = describe(reader, self.p.size, self.p.largest())
+        return replace(reading, tied_leads=self.tied_leads)
 
 
 class Loci(Groups):
@@ -74,25 +76,33 @@ class Loci(Groups):
                 [known.setdefault(one, len(known)) for one in chromosomes.strings()], int
             )
             parts.append((rows + batch.first_row, keys, numbers[chromosomes.which], positions))
-            if figures or not self.lengths.keys() >= set(self._regions.values()):
+            if (
+                figures
+                or not batch.first_row
+                or not self.lengths.keys() >= set(self._regions.values())
+            ):
                 self._survey(batch, table)
         self.p = sorter.finish()
         self.rows, keys, spelled, positions = map(np.concatenate, zip(*parts, strict=True))
         del parts
 
-        names = list(map(chromosome_name, self._spellings))
+        names = [chromosome_name(one, options.scanned_before(4)) for one in self._spellings]
         self._names, numbers = np.unique(np.array(names, object), return_inverse=True)
         chromosomes, moved = numbers[spelled], positions.copy() if self._regions else positions
         for number, name in enumerate(self._names) if self._regions else ():
             regions = [(one.start, one.end) for one, on in self._regions.items() if on == name]
             if regions:
                 moved[chromosomes == number] = shrunk(positions[chromosomes == number], regions)
+        farthest = np.full(self._names.size, -1)
+        np.maximum.at(farthest, chromosomes, positions)
+        self._lengthen(self._names, farthest)
         lead_of = find_leads(keys, chromosomes, moved, options.loci or 0)
         self._simes = Simes(keys, lead_of)
         leads = self._simes.groups
         self.locus = leads.searchsorted(lead_of)
         self.least_ratios, self.sizes = self._simes.least_ratios(), self._simes.m
         self.lead_keys, self.lead_rows = keys[leads], self.rows[leads]
+        self.tied_leads = self._simes.count_ties_at(options.min_p or 0.0)
         self.spans = Spans(
             np.array(list(self._spellings), object)[spelled[leads]],
             positions[leads],
@@ -104,15 +114,15 @@ class Loci(Groups):
     def _survey(self, batch: Batch, table: Table) -> None:
         """Notes the chromosomes and their lengths, from a sample of rows with any p-value."""
         rows = np.union1d(some_rows(np.arange(batch.p.size)), np.arange(batch.p.size)[-1:])
-        found = [batch.cells.labels(column, rows) for column in table.columns.position]
         (_, chromosomes, positions), _ = read_places(
-            table.columns, found, rows, table.values.mark, True
+            table.columns, batch.cells.labels, rows, table.values.mark, True
         )
         lengths = np.full(len(chromosomes.texts), -1)
         np.maximum.at(lengths, chromosomes.which, positions)
-        for name, length in zip(
-            map(chromosome_name, chromosomes.strings()), lengths.tolist(), strict=True
-        ):
+        self._lengthen(map(chromosome_name, chromosomes.strings()), lengths)
+
+    def _lengthen(self, names: Iterable[str], lengths: Ints) -> None:
+        for name, length in zip(names, lengths.tolist(), strict=True):
             if length >= 0:
                 self.lengths[name] = max(self.lengths.get(name, 0), length)
 
@@ -124,9 +134,9 @@ class Loci(Groups):
         return list(self._names)
 
     def describe(self, reader: Reader) -> Reading:
-        seen = {*self.lengths, *self._names}
-        absent = [region for region, name in self._regions.items() if name not in seen]
-        return replace(super().describe(reader), regions=list(self._regions), absent_regions=absent)
+        asked = self._regions.values()
+        lengths = {name: at for name, at in self.lengths.items() if len(name) < 3 or name in asked}
+        return replace(super().describe(reader), regions=list(self._regions), chromosomes=lengths)
 
 
 class Units(Groups):
@@ -141,7 +151,7 @@ class Units(Groups):
         self.least_ratios, self.lead_keys = np.empty((2, self.numbers.size))
         self.lead_rows = np.empty_like(self.numbers)
 
-        def score(bucket: int) -> None:
+        def score(bucket: int) -> int:
             keys, numbers, rows = self._buckets.whole(bucket)
             simes = Simes(keys, numbers)
             units = self._units(bucket, simes.groups)
@@ -150,8 +160,9 @@ class Units(Groups):
                 simes.least_keys(),
             )
             self.lead_rows[units] = simes.first_of_least(rows)
+            return simes.count_ties_at(reader.options.min_p or 0.0)
 
-        self._for_each_bucket(score, self.numbers)
+        self.tied_leads = sum(self._for_each_bucket(score, self.numbers))
 
     def _units(self, bucket: int, numbers_in_bucket: Ints) -> Ints:
         return self.numbers.searchsorted(numbers_in_bucket.astype(np.int64) * BUCKETS + bucket)

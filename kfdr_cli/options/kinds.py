@@ -206,11 +206,15 @@ def base_pairs(text: str) -> int | None:
     return int(pairs) if pairs == int(pairs) and pairs <= FARTHEST else None
 
 
+class BareNumber(int):
+    """A distance that was typed with no unit, and so may have been meant as kilobases."""
+
+
 class Distance(Kind):
     def parse(self, value: Any) -> int:
         if not (pairs := base_pairs(str(value))):
             raise UsageError(f"{quoted(str(value))} is not a distance such as 500kb, 1Mb or 250000")
-        return pairs
+        return BareNumber(pairs) if str(value)[-1].isdigit() else pairs
 
 
 class Region(NamedTuple):

@@ -193,14 +193,8 @@ def in_natural_order(names: Collection[str]) -> list[str]:
     return sorted(names, key=key)
 
 
-def manhattan(variants: Variants, surveyed: dict[str, int], listing: Listing) -> Manhattan:
-    """`surveyed` has the chromosomes' lengths. Of points on one spot, only one is kept."""
-    farthest = np.full(len(variants.names), -1)
-    np.maximum.at(farthest, variants.chromosomes, variants.positions)
-    lengths = dict(surveyed)
-    for name, position in zip(variants.names, farthest.tolist(), strict=True):
-        if position >= 0:
-            lengths[name] = max(lengths.get(name, 0), position)
+def manhattan(variants: Variants, lengths: dict[str, int], listing: Listing) -> Manhattan:
+    """`lengths` are those of the chromosomes. Of points on one spot, only one is kept."""
     names = in_natural_order(lengths)
     edges = np.cumsum([0.0, *(lengths[name] + 1 for name in names)])
     starts = dict(zip(names, edges.tolist(), strict=False))

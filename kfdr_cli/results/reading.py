@@ -60,7 +60,11 @@ class Reading:
     excluded_by: str | None = None  # --where, or a column that says which rows hold a test
     genomic_control: float | None = None
     regions: list[Region] = field(default_factory=list)  # of --one-locus
-    absent_regions: list[Region] = field(default_factory=list)  # on chromosomes that it lacks
+    # With --loci, the lengths of the chromosomes that have short names or one of those regions.
+    chromosomes: dict[str, int] = field(default_factory=dict)
+    tied_leads: int = 0  # loci or units in which several p-values are written as 0
+    finer_column: tuple[str, str] | None = None  # one that would tell those apart, and its scale
+    repeats_across: str | None = None  # a column of groups, in several of which an id is tested
 
     @property
     def missing(self) -> int:

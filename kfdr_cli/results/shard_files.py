@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 
 from kfdr_cli.arrays import Floats, Ints
 from kfdr_cli.errors import DataError, printable
-from kfdr_cli.options.kinds import Condition, Region
 from kfdr_cli.options.option import options_of
 from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.results.reading import Reading
@@ -25,7 +24,6 @@ from kfdr_cli.stats.procedures.steps import Piece
 from kfdr_cli.store.container import FAMILY, SCAN, Container, write_container
 from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.runs import Run, Runs
-from kfdr_cli.tables.batches.batch import Tally
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.version import __version__
 from kfdr_cli.warning_codes import Notice
@@ -35,30 +33,36 @@ STORED_OPTIONS = [one.name for one in options_of(TableOptions) if one.stored]
 STORED_READING = (
     "inputs", "column", "scale", "sheet", "observed", "largest", "min_p", "adjusted", "filtered_on",
     "unit", "loci", "position", "countable", "low_count_filter", "excluded_by", "genomic_control",
-    "regions", "absent_regions",
+    "regions", "chromosomes", "tied_leads", "finer_column",
 )  # fmt: skip
 STORED_TALLY = (
-    "rows", "excluded", "bounded", "invalid", "zeros", "hashed", "test_names", "unplaced"
+    "rows", "excluded", "bounded", "invalid", "zeros", "hashed", "unplaced", "at_zero",
+    "least_unplaced", "mixed", "barred",
 )  # fmt: skip
 GROUP_ARRAYS = {"least_ratios": "<f8", "sizes": "<i8", "lead_keys": "<f8", "lead_rows": "<i8"}
 
 
-def _fits(value: Any, kind: Any) -> bool:
-    """Whether what was read from JSON has the types that its class declares."""
-    if kind in (int, str):  # of which there may be millions
-        return isinstance(value, kind)
+def _typed(value: Any, kind: Any) -> Any:
+    """Gives what was read from JSON the type that its class declares, or raises TypeError."""
+    if type(value) is kind:  # of which there may be millions
+        return value
     origin, parts = get_origin(kind), get_args(kind)
     if origin is UnionType:
-        return any(_fits(value, part) for part in parts)
-    if origin is tuple and parts[-1] is not ...:
-        return len(value) == len(parts) and all(map(_fits, value, parts))
-    if origin in (list, tuple):
-        return isinstance(value, origin) and all(_fits(item, parts[0]) for item in value)
-    if hints := get_type_hints(kind):
-        return isinstance(value, kind) and all(
-            _fits(getattr(value, name), hint) for name, hint in hints.items()
-        )
-    return isinstance(value, (int, float) if kind is float else kind)
+        for part in parts:
+            with suppress(TypeError):
+                return _typed(value, part)
+    elif origin is dict and isinstance(value, dict):
+        return {key: _typed(item, parts[1]) for key, item in value.items()}
+    elif origin in (list, tuple) and isinstance(value, list):
+        kinds = parts if origin is tuple and parts[-1] is not ... else parts[:1] * len(value)
+        return origin(_typed(*pair) for pair in zip(value, kinds, strict=True))
+    elif isinstance(value, list) and hasattr(kind, "_fields"):  # a named tuple
+        return _typed(dict(zip(kind._fields, value, strict=True)), kind)
+    elif isinstance(value, dict) and (hints := get_type_hints(kind)):
+        return kind(**{name: _typed(item, hints[name]) for name, item in value.items()})
+    elif origin is None and isinstance(value, (int, float) if kind is float else kind):
+        return value
+    raise TypeError(value)
 
 
 @dataclass(frozen=True)
@@ -74,22 +78,16 @@ class Shard:
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> "Shard":
-        options, reading = _current_options(fields["options"]), fields["reading"]
-        stored = {name: options[name] for name in STORED_OPTIONS if name in options}
-        stored["where"] = tuple(Condition(*one) for one in stored["where"])  # JSON has no tuples
-        found = {name: reading[name] for name in STORED_READING if name in reading}
-        for held, name in ((stored, "one_locus"), (found, "regions"), (found, "absent_regions")):
-            regions = [Region(*one) for one in held.get(name, ())]
-            held[name] = tuple(regions) if held is stored else regions
-        shard = cls(
-            fields["sha256"],
-            TableOptions(**stored, scan_version=options["scan_version"]),
-            Reading(**found, tally=Tally(**reading["tally"])),
-            [Notice.from_json(*warning) for warning in reading["doubts"]],
-        )
-        if not _fits(shard, cls):
-            raise TypeError(fields)
-        return shard
+        options, reading = fields["options"], fields["reading"]
+        if "scan_version" not in options:
+            options, reading = _migrated(options, reading)
+        stored = {
+            name: options[name] for name in (*STORED_OPTIONS, "scan_version") if name in options
+        }
+        found = {name: reading[name] for name in (*STORED_READING, "tally") if name in reading}
+        doubts = [Notice.from_json(*pair) for pair in _typed(reading["doubts"], list[list[str]])]
+        sha256 = _typed(fields["sha256"], str)
+        return cls(sha256, _typed(stored, TableOptions), _typed(found, Reading), doubts)
 
     def to_json(self) -> dict[str, Any]:
         options = {name: getattr(self.options, name) for name in STORED_OPTIONS}
@@ -100,14 +98,15 @@ class Shard:
         return {"sha256": self.sha256, "options": options, "reading": reading}
 
 
-def _current_options(options: dict[str, Any]) -> dict[str, Any]:
-    """Migrates those of formats 1 to 3, which had a key for each kind of condition."""
-    if "scan_version" in options:
-        return options
-    where = [(name, "=", text) for name, text in options["where"]]
-    where += [(name, "!=", text) for name, text in options.get("unless", ())]
+def _migrated(options: dict[str, Any], reading: dict[str, Any]) -> tuple[Any, Any]:
+    """Brings the description of a scan of formats 1 to 3 up to date."""
+    where = [[name, "=", text] for name, text in options["where"]]
+    where += [[name, "!=", text] for name, text in options.get("unless", ())]
     where += options.get("limits", [])
-    return options | {"where": where, "scan_version": 3 if options.get("heeds_status") else 2}
+    version = 3 if options.get("heeds_status") else 2
+    tally = dict(reading["tally"])
+    tally["mixed"] = {"TEST": tally.pop("test_names")}
+    return options | {"where": where, "scan_version": version}, reading | {"tally": tally}
 
 
 def _numbers_in(version: str) -> list[int]:
@@ -167,11 +166,10 @@ def read_scan(source: Source) -> Scan:
     container = Container(source.raw, source.label, SCAN)
     with _understood(container):
         described = container.description
-        shard, count = Shard.from_json(described), described.get("groups", 0)
-        names, chromosomes = described.get("spans", []), described.get("chromosomes")
-    if not (
-        _fits(count, int) and count >= 0 and _fits([names, chromosomes or []], list[list[str]])
-    ):
+        shard, count = Shard.from_json(described), _typed(described.get("groups", 0), int)
+        names = _typed(described.get("spans", []), list[str])
+        chromosomes = _typed(described.get("chromosomes"), list[str] | None)
+    if count < 0:
         raise container.damaged()
     size, kinds, by_unit = (
         shard.reading.observed,
@@ -232,29 +230,21 @@ class FamilyFile:
         self._container = container = Container(source.raw, source.label, FAMILY)
         self.label, self.most_steps = source.label, container.payload // 16
         with _understood(container):
-            self.summary: Summary = container.description["summary"]
-            used = [self.summary[key] for key in ("alpha", "n_tests", "n_rejected")]
-            if not (
-                _fits(used, list[float])
-                and 0 < used[0] < 1
-                and _fits(self.summary["p_threshold"], float | None)
-            ):
-                raise container.damaged()
-            self.shards = [Shard.from_json(shard) for shard in container.description["shards"]]
+            described = container.description
+            self.summary: Summary = described["summary"]
+            self.shards = [Shard.from_json(shard) for shard in described["shards"]]
             # For each shard, the numbers of its loci or units that were discovered, in order.
-            self.discoveries: list[list[int]] = container.description.get(
-                "discoveries", [[]] * len(self.shards)
-            )
-            if not _fits(self.discoveries, list[list[int]]) or not (
-                0 < len(self.shards) == len(self.discoveries)
-            ):
-                raise container.damaged()
-            if self.shards[0].options.counting.grouped:
+            numbers = described.get("discoveries", [[]] * len(self.shards))
+            self.discoveries: list[list[int]] = _typed(numbers, list[list[int]])
+            _typed([self.summary[key] for key in ("alpha", "n_tests", "n_rejected")], list[float])
+            _typed(self.summary["p_threshold"], float | None)
+            if not (0 < self.summary["alpha"] < 1 and 0 < len(self.shards) == len(numbers)):
+                raise ValueError(described)
+            if any(shard.options.counting.grouped for shard in self.shards):
                 # Format 3 shows only by the lack of a pi0 that units were weighted.
                 self.summary.setdefault("weighted_by_size", self.summary["pi0"] is None)
-                counting = counting_in(self.summary)
-                if not (_fits(self.summary["n_leads"], int) and _fits(counting, Counting)):
-                    raise container.damaged()
+                _typed(list(counting_in(self.summary)), Counting)
+                _typed(self.summary["n_leads"], int)
 
     def pieces(self) -> Iterator[Piece]:
         container, offset = self._container, 0

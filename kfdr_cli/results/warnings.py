@@ -22,7 +22,8 @@ from kfdr_cli.stats.checks.histogram import (
 from kfdr_cli.stats.procedures.methods import Procedure
 from kfdr_cli.tables.columns.genome import chromosome_name
 from kfdr_cli.tables.columns.names import is_adjusted, is_adjusted_within_test, is_quality_check
-from kfdr_cli.tables.columns.producers import main_test
+from kfdr_cli.tables.columns.producers import TEST_COLUMN, main_test
+from kfdr_cli.tables.limits import LARGEST_P_IN_A_LOCUS
 from kfdr_cli.tables.text.layout import warn_on_hash_rows
 from kfdr_cli.warning_codes import Code, Effect, gathered, warn, warned, was_warned
 
@@ -36,6 +37,7 @@ def guarantee_applies(reading: Reading, by_permutation: bool = False) -> bool:
     return not (
         warned(Effect.VOIDS)
         or (many and warned(Effect.VOIDS_IF_MANY))
+        or (reading.counting(None).grouped and warned(Effect.VOIDS_GROUPS))
         or (by_permutation and warned(Effect.VOIDS_PERMUTATIONS))
     )
 
@@ -52,10 +54,12 @@ def _sign_of_a_filter(reading: Reading, histogram: Histogram, adaptive: bool) ->
             seen = f"No p-value is above {histogram.largest:.3g}"
             if above := histogram.above(t):
                 seen = f"Only {above:,} of {histogram.size:,} p-values lie above {t:g}"
+            remedy = f"{flag('--n-tests')} with the number of all tests"
+            if reading.repeats_across:
+                remedy = f"{flag('--by', reading.repeats_across)}, and {remedy} in each of those"
             return (
                 f"{seen}, so rows may have been left out for their results. Then no guarantee "
-                f"holds: use the full table, or pass {flag('--n-tests')} with the number of all "
-                "tests."
+                f"holds: use the full table, or pass {remedy}."
             )
     return None
 
@@ -135,9 +139,6 @@ def warn_on_p_values(reading: Reading, histogram: Histogram, whole: bool, adapti
         )
 
 
-SHORTEST_USUAL_DISTANCE = 10_000  # base pairs; other tools take this flag's number as kilobases
-
-
 def _is_adjusted(column: str, by_producer: bool | None) -> bool:
     if by_producer is not None:
         return by_producer
@@ -153,29 +154,69 @@ def warn_on_adjusted(columns: Iterable[str], by_producer: bool | None = None) ->
         )
 
 
+def _warn_on_mixing(reading: Reading) -> None:
+    for column, values in reading.tally.mixed.items():
+        main = main_test(values) if column == TEST_COLUMN else None
+        where = flag("--where", f"{column}={main or 'VALUE'}")
+        if len(values) > 1 and column != TEST_COLUMN:
+            warn(
+                Code.MIXED_TRAITS,
+                f"Column {quoted(column)} has several values ({listed(values, 4)}). Their rows are "
+                "pooled, so a locus that they share is listed for only one of them. If they are "
+                f"different traits or studies, run each on its own, with {where}.",
+            )
+        elif len(values) > 1 and (main or reading.loci or reading.unit or reading.countable):
+            warn(
+                Code.MIXED_TESTS,
+                f"The {column} column mixes {listed(values, 6)} in one family. To test only "
+                f"{'the variants themselves' if main else 'the one that you mean'}, pass {where}.",
+            )
+
+
+def _warn_on_unplaced(reading: Reading) -> None:
+    tally, said = reading.tally, []
+    small = f" with p <= {LARGEST_P_IN_A_LOCUS}" if reading.loci else ""
+    if tally.unplaced:
+        lacking = "position" if reading.loci else "unit"
+        said.append(f"{counted(tally.unplaced, 'row')}{small} had no {lacking}, and went untested.")
+    if tally.at_zero:
+        said.append(
+            f"{counted(tally.at_zero, 'row')}{small} lay at chromosome 0, position 0, which marks "
+            "an unplaced marker. Such rows count as tests, but are in no locus and get NA."
+        )
+    if tally.least_unplaced is not None:
+        said.append(f"The smallest p among them is {tally.least_unplaced:.3g}.")
+    if said:
+        warn(Code.UNPLACED_ROWS, " ".join(said))
+
+
 def warn_on_reading(reading: Reading) -> None:
     tally, tested = reading.tally, reading.columns or ([reading.column] if reading.column else [])
     if not reading.observed:
         by = flag("--where") if reading.excluded_by in (None, "--where") else reading.excluded_by
         cause = f"; all rows are left out by {by}" if 0 < tally.excluded == tally.rows else ""
         warn(Code.NO_TESTS, f"No usable p-value, so nothing was tested{cause}.")
-    if len(tally.test_names) > 1 and (main := main_test(tally.test_names)):
-        column, test = main
+    _warn_on_mixing(reading)
+    _warn_on_unplaced(reading)
+    for condition, nearest in tally.barred.items():
+        if nearest:
+            warn(
+                Code.UNUSED_FILTER,
+                f"{flag('--where', condition)} leaves out no row. The column has "
+                f"{quoted(nearest)}; check the spelling.",
+            )
+    if reading.tied_leads:
+        several = counted(reading.tied_leads, *reading.counting(None).nouns)
+        remedy = "To find the true one, give a column of z or of -log10 p."
+        if reading.finer_column:
+            name, scale = reading.finer_column
+            remedy = (
+                f"To find the true one, pass {flag('--column', name)} and {flag('--scale', scale)}."
+            )
         warn(
-            Code.MIXED_TESTS,
-            f"The {column} column mixes {listed(tally.test_names, 6)} in one family. "
-            f"To leave out the covariates, pass {flag('--where', f'{column}={test}')}.",
-        )
-    if reading.loci and reading.loci < SHORTEST_USUAL_DISTANCE:
-        warn(
-            Code.SHORT_DISTANCE,
-            f"The distance of the loci is only {reading.loci:,} base pairs. Where LD reaches "
-            f"further, one signal counts as many loci. For kilobases, write {reading.loci}kb.",
-        )
-    if tally.unplaced:
-        lacking = "position" if reading.loci else "unit"
-        warn(
-            Code.UNPLACED_ROWS, f"{counted(tally.unplaced, 'row')} with no {lacking} went untested."
+            Code.TIED_LEADS,
+            f"In {several}, several p-values are written as 0, so the lead is an arbitrary one of "
+            f"those rows. {remedy}",
         )
     if tally.bounded:
         warn(
@@ -235,6 +276,13 @@ def warn_on_families(families: Families) -> None:
         )
 
 
+def _has_x_twice(lengths: dict[str, int]) -> bool:
+    """Whether 23 looks like the human X: it is the last number, or too long for a 23rd autosome."""
+    if not {"23", "X"} <= lengths.keys():
+        return False
+    return max(int(name) for name in lengths if name.isdecimal()) == 23 or lengths["23"] > 10**8
+
+
 def warn_on_loci(reading: Reading, histogram: Histogram, whole: bool, found: Discoveries) -> None:
     """`whole` is false if the user has said that the table is only part of the family."""
     judged = whole and reading.genomic_control is None and not was_warned(Code.LOOKS_FILTERED)
@@ -248,11 +296,18 @@ def warn_on_loci(reading: Reading, histogram: Histogram, whole: bool, found: Dis
             f"two apart: pass that intercept as {flag('--genomic-control')}, or 1 if it is "
             "lower.",
         )
-    for region in reading.absent_regions:
+    for region in reading.regions:
+        if chromosome_name(region.chromosome) not in reading.chromosomes:
+            warn(
+                Code.ABSENT_REGION,
+                f"The table has no chromosome {quoted(region.chromosome)}, so "
+                f"{flag('--one-locus', str(region))} changes nothing. Check the chromosome's name.",
+            )
+    if _has_x_twice(reading.chromosomes):
         warn(
-            Code.ABSENT_REGION,
-            f"The table has no chromosome {quoted(region.chromosome)}, so "
-            f"{flag('--one-locus', str(region))} changes nothing. Check the chromosome's name.",
+            Code.SPLIT_CHROMOSOME,
+            "The table has both a chromosome 23 and an X, which were kept apart. In human data "
+            "they are one, and its loci may then be counted twice: write X for 23, and run again.",
         )
     is_covered = any(
         chromosome_name(name) == MHC.chromosome and start < MHC.end and end > MHC.start

@@ -127,7 +127,7 @@ class ArrowTable(Table):
             choose_columns(names, self._sample, options, source.label) if names else Columns()
         )
         if rows > MOST_ROWS_COMPARED:
-            self.columns = replace(self.columns, own_adjusted=())
+            self.columns = replace(self.columns, own_adjusted=(), ids_and_groups=())
         self.values = ValueReader.of(options, self.columns.scale, options.decimal or ".")
         self._lenient = options.invalid == "missing"
 
@@ -150,7 +150,7 @@ class ArrowTable(Table):
         if keep:
             self._spool, self._offset = keep[0], keep[0].size
         columns, done = self.columns, 0
-        needed = sorted({*columns.needed, *columns.own_adjusted})
+        needed = sorted({*columns.needed, *columns.own_adjusted, *columns.ids_and_groups})
         if keep and keep[1].report:
             needed = list(range(len(columns.names)))
         for arrays in self.batches(runtime, needed, BATCH_ROWS) if columns.names else ():

@@ -232,7 +232,7 @@ def description(path):
 def keys_in(value, above=""):
     if isinstance(value, list):
         return set().union(*(keys_in(one, above) for one in value))
-    if not isinstance(value, dict) or above.endswith("summary"):  # which may gain keys
+    if not isinstance(value, dict) or above.endswith(("summary", "mixed", "barred", "chromosomes")):
         return {above}
     return set().union(*(keys_in(one, f"{above}/{key}") for key, one in value.items()))
 

@@ -18,9 +18,10 @@ workflow {
 
     KFDR_SCAN(shards)
 
+    // By name: whole paths would sort by the hashes of their work folders, which change.
     scans = KFDR_SCAN.out.scan
         .map { _meta, scan -> scan }
-        .collect(sort: true)
+        .collect(sort: { scan -> scan.name })
         .map { all -> [[id: 'family'], all] }
     KFDR_MERGE(scans)
 

@@ -4,6 +4,7 @@ Both are in the order of the p-values, and may have been rounded.
 """
 
 from collections.abc import Callable, Iterator
+from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +53,28 @@ def _fits(p: Floats, own: Floats) -> Iterator[Fit]:
             # A q-value is BH times pi0, and BY is BH times a sum: neither gives a whole number.
             if error <= TOLERANCE and abs(n - round(n)) <= 10 * scatter + max(1e-6 * n, 0.02):
                 yield Fit(error, method, round(n), scatter < 0.005)
+
+
+def _largest_that_rounds_to(value: float) -> float:
+    exponent = Decimal(repr(value)).normalize().as_tuple().exponent
+    return value + 0.5 * 10.0 ** int(exponent)
+
+
+def least_family(p: Floats, own: Floats, rows: int) -> int | None:
+    """The fewest tests that these values can come from, if that is more than the table's `rows`.
+
+    BH, Holm and Bonferroni multiply a p-value by n at most. Only BY goes further.
+    """
+    known = np.flatnonzero((p > TINY) & (own > p * rows))
+    as_by = (_bh(p, np.arange(1.0, p.size + 1), n * harmonic(1, n), 1) for n in (p.size, rows))
+    if not known.size or any(np.allclose(values, own, 0.1, TINY) for values in as_by):
+        return None
+    i = known[np.argmax(own[known] / p[known])]
+    # Both may have been rounded, so take the least that their ratio can have been.
+    least = (2 * own[i] - _largest_that_rounds_to(float(own[i]))) / _largest_that_rounds_to(
+        float(p[i])
+    )
+    return int(min(least, 1e15)) if least > rows * (1 + TOLERANCE) + 1 else None
 
 
 def larger_family(p: Floats, own: Floats, rows: int) -> Fit | None:

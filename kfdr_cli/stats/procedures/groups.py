@@ -105,6 +105,12 @@ class Simes:
         tied = np.flatnonzero(self._keys == np.repeat(self.least_keys(), self.m))
         return np.minimum.reduceat(rows[self._order[tied]], tied.searchsorted(self._starts))
 
+    def count_ties_at(self, floor: float) -> int:
+        """Counts the groups whose two smallest p-values were written as 0, or raised to `floor`."""
+        starts = self._starts[self.m > 1]
+        first, second = self._keys[starts], self._keys[starts + 1]
+        return int(np.count_nonzero((first == second) & np.isin(first, (floor, -np.inf))))
+
     def supporting(self, limits: Floats) -> Ints:
         """Where each group's first j rows are, for the largest j with p_(j) / j <= its limit."""
         passes = self._ratios <= np.repeat(limits, self.m)

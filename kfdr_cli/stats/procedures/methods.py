@@ -172,7 +172,11 @@ def method_names() -> dict[str, Method]:
 def find_method(name: str) -> Method:
     method = method_names().get(str(name).lower())
     if method is None:
-        raise UsageError(f"unknown method {quoted(str(name))}; choose from {', '.join(METHODS)}")
+        from difflib import get_close_matches
+
+        nearest = get_close_matches(str(name).lower(), method_names(), 1)
+        advice = f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(METHODS)}"
+        raise UsageError(f"unknown method {quoted(str(name))}; {advice}")
     return method
 
 

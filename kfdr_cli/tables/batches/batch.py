@@ -8,11 +8,11 @@ import numpy as np
 from kfdr_cli.arrays import Bools, Bytes, Floats, Ints
 from kfdr_cli.tables.batches.labels import Labels, joined, selected_rows
 from kfdr_cli.tables.batches.places import Places, read_places, rows_without_unit
-from kfdr_cli.tables.columns.columns import Columns
+from kfdr_cli.tables.columns.columns import Columns, spellings
 from kfdr_cli.tables.columns.values import BOUND, INVALID, NUMBER, ZERO, ValueReader
 from kfdr_cli.tables.limits import LARGEST_P_IN_A_LOCUS
 
-MOST_TEST_NAMES = 20
+MOST_VALUES = 20
 
 
 @dataclass
@@ -23,13 +23,23 @@ class Tally:
     invalid: int = 0
     zeros: int = 0  # p-values written as exactly 0
     hashed: int = 0  # rows that start with #, and might have been meant as comments
-    test_names: list[str] = field(default_factory=list)  # in the producer's test column
     unplaced: int = 0  # left out for want of a position or a unit
+    at_zero: int = 0  # tested, but in no locus: they lie at chromosome 0, position 0
+    least_unplaced: float | None = None  # the smallest p of those two kinds
+    mixed: dict[str, list[str]] = field(default_factory=dict)  # the values of `Columns.mixing`
+    # For a condition with !=: "" once it has left out a row; till then, a value much like its own.
+    barred: dict[str, str] = field(default_factory=dict)
 
     def add(self, other: "Tally") -> None:
-        for name in ("rows", "excluded", "bounded", "invalid", "zeros", "hashed", "unplaced"):
-            setattr(self, name, getattr(self, name) + getattr(other, name))
-        self.test_names = sorted({*self.test_names, *other.test_names})[:MOST_TEST_NAMES]
+        for name, value in vars(other).items():
+            if isinstance(value, int):
+                setattr(self, name, getattr(self, name) + value)
+        least = [one.least_unplaced for one in (self, other) if one.least_unplaced is not None]
+        self.least_unplaced = min(least, default=None)
+        for column, values in other.mixed.items():
+            self.mixed[column] = sorted({*self.mixed.get(column, ()), *values})[:MOST_VALUES]
+        for condition, nearest in other.barred.items():
+            self.barred[condition] = min(self.barred.get(condition, nearest), nearest)
 
 
 class Cells(Protocol):
@@ -71,17 +81,24 @@ def make_batch(
     odd = kinds[kinds != NUMBER]
     bounded, invalid, zeros = (int(np.sum(odd == kind)) for kind in (BOUND, INVALID, ZERO))
     tally = Tally(len(p), len(p) - int(np.count_nonzero(selected)), bounded, invalid, zeros)
-    places, unplaced = None, np.flatnonzero([])
+    places, unplaced, at_zero = None, np.flatnonzero([]), np.flatnonzero([])
     if columns.position:
         rows = np.flatnonzero(p <= LARGEST_P_IN_A_LOCUS)
-        at = [cells.labels(column, rows) for column in columns.position]
-        places, unplaced = read_places(columns, at, rows, reader.mark, lenient)
+        places, unplaced = read_places(columns, cells.labels, rows, reader.mark, lenient)
+        at_zero = np.setdiff1d(rows, np.append(places.rows, unplaced), assume_unique=True)
     elif columns.grouped:
         unplaced = rows_without_unit(columns, labels, p[:, 0], lenient)
-    p[unplaced], tally.unplaced = np.nan, unplaced.size
-    if columns.test is not None:
-        found = labels[columns.test]
-        used, names = np.flatnonzero(np.bincount(found.which[~np.isnan(p[:, 0])])), found.strings()
-        tally.test_names = sorted({names[i] for i in used})[:MOST_TEST_NAMES]
+    if unplaced.size or at_zero.size:
+        tally.least_unplaced = float(p[np.append(unplaced, at_zero)].min())
+    p[unplaced], tally.unplaced, tally.at_zero = np.nan, unplaced.size, at_zero.size
+    for column in columns.mixing:
+        used = np.flatnonzero(np.bincount(labels[column].which[~np.isnan(p[:, 0])]))
+        texts = labels[column].strings()
+        tally.mixed[columns.name_of(column)] = sorted({texts[i] for i in used})[:MOST_VALUES]
+    for column, condition, value in columns.filters.unless:
+        if labels[column].holds(spellings(value)).any():
+            tally.barred[condition] = ""
+        elif nearest := labels[column].much_like(value):
+            tally.barred[condition] = nearest
     keys = joined([labels[column] for column in columns.by]) if columns.by else None
     return Batch(p.ravel(), values.ravel(), tally, selected, keys, cells, places)

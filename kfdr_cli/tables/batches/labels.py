@@ -1,6 +1,8 @@
 """Columns that are read as text: those of --by, --unit and --where."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
+from difflib import SequenceMatcher
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +13,7 @@ from kfdr_cli.options.kinds import ANY_MISSING
 from kfdr_cli.tables.batches import arrow
 from kfdr_cli.tables.batches.bulk_values import read_values, trimmed
 from kfdr_cli.tables.columns.columns import Columns
+from kfdr_cli.tables.columns.names import compact
 from kfdr_cli.tables.columns.values import (
     ANY_NUMBER,
     BOUND,
@@ -19,9 +22,21 @@ from kfdr_cli.tables.columns.values import (
     ValueReader,
     cell_text,
     is_missing,
+    number_in,
 )
 
+MOST_COMPARED = 500  # different texts, in the search for a misspelling
 KEY_SEPARATOR = b"\0"  # which no text table holds
+
+
+def _looks_alike(text: str, wanted: str) -> bool:
+    if (number := number_in(wanted)) is not None and number_in(text) is not None:
+        return number == number_in(text)
+    ours, theirs = (compact(one).removeprefix("chr") for one in (text, wanted))
+    if re.findall(r"\d+", ours) != re.findall(r"\d+", theirs):  # chr2 is no slip for chr23
+        return False
+    is_shuffled = len(ours) > 3 and sorted(ours) == sorted(theirs)
+    return ours == theirs != "" or is_shuffled or SequenceMatcher(None, ours, theirs).ratio() > 0.8
 
 
 class Labels(NamedTuple):
@@ -49,6 +64,13 @@ class Labels(NamedTuple):
             words = arrow.take(self.texts, short).to_pylist()
             found[short] |= np.array([is_missing(word.decode("latin-1")) for word in words], bool)
         return found[self.which] if found.any() else np.zeros(self.which.size, np.bool_)
+
+    def much_like(self, wanted: str) -> str | None:
+        """Gives a text here of which `wanted` may be a misspelling."""
+        if is_missing(wanted):
+            return "NA" if self.holds({ANY_MISSING}).any() else None
+        texts = self.strings() if len(self.texts) <= MOST_COMPARED else []
+        return next((text for text in texts if _looks_alike(text, wanted)), None)
 
     def numbers(self, mark: str) -> tuple[Floats, Bytes]:
         """The number in each row, and its kind."""

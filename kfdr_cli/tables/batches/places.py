@@ -1,6 +1,6 @@
 """What --loci and --unit need of each row: where it is, or which unit it belongs to."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from kfdr_cli.options.kinds import ANY_MISSING, FARTHEST
 from kfdr_cli.tables.batches import arrow
 from kfdr_cli.tables.batches.labels import Labels, RowFault
 from kfdr_cli.tables.columns.columns import Columns
-from kfdr_cli.tables.columns.genome import ID_PATTERN
+from kfdr_cli.tables.columns.genome import ID_PATTERN, VARIANT_NAME, chromosome_name
 from kfdr_cli.tables.columns.values import NUMBER
 
 
@@ -46,9 +46,13 @@ def rows_without_unit(
 
 
 def read_places(
-    columns: Columns, found: Sequence[Labels], rows: Ints, mark: str, lenient: bool
+    columns: Columns, labels: Callable[[int, Ints], Labels], rows: Ints, mark: str, lenient: bool
 ) -> tuple[Places, Ints]:
-    """From the columns of --position in these rows. Also gives the rows that have no place."""
+    """Reads the columns of --position in these rows. Also gives the rows whose cells are faulty.
+
+    A marker at chromosome 0, position 0 is in neither: that is how PLINK says "unplaced".
+    """
+    found = [labels(column, rows) for column in columns.position]
     chromosomes, positions = found[0], found[-1]
     if len(found) == 1:
         names, numbers = arrow.extract(found[0].texts, ID_PATTERN)
@@ -59,6 +63,8 @@ def read_places(
         positions, mark = Labels(found[0].which, numbers), "."
     at, kinds = positions.numbers(mark)
     nameless = chromosomes.holds({ANY_MISSING})
+    if len(found) == 1 and not columns.old_rules:
+        nameless |= arrow.search(chromosomes.texts, VARIANT_NAME)[chromosomes.which]
     faulty = nameless | (kinds != NUMBER) | ~((at >= 0) & (at <= FARTHEST) & (at == np.rint(at)))
     if faulty.any() and not lenient:
         i = int(faulty.argmax())
@@ -68,5 +74,9 @@ def read_places(
         name = columns.name_of(columns.position[place])
         problem += f", which {flag('--loci')} needs ({flag('--position')} picks other columns)"
         raise _fault(int(rows[i]), name, found[place].of_rows()[i], problem)
-    placed = Labels(chromosomes.which[~faulty], chromosomes.texts)
-    return Places(rows[~faulty], placed, at[~faulty].astype(np.int64)), rows[faulty]
+    kept = ~faulty
+    if (at == 0).any() and not columns.old_rules:
+        is_zero = np.array([chromosome_name(name) == "0" for name in chromosomes.strings()])
+        kept &= ~(is_zero[chromosomes.which] & (at == 0))
+    placed = Labels(chromosomes.which[kept], chromosomes.texts)
+    return Places(rows[kept], placed, at[kept].astype(np.int64)), rows[faulty]

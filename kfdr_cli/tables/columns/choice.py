@@ -8,6 +8,7 @@ from fnmatch import fnmatchcase
 import numpy as np
 
 from kfdr_cli.errors import DataError, flag, listed, quoted
+from kfdr_cli.options.kinds import ANY_MISSING
 from kfdr_cli.options.settings import LOG_SCALES, STATISTIC_SCALES, TableOptions
 from kfdr_cli.tables.columns.columns import (
     Columns,
@@ -15,9 +16,15 @@ from kfdr_cli.tables.columns.columns import (
     describe_names,
     find_column,
     is_pattern,
+    spellings,
     split_list,
 )
-from kfdr_cli.tables.columns.genome import flag_that_counts, position_columns
+from kfdr_cli.tables.columns.genome import (
+    flag_that_counts,
+    ids_and_groups,
+    position_columns,
+    trait_columns,
+)
 from kfdr_cli.tables.columns.names import (
     compact,
     is_adjusted,
@@ -29,7 +36,13 @@ from kfdr_cli.tables.columns.names import (
     scale_of,
     statistic_scale,
 )
-from kfdr_cli.tables.columns.producers import LOW_COUNTS, Producer, is_among, producer_of
+from kfdr_cli.tables.columns.producers import (
+    LOW_COUNTS,
+    TEST_COLUMN,
+    Producer,
+    is_among,
+    producer_of,
+)
 from kfdr_cli.tables.columns.values import LOGARITHMS, ValueReader, is_missing, is_value, number_in
 from kfdr_cli.warning_codes import Code, warn
 
@@ -100,9 +113,14 @@ def _no_p_column(header: Header) -> DataError:
     )
 
 
-def _are_different_tests(header: Header, columns: list[int]) -> bool:
-    """Forms of one test say so in their names, or put the rows in nearly the same order."""
-    if any(names_a_way_of_testing(header.names[i]) for i in columns):
+def _could_be_one_family(header: Header, columns: list[int]) -> bool:
+    """Whether they ask one question of several contrasts, as far as can be seen.
+
+    Not if they are forms of one test, which say so in their names or put the rows in nearly the
+    same order; nor if one is a quality check.
+    """
+    names = [header.names[i] for i in columns]
+    if any(names_a_way_of_testing(name) or is_quality_check(name) for name in names):
         return False
     p = np.array([list(map(number_in, header.cells(i))) for i in columns[:20]], float)
     ranks = p[:, ~np.isnan(p).any(axis=0)].argsort(axis=1).argsort(axis=1)
@@ -117,8 +135,9 @@ def _guess_p(header: Header) -> int:
     if len(found) == 1:
         return found[0]
     if found:
-        different = _are_different_tests(header, found)
-        together = f", or test them all with {flag('--columns', 'A,B')}" if different else ""
+        together = ""
+        if _could_be_one_family(header, found):
+            together = f", or test them all with {flag('--columns', 'A,B')}"
         raise DataError(
             f"{header.place}: several columns may hold the p-values: {_numbered(header, found)}; "
             f"pick one with {flag('--column')}{together}"
@@ -234,7 +253,12 @@ def _filters(header: Header, options: TableOptions) -> RowFilter:
     for name, sign, value in options.where:
         column = find_column(header.names, name, "--where", header.place)
         if isinstance(value, str):
-            (filters.texts if sign == "=" else filters.barred).setdefault(column, set()).add(value)
+            texts = {value} if options.scanned_before(4) else spellings(value)
+            (filters.texts if sign == "=" else filters.barred).setdefault(column, set()).update(
+                texts
+            )
+            if sign == "!=" and value != ANY_MISSING:
+                filters.unless.append((column, f"{header.label(column)}!={value}", value))
         else:
             filters.limits.setdefault(column, []).append((sign, value))
     return filters
@@ -246,6 +270,15 @@ def _own_adjusted(header: Header, p: int) -> tuple[int, ...]:
     found = [i for i, name in enumerate(names[:500]) if i != p and is_adjusted(name)]
     nearest = sorted(found, key=lambda i: (abs(i - p), -i))[:MOST_OWN_COLUMNS]
     return tuple(i for i in nearest if not header.holds_text(i))
+
+
+def _finer_column(header: Header, p: int) -> tuple[str, str] | None:
+    """Finds the same test as a logarithm or a statistic, which do not underflow; and its scale."""
+    for i in header.raw_p_columns():
+        if i != p and (scale := scale_of(header.names[i])) and _is_logarithm_of(header, i, p):
+            return header.names[i], scale
+    found = ((name, statistic_scale(name)) for i, name in enumerate(header.names[:500]) if i != p)
+    return next(((name, scale) for name, scale in found if scale), None)
 
 
 def _low_count_filter(names: Sequence[str], filters: RowFilter) -> str | None:
@@ -275,7 +308,8 @@ def choose_columns(
     key_flag, wanted = ("--by", options.by) if options.unit is None else ("--unit", options.unit)
     keys = [] if wanted is None else split_list(wanted, names)
     by = tuple(dict.fromkeys(find_column(names, key, key_flag, place) for key in keys))
-    test = names.index(producer.test_column) if producer.test_column in names else None
+    mixing = [i for i, name in enumerate(names) if name == TEST_COLUMN]
+    mixing += trait_columns(names, cells) if options.loci else []
     first = header.label(tested[0])
     return Columns(
         tuple(names),
@@ -283,15 +317,18 @@ def choose_columns(
         options.scale or _common_scale(header, tested),
         filters,
         by,
-        test=None if test in (*by, *filters.columns) else test,
+        mixing=tuple(i for i in mixing if i not in (*by, *filters.texts)),
         adjusted=is_among(first, producer.adjusted)
         if is_among(first, producer.adjusted + producer.raw)
         else None,
         listed=options.columns is not None,
         grouped=options.counting.grouped,
-        position=position_columns(names, cells, options.position, place) if options.loci else (),
+        position=position_columns(names, cells, options, place) if options.loci else (),
         countable=None if options.counting.grouped else flag_that_counts(names, cells),
         own_adjusted=() if is_adjusted(first) else _own_adjusted(header, tested[0]),
         low_count_filter=_low_count_filter(names, filters),
         excluded_by=" or ".join(excluded_by) or None,
+        finer=_finer_column(header, tested[0]) if options.counting.grouped else None,
+        ids_and_groups=ids_and_groups(names) if options.columns is None else (),
+        old_rules=options.scanned_before(4),
     )

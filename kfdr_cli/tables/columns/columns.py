@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,13 @@ from kfdr_cli.tables.columns.names import compact, is_result
 from kfdr_cli.tables.columns.values import ANY_NUMBER, ValueReader, is_missing, is_value
 
 
+def spellings(text: str) -> set[str]:
+    """Each format has its own case for true and false. Any other text must match exactly."""
+    if text.lower() not in ("true", "false"):
+        return {text}
+    return set(map("".join, product(*((letter.lower(), letter.upper()) for letter in text))))
+
+
 @dataclass(frozen=True)
 class RowFilter:
     """`--where`. A row is tested if each of these columns holds one of its `texts`, holds none of
@@ -21,6 +29,7 @@ class RowFilter:
     texts: dict[int, set[str]] = field(default_factory=dict)
     barred: dict[int, set[str]] = field(default_factory=dict)
     limits: dict[int, list[tuple[str, float]]] = field(default_factory=dict)
+    unless: list[tuple[int, str, str]] = field(default_factory=list)  # column, condition and value
 
     @property
     def columns(self) -> list[int]:
@@ -58,7 +67,7 @@ class Columns:
     scale: str = "p"
     filters: RowFilter = field(default_factory=RowFilter)
     by: tuple[int, ...] = ()  # whose values make a family, or a unit
-    test: int | None = None  # the producer's test column, unless a flag deals with it
+    mixing: tuple[int, ...] = ()  # in which several values mean several analyses in one table
     adjusted: bool | None = None  # whether the p-values are, if the producer is known to say so
     listed: bool = False  # by --columns, so that the new columns carry their names
     grouped: bool = False  # into units by `by`, or into loci by `position`
@@ -67,6 +76,9 @@ class Columns:
     own_adjusted: tuple[int, ...] = ()  # what the table's own tool may have made of the p-values
     low_count_filter: str | None = None  # for --where, if the table has a mean count
     excluded_by: str | None = None  # what `filters` come from, in words
+    ids_and_groups: tuple[int, ...] = ()  # two columns such as gene and cluster, if it has both
+    finer: tuple[str, str] | None = None  # a column that holds p on a scale with no underflow
+    old_rules: bool = False  # for positions: those of the scans before format 4
 
     @property
     def p(self) -> int:
@@ -93,9 +105,7 @@ class Columns:
     @property
     def labels(self) -> list[int]:
         """The columns that are read as text."""
-        return sorted(
-            {*self.filters.columns, *self.by, *([] if self.test is None else [self.test])}
-        )
+        return sorted({*self.filters.columns, *self.by, *self.mixing})
 
     @property
     def needed(self) -> list[int]:

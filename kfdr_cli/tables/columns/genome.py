@@ -5,9 +5,12 @@ import shlex
 from collections.abc import Callable, Sequence
 
 from kfdr_cli.errors import DataError, UsageError, flag
+from kfdr_cli.options.kinds import BareNumber
+from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.tables.columns.columns import describe_names, find_column, split_list
 from kfdr_cli.tables.columns.names import compact
 from kfdr_cli.tables.columns.values import is_missing, number_in
+from kfdr_cli.warning_codes import Code, warn
 
 Sample = Callable[[int], list[str]]  # a column's cells in the first rows
 
@@ -18,20 +21,39 @@ _CHROMOSOME = r"(?:hm|var|variant|snp)?(?:chr|chrom|chromosome)(?:name|id)?|seqn
 _POSITIONS = (
     r"(?:hm|var|variant|snp|chr|phys|physical|bp)?(?:bp|pos|position)(?:bp)?|ps|varfrom|"
     r"basepairs?(?:location|position)?",
-    r"genpos",
+    r"genpos|mapinfo",
 )
+_TASSEL = ("locus", "site")  # elsewhere a locus is seldom a chromosome
+_TRAIT = (
+    r"(?:trait|pheno|phenotype|phe|moleculartrait|outcome|exposure|endpoint|disease|study|cohort|"
+    r"analysis|model|method|tissue|celltype|ancestry|pop|population|sex|stratum|env|environment|"
+    r"protein|analyte|metabolite)s?(?:id|name|code|label)?"
+)
+_CPG = r"cpgs?(?:id|name|site)?|ilmnid|mapinfo"
 _VARIANT = r"(?:hm)?(?:variant|var|snps?|rs|marker)(?:ids?|name)?|id"
 _GENE = r"(?:gene|phenotype|phe|moleculartrait|feature|probe)(?:id|name|symbol)?|egene|ensg"
 
 # 1:12345:A:G, 1:123_A/G, chr1_591531_G_A_b38, 1-55516888-G-GA. Before a colon any name will do.
 _NUMBER = r"\d+(?:(?:\.\d+)?[eE]\+\d+)?"  # R pastes 1e+06 into an id too
-_USUAL = r"(?:(?i:chr)[0-9A-Za-z]+|\d{1,2}[A-D]?|[XYZW]|XY|MT?)"
+_USUAL = r"(?:(?i:chr)[0-9A-Za-z]+|\d{1,2}[A-D]?|[XYZW]|XY|PAR[12]|MT?)"
 ID_PATTERN = rf"^(?P<chromosome>{_USUAL}[_-]|[^:\s]+:)(?P<position>{_NUMBER})(?:$|[^\d.,])"
 
 
-def chromosome_name(text: str) -> str:
-    """chr1, Chr1, 1 and 01 are one chromosome."""
+# Before the colon of some ids stands the variant's own name, as in rs367896724:10177:A:AC.
+VARIANT_NAME = r"(^|[^a-z])rs\d|^(ss|[en]s?sv|kgp|exm|affx|ax)[-_]?\d"
+_SAME_CHROMOSOME = {"M": "MT"} | dict.fromkeys(("XY", "PAR", "PAR1", "PAR2", "XPAR1", "XPAR2"), "X")
+SHORTEST_USUAL_DISTANCE = 10_000  # base pairs; other tools take the number of --loci as kilobases
+
+
+def chromosome_name(text: str, old_rules: bool = False) -> str:
+    """Gives one name to all spellings of a chromosome, such as chr1, 01 and 1.0, or M and MT.
+
+    23 and X stay apart, since cattle have both. `old_rules` are those of scans before format 4.
+    """
     name = text[3:] if text[:3].lower() == "chr" and text[3:] else text
+    if not old_rules:
+        name = re.sub(r"^(\d+)[.,]0+$", r"\1", name.upper())
+        name = _SAME_CHROMOSOME.get(name.replace("_", ""), name)
     return (name.lstrip("0") or "0") if name.isdigit() else name
 
 
@@ -64,18 +86,55 @@ def _usual_position(names: Sequence[str], sample: Sample) -> tuple[int, ...]:
                 in_morgans = any(0 < (number_in(cell) or 0) < 1 for cell in sample(column))
                 if _mostly(sample(column), _is_whole) and not in_morgans:
                     return chromosome, column
+    pair = [i for name in _TASSEL for i in _named(names, name)[:1]]
+    if len(pair) == 2 and _mostly(sample(pair[1]), _is_whole):
+        return tuple(pair)
     return tuple(i for i in _named(names, _VARIANT) if _mostly(sample(i), _is_id))[:1]
 
 
-def position_columns(
-    names: Sequence[str], sample: Sample, given: str | None, place: str
-) -> tuple[int, ...]:
-    if given is not None:
-        found = tuple(
-            find_column(names, one, "--position", place) for one in split_list(given, names)
+def _is_swapped(names: Sequence[str], sample: Sample, first: int, second: int) -> bool:
+    """Whether the first column looks like positions, and the second like chromosomes."""
+    if first in _named(names, "|".join(_POSITIONS)) and second in _named(names, _CHROMOSOME):
+        return True
+    largest = [
+        max((number_in(cell) or 0 for cell in sample(i)), default=0) for i in (first, second)
+    ]
+    return (
+        largest[0] > 1000
+        and largest[1] < 100
+        and len(set(sample(first))) > len(set(sample(second)))
+    )
+
+
+def _warn_on_distance(names: Sequence[str], sample: Sample, distance: int) -> None:
+    is_bare = isinstance(distance, BareNumber)
+    firsts = (cell for i in range(min(len(names), 10)) for cell in sample(i)[:1])
+    of_cpgs = _named(names, _CPG) or any(re.match(r"cg\d{6}", cell) for cell in firsts)
+    if distance < SHORTEST_USUAL_DISTANCE and (is_bare or not of_cpgs):
+        warn(
+            Code.SHORT_DISTANCE,
+            f"The distance of the loci is only {distance:,} base pairs. Where LD reaches further, "
+            "one signal counts as many loci."
+            + (f" For kilobases, write {distance}kb." if is_bare else ""),
         )
+
+
+def position_columns(
+    names: Sequence[str], sample: Sample, options: TableOptions, place: str
+) -> tuple[int, ...]:
+    """Finds the chromosome and the position, or an id with both, for --loci."""
+    _warn_on_distance(names, sample, options.loci or 0)
+    if options.position is not None:
+        wanted = split_list(options.position, names)
+        found = tuple(find_column(names, one, "--position", place) for one in wanted)
         if len(found) > 2 or len(set(found)) < len(found):
             raise UsageError(f"{flag('--position')} takes two columns, as in CHR,BP; or one of ids")
+        if len(found) == 2 and not options.scanned_before(4) and _is_swapped(names, sample, *found):
+            right = tuple(names[i] or str(i + 1) for i in reversed(found))
+            raise DataError(
+                f"{place}: the columns are the wrong way round; the chromosome comes first, as in "
+                f"{flag('--position', right)}"
+            )
         return found
     if usual := _usual_position(names, sample):
         return usual
@@ -87,6 +146,20 @@ def position_columns(
             f"column of ids such as 1:12345:A:G with {flag('--position', 'ID')}"
         )
     return (ids[0],)
+
+
+def trait_columns(names: Sequence[str], sample: Sample) -> list[int]:
+    """Those that may say which study a row is from. One with gaps only annotates some variants."""
+    return [i for i in _named(names, _TRAIT) if not any(map(is_missing, sample(i)))]
+
+
+def ids_and_groups(names: Sequence[str]) -> tuple[int, ...]:
+    """Finds the columns of a table of markers: the genes, and the groups they were tested in."""
+    ids = _named(names, f"{_GENE}|names?|symbol|id")[:1]
+    groups = _named(names, r"(?:cluster|group|ident|celltype|contrast|comparison)s?(?:id|name)?")[
+        :1
+    ]
+    return (*ids, *groups) if ids and groups else ()
 
 
 def id_column(names: Sequence[str], position: Sequence[int]) -> int | None:

@@ -106,8 +106,9 @@ def is_raw_p(name: str) -> bool:
 
 
 def names_a_way_of_testing(name: str) -> bool:
-    """Several such columns hold one hypothesis's p-value, worked out in several ways."""
-    return not {"nom", "nominal", "perm", "emp", "wald", "lrt"}.isdisjoint(_words(name))
+    """Several such columns hold one hypothesis's p-value in several forms, or its inputs."""
+    ways = {"nom", "nominal", "perm", "emp", "wald", "lrt", "smr", "exposure", "outcome"}
+    return not ways.isdisjoint(_words(name))
 
 
 def is_adjusted_within_test(name: str) -> bool:
@@ -118,7 +119,9 @@ def is_adjusted_within_test(name: str) -> bool:
 
 def is_quality_check(name: str) -> bool:
     """The p-value of a test for Hardy-Weinberg equilibrium or for heterogeneity."""
-    return any(re.fullmatch(rf"(hwe?|het|heterogeneity)({_P})?", word) for word in _words(name))
+    return any(
+        re.fullmatch(rf"(hwe?|het|heterogeneity|heidi)({_P})?", word) for word in _words(name)
+    )
 
 
 def statistic_scale(name: str) -> str | None:

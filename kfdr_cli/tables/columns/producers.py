@@ -20,8 +20,6 @@ class Producer:
     adjusted: tuple[str, ...] = ()  # across the rows, whatever the names suggest
     raw: tuple[str, ...] = ()  # likewise
     superseded: tuple[str, ...] = ()  # cruder forms of the p-value, which no one needs to hear of
-    test_column: str | None = None  # says which term of the model a row tests
-    main_tests: tuple[str, ...] = ()  # the terms there that are not covariates
     status: tuple[str, str] | None = None  # a column, and its text unless p is a placeholder
 
 
@@ -30,12 +28,6 @@ _PEAK = rb"[^\t]+\t\d+\t\d+\t[^\t]*\t[\d.]+\t[-+.]\t[-+.\de]+\t-?\d+(\.\d+|)[-+\
 _PEAK_SCALES = {"8": "neglog10", "9": "neglog10"}
 
 PRODUCERS = (
-    Producer(
-        "PLINK",
-        known_by=("TEST",),
-        test_column="TEST",
-        main_tests=("ADD", "DOM", "REC", "HET", "TREND", "ALLELIC", "GENO"),
-    ),
     Producer(
         "HOMER motifs",  # P-value is rounded to a power of ten
         known_by=("Motif Name", "P-value", "Log P-value"),
@@ -126,13 +118,13 @@ def is_among(name: str, names: Sequence[str]) -> bool:
     return compact(name) in map(compact, names)
 
 
-def main_test(tests: Sequence[str]) -> tuple[str, str] | None:
-    """The column and the term that keep the covariates out, if these are a producer's terms."""
-    for producer in PRODUCERS:
-        for test in producer.main_tests:
-            if test in tests:
-                return str(producer.test_column), test
-    return None
+TEST_COLUMN = "TEST"  # in which PLINK and REGENIE say which term of the model a row tests
+
+
+def main_test(terms: Sequence[str]) -> str | None:
+    """Gives the term that tests the variant itself, if it is among these."""
+    main = ("ADD", "DOM", "REC", "HET", "TREND", "ALLELIC", "GENO")
+    return next((term for term in main if term in terms), None)
 
 
 # Columns with a gene's mean count, and the usual limit below which it has no chance.

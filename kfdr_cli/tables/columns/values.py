@@ -161,7 +161,11 @@ class ValueReader:
         if found["bound"] and low <= value <= high:
             return "gives no upper bound on the p-value; write the exact value, or that of p = 1"
         if self.scale == "p":
-            return f"is outside [0, 1]. {right_column}"
+            holds, scale = ("-log10 p", "neglog10") if value > 1 else ("log10 p", "log10")
+            return (
+                f"is outside [0, 1]. If the column holds {holds}, pass {flag('--scale', scale)}. "
+                f"{right_column}"
+            )
         sign = "negative" if low == 0 else "positive"
         return f"is {sign}, which nothing on the scale {self.scale} is. {right_column}"
 

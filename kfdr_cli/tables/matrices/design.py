@@ -12,7 +12,9 @@ from kfdr_cli.tables.columns.names import compact
 from kfdr_cli.tables.matrices.sample_sheet import GROUP_NAMES, SampleSheet
 
 _BLOCK_NAME = re.compile(
-    r".*(pair|batch|donor|block|patient|subject|individual|participant|litter|plate)(s|ed|ing|id|no|nr|number)?"
+    r"(.*(pair|batch|donor|block|patient|subject|individual|indiv|participant|litter|plate|animal|"
+    r"mouse|mice|person|volunteer|cage)|ind|subj|rat|pig|cow|fish|plant)"
+    r"(s|ed|ing|id|no|nr|number)?"
 )
 
 

@@ -46,6 +46,11 @@ def open_parquet(source: Source) -> Iterator[Any]:
                 page_checksum_verification=True,
                 coerce_int96_timestamp_unit=unit,
             )
+        except pa.ArrowNotImplementedError as error:
+            raise DataError(
+                f"{source.label} has a column of a type that Arrow cannot read, such as Polars' "
+                f"Int128 ({str(error).strip()}); cast it to Int64, Float64 or text, and save again"
+            ) from None
         except (pa.ArrowException, OSError, UnicodeError) as error:
             raise source.damaged("Parquet", str(error).strip()) from None
 

@@ -11,10 +11,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from kfdr_cli.arrays import Bytes, Ints
-from kfdr_cli.errors import DataError, counted
+from kfdr_cli.errors import DataError, UsageError, counted
 from kfdr_cli.options.settings import Annotation, TableOptions
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.store.compression import crc32, write_chunks
+from kfdr_cli.store.compression import crc32, split_suffix, write_chunks
+from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.spool import Spool, Spooled
 from kfdr_cli.tables.batches.batch import Batch, make_batch
 from kfdr_cli.tables.files.sources import Source, TextStream
@@ -106,6 +107,17 @@ class TextTable(Table):
         if self.layout.header and headed and not (self.has_rows and other.has_rows):
             return tuple(self.layout.header.cells)
         return self.columns.names
+
+    def check_output(self, output: Output) -> None:
+        super().check_output(output)
+        if self.source.format == "vcf" and self.format != "VCF":  # as with --column QUAL
+            cause = (
+                f"with --column {self.columns.name} the results are added as columns, not to INFO"
+            )
+            if split_suffix(output.path)[0].endswith((".vcf", ".bcf")):
+                raise UsageError(f"{output.path} would not be valid VCF: {cause}; name it .tsv")
+            if output.path == "-":
+                warn(Code.MISLEADING_NAME, f"The output is TSV and no longer VCF: {cause}.")
 
     def _batch(self, cells: TextCells) -> Batch:
         lenient = self._plan.lenient

@@ -303,13 +303,14 @@ def verdicts(shape=(60, 5 * MB, 1000), replicates=1000):
             f"study {i}, k = {k}, {field}": excess(rows[field], limit)
             for i, found in enumerate(studies)
             for (method, k), rows in found.items()
-            # The warning on inflation may fire in 1% of healthy studies at most.
+            # Real signal raises lambda GC too. With none, it may be warned of in 1% at most.
             for field, limit in (
                 ("error_no_shoulders", ALPHA),
                 ("bound_too_high", ALPHA),
                 ("warned", 0.01),
             )
-            if method == "sarkar-guo" and (should_hold or field != "warned")
+            if method == "sarkar-guo"
+            and (field != "warned" or (should_hold and not rows["true"].any()))
         }
         right, line = judge(name if should_hold else f"known to fail: {name}", cells, should_hold)
         line += f"\n    worst: BH on the rows {worst(studies, 'error', ROWS):.3f}"

@@ -135,7 +135,9 @@ def is_inflated(inflation: float, variants: int, locus_sizes: Ints) -> bool:
     than they seem: about as many times fewer as a locus has variants.
     """
     independent = variants * locus_sizes.size / max(locus_sizes.sum(), 1)
-    return bool(inflation > 1.1 and math.log(inflation) * math.sqrt(independent) > 4 * 2.33)
+    if inflation <= 1.1 or independent < 100:  # with fewer, a few real loci decide the median
+        return False
+    return bool(math.log(inflation) * math.sqrt(independent) > 4 * 2.33)
 
 
 def zeros_are_underflow(histogram: Histogram, written_as_zero: int) -> bool:

@@ -17,7 +17,6 @@ class Effect(Flag):
     VOIDS_IF_MANY = auto()  # likewise, if it concerns more than a few values
     VOIDS_PERMUTATIONS = auto()  # likewise for our own p-values; another tool may allow for it
     VOIDS_GROUPS = auto()  # likewise for loci and units
-    NO_PROOF = auto()  # the guarantee is only an aim
     SPOILS_ESTIMATES = auto()  # pi0 and the expected false are withheld; the guarantee holds
     ESTIMATES_BY_DRAWS = auto()  # the expected false go by the draws' own distribution
     SAID_FIRST = auto()  # above the summary, as are all that void the guarantee
@@ -30,6 +29,7 @@ class Code(Enum):
     LOOKS_FILTERED = "looks-filtered", Effect.VOIDS
     ZERO_P_VALUES = "zero-p-values", Effect.VOIDS
     SHORT_DISTANCE = "short-distance", Effect.SAID_FIRST
+    LARGE_UNIT = "large-unit", Effect.VOIDS
     INFLATED = "inflated", Effect.VOIDS
     ADJUSTED_COLUMN = "adjusted-column", Effect.VOIDS
     NOT_UNIFORM = "not-uniform", Effect.SPOILS_ESTIMATES | Effect.SAID_FIRST
@@ -70,7 +70,7 @@ class Code(Enum):
     UNUSED_DRAWS = "unused-draws"
     STORED_P_VALUES = "stored-p-values"
     OTHER_DATA = "other-data"
-    UNPROVEN = "unproven", Effect.NO_PROOF
+    UNPROVEN = "unproven"
     MIXED_SCANS = "mixed-scans"
     REPEATED_FLAG = "repeated-flag"
     MISLEADING_NAME = "misleading-name"

@@ -239,7 +239,8 @@ def compare(
 ) -> "pd.DataFrame":
     """`kfdr compare` for one family of p-values: the discoveries of each method at each k.
 
-    `methods` may be "all". The defaults are the command's, and the rest is as in `adjust`.
+    `methods` may be "all". The defaults are the command's, and the rest is as in `adjust`. The
+    `expected_false` of robust rests on its own pi0, so it cannot be compared with the others.
     """
     import pandas
 

@@ -47,8 +47,8 @@ def compare(
             session.draw(session.plot, compare_figure(result))
         session.deliver(result, views.compare)
         k = max(row[1] for row in result.rows)
-        on_rows = () if source.flag or table.counting.grouped else grid.methods
-        session.point_onwards(family.reading.countable, on_rows, k)
+        at_risk = () if source.flag or table.loci else grid.methods
+        session.point_onwards(family.reading.countable, at_risk, k, table.unit)
 
 
 PANELS = ("manhattan", "histogram", "qq", "ranks", "k", "alpha", "volcano")
@@ -93,8 +93,8 @@ def plot(
         annotation = Annotation(report=True)
         outcome = adjust_tables(paths, table, procedure, annotation, None, runtime, source)
         session.draw(session.output, diagnosis_figure(outcome, panels))
-        on_rows = [] if table.counting.grouped else [procedure.method]
-        session.point_onwards(outcome.summary["countable"], on_rows, procedure.k)
+        at_risk = [] if table.loci else [procedure.method]
+        session.point_onwards(outcome.summary["countable"], at_risk, procedure.k, table.unit)
 
 
 @command(f"kfdr estimate {TABLE} -t 0.001,0.01 --k 5")

@@ -144,15 +144,17 @@ class Session:
             self.write(self.report_path, [page])
         self._afterwards.append(lambda: show_summary(summary))
 
-    def point_onwards(self, countable: str | None, methods: "Iterable[Method]", k: int) -> None:
-        """Gives the last line of a run that has no summary. `methods` are those run on rows."""
-        from kfdr_cli.display.wording import ASSUME_INDEPENDENCE, on_correlation, on_counting
+    def point_onwards(
+        self, countable: str | None, methods: "Iterable[Method]", k: int, unit: str | None
+    ) -> None:
+        """Gives the last line of a run that has no summary. Correlation may harm these methods."""
+        from kfdr_cli.display import wording
 
         self._afterwards.append(self._say_warnings)
         if countable:
-            self.note(on_counting(countable))
-        elif k > 1 and any(method.assumption in ASSUME_INDEPENDENCE for method in methods):
-            self.note(on_correlation())
+            self.note(wording.on_counting(countable))
+        elif k > 1 and any(method.assumption in wording.ASSUME_INDEPENDENCE for method in methods):
+            self.note(wording.ON_CORRELATED_UNITS if unit else wording.on_correlation())
 
     def draw(self, path: str, figure: Any) -> None:
         from kfdr_cli.display.figures.canvas import render
@@ -194,8 +196,8 @@ class Session:
         else:
             warn_on_name(self.output, text.delimited_format(named))
             self.write(self.output, text.delimited(result.columns, result.rows, named))
-        if result.caption:
-            self.note(result.caption)
+        for said in filter(None, (result.caption, result.note)):
+            self.note(said)
         self._afterwards.append(self._say_warnings)
         if conclusion:
             self.note(conclusion)

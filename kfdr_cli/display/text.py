@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice, repeat
 from typing import Any
 
-from kfdr_cli.display.wording import own_column
+from kfdr_cli.display.wording import guarantee, own_column
 from kfdr_cli.results.discoveries import Listing, new_names
 from kfdr_cli.results.outcome import ResultTable
 from kfdr_cli.results.resampling import describe_matrix
@@ -122,6 +122,7 @@ def _flat(summary: Summary) -> list[dict[str, Any]]:
         "inputs": ",".join(summary["inputs"]),
         "warnings": ",".join(warning["code"] for warning in summary["warnings"]) or None,
         "families": None,
+        "guarantees": guarantee(summary),
         "one_locus": summary["one_locus"] and ",".join(summary["one_locus"]),
         "columns": summary["columns"] and summary["column"],
         "matrix": summary["matrix"] and describe_matrix(summary["matrix"]),

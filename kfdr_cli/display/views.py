@@ -16,7 +16,8 @@ def compare(result: ResultTable) -> list[View]:
             records,
             "Expected false among them",
             lambda r: "NA" if r["expected_false"] is None else f"{r['expected_false']:,.1f}",
-            "A guarantee holds only for a method and a k that were chosen before seeing this.",
+            f"{result.note} A guarantee holds only for a method and a k that were chosen before "
+            "seeing this.".lstrip(),
         ),
     ]
 

@@ -1,18 +1,28 @@
 """The summary in words, as the terminal, Python and the report all give it."""
 
+from decimal import ROUND_CEILING, Context, Decimal
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from kfdr_cli.errors import adjust_with_matrix, counted, flag, quoted
 from kfdr_cli.results.reading import describe_groups, describe_source
 from kfdr_cli.results.resampling import SOURCES, describe_matrix
 from kfdr_cli.results.summary import Summary, counting_in
-from kfdr_cli.stats.procedures.counting import describe_distance
 from kfdr_cli.stats.procedures.methods import INDEPENDENCE, KNOWN_N0, METHODS, RESAMPLED
-from kfdr_cli.warning_codes import Effect, Notice
+from kfdr_cli.warning_codes import Notice
 
 ASSUME_INDEPENDENCE = (INDEPENDENCE, KNOWN_N0)
+ON_CORRELATED_UNITS = (
+    "A k above 1 suits independent units, such as the genes of a cis-eQTL study. Those of "
+    "expression or methylation data are correlated, which breaks the guarantee: for them, use "
+    "k = 1."
+)
 BELOW_RAW = "At k > 1 adjusted values can lie far below the raw p-values, as here. Rank by the raw."
+PROVEN = {
+    "paper": "This is proven in Sarkar and Guo (2009).",
+    "published": "This is a published result.",
+    "proven here": "This is proven in kfdr's manual, which has had no peer review.",
+}
 LONG_LIST = 100  # discoveries, from which on k changes little
 FAMILIES_SHOWN = 8
 
@@ -35,51 +45,49 @@ def nouns_of(summary: Summary) -> tuple[str, str]:
     return counting_in(summary).nouns
 
 
-def condition(summary: Summary) -> str:
-    by_simulation = "Shown by simulation, not proven: "
-    if summary["loci"]:
-        distance = describe_distance(summary["loci"])
-        return (
-            f"{by_simulation}if the p-values are not inflated, and LD does not reach past "
-            f"{distance} except as shoulders"
-        )
-    method = METHODS[summary["method"]]
-    assumption = method.at_k_1 if method.at_k_1 and summary["k"] == 1 else method.assumption
-    one, several = nouns_of(summary)
-    said = assumption.condition.format(tests=several)
-    if not summary["unit"]:
-        return said
-    said += f", and if the rows of each {one} are independent or positively dependent"
-    if summary["assumption"].endswith("by simulation") and "simulation" not in said:
-        return by_simulation + said[0].lower() + said[1:]
-    return said
-
-
-def has_guarantee(summary: Summary) -> bool:
-    unproven = any(one.code.effect & Effect.NO_PROOF for one in notices_in(summary))
-    return bool(summary["guarantee_applies"]) and not unproven
-
-
 def discoveries_of(summary: Summary) -> str:
     return "discoveries" if summary["counted"] == "rows" else nouns_of(summary)[1]
 
 
+def at_most(rate: float) -> str:
+    """Rounds up, so that what is printed still holds."""
+    return f"{float(Context(3, ROUND_CEILING).plus(Decimal(f'{rate:.12g}'))):g}"
+
+
+def with_basis(claim: dict[str, Any], statement: str) -> str:
+    """Makes sentences of one of the summary's `guarantees`, and of what holds under it."""
+    sentence = f"{claim['condition']}, {statement}."
+    if claim["basis"] == "simulated":
+        return f"Shown by simulation, not proven: {sentence}"
+    return f"{sentence[0].upper()}{sentence[1:]} {PROVEN[claim['basis']]}"
+
+
+def less_shoulders(summary: Summary, claim: dict[str, Any]) -> bool:
+    """What is simulated of loci holds for those that are not shoulders."""
+    return bool(summary["loci"]) and claim["basis"] == "simulated"
+
+
 def guarantee(summary: Summary) -> str:
-    k, alpha = summary["k"], summary["alpha"]
+    k, found = summary["k"], discoveries_of(summary)
     if not summary["guarantee_applies"]:
         return "None can be given for these p-values: see the warning above."
-    if not has_guarantee(summary):
-        return f"None is proven. The method aims at a k-FDR of {alpha:g} for independent tests."
-    found = discoveries_of(summary)
-    if summary["error_rate"] == "k-FWER":
-        rate = f"the chance of {k} or more false {found}"
-    else:
-        rate = f"the expected share of false {found} among those found"
-        rate += " that are not shoulders" if summary["loci"] else ""
-        rate += f", counted only when {k} or more are false," if k > 1 else ""
-    where = " in each family" if summary["families"] is not None else ""
-    gap = f" Up to {k - 1} false {'one goes' if k == 2 else 'ones go'} unchecked." if k > 1 else ""
-    return f"{condition(summary)}, {rate} is at most {alpha:g}{where}.{gap}"
+    if not summary["guarantees"]:
+        aim = f"a k-FDR of {summary['alpha']:g} for independent tests"
+        return f"None is proven. The method aims at {aim}."
+    said: list[str] = []
+    for claim in summary["guarantees"]:
+        aside = " that are not shoulders" if less_shoulders(summary, claim) else ""
+        if summary["error_rate"] == "k-FWER":
+            rate = f"the chance of {k} or more false {found}{aside}"
+        else:
+            rate = f"the expected share of false {found} among those found{aside}"
+            rate += f", counted only when {k} or more are false," if k > 1 else ""
+        rate = "that share" if said and not summary["loci"] else rate
+        where = " in each family" if summary["families"] is not None else ""
+        said.append(with_basis(claim, f"{rate} is at most {at_most(claim['rate'])}{where}"))
+    if k > 1:
+        said.append(f"Up to {k - 1} false {'one goes' if k == 2 else 'ones go'} unchecked.")
+    return " ".join(said)
 
 
 def settings(summary: Summary) -> str:
@@ -166,10 +174,10 @@ def _of_groups(summary: Summary) -> list[Line]:
         ]
     if summary["k"] > 1:
         lines.append(("  found at k = 1", min(summary["n_at_k_1"], summary["n_rejected"]), ""))
-    aside = ", shoulders aside" if summary["n_shoulders"] else ""
+    basis = "by simulation" if counting.loci else "if they are independent or PRDS"
     lines += [
         ("  maybe shoulders", summary["n_shoulders"], "echoes of a stronger locus nearby"),
-        ("  real, at least", summary["real_at_least"], f"with 95% confidence{aside}"),
+        ("  real, at least", summary["real_at_least"], f"with 95% confidence, {basis}"),
     ]
     known = [(label, f"{value:,}", remark) for label, value, remark in lines if value is not None]
     return [*known, _expected_false(summary, "  expected false")]
@@ -249,9 +257,9 @@ def _way_to_more(summary: Summary) -> str:
 
 
 def hangs_on_independence(summary: Summary) -> bool:
-    """Whether correlated rows would break the guarantee, as they do not break that of BH."""
+    """Whether correlated rows or units would break the guarantee, as they do not that of BH."""
     assumes_it = METHODS[summary["method"]].assumption in ASSUME_INDEPENDENCE
-    return assumes_it and summary["k"] > 1 and summary["counted"] == "rows"
+    return assumes_it and summary["k"] > 1 and not summary["loci"]
 
 
 def _way_on(summary: Summary, one_whole_family: bool) -> str:
@@ -275,7 +283,8 @@ def closing_lines(summary: Summary) -> list[str]:
     one_whole_family = summary["families"] is None and not added_tests(summary)
     lines = []
     if summary["guarantee_applies"] and hangs_on_independence(summary):
-        lines.append(on_correlation(can_draw=one_whole_family and not summary["countable"]))
+        can_draw = one_whole_family and not summary["countable"]
+        lines.append(ON_CORRELATED_UNITS if summary["unit"] else on_correlation(can_draw))
     return [*lines, *filter(None, [_way_on(summary, one_whole_family)])]
 
 

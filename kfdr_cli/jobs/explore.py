@@ -22,6 +22,7 @@ from kfdr_cli.results.resampling import Resampling
 from kfdr_cli.results.warnings import (
     guarantee_applies,
     warn_if_unproven,
+    warn_on_large_unit,
     warn_on_loci,
     warn_on_p_values,
     warn_on_reading,
@@ -33,6 +34,7 @@ from kfdr_cli.stats.procedures.cuts import find_cuts
 from kfdr_cli.stats.procedures.estimates import Estimate, estimate, expected_false_loci
 from kfdr_cli.stats.procedures.family import counts_of, family_size
 from kfdr_cli.stats.procedures.groups import GENOME_WIDE
+from kfdr_cli.stats.procedures.guarantees import minds_large_units
 from kfdr_cli.stats.procedures.methods import check_k
 from kfdr_cli.stats.procedures.ranked import Ranked
 from kfdr_cli.tables.reader import Reader
@@ -103,9 +105,13 @@ def compare_family(family: SortedFamily, grid: Grid) -> ResultTable:
     procedures = grid.procedures(family.n, family.drawn.draws)
     cuts = find_cuts(procedures, family.p, family.n)
     groups, counting, histogram = family.groups, family.counting, family.histogram
-    if groups and counting.loci:
+    if groups and counting.against_all_rows:
         longest = Discoveries.of(groups, counting, family.n, max(cut.count for cut in cuts))
-        warn_on_loci(family.reading, histogram, family.n == histogram.size, longest)
+        if counting.loci:
+            warn_on_loci(family.reading, histogram, family.n == histogram.size, longest)
+        else:  # of the procedures that mind, the one with the largest k minds most
+            minding = [one for one in procedures if minds_large_units(one)] or procedures
+            warn_on_large_unit(max(minding, key=lambda one: one.k), family.n, longest)
     rows = []
     for procedure, cut in zip(procedures, cuts, strict=True):
         above_lam = family.p.size - int(cut.rule.j)
@@ -116,7 +122,13 @@ def compare_family(family: SortedFamily, grid: Grid) -> ResultTable:
             false = Discoveries.of(groups, counting, family.n, cut.count).capped(false)
         rows.append((procedure.method.name, procedure.k, cut.count, cut.threshold, false))
     warn_if_unproven(procedures)
-    return ResultTable(COMPARE_COLUMNS, rows, f"{family.caption}; alpha = {grid.alpha:g}")
+    note = ""
+    if len({one.lam for one in procedures}) > 1 and not counting.against_all_rows:
+        note = (
+            "The expected false of robust rests on its own, more cautious estimate of the share of "
+            "tests with no effect (pi0), so it cannot be compared with that of the other methods."
+        )
+    return ResultTable(COMPARE_COLUMNS, rows, f"{family.caption}; alpha = {grid.alpha:g}", note)
 
 
 def estimate_thresholds(

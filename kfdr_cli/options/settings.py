@@ -250,7 +250,7 @@ class Levels:
     lam: float | None = option(
         OTHER, Number(within="(0, 1)"),
         "Estimate the share of tests with no effect from the p-values above this.",
-        shown="0.5; 0.05 for robust", flags="--lambda")
+        shown="0.5; for robust, alpha or 0.05 if that is less", flags="--lambda")
     n0: int | None = option(
         OTHER, Count(), "The number of tests with no effect, for the method oracle.")
 

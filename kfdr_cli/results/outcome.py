@@ -14,6 +14,7 @@ class ResultTable:
     columns: Sequence[str]
     rows: Iterable[Sequence[Any]]  # None is NA
     caption: str = ""  # what was computed from what
+    note: str = ""  # what a reader of the values should know
 
     def records(self) -> list[dict[str, Any]]:
         return [dict(zip(self.columns, row, strict=True)) for row in self.rows]

@@ -15,6 +15,7 @@ from kfdr_cli.results.warnings import (
     warn_on_each_family,
     warn_on_families,
     warn_on_k,
+    warn_on_large_unit,
     warn_on_loci,
     warn_on_p_values,
     warn_on_reading,
@@ -24,6 +25,7 @@ from kfdr_cli.stats.procedures.counting import Counting, describe_distance
 from kfdr_cli.stats.procedures.estimates import expected_false_loci
 from kfdr_cli.stats.procedures.family import Counts
 from kfdr_cli.stats.procedures.groups import GENOME_WIDE
+from kfdr_cli.stats.procedures.guarantees import guarantees
 from kfdr_cli.stats.procedures.levels import Rule
 from kfdr_cli.stats.procedures.methods import Procedure
 from kfdr_cli.stats.procedures.rounding import FLOOR
@@ -101,8 +103,11 @@ def summarise(
     warn_if_unproven([procedure])
     if found and counting.loci:
         warn_on_loci(reading, histogram, all_rows == reading.observed, found)
+    if found and counting.weighted:
+        warn_on_large_unit(procedure, counts.n_tests, found)
     applies = guarantee_applies(reading, drawn.made_the_p_values)
-    bounded = found if applies and not warned(Effect.NO_PROOF) else None
+    claims = guarantees(procedure, counting, counts.n_tests, bool(families)) if applies else []
+    bounded = found if claims else None
     if bounded:
         counts = replace(counts, expected_false=bounded.capped(counts.expected_false))
     return {
@@ -157,4 +162,5 @@ def summarise(
         "n_at_k_1": at_k_1,
         **_of_loci(found if counting.loci else None),
         "real_at_least": bounded and bounded.real_at_least,
+        "guarantees": [one._asdict() for one in claims],
     }

@@ -19,6 +19,7 @@ from kfdr_cli.stats.checks.histogram import (
     too_few_for_the_nulls,
     zeros_are_underflow,
 )
+from kfdr_cli.stats.procedures.guarantees import largest_unit_allowed
 from kfdr_cli.stats.procedures.methods import Procedure
 from kfdr_cli.tables.columns.genome import chromosome_name
 from kfdr_cli.tables.columns.names import is_adjusted, is_adjusted_within_test, is_quality_check
@@ -109,7 +110,8 @@ def _warn_on_shape(histogram: Histogram, low_count_filter: str | None) -> None:
         warn(
             Code.NOT_UNIFORM,
             f"{too_many_large[shape]}. Too many large p-values cost discoveries, and spoil pi0 and "
-            f"the expected false, but the guarantee holds. {causes}",
+            f"the expected false, but the default method's guarantee holds. "
+            f"{causes}",
         )
 
 
@@ -319,4 +321,17 @@ def warn_on_loci(reading: Reading, histogram: Histogram, whole: bool, found: Dis
             f"{count} of the loci lie on chromosome 6 between 25 and 35 Mb. In human data that is "
             "the MHC, where LD reaches so far that they may be one signal. If these are human "
             f"data, pass {flag('--one-locus', 'MHC')} to count it once.",
+        )
+
+
+def warn_on_large_unit(procedure: Procedure, n: int, found: Discoveries) -> None:
+    """For units that are weighted by their size."""
+    most, largest = largest_unit_allowed(procedure, n), int(found.among.sizes.max(initial=0))
+    if most is not None and largest > most:
+        noun = found.counting.nouns[0]
+        warn(
+            Code.LARGE_UNIT,
+            f"One {noun} has {largest:,} of the {n:,} rows, and at k = {procedure.k} the guarantee "
+            f"allows for {most:,} at most. Use a smaller k, or {flag('--method', 'bh')}; or give "
+            f"the whole table, without {flag('--n-tests')}.",
         )

@@ -177,9 +177,9 @@ def long_list_study(data, samples, real_share, replicates):
         for k in LONG_KS:
             for name, procedure in {
                 "resampled": Procedure(resampled, k, ALPHA, draws=draws),
-                "robust": Procedure(robust, k, ALPHA, robust.own_lam, draws=draws),
-                "robust without draws": Procedure(robust, k, ALPHA, robust.own_lam),
-                "robust at 2 alpha": Procedure(robust, k, 2 * ALPHA, robust.own_lam),
+                "robust": Procedure(robust, k, ALPHA, draws=draws),
+                "robust without draws": Procedure(robust, k, ALPHA),
+                "robust at 2 alpha": Procedure(robust, k, 2 * ALPHA),
             }.items():
                 (cut,) = find_cuts([procedure], RankedArray.of(p), p.size)
                 V = np.count_nonzero(null[np.argsort(p)[: cut.count]])

@@ -30,9 +30,9 @@ def judge(name, cells, should_hold):
     return (failed == 0) == should_hold, line
 
 
-def report(verdicts):
+def report(verdicts, uses_real_data=True):
     """Prints each verdict as it comes, and gives the exit code."""
-    if not DATA.is_dir():
+    if uses_real_data and not DATA.is_dir():
         print(f"SKIP every study on real data: {DATA} is absent", flush=True)
     all_right = True
     for right, line in verdicts:

@@ -39,6 +39,8 @@ def compare_figure(result: ResultTable) -> Figure:
     )
     for panel in axes:
         panel.set_ylim(bottom=0)
+    if result.note:
+        axes[1].set_title("robust has its own pi0: not comparable", fontsize=10, loc="left")
     canvas.shared_legend(figure, axes)
     return figure
 

@@ -1,5 +1,7 @@
 """The report's sentences: its opening, and the paragraph for a paper's methods section."""
 
+from typing import Any
+
 from kfdr_cli.display import wording
 from kfdr_cli.display.wording import added_tests, found_among, guarantee, nouns_of
 from kfdr_cli.errors import counted
@@ -50,22 +52,26 @@ def what_was_found(summary: Summary) -> str:
     return " ".join(said)
 
 
+def _in_plain_words(summary: Summary, claim: dict[str, Any]) -> str:
+    k, found = summary["k"], wording.discoveries_of(summary)
+    most = f"{wording.at_most(100 * claim['rate'])}%"
+    made = "a list made in this way" if summary["families"] is None else "each family's list"
+    made += " (less its shoulders)" if wording.less_shoulders(summary, claim) else ""
+    if summary["error_rate"] == "k-FWER":
+        statement = f"the chance that {made} has {k} or more false {found} is at most {most}"
+    else:
+        statement = f"on average at most {most} of the {found} on {made} are false"
+        if k > 1:
+            statement += f", where a list with fewer than {k} false ones counts as having none"
+    return wording.with_basis(claim, statement)
+
+
 def what_may_be_claimed(summary: Summary) -> list[str]:
     """Paragraphs. They say what `wording.guarantee` does."""
-    if not wording.has_guarantee(summary):
+    if not summary["guarantees"]:
         return [f"No guarantee. {wording.guarantee(summary)}"]
-    k, most = summary["k"], f"{100 * summary['alpha']:g}%"
-    found, condition = wording.discoveries_of(summary), wording.condition(summary)
-    made = "a list made in this way" if summary["families"] is None else "each family's list"
-    made += ", less its shoulders," if summary["loci"] else ""
-    if summary["error_rate"] == "k-FWER":
-        claim = (
-            f"{condition}, the chance that {made} has {k} or more false {found} is at most {most}."
-        )
-    else:
-        unless = f", where a list with fewer than {k} false ones counts as having none"
-        claim = f"{condition}, on average at most {most} of the {found} on {made} are false"
-        claim += f"{unless}." if k > 1 else "."
+    k, most, found = summary["k"], f"{100 * summary['alpha']:g}%", wording.discoveries_of(summary)
+    claim = " ".join(_in_plain_words(summary, one) for one in summary["guarantees"])
     rate = summary["error_rate"]
     if k == 1:
         said = [f"{claim} This error rate is called the {rate.removeprefix('k-')}."]
@@ -78,7 +84,8 @@ def what_may_be_claimed(summary: Summary) -> list[str]:
             f"Do not quote it as a false discovery rate (FDR) of {most}.",
         ]
     if wording.hangs_on_independence(summary):
-        said.append("Genes and variants are often correlated. Then the rate can be far higher.")
+        on_rows = "Genes and variants are often correlated. Then the rate can be far higher."
+        said.append(wording.ON_CORRELATED_UNITS if summary["unit"] else on_rows)
     if summary["countable"]:
         said.append(wording.on_counting(summary["countable"]))
     return said

@@ -54,7 +54,8 @@ class Family:
         self._rule = Rule(procedure, n, p.count_upto(procedure.lam))
         self._cut = Cut(self._rule, p.size)
         self._bh = Cut(Rule(Procedure(METHODS["bh"], 1, procedure.alpha), n), p.size)
-        self._floor = Cut(replace(self._rule, procedure=replace(procedure, alpha=FLOOR)), p.size)
+        at_floor = replace(procedure, alpha=FLOOR, given_lam=procedure.lam)
+        self._floor = Cut(replace(self._rule, procedure=at_floor), p.size)
         self.histogram = Histogram(p.size, procedure.lam)
 
     def _walk(self) -> Iterator[tuple[int, Floats]]:

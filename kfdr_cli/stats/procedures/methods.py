@@ -12,34 +12,34 @@ if TYPE_CHECKING:
 
 
 class Assumption(NamedTuple):
-    name: str  # as the summary gives it
-    condition: str  # the start of the guarantee's sentence; {tests} is what is counted
+    name: str  # as the summary's key `assumption` has it, which must stay as it is
+    condition: str  # in the guarantee's sentence; {tests} is what is counted
 
 
-INDEPENDENCE = Assumption("independence", "If the {tests} are independent")
+INDEPENDENCE = Assumption("independence", "if the {tests} are independent")
 SOME_POSITIVE = Assumption(
-    "independence or some positive dependence",
-    "If the {tests} are independent, or positively dependent in some ways",
+    "independence or some positive dependence", "if the {tests} are independent"
 )
 PRDS = Assumption(
-    "positive dependence (PRDS)", "If the {tests} are independent, or positively dependent (PRDS)"
+    "positive dependence (PRDS)",
+    "if the {tests} are independent or have positive regression dependence (PRDS)",
 )
 KNOWN_N0 = Assumption(
-    "independence, n0 known", "If the {tests} are independent and n0 is the number of true nulls"
+    "independence, n0 known", "if the {tests} are independent and n0 of them have no effect"
 )
-NOTHING = Assumption("nothing", "However the {tests} depend on each other")
+NOTHING = Assumption("nothing", "however the {tests} depend on each other")
 LIKE_THE_DRAWS = Assumption(
     "the null tests are correlated as the draws are; shown by simulation",
-    "Shown by simulation, not proven: if the null {tests} are correlated as the draws are",
+    "if the {tests} with no effect are correlated as the draws are",
 )
 LIKE_REAL_GENES = Assumption(
     "independence, or correlation as in real expression data; shown by simulation",
-    "Shown by simulation, not proven: if the {tests} are independent, or correlated as in real "
-    "expression data",
+    "if the {tests} are correlated as in real expression data",
 )
 EXCHANGEABLE = Assumption(
     "the null tests are exchangeable between the groups",
-    "Proven for any correlation: if the null features are exchangeable between the groups",
+    "if the features with no effect are exchangeable between the groups, and each is tested on its "
+    "own values alone",
 )
 
 
@@ -94,7 +94,7 @@ class Method:
     adaptive: bool = False  # uses j = #{p <= lam}, and rejects no p above lam
     needs_draws: bool = False  # whole families of null p-values, correlated as the data are
     may_use_draws: bool = False  # and works without
-    own_lam: float | None = None  # it uses j too, and this is its lam unless one is given
+    own_lam: float | None = None  # it uses j too, and this is the most that its default lam is
     at_k_1: Assumption | None = None  # if it is then a method that is known to need less
 
     @property
@@ -246,7 +246,9 @@ class Procedure:
 
     @property
     def lam(self) -> float:
-        return self.given_lam or self.method.own_lam or USUAL_LAM
+        """A method's own lam never exceeds alpha, since correlation can take the FDR up to it."""
+        own = self.method.own_lam and min(self.method.own_lam, self.alpha)
+        return self.given_lam or own or USUAL_LAM
 
     def draws_depth(self) -> int:
         """How many of each draw's smallest p-values it needs; 0 if it takes no draws."""

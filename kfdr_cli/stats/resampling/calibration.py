@@ -1,6 +1,7 @@
 """How often a procedure rejects k or more when the labels are shuffled and nothing is real."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -57,6 +58,8 @@ def calibration(procedure: Procedure, rejected: Ints, kth_codes: Ints, exact: bo
     allowed = np.count_nonzero(np.arange(1, trials + 1) / trials <= procedure.alpha)
     too_far = int(np.sort(kth_codes)[allowed])
     alpha = float(decode(np.array([code_before(too_far)]))[0]) if too_far > encode(FLOOR) else None
+    if alpha and replace(procedure, alpha=min(alpha, 0.999)).lam != procedure.lam:
+        alpha = None  # a run at that alpha would have another lambda than the one that was tried
     name, mean = procedure.method.name, float(rejected.mean())
     return Calibration(name, procedure.k, hits / trials, low, high, mean, alpha)
 

@@ -1,0 +1,146 @@
+"""What may be claimed of a run: under which condition, and on what basis.
+
+docs/guarantees.md has the same as a table, which a test holds to this. The sections named here are
+those of docs/proofs.md.
+"""
+
+import math
+from bisect import bisect_right
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from kfdr_cli.stats.procedures import methods
+from kfdr_cli.stats.procedures.binomial import G, log_choose
+from kfdr_cli.stats.procedures.counting import Counting, describe_distance
+from kfdr_cli.stats.procedures.critical import critical_values
+from kfdr_cli.stats.procedures.levels import Rule
+from kfdr_cli.stats.procedures.methods import Procedure
+
+Basis = Literal["paper", "published", "proven here", "simulated"]
+LARGEST_RHO = 1.1  # the factor by which large units may raise the k-FDR
+PROVEN_IN_THE_PAPER = methods.named("sarkar-guo sarkar-guo-adaptive sarkar-guo-plugin oracle")
+# Their proofs take a null p-value to be exactly uniform, which Simes' p-value is not.
+NEED_UNIFORM_NULLS = methods.named("sarkar-guo-adaptive sarkar-guo-plugin sarkar-kfdr")
+
+
+class Guarantee(NamedTuple):
+    basis: Basis
+    condition: str
+    rate: float  # the error rate is at most this
+
+
+def robust_factor(n: int, lam: float) -> float:
+    """The most that 1 + lam * P(Bin(n0 - 1, q) = a - 1) is, for any n0 up to n (section 1)."""
+    q = 1 - lam
+    successes = max(math.ceil(n * q) - 1, 0)
+    trials = max(min(n - 1, math.floor(successes / q)), successes)  # the likeliest to give those
+    log_chance = float(log_choose(trials, successes)) + successes * math.log1p(-lam)
+    return 1 + lam * math.exp(log_chance + (trials - successes) * math.log(lam))
+
+
+def minds_large_units(procedure: Procedure) -> bool:
+    return procedure.k > 1 and procedure.method.assumption not in (methods.PRDS, methods.NOTHING)
+
+
+def largest_unit_allowed(procedure: Procedure, n: int) -> int | None:
+    """The most rows of a weighted unit that keep rho to LARGEST_RHO (section 2), if it matters."""
+    k = procedure.k
+    if n < k or not minds_large_units(procedure):
+        return None
+    ranks = np.unique(np.append(np.arange(k, k + 200), np.geomspace(k, n, 200).round()).clip(k, n))
+    cuts = critical_values(
+        Rule(Procedure(methods.SARKAR_GUO, k, procedure.alpha), n), ranks.astype(int)
+    )
+    tails = G(k - 1, n - 1, cuts)
+
+    def rho(size: int) -> float:
+        with np.errstate(divide="ignore"):
+            F = -np.expm1(np.log1p(-np.minimum(size * cuts, 1)) / size)
+        return float(np.max(G(k - 1, n - 1, F) / tails))
+
+    return max(bisect_right(range(1, n + 1), LARGEST_RHO, key=rho), 1)
+
+
+def _assumption(procedure: Procedure) -> methods.Assumption:
+    method = procedure.method
+    return method.at_k_1 if method.at_k_1 and procedure.k == 1 else method.assumption
+
+
+def _of_robust(procedure: Procedure, n: int, several_families: bool) -> list[Guarantee]:
+    alpha, lam = procedure.alpha, procedure.lam
+    if procedure.draws is not None:
+        return (
+            [Guarantee("simulated", methods.LIKE_THE_DRAWS.condition, alpha)]
+            if lam <= alpha
+            else []
+        )
+    factor = 1 + lam if several_families else robust_factor(n, lam)
+    proven = Guarantee("proven here", methods.INDEPENDENCE.condition, alpha * factor)
+    simulated = Guarantee("simulated", methods.LIKE_REAL_GENES.condition, alpha)
+    return [proven, simulated] if lam <= alpha else [proven]
+
+
+def _of_rows(procedure: Procedure) -> Guarantee:
+    method, assumption = procedure.method, _assumption(procedure)
+    condition = assumption.condition
+    if method in NEED_UNIFORM_NULLS:
+        condition += ", with uniform p-values where there is no effect"
+    basis: Basis = "published"
+    if method is methods.RESAMPLED:
+        basis = "simulated"
+    elif procedure.k > 1 and method in methods.named("by westfall-young"):
+        basis = "proven here"
+    elif method in PROVEN_IN_THE_PAPER and assumption is not methods.PRDS:
+        basis = "paper"
+    return Guarantee(basis, condition, procedure.alpha)
+
+
+def _of_units(procedure: Procedure, weighted: bool, n: int) -> Guarantee:
+    method, assumption, rate = procedure.method, _assumption(procedure), procedure.alpha
+    if method is methods.ROBUST:
+        assumption, rate = methods.INDEPENDENCE, rate * robust_factor(n, procedure.lam)
+    within = "the rows of each {test} are independent or PRDS"
+    condition = f"{assumption.condition}, and if {within}"
+    is_proven = method not in NEED_UNIFORM_NULLS
+    if weighted:
+        is_proven = method is methods.SARKAR_GUO or assumption in (methods.PRDS, methods.NOTHING)
+        if most := largest_unit_allowed(procedure, n):
+            condition += f", and if no {{test}} has more than {most:,} of the rows"
+            rate *= LARGEST_RHO if is_proven else 1
+    return Guarantee("proven here" if is_proven else "simulated", condition, rate)
+
+
+def _of_loci(procedure: Procedure, distance: int) -> list[Guarantee]:
+    condition = (
+        "if the p-values are not inflated, and LD does not reach past "
+        f"{describe_distance(distance)} except as shoulders"
+    )
+    found = [Guarantee("simulated", condition, procedure.alpha)]
+    if procedure.k == 1 and procedure.method in methods.named("holm bonferroni"):
+        condition = (
+            "if Simes' inequality holds for the variants with no association, and a locus is false "
+            "only when none of its variants has one"
+        )
+        found.insert(0, Guarantee("proven here", condition, procedure.alpha))
+    return found
+
+
+def guarantees(
+    procedure: Procedure, counting: Counting, n: int, several_families: bool = False
+) -> list[Guarantee]:
+    """All that is known of this run, what is proven first. `n` is that of the method."""
+    if procedure.unproven:
+        return []
+    if counting.loci:
+        return _of_loci(procedure, counting.loci)
+    if counting.unit:
+        found = [_of_units(procedure, counting.weighted, n)]
+    elif procedure.method is methods.ROBUST:
+        found = _of_robust(procedure, n, several_families)
+    else:
+        found = [_of_rows(procedure)]
+    one, several = counting.nouns
+    return [
+        each._replace(condition=each.condition.format(test=one, tests=several)) for each in found
+    ]

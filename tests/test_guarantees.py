@@ -1,0 +1,63 @@
+"""The manual's table of guarantees says what the program prints, and nothing else."""
+
+import re
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+import kfdr_cli
+from kfdr_cli.display.wording import PROVEN, guarantee
+from kfdr_cli.stats.procedures.methods import METHODS
+from tests.support import ROOT
+
+rng = np.random.default_rng(0)
+FRAME = pd.DataFrame({"CHR": 1, "BP": np.arange(400) * 10**6, "p": rng.random(400)})
+COUNTED = {
+    "rows": {},
+    "rows, with draws": {"permuted": rng.random((100, 400))},
+    "units": {"unit": "BP"},
+    "units, with `--n-tests`": {"unit": "BP", "n_tests": 1000},
+    "loci": {"loci": "500kb"},
+}
+BASES = {
+    "paper": "proven in the paper",
+    "published": "proven in other published work",
+    "proven here": "proven here",
+    "simulated": "**only simulated**",
+}
+
+
+def printed():
+    """What is counted, the method, k, the condition, whether the rate is alpha, and the basis."""
+    for (counted, keywords), method, k in product(COUNTED.items(), METHODS.values(), (1, 3)):
+        if "permuted" in keywords and not method.takes_draws:
+            continue
+        n0 = 300 if method.name == "oracle" else None
+        try:
+            result = kfdr_cli.annotate(FRAME, method=method.name, k=k, n0=n0, **keywords)
+        except ValueError:  # these do not go together
+            continue
+        summary = result.attrs["kfdr"]
+        for claim in summary["guarantees"]:
+            assert claim["condition"][1:] in guarantee(summary)
+            assert PROVEN.get(claim["basis"], "Shown by simulation, not proven") in guarantee(
+                summary
+            )
+            condition = re.sub(r"more than \d+", "more than a stated number", claim["condition"])
+            condition = condition.replace("500 kb", "the distance")
+            name = method.name.removeprefix("sarkar-guo-") if method.takes_draws else method.name
+            yield counted, name, k, condition, claim["rate"] == 0.05, BASES[claim["basis"]]
+
+
+def in_the_manual():
+    page = (ROOT / "docs" / "guarantees.md").read_text()
+    for line in re.findall(r"^\| (?:rows|units|loci).*", page, re.M):
+        counted, methods, ks, condition, rate, basis = map(str.strip, line.split("|")[1:-1])
+        for name in re.findall(r"`(.*?)`", methods):
+            for k in {"1": [1], "above 1": [3], "any": [1, 3]}[ks]:
+                yield counted, name, k, condition, rate == "\N{GREEK SMALL LETTER ALPHA}", basis
+
+
+def test_the_table_has_every_guarantee_and_no_other():
+    assert set(printed()) == set(in_the_manual())

@@ -40,6 +40,7 @@ def adjust(
 
     With --loci or --unit, the guarantee counts loci or genes. Each has its result in its lead row,
     and a third column, kfdr_unit, numbers the discoveries on the rows that support them.
+    --discoveries writes a short table of them, fit for a paper.
     """
     from kfdr_cli.jobs.adjust import adjust_tables
 

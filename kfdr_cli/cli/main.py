@@ -96,10 +96,11 @@ class Commands(WithBriefHelp, InOrder):
 )
 @click.version_option(__version__, message="kfdr %(version)s")
 def kfdr() -> None:
-    """Control the k-FDR of a table of p-values (Sarkar and Guo, 2009).
+    """Decide which of many p-values to believe, by the k-FDR (Sarkar and Guo, 2009).
 
-    The k-FDR is the false discovery rate counted only when k or more discoveries are false.
-    With k = 1 it is the FDR, and the default method is that of Benjamini and Hochberg.
+    The false discovery rate is the expected share of false results among those that you report. The
+    k-FDR counts it only when k or more are false, so it lets you find more if you can afford k - 1
+    false leads. With k = 1, the default method is that of Benjamini and Hochberg.
     """
 
 

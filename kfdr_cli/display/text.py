@@ -122,6 +122,7 @@ def _flat(summary: Summary) -> list[dict[str, Any]]:
         "inputs": ",".join(summary["inputs"]),
         "warnings": ",".join(warning["code"] for warning in summary["warnings"]) or None,
         "families": None,
+        "where": summary["where"] and " ".join(summary["where"]),
         "guarantees": guarantee(summary),
         "one_locus": summary["one_locus"] and ",".join(summary["one_locus"]),
         "columns": summary["columns"] and summary["column"],

@@ -143,7 +143,7 @@ def _expected_false(summary: Summary, label: str) -> Line:
 
 def _of_rows(summary: Summary) -> list[Line]:
     threshold = summary["p_threshold"]
-    largest = "" if threshold is None else f"largest p {threshold:.4g}"
+    largest = "" if threshold is None else f"largest p {threshold:.3g}"
     if threshold == 0 and summary["scale"] != "p":
         largest = "largest p below 1e-300"
     return [

@@ -174,6 +174,7 @@ def describe(reader: Reader, observed: int, largest: float) -> Reading:
         countable=columns.countable,
         low_count_filter=columns.low_count_filter,
         excluded_by=columns.excluded_by,
+        where=reader.options.where,
         finer_column=columns.finer,
     )
 

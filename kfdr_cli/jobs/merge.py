@@ -44,6 +44,7 @@ def _together(shards: Sequence[Shard]) -> Reading:
         largest=max(reading.largest for reading in readings),
         filtered_on=next(filter(None, (reading.filtered_on for reading in readings)), None),
         unit=first.unit or shards[0].options.unit,  # if no shard has a header
+        where=shards[0].options.where,
         regions=regions,
         chromosomes=dict(sorted(pair for one in readings for pair in one.chromosomes.items())),
         tied_leads=sum(reading.tied_leads for reading in readings),
@@ -55,7 +56,7 @@ def _way_of_reading(shard: Shard) -> str:
     """The settings that change which p-values a scan has, in words."""
     reading, options = shard.reading, shard.options
     said = [str(reading.column), reading.scale]
-    said += sorted(f"{column}{sign}{value}" for column, sign, value in options.where)
+    said += sorted(map(str, options.where))
     others = {
         "--position": reading.position,
         "--min-p": options.min_p,

@@ -174,6 +174,10 @@ class Condition(NamedTuple):
     sign: str  # =, != or one of COMPARISONS
     value: str | float
 
+    def __str__(self) -> str:
+        value = f"{self.value:.15g}" if isinstance(self.value, float) else self.value
+        return f"{self.column}{self.sign}{'NA' if value == ANY_MISSING else value}"
+
 
 class Where(Kind):
     def parse(self, value: Any) -> Condition:

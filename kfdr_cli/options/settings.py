@@ -245,7 +245,7 @@ class Levels:
     """What one method and a grid of methods both take."""
 
     alpha: float = option(
-        COMMON, Number(within="(0, 1)"), "The error rate to allow: 0.05 is 5%.", 0.05,
+        COMMON, Number(within="(0, 1)"), "The error rate to allow.", 0.05,
         flags="-a --alpha")
     lam: float | None = option(
         OTHER, Number(within="(0, 1)"),

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from kfdr_cli.errors import counted, listed, quoted
-from kfdr_cli.options.kinds import Region
+from kfdr_cli.options.kinds import Condition, Region
 from kfdr_cli.stats.procedures.counting import Counting, describe_distance
 from kfdr_cli.tables.batches.batch import Tally
 
@@ -64,6 +64,7 @@ class Reading:
     chromosomes: dict[str, int] = field(default_factory=dict)
     tied_leads: int = 0  # loci or units in which several p-values are written as 0
     finer_column: tuple[str, str] | None = None  # one that would tell those apart, and its scale
+    where: tuple[Condition, ...] = ()
     repeats_across: str | None = None  # a column of groups, in several of which an id is tested
 
     @property

@@ -162,5 +162,7 @@ def summarise(
         "n_at_k_1": at_k_1,
         **_of_loci(found if counting.loci else None),
         "real_at_least": bounded and bounded.real_at_least,
+        "where": list(map(str, reading.where)) or None,
+        "largest_p": reading.largest if reading.observed else None,
         "guarantees": [one._asdict() for one in claims],
     }

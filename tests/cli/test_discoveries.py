@@ -282,4 +282,7 @@ def test_the_report_shows_the_table(kfdr):
     page = Path("r.html").read_text()
     ends = [[row["SNP"], row["kfdr_shoulder_of"], row["kfdr_real"]] for row in records(RIGHT)]
     assert [[row[0], *row[-2:]] for row in rows_of(page, "top")] == ends
-    assert "at least 8 of the others are real" in page and 'alt="Manhattan plot"' in page
+    assert (
+        "at least 8 of the loci that are not shoulders are real" in page
+        and 'alt="Manhattan plot"' in page
+    )

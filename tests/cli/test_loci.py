@@ -268,7 +268,7 @@ def test_a_distance_that_was_meant_as_kilobases(kfdr):
     gwas = EXAMPLES / "simulated_loci.tsv"
     first = kfdr("adjust", gwas, "--loci", 500).err.splitlines()[0]
     assert first.startswith("Warning [short-distance]") and first.endswith("write 500kb.")
-    assert "Warning" not in kfdr("adjust", gwas, "--loci", "10kb").err
+    assert "short-distance" not in kfdr("adjust", gwas, "--loci", "10kb").err
 
 
 def test_the_checks_look_at_the_rows(summary):

@@ -32,7 +32,8 @@ def test_robust_is_its_definition_and_rejects_all_that_bh_and_resampled_do(p, k,
     for other, more in (("bh", {}), ("resampled", {"permuted": draws})):
         ours = kfdr_cli.adjust(p, method="robust", k=k, alpha=alpha, **more)
         theirs = kfdr_cli.adjust(p, method=other, k=k, alpha=alpha, **more)
-        assert list(ours.padj) == pytest.approx(slow.robust(p, more.get("permuted"), k), rel=1e-9)
+        expected = slow.robust(p, more.get("permuted"), k, lam=min(alpha, 0.05))
+        assert list(ours.padj) == pytest.approx(expected, rel=1e-9)
         assert (ours.padj <= theirs.padj).all() and (ours.reject >= theirs.reject).all()
         assert ours.summary["n_rejected"] == ours.reject.sum()
 
@@ -160,7 +161,7 @@ def within_groups():
     ("own", "rows", "name"),
     [
         (0.7123 * adjusted(P), 1000, "qvalue"),
-        (0.99713 * adjusted(P), 800, "qvalue"),
+        (0.99713 * adjusted(P), 1000, "qvalue"),
         (adjusted(P, "fdr_by"), 1000, "padj"),
         (adjusted(P, "sidak"), 1000, "padj"),
         (within_groups(), 800, "FDR"),
@@ -171,14 +172,20 @@ def test_other_adjustments_show_none(summary, own, rows, name, spelling):
     assert "looks-filtered" not in codes(summary(stdin=with_own(own, rows, spelling, name)))
 
 
+def test_another_adjustment_can_still_show_that_rows_are_missing(kfdr):
+    """The smallest q-value is 997 times its p-value, and the table has 800 rows."""
+    said = kfdr("adjust", stdin=with_own(0.99713 * adjusted(P), 800, ".17g", "qvalue")).err
+    assert "looks-filtered" in said and "at least 99" in said
+
+
 def test_the_closing_line_names_one_step(kfdr):
     short = p_table(np.append(P[P > 0.01], 1e-9))
     for table, flags, step in (
         (p_table(P), [], "use -m robust."),
         (short, [], "set --k to one more."),
         (short, ["-k", 5], "--matrix, or use -m bh."),
-        (p_table(P), ["-m", "bh"], "is at most 0.05."),
-        (p_table(P), ["-m", "robust"], "is at most 0.05."),
+        (p_table(P), ["-m", "bh"], "is at most 0.05. This is a published result."),
+        (p_table(P), ["-m", "robust"], "is at most 0.05. This is a published result."),
         (p_table(P), ["-m", "robust", "-k", 5], "use k = 1 to claim the FDR."),
         (short, ["-m", "robust", "-k", 5], "may be false."),
     ):
@@ -208,8 +215,8 @@ def test_a_filter_that_loses_discoveries_is_not_advised(kfdr):
 
 def test_what_is_said_of_k(kfdr):
     at_1, at_5 = (kfdr("adjust", "-k", k, stdin=p_table(P)) for k in (1, 5))
-    assert "positively dependent" in at_1.err and "below the raw" not in at_1.err
-    assert "positively dependent" not in at_5.err and "below the raw" in at_5.err
+    assert "PRDS" in at_1.err and "below the raw" not in at_1.err
+    assert "PRDS" not in at_5.err and "below the raw" in at_5.err
     assert float(at_5.column("kfdr_padj")[0]) < P[0]
     assert "below the raw" not in kfdr("adjust", "-k", 5, "-m", "bh", stdin=p_table(P)).err
 

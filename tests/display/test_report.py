@@ -13,8 +13,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from kfdr_cli.display.figures.canvas import style_of
+from kfdr_cli.stats.procedures.citations import Citation
 from kfdr_cli.stats.procedures.levels import LEVELS
-from kfdr_cli.stats.procedures.methods import METHODS, Citation
+from kfdr_cli.stats.procedures.methods import METHODS
 from kfdr_cli.tables import arrow_table
 from tests.support import CASES, EXAMPLES, needs, p_table, write
 
@@ -51,7 +52,7 @@ def test_what_the_page_holds(report):
         assert phrase in page
     expected = sorted(ran.rows, key=lambda row: float(row["p"]))[:50]
     assert rows_of(page, "top") == [
-        [row["id"], row["p"], f"{float(row['kfdr_padj']):.4g}", row["kfdr_reject"]]
+        [row["id"], *(f"{float(row[name]):.3g}" for name in ("p", "kfdr_padj")), row["kfdr_reject"]]
         for row in expected
     ]
     assert "<script" not in page and not re.search(r"(src|href)=\"(?!data:)|https?:", page)
@@ -61,7 +62,7 @@ def test_what_the_page_holds(report):
 @pytest.mark.parametrize(
     ("flags", "claim"),
     [
-        ([], "at most 5% of the discoveries on a list made in this way are false. This error"),
+        ([], "at most 5% of the discoveries on a list made in this way are false. This is"),
         (["-k", 4, "-a", 0.1], "Up to 3 false discoveries were accepted"),
         (["-k", 4], "Then the rate can be far higher"),
         (["-k", 4, "-m", "holm"], "has 4 or more false discoveries is at most 5%"),
@@ -70,7 +71,7 @@ def test_what_the_page_holds(report):
 )
 def test_the_page_opens_in_plain_words(report, flags, claim):
     page, _ = report("adjust", write("t.tsv", TABLE), *flags)
-    opening = page[page.index("<h1>") : page.index("<h2>Figures")]
+    opening = page[page.index("<h1>") : page.index("<h2>For a methods")]
     assert claim in opening and "reject" not in opening.lower()
     assert opening.count("independent") <= 1
 
@@ -104,22 +105,22 @@ def test_a_wide_table_with_long_cells_stays_small(report):
     lines = ["\t".join([*(f"c{i}" for i in range(200)), "p"])]
     lines += ["\t".join(["&" * 500] * 200 + [str(p)]) for p in P[:60]]
     page, _ = report("adjust", stdin="\n".join(lines))
-    assert len(page) < 2_000_000 and rows_of(page, "top")[0][-3] == str(P[:60].min())
+    assert len(page) < 2_000_000 and rows_of(page, "top")[0][-3] == f"{P[:60].min():.3g}"
 
 
-def test_long_numbers_are_rounded_but_not_the_p_values_or_ids(report):
+def test_long_numbers_are_rounded_but_not_ids(report):
     row = ["10.123456789", "326.66919224986464", "1.234567890123456e-400", "0.012345678901234567"]
     page, _ = report("adjust", stdin="id,mean,tiny,p\n" + ",".join(row))
-    assert rows_of(page, "top")[0][:4] == [row[0], "326.669", *row[2:]]
+    assert rows_of(page, "top")[0][:4] == [row[0], "326.669", row[2], "0.0123"]
 
 
 def test_the_methods_text_owns_our_variant_and_says_what_was_left_out(report):
     table = write("t.tsv", TABLE)
     page, _ = report("adjust", table, "-m", "robust", "--where", f"id!={HOSTILE}")
     said = html.unescape(page[page.index("<blockquote>") :])
-    assert "kfdr's own variant" in said and "We excluded 1 of 301 rows" in said
+    assert "procedure is kfdr's own" in said and "301 rows, we used the 300" in said
     page, _ = report("adjust", table, "--n-tests", 1000)
-    assert "The table lacked 699 of the tests" in page and "excluded" not in page
+    assert "Of 1,000 tests, p-values were available for 301" in page and "we used" not in page
     assert "Only the table's 301 of 1,000 p-values" in html.unescape(page)
 
 

@@ -42,6 +42,7 @@ def test_counts_and_bytes(kfdr, shared, entry):
     assert found == [entry[key] for key in ("column", "scale", "rows", "n_tests", "bh_rejected")]
     # These show the fault too. Two have no p-value above 0.3, and in the third 95% are rejected.
     cut = entry["file"] in ("gwas_ssf_harmonised.tsv", "plain_list.txt", "pheweb_snowstorm.txt")
+    cut |= entry["file"] == "mageck.gene_summary.txt"  # its FDR is for 49 times as many genes
     assert ("looks-filtered" in codes(summary)) == (cut or "pre-filtered" in entry["quirks"])
     assert ("zero-p-values" in codes(summary)) == (entry["file"] == "gsea_report.xls")
     assert "not-uniform" not in codes(summary)

@@ -37,7 +37,9 @@ def _histogram(panel: Axes, found: Diagnosis) -> None:
         title = f"Only the table's {found.ranks[-1]:,} of {found.n:,} p-values"
     if found.choices and not found.of_groups and found.n == found.ranks[-1]:
         pi0 = min(found.choices.counts.pi0 or 1.0, 1.0)
-        panel.axhline(pi0, color=BLACK, linestyle="--", label=f"true nulls: pi0 = {pi0:.3g}")
+        lam = found.choices.procedure.lam  # pi0 is the mean height of the bars above it
+        label = f"no effect: pi0 = {pi0:.3g}, from p > {lam:g}"
+        panel.plot([lam, 1], [pi0, pi0], color=BLACK, linestyle="--", label=label)
     else:
         panel.axhline(1, color=BLACK, linestyle="--", label="uniform")
     canvas.label(panel, "p-value", "density", title)

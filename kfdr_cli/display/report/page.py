@@ -3,6 +3,7 @@
 import base64
 import math
 import re
+from decimal import Decimal
 from importlib.resources import files
 from typing import Any
 
@@ -11,15 +12,17 @@ import jinja2
 from kfdr_cli.display import wording
 from kfdr_cli.display.figures.canvas import render
 from kfdr_cli.display.figures.diagnosis import separate_figures
-from kfdr_cli.display.report import prose
-from kfdr_cli.display.report.prose import methods_text
+from kfdr_cli.display.report import opening
+from kfdr_cli.display.report.methods_text import methods_text
 from kfdr_cli.errors import printable
 from kfdr_cli.results.discoveries import new_names
 from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.results.resampling import describe_matrix
+from kfdr_cli.tables.columns.names import is_adjusted, names_p
 
 MOST_FAMILIES, MOST_COLUMNS, LONGEST_CELL, LONGEST_COMMAND = 200, 30, 80, 20_000
 MOST_DISCOVERIES = 500
+NUMBER = re.compile(r"\d{0,9}(?:\d|(?P<mark>[.,])\d+)(?:[eE][-+]?\d{1,6})?")
 LONG_NUMBER = re.compile(r"-?(?=[\d.]{14})\d+\.\d+([eE][-+]?[012]?\d\d?)?")  # that a float holds
 PLAINER = {"Rejected": "Found", "Plain BH rejects": "Found by BH"}  # than the terminal's labels
 
@@ -30,14 +33,19 @@ def _cell(value: Any, longest: int = LONGEST_CELL) -> str:
     if isinstance(value, int):
         return str(value)
     if value is None or isinstance(value, float):
-        return "NA" if value is None or math.isnan(value) else f"{value:.4g}"
+        return "NA" if value is None or math.isnan(value) else f"{value:.3g}"
     return value if len(value) <= longest else value[:longest] + "..."
 
 
-def _shortened(value: Any) -> Any:
-    """R and Python write 15 digits or more, which push the result off the page."""
-    is_long = isinstance(value, str) and LONG_NUMBER.fullmatch(value)
-    return f"{float(value):.6g}" if is_long else value
+def _rounded(value: Any, holds_p: bool) -> Any:
+    """Rounds a p-value to three digits, and another number with 14 or more to six."""
+    if not isinstance(value, str):
+        return value
+    if holds_p and (found := NUMBER.fullmatch(value)):
+        number = Decimal(value.replace(",", "."))  # which may be too small for a float
+        text = f"{float(number):.3g}" if float(number) > 1e-300 or not number else f"{number:.3g}"
+        return text.replace(".", found["mark"] or ".")
+    return f"{float(value):.6g}" if LONG_NUMBER.fullmatch(value) else value
 
 
 def _top_rows(outcome: Outcome, prefix: str) -> list[list[str]]:
@@ -58,10 +66,9 @@ def _top_rows(outcome: Outcome, prefix: str) -> list[list[str]]:
         return []
     own = [i for i in range(first_new) if i < MOST_COLUMNS or names[i] in tested]
     shown = [*own[: 2 * MOST_COLUMNS], *range(first_new, first_new + new)]
-    return [
-        [_cell(row[i] if names[i] in tested else _shortened(row[i])) for i in shown]
-        for row in (names, *rows)
-    ]
+    holds_p = [name in tested or names_p(name) or is_adjusted(name) for name in names]
+    body = [[_cell(_rounded(row[i], holds_p[i])) for i in shown] for row in rows]
+    return [[_cell(names[i]) for i in shown], *body]
 
 
 def report_page(outcome: Outcome, command: str, prefix: str) -> bytes:
@@ -80,9 +87,9 @@ def report_page(outcome: Outcome, command: str, prefix: str) -> bytes:
     return template.render(
         summary=summary,
         nouns=wording.nouns_of(summary),
-        headline=prose.headline(summary),
-        found=prose.what_was_found(summary),
-        claims=prose.what_may_be_claimed(summary),
+        headline=opening.headline(summary),
+        found=opening.what_was_found(summary),
+        claims=opening.what_may_be_claimed(summary),
         source=wording.source(summary),
         numbers=[(PLAINER.get(label, label), *rest) for label, *rest in wording.figures(summary)],
         remarks=wording.remarks(summary),

@@ -5,6 +5,15 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from kfdr_cli.errors import DataError, KfdrError, UsageError, flag, quoted
+from kfdr_cli.stats.procedures.citations import (
+    BH_1995,
+    BY_2001,
+    GR_2007,
+    LR_2005,
+    PAPER,
+    WY_1993,
+    Citation,
+)
 from kfdr_cli.stats.procedures.counting import Counting
 
 if TYPE_CHECKING:
@@ -40,44 +49,6 @@ EXCHANGEABLE = Assumption(
     "the null tests are exchangeable between the groups",
     "if the features with no effect are exchangeable between the groups, and each is tested on its "
     "own values alone",
-)
-
-
-class Citation(NamedTuple):
-    in_text: str
-    in_full: str
-
-
-PAPER = Citation(
-    "Sarkar and Guo, 2009",
-    "Sarkar, S. K. and Guo, W. (2009). On a generalized false discovery rate. Annals of "
-    "Statistics 37. arXiv:0906.3091.",
-)
-BH_1995 = Citation(
-    "Benjamini and Hochberg, 1995",
-    "Benjamini, Y. and Hochberg, Y. (1995). Controlling the false discovery rate: a practical and "
-    "powerful approach to multiple testing. Journal of the Royal Statistical Society B 57, "
-    "289-300.",
-)
-BY_2001 = Citation(
-    "Benjamini and Yekutieli, 2001",
-    "Benjamini, Y. and Yekutieli, D. (2001). The control of the false discovery rate in multiple "
-    "testing under dependency. Annals of Statistics 29, 1165-1188.",
-)
-LR_2005 = Citation(
-    "Lehmann and Romano, 2005",
-    "Lehmann, E. L. and Romano, J. P. (2005). Generalizations of the familywise error rate. "
-    "Annals of Statistics 33, 1138-1154.",
-)
-GR_2007 = Citation(
-    "Guo and Romano, 2007",
-    "Guo, W. and Romano, J. P. (2007). A generalized Sidak-Holm procedure and control of "
-    "generalized error rates under independence. Statistical Applications in Genetics and "
-    "Molecular Biology 6.",
-)
-WY_1993 = Citation(
-    "Westfall and Young, 1993",
-    "Westfall, P. H. and Young, S. S. (1993). Resampling-Based Multiple Testing. Wiley.",
 )
 
 
@@ -118,15 +89,16 @@ METHODS = {method.name: method for method in (
     Method("sarkar-guo-adaptive", "k-FDR", INDEPENDENCE, "up",
            "k-FDR Procedure 2", PAPER, ("orange", "-", "s"), ("proc2",), adaptive=True),
     Method("sarkar-guo-plugin", "k-FDR", INDEPENDENCE, "up",
-           "the procedure sarkar-guo-plugin", PAPER, ("sky", ":", "x"), adaptive=True),
+           "the adaptive k-FDR procedure (4.7)", PAPER, ("sky", ":", "x"), adaptive=True),
     Method("oracle", "k-FDR", KNOWN_N0, "up",
-           "the procedure oracle", PAPER, ("black", "--", "*")),
+           "the oracle k-FDR procedure (5.4)", PAPER, ("black", "--", "*")),
     Method("sarkar-kfdr", "k-FDR", INDEPENDENCE, "up",
-           "the procedure sarkar-kfdr", PAPER, ("green", "-.", "^")),
+           "Sarkar's k-FDR procedure, as given in (5.3)", PAPER, ("green", "-.", "^")),
     Method("sarkar-kfwer", "k-FWER", INDEPENDENCE, "up",
-           "the procedure sarkar-kfwer", PAPER, ("red", "--", "v")),
+           "Sarkar's k-FWER procedure, as given in (5.2)", PAPER, ("red", "--", "v")),
     Method("hochberg", "k-FWER", SOME_POSITIVE, "up",
-           "the procedure hochberg", PAPER, ("pink", "-.", "D"), ("simes-hochberg",)),
+           "the generalized Hochberg procedure, as given in (5.1)",
+           PAPER, ("pink", "-.", "D"), ("simes-hochberg",)),
     Method("bh", "k-FDR", PRDS, "up",
            "the Benjamini-Hochberg procedure", BH_1995, ("grey", "--", "<"), ("fdr", "fdr_bh")),
     Method("by", "k-FDR", NOTHING, "up",
@@ -138,14 +110,13 @@ METHODS = {method.name: method for method in (
     Method("guo-romano", "k-FWER", INDEPENDENCE, "down",
            "the generalized Sidak-Holm procedure", GR_2007, ("black", ":", "X"), ("holm-sidak",)),
     Method("sarkar-guo-resampled", "k-FDR", LIKE_THE_DRAWS, "up",
-           "sarkar-guo-resampled, kfdr's own variant, for correlated tests, of k-FDR Procedure 1",
+           "a form, for correlated tests, of k-FDR Procedure 1",
            PAPER, ("black", "-", "p"), ("resampled",), needs_draws=True),
     Method("westfall-young", "k-FWER", EXCHANGEABLE, "single",
            "a single-step permutation procedure", WY_1993, ("red", ":", "h"), needs_draws=True),
     Method("sarkar-guo-robust", "k-FDR", LIKE_REAL_GENES, "up",
-           "sarkar-guo-robust, which estimates the share of true nulls and is kfdr's own variant, "
-           "for correlated tests, of procedure (4.7)", PAPER, ("red", "-", "d"),
-           ("robust",), may_use_draws=True, own_lam=0.05),
+           "a form, for correlated tests, of the adaptive k-FDR procedure (4.7)",
+           PAPER, ("red", "-", "d"), ("robust",), may_use_draws=True, own_lam=0.05),
 )}  # fmt: skip
 USUAL_LAM = 0.5
 SARKAR_GUO, ROBUST = METHODS["sarkar-guo"], METHODS["sarkar-guo-robust"]

@@ -14,10 +14,10 @@ MOST_WORKERS = 8
 
 
 class Progress:
-    """Told how far a job has come. This one keeps it to itself."""
+    """Hears how far a job has come. This one keeps it to itself."""
 
     def start(self, stage: str, total: float) -> None:
-        """A stage begins, and the one before it is over."""
+        """Begins a stage, and ends the one before it."""
 
     def advance(self, amount: float) -> None:
         """Another `amount` of the stage's total is done."""
@@ -30,7 +30,7 @@ class Runtime:
     block_size: int = 1 << 22
 
     def map(self, function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
-        """Like `map`, on the threads, in order, and only a few items ahead of the consumer."""
+        """Works as `map` does, on the threads, in order, and only a few items ahead."""
         rest = iter(items)
         first = list(islice(rest, 2 if self.threads > 1 else 0))
         alone, items = len(first) < 2, chain(iter(first), rest)
@@ -54,7 +54,7 @@ class Runtime:
             pool.shutdown(cancel_futures=True)
 
     def stage(self, name: str, total: float) -> Callable[..., Iterator[Any]]:
-        """`map` for one stage of the work, whose batches have lengths that add up to `total`."""
+        """Gives a `map` that shows its progress, over batches whose lengths add up to `total`."""
 
         def counted(batches: Iterable[Any]) -> Iterator[Any]:
             self.progress.start(name, total)

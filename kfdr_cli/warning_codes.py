@@ -103,7 +103,7 @@ _found: ContextVar[list[Notice]] = ContextVar("warnings")
 
 @contextmanager
 def gathering() -> Iterator[None]:
-    """Inside another, it keeps its warnings to itself."""
+    """Gathers the warnings of a block. Inside another, it keeps them to itself."""
     token = _found.set([])
     try:
         yield
@@ -112,7 +112,7 @@ def gathering() -> Iterator[None]:
 
 
 def warn(code: Code, message: str) -> None:
-    """From the thread that runs the job, not from its workers."""
+    """Records a warning. Call it from the thread that runs the job, not from its workers."""
     _found.get().append(Notice(code, message))
 
 

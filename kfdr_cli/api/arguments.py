@@ -91,7 +91,7 @@ def delivered(summary: Summary) -> Summary:
 
 
 def index_of(values: Any) -> Any:
-    """None unless they are a Series or a DataFrame. pandas is imported only by those who use it."""
+    """Gives the index of a Series or DataFrame, or else None, without importing pandas."""
     pandas = sys.modules.get("pandas")
     return values.index if pandas and isinstance(values, pandas.Series | pandas.DataFrame) else None
 
@@ -105,7 +105,7 @@ def kind_of_table(value: Any) -> str | None:
 
 
 def as_pandas(value: Any) -> Any:
-    """A table of any library. What is no table stays as it is."""
+    """Converts a Polars or Arrow table to pandas, and leaves anything else as it is."""
     return value if kind_of_table(value) in (None, "pandas") else value.to_pandas()
 
 
@@ -147,7 +147,7 @@ def read_vector(p: Any, options: TableOptions, name: str = "p") -> tuple[Floats,
 
 
 def as_frame(label: str, names: Iterable[Any], columns: Sequence[Any]) -> "Frame":
-    """Of pandas columns or indexes. Each is converted only when, and as far as, it is read."""
+    """Makes a Frame of pandas columns, each of which is converted only as far as it is read."""
     import pandas
     import pyarrow as pa
 

@@ -29,7 +29,7 @@ NO_MATCH = (
 
 
 def _ids_first(matrix: Any, p: Any) -> Any:
-    """A DataFrame as a file would hold it. Without ids on both sides, its rows are numbered."""
+    """Gives the matrix's ids and then its columns. Without ids on both sides, rows are numbered."""
     import pandas
 
     if np.ndim(matrix) != 2:
@@ -47,7 +47,10 @@ def _ids_first(matrix: Any, p: Any) -> Any:
 def draws_for(
     source: DrawSource, p: Floats, given: Any, depth: int, options: TableOptions
 ) -> Resampling:
-    """`p` has NaN where there is no test. `given` is the vector or frame that it came from."""
+    """Makes the draws for these p-values.
+
+    `p` has NaN where there is no test. `given` is the vector or frame that it came from.
+    """
 
     def draw(depth: int) -> Resampling:
         if source.permuted is None:

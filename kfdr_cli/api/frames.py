@@ -46,7 +46,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def _as_source(frame: Any) -> tuple[Source, list[Hashable]]:
-    """With its columns' labels. The named levels of an index follow them, for `by` and `where`."""
+    """Gives a table as a Source, with the labels of its columns and of its index's named levels."""
     from kfdr_cli.tables.arrow_table import Frame
 
     kind = kind_of_table(frame)
@@ -75,7 +75,7 @@ def _as_source(frame: Any) -> tuple[Source, list[Hashable]]:
 
 
 def _by_number(wanted: Sequence[Hashable], labels: list[Hashable]) -> str:
-    """A label goes by its column's number, since it may be a number itself, or hold a comma."""
+    """Spells labels as column numbers, since a label may be a number itself, or hold a comma."""
     if unknown := [one for one in wanted if not isinstance(one, str) and one not in labels]:
         raise DataError(f"the DataFrame has no column {unknown[0]!r}")
     return ",".join(str(labels.index(one) + 1 if labels.count(one) == 1 else one) for one in wanted)
@@ -172,7 +172,7 @@ def annotate(
     draws: int = 2000,
     seed: int = 0,
 ) -> AnyTable:
-    """`kfdr adjust` for a pandas, Polars or Arrow table: a copy with `kfdr_padj` and `kfdr_reject`.
+    """Gives a copy of a pandas, Polars or Arrow table, with `kfdr_padj` and `kfdr_reject` added.
 
     The p-value column and its scale are found as the command finds them, unless `column` and
     `scale` say. `by` makes a family of each value of a column, `columns` tests several columns,
@@ -237,7 +237,7 @@ def compare(
     draws: int = 2000,
     seed: int = 0,
 ) -> "pd.DataFrame":
-    """`kfdr compare` for one family of p-values: the discoveries of each method at each k.
+    """Gives a table of how many of these p-values each method finds at each k.
 
     `methods` may be "all". The defaults are the command's, and the rest is as in `adjust`. The
     `expected_false` of robust rests on its own pi0, so it cannot be compared with the others.

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 
 def _label(value: Any) -> str:
-    """As a sheet would spell it. One missing value turns a Series of 0 and 1 into floats."""
+    """Spells a label as a sheet would. One missing value turns a Series of 0 and 1 into floats."""
     return str(int(value) if isinstance(value, float) and value.is_integer() else value)
 
 
@@ -68,7 +68,7 @@ def permute(
     null: str = "pooled",
     prefix: str = "kfdr",
 ) -> "pd.DataFrame":
-    """`kfdr permute` for a DataFrame of features by samples, on its index.
+    """Gives the permutation p-value of each row of a DataFrame of features by samples.
 
     `groups`, and `block` if given, map each sample's name to its label. With any of `k`, `method`,
     `alpha` and `lam` the p-values are adjusted too, and the summary is in `.attrs["kfdr"]`.

@@ -42,7 +42,7 @@ class Stopped(KeyboardInterrupt):
 
 
 def _wrapped(message: str) -> str:
-    """A terminal would break its lines inside a word. Elsewhere an error stays one line."""
+    """Wraps an error between words for a terminal. Elsewhere it stays one line."""
     if not sys.stderr.isatty():
         return message
     width = shutil.get_terminal_size().columns

@@ -15,7 +15,7 @@ AVX512 = "AVX512F AVX512CD AVX512_SKX AVX512_CLX AVX512_CNL X86_V4 AVX512_ICL AV
 
 
 def _sorts_slowly_with_avx512() -> bool:
-    """On AMD's Zen 4, NumPy's AVX-512 sort takes four times as long as its AVX2 sort."""
+    """Whether this is AMD's Zen 4, where NumPy's AVX-512 sort is four times slower than AVX2."""
     with suppress(OSError), open("/proc/cpuinfo") as file:
         if re.search(r"AuthenticAMD\ncpu family\s*: 25\n", file.read(200)):
             # A NumPy built for this very machine may refuse to do without; PyPI's never does.
@@ -25,7 +25,7 @@ def _sorts_slowly_with_avx512() -> bool:
 
 
 class _WithoutPandas:
-    """No command needs pandas, but pyarrow imports it if it can.
+    """Keeps pandas from being imported: no command needs it, but pyarrow imports it if it can.
 
     Without this, the benchmark's Parquet job takes 13% longer, and 36 MB more.
     """
@@ -61,7 +61,7 @@ def _quota_in(folder: Path) -> float:
 
 
 def _quotas() -> Iterator[float]:
-    """In cores: of this process's cgroup, and of every one above it."""
+    """Gives the CPU quota, in cores, of this process's cgroup and of every one above it."""
     with suppress(OSError, ValueError):
         for line in MEMBERSHIP.read_text().splitlines():
             _, controllers, path = line.split(":", 2)
@@ -71,7 +71,7 @@ def _quotas() -> Iterator[float]:
 
 
 def usable_cores() -> int:
-    """Those that it may run on, within its cgroup's CPU quota."""
+    """Counts the cores that the process may run on, within its cgroup's CPU quota."""
     cores = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )

@@ -167,7 +167,10 @@ class Session:
         view: "Callable[[ResultTable], list[View]] | None" = None,
         conclusion: str = "",
     ) -> None:
-        """A view includes the report's caption and conclusion; else they go to stderr."""
+        """Writes a small table.
+
+        Its caption and conclusion are in the view, or else go to stderr.
+        """
         from kfdr_cli.display import grids, text
         from kfdr_cli.store.compression import split_suffix
         from kfdr_cli.tables.file_names import warn_on_name
@@ -209,5 +212,5 @@ def session(*names: str, **changes: dict[str, Any]) -> flags.Decorator:
 
 
 def reporting(*names: str) -> flags.Decorator:
-    """For a command whose result is a small table."""
+    """Gives a command whose result is a small table -o, -q, --format and these other options."""
     return session("style", *names, style={"default": "auto"})

@@ -14,7 +14,7 @@ from kfdr_cli.warning_codes import Notice
 
 
 def say(paragraph: Paragraph) -> None:
-    """Only a terminal gets styles and line breaks."""
+    """Prints a paragraph on standard error. Only a terminal gets styles and line breaks."""
     styled, indent = [(printable(text), style) for text, style in paragraph.parts], paragraph.indent
     if sys.stderr.isatty():
         from rich.console import Console
@@ -45,7 +45,7 @@ PATIENCE = 0.7  # seconds
 
 
 class Bar(Progress):
-    """It appears once a run has proved to be long."""
+    """A progress bar, which appears once a run has proved to be long."""
 
     def __init__(self, hidden_stage: str | None = None) -> None:
         """`hidden_stage` is one whose output may appear on the terminal."""

@@ -57,7 +57,7 @@ def _cell(value: Any, exact: bool, sep: str) -> str:
 
 
 def _column(values: Sequence[Any], exact: bool, sep: str) -> Sequence[str]:
-    """`_cell` of each value. A column of floats, or of text that needs no quotes, goes at once."""
+    """Spells a column as `_cell` would, but all at once if it has floats or plain text."""
     kinds = set(map(type, values))
     if kinds == {float}:
         return _floats(values, exact)
@@ -136,7 +136,7 @@ def _flat(summary: Summary) -> list[dict[str, Any]]:
 
 
 def _no_formula(value: Any) -> Any:
-    """A spreadsheet runs a cell such as =1+1, unless an apostrophe marks it as text."""
+    """Marks text such as =1+1 with an apostrophe, or a spreadsheet would run it."""
     is_formula = isinstance(value, str) and re.match(r"[=@]|[-+](?![\d.]*$)", value)
     return f"'{value}" if is_formula else value
 

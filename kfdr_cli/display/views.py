@@ -23,7 +23,7 @@ def compare(result: ResultTable) -> list[View]:
 
 
 def hedenfalk(result: ResultTable) -> list[View]:
-    """With a row for each k, so that five methods fit in 80 columns."""
+    """Lays out Table 1 with a row for each k, so that five methods fit in 80 columns."""
     records = result.records()
     published = any(record["paper"] is not None for record in records)
 
@@ -48,7 +48,7 @@ def hedenfalk(result: ResultTable) -> list[View]:
 
 
 def _safe_alpha(alpha: float | None, asked_for: float) -> str:
-    """Rounded down. More than was asked for would be safe only when nothing is real."""
+    """Spells a calibrated alpha, rounded down and at most the one that was asked for."""
     if alpha is None:
         return "NA"
     return f"{Context(3, ROUND_FLOOR).plus(Decimal(repr(min(alpha, asked_for)))):g}"

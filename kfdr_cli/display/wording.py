@@ -242,7 +242,7 @@ def on_counting(option: str, subject: str = "The guarantee counts") -> str:
 
 
 def _way_to_more(summary: Summary) -> str:
-    """For a run by the default method on one whole family."""
+    """Advises how to find more, after a run by the default method on one whole family."""
     if (own := summary["own_column"]) and own["n_rejected"] >= summary["bh_rejected"]:
         return f"For more discoveries on a table like this, use -m robust {own['where']}."
     k_adds_nothing = summary["k"] == 1 or summary["n_rejected"] <= 1.02 * summary["bh_rejected"]

@@ -45,7 +45,7 @@ def adjust_sorted(
     hits_only: bool = False,
     effects: Effects | None = None,
 ) -> tuple[list[Piece], Outcome]:
-    """One family, wherever its p-values came from."""
+    """Adjusts one family of sorted p-values, and gives its step function and its summary."""
     procedure = replace(procedure, draws=drawn.draws)
     family = Family(procedure, p, n_tests)
     pieces, counts = list(family.pieces(hits_only)), family.counts()
@@ -114,7 +114,7 @@ def adjust_tables(
     runtime: Runtime,
     source: DrawSource = DrawSource(),
 ) -> Outcome:
-    """With no `output`, the table is not written."""
+    """Adjusts these tables as one family, and writes them to `output` unless that is None."""
     reader = open_reader(paths, options, runtime)
     if output is not None:
         reader.check_output(output, annotation)

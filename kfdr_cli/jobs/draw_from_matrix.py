@@ -57,7 +57,7 @@ def _turned(table: WholeTable, runtime: Runtime) -> Matrix:
 
 
 def _may_be_samples(table: WholeTable) -> list[int]:
-    """By their names, in the order of those, so that the order in the file changes no draw."""
+    """Picks the columns that may be samples, sorted by name so that their order changes no draw."""
     numeric = [
         i
         for i in numeric_columns(table, ids=None)
@@ -96,7 +96,10 @@ def _judged(matrix: Matrix, kept: Bools) -> Bools:
 def find_samples(
     source: Source, ids: dict[int, list[str]], runtime: Runtime
 ) -> tuple[Matrix, dict[str, Any]]:
-    """`ids` has the first cells of the table's columns. Also gives the summary's keys."""
+    """Reads a matrix that has no sheet, and gives the summary's keys.
+
+    `ids` are the table's cells.
+    """
     table = open_whole(source, TableOptions(), ANY_COLUMN)
     if _has_samples_in_rows(table, ids):
         return _turned(table, runtime), {"samples_in": "rows"}
@@ -199,7 +202,7 @@ def _id_columns(ids: TableIds, matrix: Matrix) -> IdColumns:
 
 
 def _check_unmatched(tests: list[tuple[str, float]], unmatched: set[str], label: str) -> None:
-    """A gene with no reads has p = 1. It cannot be rejected, so it does not count."""
+    """Warns of tests that the matrix lacks, or refuses many. Those with p = 1 do not count."""
     counting = [name for name, p in tests if p < ALMOST_ONE]
     ids = [name for name in counting if name in unmatched]
     if not ids:
@@ -219,7 +222,7 @@ def _check_unmatched(tests: list[tuple[str, float]], unmatched: set[str], label:
 
 
 def _on_log_scale(matrix: Matrix) -> tuple[Bools, str]:
-    """It changes the matrix. Gives the rows that can be drawn from, and the scale in words."""
+    """Takes logarithms in place if needed. Gives the usable rows, and the scale in words."""
     features, values = matrix.features(), matrix.values
     usable, own = features & varies(values), values if features.all() else values[features]
     if looks_like_counts(own):

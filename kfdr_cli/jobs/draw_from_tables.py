@@ -64,7 +64,7 @@ class Shuffles:
 
 
 def read_p_values(reader: Reader) -> Floats:
-    """In the order of the rows; NaN where there is no test."""
+    """Gives the p-values in the order of the rows, with NaN where there is no test."""
     return np.concatenate([np.empty(0), *(batch.p for batch in reader.scan())])
 
 

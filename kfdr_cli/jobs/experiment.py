@@ -98,7 +98,7 @@ def _preprocess(matrix: Matrix, design: Design, pipeline: Pipeline) -> tuple[Int
 
 
 def _varies(values: Floats, blocks: tuple[int, ...] | None, least: float) -> Bools:
-    """Within some block, and with no value missing."""
+    """Which rows have no missing value, and vary within some block."""
     groups = [slice(None)] if blocks is None else [np.equal(blocks, one) for one in set(blocks)]
     return np.max([np.ptp(values[:, own], axis=1) for own in groups], axis=0) > least
 

@@ -81,7 +81,7 @@ def read_family(
     source: DrawSource = DrawSource(),
     depth: int = 0,
 ) -> SortedFamily:
-    """`lam` is given if the p-values above it will estimate the share of true nulls."""
+    """Reads and checks a family. `lam` is given if it will estimate the share of true nulls."""
     reader = open_reader(paths, options, runtime)
     if options.counting.grouped:
         return _family_of_groups(reader, lam, runtime)

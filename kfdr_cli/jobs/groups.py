@@ -85,7 +85,7 @@ def cells_of(
 
 
 def listing_of(found: Discoveries, steps: Steps, summary: Summary, supporting: Ints) -> Listing:
-    """`supporting` counts the rows of each discovered unit. Loci count those of their spans."""
+    """Makes the table's new columns. `supporting` counts the rows of each discovered unit."""
     padj, spans = decode(steps.codes_of(found.groups.scores(found.counting))), found.groups.spans
     return Listing(found, found.new_columns(summary, padj, spans.rows if spans else supporting))
 

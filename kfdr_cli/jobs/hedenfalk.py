@@ -44,7 +44,7 @@ def load(path: str, pipeline: Pipeline) -> Experiment:
 
 
 def gene_table(experiment: Experiment, results: Floats) -> ResultTable:
-    """`row` counts the genes of the file from 1."""
+    """Gives each gene's t and p-value. `row` counts the genes of the file from 1."""
     rows = [
         (i + 1, *experiment.matrix.annotations[i], t, p)
         for i, (_, t, p) in zip(experiment.kept.tolist(), results.tolist(), strict=True)

@@ -113,7 +113,7 @@ def _check_counted_alike(paths: Sequence[str], shards: Sequence[Shard]) -> None:
 
 
 def _check_apart(paths: Sequence[str], scans: Sequence[Scan]) -> None:
-    """A locus or unit is scored within one shard, so a part of it elsewhere would count anew."""
+    """Refuses a chromosome or unit that lies in two shards, where each part would count anew."""
     found_in: dict[str, str] = {}
     for path, scan in zip(paths, scans, strict=True):
         what = (
@@ -143,7 +143,7 @@ def _all_groups(scans: Sequence[Scan]) -> Scored:
 
 
 def _places(scans: Sequence[Scan], found: Discoveries) -> list[tuple[int, int]]:
-    """For each discovery, its shard and its place among the groups of that."""
+    """Gives each discovery's shard, and its place among the groups of that shard."""
     starts = np.cumsum([0, *(scan.groups.sizes.size for scan in scans)])
     shards = starts.searchsorted(found.which, "right") - 1
     return list(zip(shards.tolist(), (found.which - starts[shards]).tolist(), strict=True))
@@ -168,7 +168,7 @@ def _spelled_p(key: float) -> str:
 
 
 def _listing(scans: Sequence[Scan], found: Discoveries, steps: Steps, summary: Summary) -> Listing:
-    """A scan has no cells, so the lead's place or unit and its p-value stand in for them."""
+    """Makes the table of discoveries, with each lead's place and p-value in place of its cells."""
     supporting = np.ones(found.which.size, np.int64)
     if spans := found.groups.spans:
         header = ["chromosome", "position"]

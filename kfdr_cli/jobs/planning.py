@@ -34,7 +34,7 @@ def figure_1_rules(alpha: float) -> list[Rule]:
 
 
 def critical_table(rules: Sequence[Rule], top: int | None) -> ResultTable:
-    """Its rows are made as they are written, so n may be as large as you can wait for."""
+    """Gives the critical values as rows that are made while they are written, so n may be huge."""
 
     def rows() -> Iterator[tuple[Any, ...]]:
         for rule in rules:

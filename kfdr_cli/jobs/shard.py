@@ -57,7 +57,7 @@ def scan(path: str, options: TableOptions, output: Output, runtime: Runtime) -> 
 
 
 def _pinned(shard: Shard) -> TableOptions:
-    """A scan's flags, with what its kfdr found out by itself: this one might choose otherwise."""
+    """Gives a scan's options, with the column and the like that its kfdr chose by itself."""
     reading = shard.reading
     return replace(
         shard.options,
@@ -97,7 +97,7 @@ def _find_shard(
 
 
 def _cells_of_rows(family: FamilyFile, p: Runs) -> tuple[NewCells, int]:
-    """With the number of those that are rejected."""
+    """Gives the new cells of a shard's rows, and how many of those are rejected."""
     pieces, threshold = family.pieces(), family.summary["p_threshold"]
     if family.most_steps > p.size:  # memory then follows the shard, not the family
         own = np.concatenate([np.empty(0), *(chunk for _, chunk in p.chunks())])

@@ -52,7 +52,7 @@ class ColumnName(Kind):
 
 
 class ColumnNames(ColumnName):
-    """Several, with commas between them. Which commas belong to a name, only the table shows."""
+    """Several columns, with commas. Only the table shows which commas belong to a name."""
 
 
 @dataclass(frozen=True)

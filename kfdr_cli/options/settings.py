@@ -144,7 +144,7 @@ class Annotation:
         return [f"{self.prefix}_padj", f"{self.prefix}_reject"]
 
     def names_for(self, columns: list[str], grouped: bool) -> list[str]:
-        """With --columns, each has its own two. Loci and units have a third."""
+        """Names the new columns: two for each of --columns, or three for loci and units."""
         if grouped:
             return [*self.names, f"{self.prefix}_unit"]
         return [f"{name}_{column}" for column in columns for name in self.names] or self.names
@@ -267,7 +267,7 @@ class MethodOptions(Levels):
         shown="sarkar-guo; resampled if there are draws", flags="-m --method")
 
     def procedure(self, draws: str | None = None, counting: Counting = Counting()) -> Procedure:
-        """`draws` is the flag that gives them, if one does."""
+        """Gives the method with its settings. `draws` is the flag that gives draws, if one does."""
         method = self.method or (known.RESAMPLED if draws else known.SARKAR_GUO)
         known.check_usable([method], draws, counting)
         return Procedure(method, self.k, self.alpha, self.lam, self.n0)

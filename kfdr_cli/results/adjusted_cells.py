@@ -51,7 +51,7 @@ def _spelled(codes: Ints, last_rejected: int, sep: bytes, mark: bytes) -> Texts:
 
 
 class CellsByTest(NewCells):
-    """For many families. A test's key is its code, which is read from the buckets."""
+    """The new cells of many families. A test's key is its code, read from the buckets."""
 
     def __init__(self, buckets: Buckets, alpha: float, threshold: float | None) -> None:
         self.largest_rejected = threshold or 0.0
@@ -76,7 +76,7 @@ class CellsByTest(NewCells):
 
 
 class CellsByStep(NewCells):
-    """For one family. A test's key is the position of its step."""
+    """The new cells of one family. A test's key is the position of its step."""
 
     def __init__(self, steps: Steps, alpha: float, threshold: float | None, tests: int) -> None:
         self.largest_rejected = threshold or 0.0
@@ -112,7 +112,7 @@ class CellsByStep(NewCells):
 
 
 class CellsByRow(NewCells):
-    """For loci and units, where few rows have a result. The key of all the others is 0."""
+    """The new cells of loci and units, where few rows have a result. The others have key 0."""
 
     def __init__(
         self, rows: Ints, codes: Ints, units: Ints, alpha: float, largest_rejected: float

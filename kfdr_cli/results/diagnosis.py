@@ -41,7 +41,7 @@ class Choices:
 
 
 class Variants(NamedTuple):
-    """Those that take part in loci."""
+    """The variants that take part in loci."""
 
     names: list[str]  # of the chromosomes
     chromosomes: Ints
@@ -165,7 +165,7 @@ def choices_of(p: Ranked, n: int, procedure: Procedure) -> Choices:
 def diagnose(
     p: Ranked, n: int, histogram: Histogram, choices: Choices | None, of_groups: bool = False
 ) -> Diagnosis:
-    """Of one or more p-values."""
+    """Gathers the numbers for the figures of one or more p-values."""
     if choices and not of_groups:  # their ranks include that of the cut
         ranks, sorted_p = choices.ranks, choices.sorted_p
     else:
@@ -194,7 +194,7 @@ def in_natural_order(names: Collection[str]) -> list[str]:
 
 
 def manhattan(variants: Variants, lengths: dict[str, int], listing: Listing) -> Manhattan:
-    """`lengths` are those of the chromosomes. Of points on one spot, only one is kept."""
+    """Places the variants on chromosomes of these lengths. Of points on one spot, one is kept."""
     names = in_natural_order(lengths)
     edges = np.cumsum([0.0, *(lengths[name] + 1 for name in names)])
     starts = dict(zip(names, edges.tolist(), strict=False))

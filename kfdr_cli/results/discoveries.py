@@ -60,7 +60,7 @@ class Discoveries:
         return None if self.real is None else int(self.real.max(initial=0))
 
     def capped(self, expected_false: float | None) -> float | None:
-        """No more are expected to be false than the bound leaves room for."""
+        """Lowers the expected number of false ones to what the bound leaves room for."""
         room = self.which.size - (self.real_at_least or 0)
         return expected_false and min(expected_false, float(room))
 
@@ -75,7 +75,7 @@ class Discoveries:
     def new_columns(
         self, summary: dict[str, Any], padj: Floats, rows: Ints
     ) -> dict[str, Sequence[Any]]:
-        """By the names of NEW_COLUMNS, with None for NA. `rows` counts the rows of each."""
+        """Gives the columns of NEW_COLUMNS, with None for NA. `rows` counts the rows of each."""
         count, spans = self.which.size, self.groups.spans
         found_by = np.full(count, f"k={summary['k']}", object)
         found_by[: summary["n_at_k_1"]] = "k=1"

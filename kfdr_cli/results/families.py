@@ -15,7 +15,7 @@ from kfdr_cli.stats.procedures.methods import Procedure
 
 @dataclass(frozen=True)
 class Families:
-    """It reads as the list under the summary's key `families`."""
+    """The families of a run, which read as the list under the summary's key `families`."""
 
     procedure: Procedure
     by: str

@@ -21,7 +21,7 @@ from kfdr_cli.warning_codes import Code, warn
 
 
 def warn_on_spread(x: Floats, sizes: dict[str, int]) -> None:
-    """`sizes` are those of the two groups, whose columns follow each other."""
+    """Warns if one group varies much more. `sizes` are of the two groups, in column order."""
     (first, n_a), (second, _) = sizes.items()
     if ratio := spread_ratio(x, n_a):
         wide, narrow = (first, second) if ratio > 1 else (second, first)
@@ -36,7 +36,7 @@ def warn_on_spread(x: Floats, sizes: dict[str, int]) -> None:
 
 
 def warn_on_unused_design(x: Floats, n_a: int, covariates: Sequence[Covariate]) -> None:
-    """With too few features for the data to tell, a name such as `batch` decides."""
+    """Warns of a covariate that was ignored. With few features, a name like `batch` decides."""
     for name, levels, is_named, crosses in covariates:
         share, chance = share_explained(x, n_a, np.array(levels))
         if not (is_named if len(x) < FEWEST_ROWS else explains_much(share, chance, is_named)):

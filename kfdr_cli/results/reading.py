@@ -72,7 +72,7 @@ class Reading:
         return (self.tally.rows - self.tally.excluded) * (len(self.columns) or 1) - self.observed
 
     def counting(self, n_tests: int | None) -> Counting:
-        """With the unit's columns as the table spells them."""
+        """Gives what is counted, with the unit's columns as the table spells them."""
         return Counting(self.unit, self.loci, weighted=bool(self.unit and n_tests))
 
     def describe(self) -> str:

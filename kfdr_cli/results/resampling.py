@@ -21,7 +21,7 @@ SOURCES = {
 
 @dataclass(frozen=True)
 class Resampling:
-    """With no draws, it may still describe a matrix."""
+    """The draws of a run, if it has any, and what was used of its matrix."""
 
     draws: Draws | None = None
     source: str | None = None  # a key of SOURCES
@@ -49,7 +49,7 @@ class Resampling:
         return {"draws": count, "draws_from": self.source, "seed": self.seed, "matrix": self.matrix}
 
     def caption(self) -> str:
-        """To be appended to one."""
+        """Describes the draws, in words to be appended to a caption."""
         if self.draws is None or self.source is None:
             return ""
         used = f" {describe_matrix(self.matrix)}" if self.matrix else ""

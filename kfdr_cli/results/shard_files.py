@@ -115,7 +115,7 @@ def _numbers_in(version: str) -> list[int]:
 
 @contextmanager
 def _understood(container: Container) -> Iterator[None]:
-    """Its checksum is right, so a file that makes no sense may just be from a later kfdr."""
+    """Turns a description that makes no sense into an error, which names a later kfdr as such."""
     try:
         yield
     except (KeyError, TypeError, ValueError, AttributeError, EOFError):
@@ -145,7 +145,7 @@ def write_scan(
     names: Sequence[str] = (),
     by_unit: tuple[Ints, Iterable[Floats]] | None = None,
 ) -> None:
-    """`by_unit` has where each unit's p-values start, and all of those."""
+    """Writes a scan. `by_unit` has where each unit's p-values start, and all of those."""
     arrays: Iterable[NDArray[Any]] = (chunk for _, chunk in runs.chunks())
     description = {"kfdr_version": __version__, **shard.to_json()}
     if groups:
@@ -210,7 +210,7 @@ def write_family(
     summary: Callable[[], Summary],
     discoveries: list[list[int]],
 ) -> None:
-    """`summary` is called once the pieces are written."""
+    """Writes a family file. `summary` is called once the pieces are written."""
     arrays = (part for p in pieces for part in (np.array([p.codes.size]), p.starts, p.codes))
 
     def describe() -> dict[str, Any]:

@@ -82,7 +82,7 @@ def summarise(
     found: Discoveries | None = None,
     at_k_1: int | None = None,
 ) -> Summary:
-    """With `families`, the `counts` are their totals. With `found`, they are of groups."""
+    """Raises the warnings on a result, and gives its summary. `counts` are totals over families."""
     drawn = drawn or Resampling()
     leads = found and found.among.sizes.size
     all_rows = counts.n_tests if leads is None else n_tests or reading.observed

@@ -66,8 +66,11 @@ def _sign_of_a_filter(reading: Reading, histogram: Histogram, adaptive: bool) ->
 
 
 def warn_on_each_family(families: Families) -> None:
-    """One filtered contrast hides among the others. Of thousands of families, such as the variants
-    of each gene, some are all small because of LD; so those are only looked at together."""
+    """Warns of one filtered contrast among the others.
+
+    Of thousands of families, such as the variants of each gene, some are all small because of LD;
+    so those are only looked at together.
+    """
     if was_warned(Code.LOOKS_FILTERED):
         return
     counts = families.counts
@@ -116,7 +119,7 @@ def _warn_on_shape(histogram: Histogram, low_count_filter: str | None) -> None:
 
 
 def warn_on_p_values(reading: Reading, histogram: Histogram, whole: bool, adaptive: bool) -> None:
-    """`whole` is false if the user has said that the table is only part of the family."""
+    """Raises the warnings on the p-values. `whole` is false if the user has added tests."""
     tally = reading.tally
     if tally.invalid:
         warn(
@@ -246,7 +249,7 @@ def warn_if_unproven(procedures: Sequence[Procedure]) -> None:
 
 
 def warn_on_k(k: int, tests: Ints, rejected: Ints, by_family: bool) -> None:
-    """With an entry of `tests` and `rejected` for each family."""
+    """Warns where k is large for a family. `tests` and `rejected` have an entry for each."""
     few = rejected[(rejected > 0) & (rejected < k)]
     if few.size:
         what = f"In {counted(few.size, 'family', 'families')} the" if by_family else f"The {few[0]}"
@@ -286,7 +289,7 @@ def _has_x_twice(lengths: dict[str, int]) -> bool:
 
 
 def warn_on_loci(reading: Reading, histogram: Histogram, whole: bool, found: Discoveries) -> None:
-    """`whole` is false if the user has said that the table is only part of the family."""
+    """Raises the warnings on a GWAS. `whole` is false if the user has added tests."""
     judged = whole and reading.genomic_control is None and not was_warned(Code.LOOKS_FILTERED)
     inflation = histogram.inflation() or 0
     if judged and is_inflated(inflation, histogram.size, found.among.sizes):
@@ -325,7 +328,7 @@ def warn_on_loci(reading: Reading, histogram: Histogram, whole: bool, found: Dis
 
 
 def warn_on_large_unit(procedure: Procedure, n: int, found: Discoveries) -> None:
-    """For units that are weighted by their size."""
+    """Warns of a weighted unit that has more rows than the guarantee allows for."""
     most, largest = largest_unit_allowed(procedure, n), int(found.among.sizes.max(initial=0))
     if most is not None and largest > most:
         noun = found.counting.nouns[0]

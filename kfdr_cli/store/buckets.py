@@ -76,7 +76,7 @@ class Buckets:
         return (self._slice(*stretch) for stretch in self._stretches(bucket))
 
     def whole(self, bucket: int) -> tuple[Floats, Ints, Ints]:
-        """Its p-values, their families' numbers, and their own numbers among all tests."""
+        """Gives a bucket's p-values, their families' numbers, and their numbers among all tests."""
         parts = [(np.empty(0), np.empty(0, np.int32), np.empty(0, np.int64))]
         for segment, start, size in self._stretches(bucket):
             part = self._slice(segment, start, size)
@@ -96,7 +96,7 @@ class Buckets:
         return results
 
     def results(self, start: int, count: int) -> Ints:
-        """Of these tests, in the order of their rows. From any thread."""
+        """Gives the results of these tests, in the order of their rows. Any thread may ask."""
         parts = [np.empty(0, np.int64)]
         while count:
             index = bisect_right(self._segments, start, key=lambda one: one.first_test) - 1

@@ -46,7 +46,7 @@ def write_container(
     arrays: Iterable[NDArray[Any]],
     describe: Callable[[], dict[str, Any]],
 ) -> None:
-    """`describe` is called once the arrays are written."""
+    """Writes a shard file. `describe` is called once the arrays are written."""
     checksum = 0
 
     def put(data: Any) -> None:
@@ -106,7 +106,7 @@ class Container:
         return DataError(f"{self.label} is cut short or corrupt; run `{self._form.command}` again")
 
     def read(self, offset: int, count: int, dtype: str) -> NDArray[Any]:
-        """`offset` counts bytes from the first array."""
+        """Reads an array. `offset` counts bytes from the first array."""
         with self._opener() as file:
             if _stamp(file) != self._stamp:
                 raise DataError(f"{self.label} changed while it was read; run again")

@@ -17,7 +17,7 @@ NUMBERED = re.compile(r"/(?:dev|proc/self)/fd/(\d+)")
 
 
 def _take_over_access(descriptor: int, old: os.stat_result) -> None:
-    """A file that replaces another is open to the same people, or else to fewer."""
+    """Opens a file that replaces another to the same people, or else to fewer."""
     mode = stat.S_IMODE(old.st_mode) & 0o777
     try:
         os.fchown(descriptor, -1, old.st_gid)
@@ -57,13 +57,13 @@ class Output(io.RawIOBase):
             raise DataError(f"cannot write {self.label}: {error.strerror}{remedy}") from None
 
     def status(self) -> os.stat_result | None:
-        """Of what is there now."""
+        """Gives the status of what is at the path now, if anything is."""
         with self._errors(), suppress(FileNotFoundError):
             return os.stat(self.path if self._inherited is None else self._inherited)
         return None
 
     def identity(self) -> object:
-        """Equal for two outputs that would overwrite each other."""
+        """Gives a value that is equal for two outputs that would overwrite each other."""
         found = self.status()
         if found is None:
             return self._target
@@ -100,7 +100,7 @@ class Output(io.RawIOBase):
         return self._descriptor is not None and os.isatty(self._descriptor)
 
     def may_reach_terminal(self) -> bool:
-        """Directly, or through a pipe to a program such as head."""
+        """Whether it goes to a terminal, or into a pipe to a program such as head."""
         found = self.status()
         return self.isatty() or (found is not None and stat.S_ISFIFO(found.st_mode))
 

@@ -31,7 +31,7 @@ class Run:
 
 
 def _sort(values: Floats, runtime: Runtime) -> None:
-    """In place: the lower and the upper half each on a thread."""
+    """Sorts in place, with the lower and the upper half each on a thread."""
     middle = values.size // 2
     if runtime.threads == 1 or middle < MERGE_SIZE // 4:
         values.sort()

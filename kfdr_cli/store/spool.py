@@ -34,7 +34,7 @@ def scratch_file(owner: object) -> IO[bytes]:
 
 
 def write_all(file: IO[bytes], data: Any) -> None:
-    """An unbuffered file may take only part of a write."""
+    """Writes all of the data. An unbuffered file may take only part of one write."""
     view = memoryview(data)
     view = view.cast("B") if view.nbytes else memoryview(b"")
     while view:
@@ -92,7 +92,7 @@ class Spool:
         return Spooled(self, self.append(values), values.size, values.dtype)
 
     def overwrite(self, offset: int, values: NDArray[Any]) -> None:
-        """From any thread, once nothing more is appended."""
+        """Replaces values, from any thread, once nothing more is appended."""
         view = np.ascontiguousarray(values).view(np.uint8).data
         if self._file is None:
             self._memory[offset : offset + len(view)] = view

@@ -51,7 +51,7 @@ class Frame(Source):
 
     @classmethod
     def of(cls, table: Any, label: str) -> "Frame":
-        """Of a pyarrow.Table."""
+        """Wraps a pyarrow.Table."""
 
         def column(i: int, start: int, stop: int) -> Any:
             return table.column(i)[start:stop].combine_chunks()
@@ -197,7 +197,7 @@ class ArrowTable(Table):
 
 
 class MemoryTable(ArrowTable):
-    """Its caller takes the new columns from `new_arrays`, so it is never written."""
+    """A table in memory. It is never written: its caller takes the columns of `new_arrays`."""
 
     format = "in memory"
 
@@ -222,7 +222,7 @@ class WholeFrame(WholeTable):
         return list(map(_text, self._frame.column(column, 0, SAMPLE)))
 
     def _texts(self, columns: Iterable[int]) -> list[Sequence[str]]:
-        """A row for each row."""
+        """Gives these columns as text, a row at a time."""
 
         def texts(array: Any) -> list[str]:
             with suppress(pa.ArrowException):

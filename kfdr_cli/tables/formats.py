@@ -22,7 +22,7 @@ class Home(Protocol):
     def open_table(self, source: Source, options: TableOptions) -> Table: ...
 
     def open_whole(self, source: Source, options: TableOptions, wanted: WantedColumn) -> WholeTable:
-        """`wanted` helps to find the header, in a format that does not mark it."""
+        """Opens a matrix or a sheet. `wanted` helps to find a header that is not marked."""
 
 
 def _home(source: Source, options: TableOptions) -> Home:

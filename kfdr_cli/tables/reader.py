@@ -30,7 +30,7 @@ class TopRow(NamedTuple):
 
 
 def with_batch(top: list[TopRow], batch: Batch, reader: ValueReader) -> list[TopRow]:
-    """Of equal p-values, the earlier row comes first."""
+    """Adds a batch's best rows to the top ones. Of equal p-values, the earlier comes first."""
     if not batch.tally.rows:
         return top
     p = batch.p.reshape(batch.tally.rows, -1)
@@ -56,7 +56,7 @@ class Reader:
             next((table for table in tables if table.has_rows), tables[0]).check_together(tables)
 
     def require_content(self) -> None:
-        """An empty input is most often the output of a step that failed."""
+        """Refuses an empty input, which is most often the output of a step that failed."""
         if not self.tables_with_columns:
             raise DataError(
                 f"{self._all_tables[0].source.label} holds no table, not even a header; "

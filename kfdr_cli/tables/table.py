@@ -38,7 +38,7 @@ class NewCells(Protocol):
     def keys(self, p: Floats, first_test: int) -> Ints: ...
 
     def keys_of_some(self, p: Floats, tests: Ints) -> Ints:
-        """Of the tests with these numbers, which ascend and are not far apart."""
+        """Gives the keys of the tests with these numbers, which ascend and are not far apart."""
         first = int(tests[0]) if tests.size else 0
         with_gaps = np.full(tests.max(initial=-1) + 1 - first, np.nan)
         with_gaps[tests - first] = p
@@ -70,7 +70,7 @@ Digest = Callable[[Any], None]
 
 
 class Table(ABC):
-    """It is read in two passes: one for its p-values, and one to write it with the new cells."""
+    """A table that is read twice: for its p-values, and to write it with the new cells."""
 
     source: Source
     format: str  # in a word
@@ -105,7 +105,7 @@ class Table(ABC):
         return annotation.names_for(self.columns.listed_names, self.columns.grouped)
 
     def names_beside(self, other: "Table") -> Sequence[str]:
-        """Those that must be the other table's too."""
+        """Gives the column names that must be the other table's too."""
         return self.columns.names
 
     def check_together(self, tables: Sequence[Self]) -> None:
@@ -136,14 +136,17 @@ class WantedColumn:
 
     @classmethod
     def named(cls, names: list[str]) -> "WantedColumn":
-        """A line that has one of the names, in any spelling, has at least one of these letters."""
+        """Wants one of these names, in any spelling.
+
+        A line with it has one of the hint's letters.
+        """
         letters = {max(re.findall("[A-Za-z0-9]", name), default=".") for name in names}
         compacted = {compact(name) or name for name in names}
         return cls("|".join(letters), lambda name: (compact(name) or name) in compacted)
 
     @classmethod
     def exactly(cls, names: list[str]) -> "WantedColumn":
-        """A line that has all of the names has the longest word of the first."""
+        """Wants exactly these names. A line with all of them has the longest word of the first."""
         word = max(re.findall("[A-Za-z0-9]+", names[0]), key=len, default=".")
         return cls(word, set(filter(None, names)).__contains__)
 
@@ -178,11 +181,11 @@ class WholeTable(ABC):
 
     @abstractmethod
     def place(self, line: int) -> str:
-        """For errors."""
+        """Names a line, for an error."""
 
     @abstractmethod
     def first_cells(self, column: int) -> list[str]:
-        """In the first few hundred rows."""
+        """Gives a column's cells in the first few hundred rows."""
 
     @abstractmethod
     def rows(self) -> list[Row]:
@@ -195,14 +198,14 @@ class WholeTable(ABC):
         """Some columns as numbers and some as text, of all rows or of those at these lines."""
 
     def rows_with_header(self, is_header: Callable[[list[Row]], bool]) -> list[Row]:
-        """For a table of text alone, where the caller knows best what a header looks like."""
+        """Gives the header and rows of a table of text, whose caller knows what a header is like."""
         return [(0, self.names), *self.rows()]
 
     def has_number(self, column: int) -> bool:
         return any(number_in(cell) is not None for cell in self.first_cells(column))
 
     def share_of_values(self, column: int) -> float:
-        """Of the first cells, those that are numbers or missing."""
+        """Gives the share of a column's first cells that are numbers or missing."""
         cells = self.first_cells(column)
         return sum(map(is_value, cells)) / max(len(cells), 1)
 

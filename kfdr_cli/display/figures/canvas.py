@@ -35,7 +35,7 @@ def style_of(method: str) -> dict[str, Any]:
 def panels(
     count: int, title: str, columns: int = 2, height: float = 3.2, banner: bool = False
 ) -> tuple[Figure, list[Axes]]:
-    """A banner is one more panel, which comes first, and takes a whole row that is taller."""
+    """Makes a figure with a grid of panels. A banner is one more, across the whole first row."""
     columns = min(columns, max(count, 1))
     heights = [BANNER] * banner + [height] * -(-count // columns)
     width = WIDE if columns > 1 or banner else 7.2
@@ -77,7 +77,7 @@ def mark_alpha(panel: Axes, alpha: float, upright: bool = False) -> None:
 
 
 def shared_legend(figure: Figure, axes: Sequence[Axes]) -> None:
-    """Below the panels, where it covers nothing."""
+    """Draws one legend below the panels, where it covers nothing."""
     entries = {
         name: handle
         for panel in axes
@@ -91,7 +91,7 @@ def shared_legend(figure: Figure, axes: Sequence[Axes]) -> None:
 
 
 def render(figure: Figure, path: str) -> bytes:
-    """With no date inside, so that two runs give the same bytes."""
+    """Gives the figure's bytes, with no date inside, so that two runs give the same."""
     kind = path.rpartition(".")[2].lower()
     metadata = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
     data = io.BytesIO()

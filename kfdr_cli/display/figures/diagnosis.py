@@ -156,7 +156,7 @@ def _draw(panel: Axes, drawing: Drawing) -> None:
 
 
 def _write_warnings(panel: Axes, warnings: Sequence[Notice]) -> None:
-    """In full while there is room, and then by their codes."""
+    """Writes the warnings into a panel: in full while there is room, and then by their codes."""
     lines: list[str] = []
     for code, message in warnings:
         whole = textwrap.wrap(printable(f"Warning [{code.text}]: {message}"), 62)

@@ -49,7 +49,7 @@ def _rounded(value: Any, holds_p: bool) -> Any:
 
 
 def _top_rows(outcome: Outcome, prefix: str) -> list[list[str]]:
-    """With the header. Of a wide table: the first columns, the p-values and their new columns."""
+    """Gives the header and rows of the report's table, leaving out the middle of a wide one."""
     summary, listing = outcome.summary, outcome.listing
     tested = (summary["columns"] or [summary["column"]])[: MOST_COLUMNS // 3]
     if listing:

@@ -80,8 +80,10 @@ class Histogram:
         return median / _chi_square(0.5) if math.isfinite(median) else None
 
     def density(self) -> Floats:
-        """In BINS equal bins. Rounded values are spread over what rounds to them, or they would
-        draw a comb."""
+        """Gives the density in BINS bins.
+
+        Rounded values are spread over what rounds to them, or they would draw a comb.
+        """
         counts = self.counts_by_value
         if not counts or not 1 < len(counts) <= self.size / 2:
             upto = np.array([0, *map(self.upto, EDGES[1:])], np.float64)
@@ -148,7 +150,7 @@ def zeros_are_underflow(histogram: Histogram, written_as_zero: int) -> bool:
 
 
 def odd_shape(histogram: Histogram) -> Shape | None:
-    """Exact ones are set aside: tests on counts give a spike there, and are healthy."""
+    """Names an odd shape, if there is one. A spike at 1, as tests on counts give, is healthy."""
     n, values = histogram.size, histogram.counts_by_value
     if values is not None and len(values) <= 25 and n >= max(50, 5 * len(values)):
         return "few-values"

@@ -36,7 +36,7 @@ def _agreement(x: Floats) -> Floats:
 
 
 def _unlikeness(x: Floats, usual: Bools) -> tuple[Floats, Floats]:
-    """From the `usual` columns: the largest gap in distribution, and the ratio of sizes."""
+    """Gives each column's largest gap in distribution from the `usual` ones, and its size ratio."""
     ordered = np.sort(x, axis=0)  # NaN comes last
     counts = np.maximum(np.isfinite(x).sum(axis=0), 1)
     points = np.nanquantile(x[:, usual], np.linspace(0.02, 0.98, 49))

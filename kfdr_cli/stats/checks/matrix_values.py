@@ -11,7 +11,7 @@ FEWEST_FOR_MEDIAN = 10  # features with no zero, unless those are half of all
 
 
 def looks_like_counts(x: Floats) -> bool:
-    """Mostly whole numbers, none negative; larger than genotypes, smaller than ion intensities.
+    """Whether they are mostly whole and not negative, above genotypes and below intensities.
 
     Not all need be whole, because RSEM and salmon share some reads between genes.
     """
@@ -27,7 +27,7 @@ def looks_like_counts(x: Floats) -> bool:
 
 
 def looks_unlogged(x: Floats) -> bool:
-    """None is negative, and more than a stray one is larger than any logarithm or percentage."""
+    """Whether none is negative, and more than a stray one is too large for a logarithm."""
     return bool(not (x < 0).any() and np.count_nonzero(x > 100) > 0.002 * x.size)
 
 
@@ -111,7 +111,7 @@ def share_explained(x: Floats, n_a: int, levels: Ints) -> tuple[float, float]:
 
 
 def explains_much(share: float, chance: float, is_suspect: bool) -> bool:
-    """Of `share_explained`. Few samples allow few shuffles, so a large share needs less rarity."""
+    """Judges a result of `share_explained`. With few shuffles, a large share needs less rarity."""
     if is_suspect:
         return (share >= 0.02 and chance <= 0.05) or share >= 0.2
     return (share >= 0.1 and chance <= 0.01) or (share >= 0.3 and chance <= 0.06)

@@ -21,7 +21,7 @@ class Mixture(NamedTuple):
 
 
 def mixture(n: int, pi0: float, effect: float, k: int, t: float) -> Mixture:
-    """For two-sided tests of normal means, whose alternatives lie `effect` deviations away."""
+    """Gives the error rates of two-sided normal tests, whose real effects are `effect`."""
     z = ndtri(t / 2)
     power = min(float(ndtr(z + effect) + ndtr(z - effect)), 1.0)
     F = min(pi0 * t + (1 - pi0) * power, 1.0)  # the chance that a p-value is <= t

@@ -15,7 +15,7 @@ FARTHEST_SHOULDER = 10  # times the distance
 
 
 def shoulders(strength: Floats, chromosome: Ints, position: Ints, distance: int) -> Ints:
-    """For each lead, the number (from 1) of the strongest whose shoulder it may be, or else 0.
+    """Gives each lead the number (from 1) of the strongest whose shoulder it may be, or else 0.
 
     `strength` is -log p. LD falls about as 1 / distance, so a lead's reach grows with its strength.
     """
@@ -43,7 +43,7 @@ def locus_limits(count: int) -> Floats:
 
 
 def real_at_least(chance: Floats, counts: Bools, of_loci: bool) -> Ints:
-    """For each discovery: of it and those before it that count, so many at least are real.
+    """Gives each discovery a bound: of it and those before it that count, so many are real.
 
     `chance` ascends. For units the limits are Simes', which allow for positive dependence.
     """

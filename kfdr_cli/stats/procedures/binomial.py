@@ -101,7 +101,7 @@ def _summed_tail(k: int, n: Floats, u: Floats) -> Floats:
 
 
 def gamma_quantiles(shapes: Floats, chances: Floats) -> Floats:
-    """`scipy.special.gammaincinv`, for whole shapes and chances below a half.
+    """Equals `scipy.special.gammaincinv`, for whole shapes and chances below a half.
 
     To import SciPy would add a tenth to a run on ten million variants.
     """
@@ -132,6 +132,6 @@ def harmonic(first: int, last: int) -> float:
 
 
 def harmonics(first: int, last: ArrayLike) -> Floats:
-    """`harmonic` for each of an array of ends, few of which differ."""
+    """Gives `harmonic` for each of an array of ends, few of which differ."""
     ends = np.unique(last)
     return np.array([harmonic(first, int(end)) for end in ends.tolist()])[ends.searchsorted(last)]

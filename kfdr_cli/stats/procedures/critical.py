@@ -24,7 +24,7 @@ def planned_rule(procedure: Procedure, n: int, j: int | None) -> Rule:
 
 
 def critical_values(rule: Rule, ranks: Ints) -> Floats:
-    """For each rank, the largest p whose level is at most alpha."""
+    """Gives each rank the largest p whose level is at most alpha."""
     procedure = rule.procedure
     alpha, top = procedure.alpha, procedure.lam if procedure.method.adaptive else 1.0
     level_at_top = rule.level(np.full(ranks.size, top), ranks)

@@ -27,7 +27,7 @@ def pi0_star(n: int, j: int, lam: float) -> float:
 
 
 def estimate(n: int, k: int, t: float, rejected: int, lam: float, j: int) -> Estimate:
-    """`rejected` p-values of n are <= t, and j are <= lam. As in the paper, nothing is capped."""
+    """Estimates the error rates of cutting at t, where j p-values are <= lam. Nothing is capped."""
     if n == 0:
         return Estimate(k, t, 0, None, None, None, None, None)
     tail = float(G(k - 1, n - 1, [t])[0])
@@ -62,7 +62,7 @@ def expected_false_in_all(procedure: Procedure, n: Ints, j: Ints, rejected: Ints
 
 
 def expected_false_loci(procedure: Procedure, n: int, rejected: int) -> float:
-    """For scores that are held against the number of all rows: n times the critical value.
+    """Estimates the false among scores held against all rows: n times the critical value.
 
     Each row adds at most that value to the chance that its group gets as low a score by luck. The
     largest rejected score, which `expected_false` takes, lies well below it on so short a list.

@@ -65,7 +65,7 @@ class Family:
             yield below, chunk
 
     def pieces(self, hits_only: bool = False) -> Iterator[Piece]:
-        """With `hits_only`, what is not rejected may get too small a value, though above alpha."""
+        """Gives the step function. With `hits_only`, values above alpha may be too small."""
         most = 2 * self._rule.procedure.alpha if hits_only else 1.0
         return build_pieces(self._rule, min(self._rule.ceiling(self._p.size), most), self._walk())
 

@@ -64,7 +64,7 @@ class Scored:
 
 
 def order_within(values: Floats, group: Ints) -> Ints:
-    """`np.lexsort((values, group))`, many times as fast.
+    """Equals `np.lexsort((values, group))`, and is many times as fast.
 
     A sort is far quicker than an argsort. So the group, the value's first bits and the index are
     packed into one number, and only neighbours whose first bits are equal are looked at again.
@@ -101,7 +101,7 @@ class Simes:
         return self._keys[self._starts]
 
     def first_of_least(self, rows: Ints) -> Ints:
-        """Of the rows with a group's smallest key, the one with the smallest number."""
+        """Gives each group's first row among those with its smallest key."""
         tied = np.flatnonzero(self._keys == np.repeat(self.least_keys(), self.m))
         return np.minimum.reduceat(rows[self._order[tied]], tied.searchsorted(self._starts))
 
@@ -119,7 +119,7 @@ class Simes:
 
 
 def _least_in_windows(values: Ints, starts: Ints, stops: Ints) -> Ints:
-    """`[values[a:b].min() for a, b in zip(starts, stops)]`.
+    """Equals `[values[a:b].min() for a, b in zip(starts, stops)]`.
 
     Two stretches of a length that is a power of two cover each window. The least of every stretch
     of one length follows from those of half that length.
@@ -134,7 +134,7 @@ def _least_in_windows(values: Ints, starts: Ints, stops: Ints) -> Ints:
 
 
 def find_leads(keys: Floats, chromosome: Ints, position: Ints, distance: int) -> Ints:
-    """For each variant, which of them is the lead of its locus. They are in the order of rows."""
+    """Gives each variant the index of its locus's lead. They are in the order of their rows."""
     # On one axis, with the chromosomes too far apart to reach each other.
     along = chromosome.astype(np.int64) * (int(position.max(initial=0)) + distance + 1) + position
     by_place = np.argsort(along, kind="stable")
@@ -161,7 +161,7 @@ def shrunk(position: Ints, regions: Iterable[tuple[int, int]]) -> Ints:
 
 
 def find_spans(keys: Floats, position: Ints, locus: Ints, leads: Ints) -> tuple[Ints, Ints, Ints]:
-    """For each locus: the first and last position, and the number, of its strongest variants."""
+    """Gives each locus the first and last position, and the number, of its strongest variants."""
     strength = strengths(keys)
     inside = np.flatnonzero(strength >= SPAN_POWER * (1 - 1e-12) * strength[leads][locus])
     starts, ends = position[leads], position[leads]

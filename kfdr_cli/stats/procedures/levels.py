@@ -137,7 +137,7 @@ class Rule:
 
     @property
     def steps_up(self) -> bool:
-        """A single-step level ignores the rank, so it can be stepped down like the others."""
+        """Whether it steps up. A single-step level ignores the rank, so it can be stepped down."""
         return self.procedure.method.step == "up"
 
     def level(self, p: Floats, rank: ArrayLike) -> Floats:
@@ -151,12 +151,12 @@ class Rule:
         return np.where(p <= procedure.lam, level, np.inf) if procedure.method.adaptive else level
 
     def take(self, index: Ints) -> "Rule":
-        """For these of the p-values, where n or j is an array."""
+        """Gives the rule for these of the p-values, where n or j is an array."""
         n, j = (np.take(each, index) if np.ndim(each) else each for each in (self.n, self.j))
         return Rule(self.procedure, n, j)
 
     def least_level(self, p: Floats, rank: ArrayLike) -> Floats:
-        """No p-value from p up, at this rank or a lower one, has a smaller level.
+        """Gives a level that no p-value from p up, at this rank or a lower one, is below.
 
         The searches skip what this rules out. Counts over draws can fall as p rises, so for
         their methods it rules out nothing.

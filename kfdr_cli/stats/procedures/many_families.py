@@ -55,7 +55,7 @@ class FamilyCounts:
 
 
 def _running(codes: Ints, family: Ints, steps_up: bool) -> Ints:
-    """Within each family: the running minimum from the end, or the maximum from the start.
+    """Gives each family's running minimum from the end, or its maximum from the start.
 
     With the family's number above the code's bits, no family's run reaches into another.
     """

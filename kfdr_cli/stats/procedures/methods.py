@@ -217,7 +217,10 @@ class Procedure:
 
     @property
     def lam(self) -> float:
-        """A method's own lam never exceeds alpha, since correlation can take the FDR up to it."""
+        """The lam in use.
+
+        A method's own is at most alpha, as correlation can take the FDR to it.
+        """
         own = self.method.own_lam and min(self.method.own_lam, self.alpha)
         return self.given_lam or own or USUAL_LAM
 
@@ -241,6 +244,6 @@ class Procedure:
 
 
 def check_k(k: int, n: int, error: type[KfdrError] = DataError) -> None:
-    """It is a UsageError where n is a setting too."""
+    """Refuses a k above n. That is a UsageError where n is a setting too."""
     if k > n > 0:
         raise error(f"k = {k} exceeds the number of tests, {n}; lower {flag('--k')}")

@@ -28,7 +28,7 @@ class RankedArray:
 
     @classmethod
     def of(cls, p: Floats) -> "RankedArray":
-        """Of values in any order. NaN is left out."""
+        """Sorts these values, leaving out NaN."""
         tested = p[~np.isnan(p)]
         tested.sort()
         return cls(tested)

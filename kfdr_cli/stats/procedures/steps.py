@@ -20,14 +20,14 @@ class Piece(NamedTuple):
     codes: Ints
 
     def needed_for(self, sorted_p: Floats) -> "Piece":
-        """Without the steps on which none of these p-values falls."""
+        """Leaves out the steps on which none of these p-values falls."""
         below = np.searchsorted(sorted_p, self.starts)
         keep = np.append(below[1:] > below[:-1], True) | (self.starts == 0)
         return Piece(self.starts[keep], self.codes[keep])
 
 
 def _after(first: float, values: np.ndarray) -> np.ndarray:
-    """For each value, the one before it."""
+    """Gives each value the one before it."""
     return np.concatenate(([first], values[:-1]))
 
 

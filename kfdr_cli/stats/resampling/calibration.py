@@ -31,7 +31,7 @@ class Calibration(NamedTuple):
 
 
 def outcomes(procedures: Sequence[Procedure], sorted_p: Floats) -> Ints:
-    """By procedure and labelling: the number rejected, and the code of the k-th adjusted value."""
+    """Gives the number rejected and the k-th adjusted value's code, by procedure and labelling."""
     rows, parts = max(BATCH_VALUES // sorted_p.shape[1], 1), []
     for start in range(0, len(sorted_p), rows):
         families = Families(sorted_p[start : start + rows])

@@ -30,7 +30,7 @@ class Draws:
 
     @classmethod
     def none(cls, depth: int) -> "Draws":
-        """For a family with no tests."""
+        """Gives the draws of a family with no tests."""
         return cls(np.empty((0, depth)), np.zeros_like)
 
     @property
@@ -38,7 +38,7 @@ class Draws:
         return len(self.smallest)
 
     def _sorted(self, k: int) -> tuple[Floats, Floats]:
-        """Of all draws: the k smallest p-values, and the k-th."""
+        """Gives the k smallest p-values of all draws together, and their k-th, both sorted."""
         if k not in self._by_k:
             first_k = self.smallest[:, :k]
             self._by_k[k] = np.sort(first_k, axis=None), np.sort(self.smallest[:, k - 1])
@@ -82,7 +82,7 @@ class Tails(NamedTuple):
 
     @classmethod
     def of(cls, null: Floats, ascending: Floats, depth: int) -> "Tails":
-        """`null` has a row for each draw, and is used up."""
+        """Keeps the tails of `null`, which has a row for each draw and is used up."""
         largest = largest_in_rows(null, depth)
         pooled = null.ravel()
         pooled.sort()
@@ -97,14 +97,14 @@ class Tails(NamedTuple):
         return cls(reaching, np.vstack(largest))
 
     def as_draws(self, ascending: Floats, p: Floats) -> Draws:
-        """`p` is the p-value of each threshold. A statistic gets that of the last it reaches."""
+        """Converts to draws. A statistic gets the p-value of the last threshold that it reaches."""
         reached = ascending.searchsorted(self.largest, "right")
         smallest = np.append(np.inf, p)[reached]
         return Draws(smallest, counted_at(p[::-1], self.reaching[::-1]))
 
 
 def largest_in_rows(values: Floats, depth: int) -> Floats:
-    """`np.sort(values)[:, ::-1][:, :depth]`, without sorting the rest. It reorders each row."""
+    """Equals `np.sort(values)[:, ::-1][:, :depth]`, but sorts less. It reorders each row."""
     first = max(values.shape[1] - depth, 0)
     if depth:
         values.partition(first, axis=1)

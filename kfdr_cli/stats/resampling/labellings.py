@@ -82,6 +82,6 @@ class Labellings:
         )
 
     def pvalues(self, counts: Ints | Floats, per_labelling: int) -> Floats:
-        """A sample counts the observed statistic too, so that no p-value is 0."""
+        """Turns counts into p-values. A sample counts the observed one too, so that none is 0."""
         extra = 1 if self.drawn else 0
         return (counts + extra) / (self.size * per_labelling + extra)

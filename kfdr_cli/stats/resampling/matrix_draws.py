@@ -34,7 +34,7 @@ def unit_rows(x: Floats) -> Floats:
 
 
 def matrix_draws(z: Floats, p: Floats, count: int, seed: int, depth: int, each: Map = map) -> Draws:
-    """`z` has a row for each of the tests `p` that is in the matrix. The rest are independent."""
+    """Makes the draws. `z` has a row for each test in the matrix; the rest are independent."""
     samples, independent = z.shape[1], p.size - len(z)
     descending_p = points_for(p)[::-1]
     thresholds = np.maximum.accumulate(-ndtri(descending_p / 2))

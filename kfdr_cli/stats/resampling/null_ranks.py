@@ -18,7 +18,7 @@ HELD_VALUES = 1 << 20  # statistics ranked against the null at once
 
 
 def reaching_in_pool(null: Ranked, squared_t: Floats) -> Ints:
-    """For each of these statistics, how many of the whole sorted null reach it.
+    """Counts, for each of these statistics, how many of the whole sorted null reach it.
 
     This is `null.size - np.searchsorted(null, thresholds)`. The thresholds are looked up roughly
     in order, so that the null is read once, a chunk at a time.
@@ -42,13 +42,13 @@ def reaching_in_pool(null: Ranked, squared_t: Floats) -> Ints:
 
 
 def reaching_in_own_column(squared_t: Floats) -> Ints:
-    """For each statistic, how many of its own feature's reach it. A row is a labelling."""
+    """Counts, for each statistic, how many of its own feature's reach it. Rows are labellings."""
     below = [np.sort(own).searchsorted(tie_thresholds(own)) for own in squared_t.T]
     return len(squared_t) - np.transpose(below)
 
 
 def feature_blocks(test: TStatistics, labellings: Labellings) -> list[range]:
-    """As many features at a time as can be held for every labelling."""
+    """Splits the features into blocks that can be held for every labelling."""
     width = max(HELD_VALUES // labellings.size, 1)
     return [range(at, min(at + width, test.size)) for at in range(0, test.size, width)]
 
@@ -62,7 +62,7 @@ def own_null(test: TStatistics, labellings: Labellings, features: range) -> Floa
 def per_feature_draws(
     test: TStatistics, labellings: Labellings, depth: int, each: Map = map
 ) -> tuple[Floats, Draws]:
-    """`pooled_draws` for the per-feature null. `each` is given blocks of features.
+    """Works as `pooled_draws`, for the per-feature null. `each` is given blocks of features.
 
     Random labellings are ranked together with the observed one. Otherwise no draw could reach
     the smallest p-value that the data can, and that p-value would be rejected for free.

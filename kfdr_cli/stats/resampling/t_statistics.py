@@ -54,7 +54,7 @@ class TStatistics:
         raise NotImplementedError
 
     def squared_t(self, labels: Floats, features: slice = slice(None)) -> Floats:
-        """A row for each labelling. Infinite where nothing varies but the groups."""
+        """Gives t squared, a row for each labelling. It is infinite where only the groups vary."""
         raise NotImplementedError
 
     @cached_property
@@ -142,7 +142,7 @@ class WithinBlocks(TStatistics):
         self._noise = 16 * self._samples * self._grid
 
     def _prepared(self, x: Floats) -> Floats:
-        """Less one value of each block, so that large block effects cost no digits."""
+        """Subtracts one value of each block, so that large block effects cost no digits."""
         return x - x[:, self._first[self._block]]
 
     def _observe(self, x: Floats) -> tuple[Floats, Floats]:

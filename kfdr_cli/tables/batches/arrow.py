@@ -80,7 +80,7 @@ def join(first: Strings, second: Strings, separator: bytes) -> Strings:
 
 
 def encode(texts: Strings) -> tuple[Ints, Strings]:
-    """For each text, which of the different ones it is; and those, as they first appear."""
+    """Gives each text's index among the different ones; and those, as they first appear."""
     encoded = kernels.call_function("dictionary_encode", [texts])
     return _numbers(encoded.indices, np.int32), encoded.dictionary
 
@@ -91,7 +91,7 @@ def release_memory() -> None:
 
 
 def encode_numbers(numbers: NDArray[np.int64]) -> tuple[Ints, Ints]:
-    """`encode`, for numbers."""
+    """Works as `encode` does, on numbers."""
     buffers = [None, pa.py_buffer(np.ascontiguousarray(numbers))]
     which, different = encode(pa.Array.from_buffers(pa.int64(), numbers.size, buffers))
     return which, _numbers(different, np.int64)

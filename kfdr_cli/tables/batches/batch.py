@@ -72,7 +72,7 @@ class Batch:
 def make_batch(
     columns: Columns, reader: ValueReader, values: Floats, kinds: Bytes, cells: Cells, lenient: bool
 ) -> Batch:
-    """`values` and `kinds` have a row for each row, and a column for each p-value column."""
+    """Makes a batch. `values` and `kinds` have a row for each row, and a column for each test."""
     labels = {column: cells.labels(column) for column in columns.labels}
     selected = selected_rows(columns, labels, len(values), reader.mark, lenient)
     p = reader.to_p(values)

@@ -64,7 +64,7 @@ class FamilyKeys:
 
     @property
     def tests_in_a_row(self) -> int:
-        """For one family."""
+        """How many tests a row has in one family."""
         return len(self._columns.tested) // self.per_key
 
     def name(self, family: int, between: str = ",") -> str:

@@ -56,7 +56,7 @@ class Labels(NamedTuple):
         return np.array(self.strings(), object)[self.which].tolist()
 
     def holds(self, wanted: set[str]) -> Bools:
-        """For each row, whether it has one of these texts."""
+        """Whether each row has one of these texts."""
         found = arrow.is_in(self.texts, Labels.of(self.which, wanted).texts)
         if ANY_MISSING in wanted:
             lengths = np.diff(arrow.parts(self.texts)[0])
@@ -98,7 +98,7 @@ def is_bare(texts: arrow.Strings) -> bool:
 
 
 def _encode_runs(cells: arrow.Strings) -> tuple[Ints, arrow.Strings]:
-    """`arrow.encode`. Equal labels mostly follow each other, and then few need to be hashed."""
+    """Equals `arrow.encode`. Equal labels mostly follow each other, and then few are hashed."""
     firsts = np.flatnonzero(arrow.differs_from_previous(cells)).astype(np.int32)
     if 4 * firsts.size > len(cells):
         return arrow.encode(cells)
@@ -107,7 +107,7 @@ def _encode_runs(cells: arrow.Strings) -> tuple[Ints, arrow.Strings]:
 
 
 def read_labels(data: Bytes, starts: Ints, stops: Ints) -> Labels:
-    """`cell_text` of each cell. Most need nothing done, or only their quotes taken off."""
+    """Gives the `cell_text` of each cell. Most need nothing done, or only their quotes off."""
     which, texts = _encode_runs(arrow.cut(data, starts, stops))
     if is_bare(texts):
         return Labels(which, texts)

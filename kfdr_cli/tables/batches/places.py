@@ -16,7 +16,7 @@ from kfdr_cli.tables.columns.values import NUMBER
 
 
 class Places(NamedTuple):
-    """Of some rows of a batch."""
+    """Where some rows of a batch lie on the genome."""
 
     rows: Ints
     chromosomes: Labels  # as the table spells them

@@ -65,7 +65,7 @@ class Header:
         return [number for number in map(number_in, self.cells(column)) if number is not None]
 
     def holds_text(self, column: int) -> bool:
-        """And no number, as HGVS.p does."""
+        """Whether a column has text and no number, as HGVS.p does."""
         return not self.numbers(column) and not all(map(is_missing, self.cells(column)))
 
     def raw_p_columns(self) -> list[int]:
@@ -164,7 +164,7 @@ def _scale(header: Header, column: int) -> str:
 
 
 def _is_logarithm_of(header: Header, column: int, p: int) -> bool:
-    """As FinnGen's mlogp is of its pval: the same test, on another scale."""
+    """Whether a column is the same test on another scale, as FinnGen's mlogp is of its pval."""
     if scale_of(header.names[column]) == "p":
         return False
     pairs = zip(map(number_in, header.cells(column)), map(number_in, header.cells(p)), strict=False)
@@ -208,7 +208,7 @@ def _guess_statistic(header: Header, scale: str) -> int:
 
 
 def _listed_columns(header: Header, text: str) -> list[int]:
-    """A pattern passes over adjusted columns."""
+    """Finds the columns of --columns. A pattern passes over adjusted ones."""
     names, found = header.names, []
     for part in split_list(text, names):
         if not is_pattern(part, names):

@@ -15,7 +15,7 @@ from kfdr_cli.tables.columns.values import ANY_NUMBER, ValueReader, is_missing, 
 
 
 def spellings(text: str) -> set[str]:
-    """Each format has its own case for true and false. Any other text must match exactly."""
+    """Gives the texts that match this one: true and false in any case, and else only itself."""
     if text.lower() not in ("true", "false"):
         return {text}
     return set(map("".join, product(*((letter.lower(), letter.upper()) for letter in text))))
@@ -23,8 +23,11 @@ def spellings(text: str) -> set[str]:
 
 @dataclass(frozen=True)
 class RowFilter:
-    """`--where`. A row is tested if each of these columns holds one of its `texts`, holds none of
-    its `barred` texts, and is within its limits."""
+    """The tests of --where.
+
+    A row passes if each of these columns holds one of its `texts`, holds none of its `barred`
+    texts, and is within its limits.
+    """
 
     texts: dict[int, set[str]] = field(default_factory=dict)
     barred: dict[int, set[str]] = field(default_factory=dict)
@@ -36,12 +39,12 @@ class RowFilter:
         return sorted({*self.texts, *self.barred, *self.limits})
 
     def goes_by_values(self, column: int) -> bool:
-        """And not just by whether there is one."""
+        """Whether rows are picked by a column's values, and not just by whether there is one."""
         only_missing = self.barred.get(column, set()) <= {ANY_MISSING}
         return column in self.texts or column in self.limits or not only_missing
 
     def within_limits(self, column: int, numbers: Any) -> Any:
-        """A missing value, which is NaN, never is."""
+        """Whether each number is within the column's limits. NaN never is."""
         return np.all(
             [COMPARISONS[sign](numbers, limit) for sign, limit in self.limits[column]], axis=0
         )
@@ -94,7 +97,7 @@ class Columns:
 
     @property
     def listed_names(self) -> list[str]:
-        """Those that share a name are told apart by their numbers."""
+        """The names of --columns. Those that share a name are told apart by their numbers."""
         names = list(map(self.name_of, self.tested)) if self.listed else []
         repeats = Counter(names)
         return [
@@ -122,7 +125,7 @@ class Columns:
 
 
 def position(column: str | None) -> int | None:
-    """From 0, if the column is given by number."""
+    """Gives a column's position from 0, if it is given by number."""
     return int(column) - 1 if column and column.isascii() and column.isdigit() else None
 
 
@@ -159,7 +162,7 @@ def find_column(names: Sequence[str], wanted: str, option: str, place: str) -> i
 
 
 def split_list(text: str, names: Sequence[str]) -> list[str]:
-    """A comma list of columns. A column whose own name has the comma wins."""
+    """Splits a comma list of columns. A column whose own name has the comma wins."""
     if text.casefold() in map(str.casefold, names) or not text.strip(", "):
         return [text]
     return [part.strip() for part in text.split(",") if part.strip()]

@@ -78,7 +78,7 @@ def _is_id(cell: str) -> bool:
 
 
 def _usual_position(names: Sequence[str], sample: Sample) -> tuple[int, ...]:
-    """By the names: a chromosome and a position, or else a variant's id with both."""
+    """Finds a chromosome and a position by their names, or else a variant's id with both."""
     for chromosome in _named(names, _CHROMOSOME)[:1]:
         for pattern in _POSITIONS:
             for column in _named(names, pattern):
@@ -149,7 +149,7 @@ def position_columns(
 
 
 def trait_columns(names: Sequence[str], sample: Sample) -> list[int]:
-    """Those that may say which study a row is from. One with gaps only annotates some variants."""
+    """Finds the columns that may name a row's study. One with gaps only annotates variants."""
     return [i for i in _named(names, _TRAIT) if not any(map(is_missing, sample(i)))]
 
 

@@ -86,7 +86,7 @@ def names_p(name: str) -> bool:
 
 
 def _is_other_p(name: str) -> bool:
-    """A lone p before another word is as often phosphorus, as in p-AKT, or a genus, as in P. vivax.
+    """Whether a lone p is something else: phosphorus, as in p-AKT, or a genus, as in P. vivax.
 
     Programs join a test's name to it, as in p_wald, p.lm or p(group).
     """
@@ -106,7 +106,7 @@ def is_raw_p(name: str) -> bool:
 
 
 def names_a_way_of_testing(name: str) -> bool:
-    """Several such columns hold one hypothesis's p-value in several forms, or its inputs."""
+    """Whether the name marks one form of a test's p-value, or one of the test's inputs."""
     ways = {"nom", "nominal", "perm", "emp", "wald", "lrt", "smr", "exposure", "outcome"}
     return not ways.isdisjoint(_words(name))
 
@@ -154,7 +154,7 @@ def is_ratio(name: str) -> bool:
 
 
 def scale_of(name: str) -> str | None:
-    """None for a logarithm whose sign, base or factor the name leaves open."""
+    """Gives the scale that a name shows, or None for a logarithm that it leaves unclear."""
     name = _CAMEL.sub(" ", name).lower()
     found = _LOGARITHM.search(name)
     if found is None or re.match(r"[\W_]*(rank|fc|fold|or\b)", name[found.end() :]):

@@ -91,7 +91,7 @@ def is_value(text: str) -> bool:
 
 
 def resembles_value(text: str) -> bool:
-    """A value, or a spoiled one such as 0.001a or #VALUE!, which is no name for a column."""
+    """Whether it is a value, or a spoiled one such as 0.001a or #VALUE!, and so no name."""
     return (
         is_value(text) or re.match(r"[<>]?\s*-?(\d*[.,]\d|\d+[eE]-\d)|#.*[!?]$", text) is not None
     )
@@ -184,7 +184,7 @@ class ValueReader:
         return values == 0 if self.scale == "p" else np.isinf(values)
 
     def _log10_p(self, values: Floats) -> Floats:
-        """Of values on a scale that is no statistic, before genomic control."""
+        """Gives log10 p, before genomic control, on any scale that is no statistic."""
         if self.scale in LOGARITHMS:
             base, divisor = LOGARITHMS[self.scale]
             return values / divisor * math.log10(base)

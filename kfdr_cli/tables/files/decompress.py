@@ -28,7 +28,7 @@ class _Streams(io.RawIOBase):
         return True
 
     def _next_stream(self) -> bytes:
-        """Its first bytes; none at the end of the file."""
+        """Starts the next stream, and gives its first bytes; none at the end of the file."""
         data, padding = self._decompressor.unused_data or self._raw.read(CHUNK), 0
         while data and not data.lstrip(b"\0"):
             data, padding = self._raw.read(CHUNK), padding + len(data)

@@ -192,7 +192,7 @@ class TextStream:
 
 
 def _is_content(name: str) -> bool:
-    """Not a folder, nor one of the hidden files that macOS adds."""
+    """Whether it is neither a folder nor one of the hidden files that macOS adds."""
     base = posixpath.basename(name)
     return bool(base) and not base.startswith(".") and not name.startswith("__MACOSX/")
 

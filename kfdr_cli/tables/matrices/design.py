@@ -38,7 +38,7 @@ class Design:
 
 
 def labels_in(sheet: SampleSheet, samples: int, column: int) -> dict[str, str]:
-    """By sample, for those that have one."""
+    """Gives the label of each sample that has one in this column."""
     pairs = zip(sheet.column(samples), sheet.column(column), strict=True)
     return {sample: label for sample, label in pairs if label and label.upper() != "NA"}
 
@@ -86,7 +86,7 @@ def sheet_column(sheet: SampleSheet, wanted: str | None, option: str) -> int | N
 
 
 def _check_spellings(labels: Sequence[str], contrast: Sequence[str] | None, source: str) -> None:
-    """Unless they are the very two groups that are compared, as alleles A and a may be."""
+    """Refuses labels that differ only in case, unless those are compared, as A and a may be."""
     for label in contrast or labels:
         alike = [other for other in labels if _plain(other) == _plain(label)]
         if len(alike) > 1 and set(alike) != set(contrast or labels):
@@ -144,7 +144,7 @@ def make_design(
     contrast: Sequence[str] | None,
     source: str,
 ) -> Design:
-    """From the group, and perhaps the block, of each sample."""
+    """Makes the design from the group, and perhaps the block, of each sample."""
     members: dict[str, list[str]] = {}
     for sample, label in labels.items():
         members.setdefault(label, []).append(sample)
@@ -167,7 +167,7 @@ def make_design(
 def covariates(
     sheet: SampleSheet, samples: int, group: int, design: Design, features: set[str]
 ) -> list[Covariate]:
-    """A matrix may be its own sheet, and then its `features` are none."""
+    """Finds the sheet's covariates. If the matrix is its own sheet, its `features` are none."""
     in_sheet, found = labels_in(sheet, samples, group), []
     groups = {sample: in_sheet[sample] for sample in design.samples}
     for column, name in enumerate(sheet.header):

@@ -19,7 +19,7 @@ Decoration = tuple[str, str]  # what stands before a sample's name, and after it
 
 
 class Matching(NamedTuple):
-    """For each sample, the positions of the names that may be its own."""
+    """The positions of the names that may be each sample's own."""
 
     found: dict[str, list[int]]
     prefixes: list[str]  # of the sets of names that fit all samples, if there are several
@@ -54,7 +54,7 @@ def _decorated(
 
 
 def match_names(samples: Sequence[str], names: Sequence[str], prefix: str | None) -> Matching:
-    """An exact name wins. With a prefix, the sample's name must come right after it."""
+    """Matches samples to names. An exact name wins, and must follow the prefix if there is one."""
     samples, exact = [sample for sample in dict.fromkeys(samples) if sample], defaultdict(list)
     for i, name in enumerate(names):
         exact[name].append(i)
@@ -121,7 +121,7 @@ class Attempt(NamedTuple):
 
 
 def numeric_columns(table: WholeTable, ids: int | None = 0) -> list[int]:
-    """Less known annotation, and the column of ids, which may be numbers."""
+    """Gives the columns of numbers, less known annotation and the column of ids."""
     return [
         i
         for i, name in enumerate(table.names)
@@ -151,7 +151,7 @@ def _by_position(table: WholeTable, sheet: SampleSheet) -> Located:
 def _attempt(
     table: WholeTable, sheet: SampleSheet, names: list[str], prefix: str | None, in_rows: bool
 ) -> Attempt:
-    """With the column of the sheet that fits these names best."""
+    """Matches these names with the column of the sheet that fits them best."""
     usual, present, attempts = sheet.named(SAMPLE_NAMES) or 0, set(names), []
     columns = range(len(sheet.header))
     all_exact = [

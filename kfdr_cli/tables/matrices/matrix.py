@@ -89,7 +89,7 @@ def build_matrix(
 
 
 def warn_on_unlisted(located: Located) -> None:
-    """They may be samples that the sheet forgot."""
+    """Warns of columns that may be samples that the sheet forgot."""
     table, fate = located.table, "left out" if located.in_rows else "kept as annotation"
     others = sorted(set(range(len(located.names))).difference(located.positions.values()))
     if not located.in_rows:
@@ -101,7 +101,7 @@ def warn_on_unlisted(located: Located) -> None:
 def read_turned(
     table: WholeTable, features: list[int], samples: dict[int, str], runtime: Runtime
 ) -> Matrix:
-    """For samples in rows, which are given by their lines."""
+    """Reads a matrix with samples in rows, which are given by their lines."""
     if not features:
         raise DataError(
             f"{table.source.label} has the samples in rows, but no column of numbers; check the "

@@ -69,8 +69,10 @@ def _filled(cells: list[str]) -> int:
 
 
 def _is_header(rows: list[Row]) -> bool:
-    """A header's cells do not come again below. A first row whose group has other members is a
-    sample, even if its name is misspelled."""
+    """Whether the first row is a header, whose cells do not come again.
+
+    One whose group has others is a sample, even if its name is misspelled.
+    """
     first = rows[0][1]
     below = [set(column) for column in zip(*(cells for _, cells in rows[1:]), strict=True)]
     if any(compact(cell) in SAMPLE_NAMES for cell in first) and any(

@@ -52,7 +52,7 @@ UNDERSTATES_SIZES = re.compile(
 
 
 def _is_plain(table: ParquetInput) -> bool:
-    """Its columns are all in the file itself, in row groups of a size that can be held."""
+    """Whether its columns are all in the file itself, in row groups that can be held."""
     groups = table.footer[ROW_GROUPS]
     return (
         table.has_rows
@@ -64,7 +64,7 @@ def _is_plain(table: ParquetInput) -> bool:
 
 
 def can_copy(tables: Sequence[ParquetInput]) -> bool:
-    """Several files must have been written alike, since they get one footer."""
+    """Whether the files can be copied. They must be written alike, since they get one footer."""
     first = tables[0]
     return all(
         _is_plain(table)
@@ -76,7 +76,7 @@ def can_copy(tables: Sequence[ParquetInput]) -> bool:
 
 
 def _copy_chunk(chunk: Struct, file: IO[bytes], output: Output) -> None:
-    """Its offsets move with it. Page indexes and Bloom filters lie elsewhere, and are dropped."""
+    """Copies a chunk and moves its offsets. Page indexes and Bloom filters are dropped."""
     meta = chunk[META_DATA]
     pages = [
         number for number in (DATA_PAGE, INDEX_PAGE, DICTIONARY_PAGE) if meta.get(number, 0) > 0
@@ -152,7 +152,7 @@ def _add_groups(
 
 
 def copy_and_add(tables: Sequence[ParquetInput], schema: Any, codec: str, writing: Writing) -> None:
-    """`schema` is that of the output: the tables' own columns, and then the new ones."""
+    """Writes the tables as one. `schema` has their own columns, and then the new ones."""
     added = pa.schema(list(schema)[len(tables[0].schema) :])
     writing.output.write(MAGIC)
     parts = [_add_groups(table, added, codec, writing) for table in tables]

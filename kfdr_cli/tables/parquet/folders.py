@@ -15,7 +15,7 @@ LOGS = {"_delta_log": "Delta Lake", ".hoodie": "Hudi"}  # they say which files a
 
 
 def _files_under(folder: str) -> Iterator[str]:
-    """Less Spark's _SUCCESS and .crc files. A folder's own keys may start with _."""
+    """Lists the files below, less Spark's _SUCCESS and .crc. A folder's keys may start with _."""
     try:
         names = sorted(os.listdir(folder))
     except OSError as error:
@@ -37,7 +37,7 @@ def _keys(path: str) -> dict[str, str]:
 
 
 def _set_partitions(sources: list[Source], inside_folders: set[str]) -> None:
-    """A key counts if it lies inside a folder that was given, or tells the files apart."""
+    """Gives each source the keys that lie inside a given folder, or tell the files apart."""
     keys = [_keys(source.path) for source in sources]
     for name in dict.fromkeys(name for found in keys for name in found):
         values = [None if found.get(name) == HIVE_NULL else found.get(name) for found in keys]
@@ -65,7 +65,7 @@ def _refuse_repeats(paths: Sequence[str]) -> None:
 
 
 def open_sources(paths: Sequence[str]) -> list[Source]:
-    """A folder stands for the Parquet files in it and below it."""
+    """Opens these paths. A folder stands for the Parquet files in it and below it."""
     folders = {path: list(_files_under(path)) for path in paths if os.path.isdir(path)}
     files = [file for path in paths for file in folders.get(path, [path])]
     _refuse_repeats(files)

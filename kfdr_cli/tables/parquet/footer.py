@@ -88,7 +88,7 @@ def read_footer(file: IO[bytes]) -> Struct:
 
 
 def footer_bytes(footer: Struct) -> bytes:
-    """With its length and the closing mark."""
+    """Gives the footer's bytes, with its length and the closing mark."""
     buffer = TMemoryBuffer()
     _write(TCompactProtocol(buffer), TType.STRUCT, footer)
     data: bytes = buffer.getvalue()

@@ -28,7 +28,7 @@ def widest(kind: Any) -> Any:
 
 
 def common_type(kinds: Sequence[Any]) -> Any | None:
-    """None if they really differ. A column of nothing but nulls fits any."""
+    """Gives a type for all, or None if they really differ. A column of nulls fits any."""
     known = list(dict.fromkeys(kind for kind in kinds if not pa.types.is_null(kind))) or [pa.null()]
     if len(known) == 1:
         return known[0]
@@ -102,7 +102,7 @@ def with_spark_fields(metadata: dict[bytes, bytes], fields: Sequence[Any]) -> di
 
 
 def with_index_column(schema: Any, index: dict[str, Any]) -> Any:
-    """With the RangeIndex as a last column, as pandas stores any other index."""
+    """Adds the RangeIndex as a last column, as pandas stores any other index."""
     name = (
         index["name"]
         if isinstance(index["name"], str) and index["name"] not in schema.names

@@ -65,7 +65,7 @@ def codecs(table: ParquetInput) -> tuple[dict[str, str], str]:
 
 
 def _writer_settings(table: ParquetInput, schema: Any) -> dict[str, Any]:
-    """As the input was written. Spark reads back INT96 timestamps, but not nanoseconds."""
+    """Gives the settings of the input. Spark reads back INT96 timestamps, but not nanoseconds."""
     own, usual = codecs(table)
     leaves = [table.metadata.schema.column(i) for i in range(table.metadata.num_columns)]
     times = {

@@ -247,7 +247,7 @@ def read_blocks(
     line: int,
     runtime: Runtime,
 ) -> Iterator[tuple[Block[T], memoryview, int]]:
-    """Each with its bytes and the number of its first line, as a fault's offset is made to be.
+    """Gives each block with its bytes and the number of its first line.
 
     A block is parsed as if a row began there, and again if that proves wrong.
     """

@@ -11,7 +11,7 @@ LF, CR, QUOTE = b'\n\r"'
 
 
 class Lines:
-    """`regular` marks the lines that have `width` cells and quotes only around whole cells."""
+    """The lines of a block. A `regular` one has `width` cells, and quotes only around cells."""
 
     def __init__(self, data: Data, sep: bytes, width: int, quoting: bool = True) -> None:
         self.bytes = np.frombuffer(data, np.uint8)
@@ -71,7 +71,7 @@ class Lines:
         return inside
 
     def several(self, columns: Ints, rows: Ints | slice) -> tuple[Ints, Ints]:
-        """`cells` of some columns, side by side. For many, it is quicker to find every cell."""
+        """Gives the `cells` of some columns, side by side. For many, it is quicker to find all."""
         if 4 * columns.size < self._width or columns.size == 1:
             starts, stops = zip(*(self.cells(i, rows) for i in columns.tolist()), strict=True)
             return np.column_stack(starts), np.column_stack(stops)

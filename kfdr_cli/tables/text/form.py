@@ -77,7 +77,7 @@ def rows_in(lines: Sequence[bytes], plan: Plan) -> int:
 
 
 def _is_prose(line: bytes, plan: Plan) -> bool:
-    """It has no number where the rows have one, and is not just the start of a row's first cell."""
+    """Whether a line has no number where the rows have one, and is not just a row's start."""
     cells = _cells(line, plan)
     if not cells or any(number_in(cells[i]) is not None for i in plan.numeric if i < len(cells)):
         return False
@@ -89,7 +89,7 @@ def _is_prose(line: bytes, plan: Plan) -> bool:
 
 
 def footer_advice(source: Source, plan: Plan, faulty_line: int, skipped: int) -> str:
-    """To go with the error for this line, if no row follows it. `skipped` lines are off already."""
+    """Advises --skip-footer if no row follows this line. `skipped` lines are off already."""
     count = 0
     try:
         for count, line in enumerate(_lines_from(source, faulty_line), 1):

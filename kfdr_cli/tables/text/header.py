@@ -49,7 +49,7 @@ class Evidence:
         )
 
     def split_first_line(self, headed: bool) -> Layout | None:
-        """With the separator that splits it and the rows below it alike."""
+        """Splits the first line with the separator that splits it and the rows below alike."""
         if self.first_line is None:
             return None
 
@@ -168,7 +168,7 @@ HEADER_RULES = (
 
 
 def find_layout(source: Source, options: TableOptions, wanted: WantedColumn) -> Layout:
-    """It has no columns if there is nothing but blank lines and comments."""
+    """Finds a table's layout, which has no columns if there are only blank lines and comments."""
     top = FirstLines(source, options)
     evidence = Evidence(top, wanted, options.header)
     for rule in HEADER_RULES:

@@ -36,7 +36,7 @@ _MARKUP = re.compile(
 
 
 def _read_top(source: Source, options: TableOptions) -> tuple[bytes, bool]:
-    """As many whole lines as the header may be looked for in, and whether that is all."""
+    """Reads the whole lines that the header may be in, and says whether that is all."""
     with source.text() as stream:
         top = stream.read(LONGEST_ROW + 1)
     if (zero := top.find(b"\0", 0, 4096)) >= 0:
@@ -144,7 +144,7 @@ class Candidate:
 
     @property
     def share(self) -> float:
-        """Of the rows below, those that have a value in the column."""
+        """The share of the rows below that have a value in the column."""
         return sum(self.fits) / len(self.fits) if self.fits else 0.5
 
     @property

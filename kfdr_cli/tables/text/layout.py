@@ -21,7 +21,7 @@ _HASH_AND_SPACE = re.compile(rb"\W*# ")
 
 
 def is_blank(text: Data) -> bool:
-    """Empty, or nothing but separators."""
+    """Whether a line is empty, or has nothing but separators."""
     return _BLANK.fullmatch(text) is not None
 
 
@@ -30,7 +30,7 @@ def is_comment(text: Data) -> bool:
 
 
 def is_remark(text: Data) -> bool:
-    """A comment that is neither a header nor a row, whatever its shape."""
+    """Whether it is a comment that is neither a header nor a row, whatever its shape."""
     return text.startswith((b"##", b"#!"))
 
 
@@ -65,7 +65,7 @@ class RowRule:
         return splitter(self.sep).read(data, start, self.widths, self.could_be_row, final)
 
     def read_line(self, data: Data, start: int, final: bool = True) -> tuple[LineKind, Record]:
-        """A row may go on over several lines, inside quotes. A line with a # never does."""
+        """Reads a line. A row may go on over several, inside quotes; a line with a # never does."""
         stop, after = line_end(data, start)
         text = data[start:stop]
         if is_blank(text) or is_remark(text):
@@ -166,7 +166,7 @@ class Layout:
 
     @cached_property
     def names(self) -> list[str]:
-        """One for each cell of a row."""
+        """A name for each cell of a row."""
         named = [""] * self.unnamed + (self.header.cells if self.header else [])
         return (named + [""] * self.width)[: self.width]
 
@@ -202,7 +202,7 @@ class Layout:
         return [row[index] for row in self.rows if len(row) == self.width]
 
     def fits(self, index: int) -> list[bool]:
-        """For each row, whether it has the right width and a value in this column."""
+        """Whether each row has the right width, and a value in this column."""
         return [len(row) == self.width and is_value(row[index]) for row in self.rows]
 
     def has_number(self, index: int) -> bool:

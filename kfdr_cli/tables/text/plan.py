@@ -81,7 +81,7 @@ def _numeric_columns(layout: Layout, p: int) -> list[int]:
 
 
 def wanted_column(options: TableOptions) -> WantedColumn:
-    """A column's name helps to find the header. Its number never moves it."""
+    """Gives the column by whose name the header is found. A column's number never moves it."""
     if options.columns is not None:
         parts = [options.columns, *split_list(options.columns, ())]
         if by_name := [part for part in parts if not re.fullmatch(r"[\d, ]*", part)]:

@@ -102,7 +102,7 @@ class TextTable(Table):
         return {i: sample.column(i) for i in range(min(sample.width, self.layout.width))}
 
     def names_beside(self, other: Table) -> Sequence[str]:
-        """Only rows show that R has left out the name of its row names."""
+        """Gives the names to compare. Only rows show that R has left out that of its row names."""
         headed = isinstance(other, TextTable) and other.layout.header
         if self.layout.header and headed and not (self.has_rows and other.has_rows):
             return tuple(self.layout.header.cells)
@@ -278,7 +278,7 @@ class TextTable(Table):
         return map(annotate, self._kept) if few else runtime.map(annotate, self._kept)
 
     def _annotate(self, writing: Writing, top: bool) -> Iterator[Any]:
-        """With `top`, the header and all above it are given too."""
+        """Gives the annotated bytes; with `top`, the header and all above it too."""
         with self.source.text() as stream:
             above = stream.read(self.layout.body)
             if crc32(above) != self._top_checksum:

@@ -64,7 +64,7 @@ class WholeText(WholeTable):
         return self._layout.column(column)
 
     def _fitted(self, cells: list[str]) -> list[str]:
-        """In a sheet that was typed, the empty cells at the end of a line come and go."""
+        """Pads or trims a row, since in a typed sheet the empty cells at the end come and go."""
         width = self._layout.width
         may_be_empty = all("" in self._layout.column(i) for i in range(len(cells), width))
         return (cells + [""] * width)[:width] if may_be_empty and not any(cells[width:]) else cells
@@ -100,7 +100,7 @@ class WholeText(WholeTable):
     def _blocks(
         self, plan: Plan, annotation: Sequence[int], runtime: Runtime
     ) -> Iterator[tuple[TextCells, list[list[str]], int]]:
-        """Each with its annotation, a column at a time, and the number of its first line."""
+        """Gives each block with its annotation columns, and the number of its first line."""
 
         def convert(cells: TextCells) -> tuple[TextCells, list[list[str]]]:
             return cells, [cells.labels(column).of_rows() for column in annotation]
@@ -153,7 +153,7 @@ class WholeText(WholeTable):
         return part
 
     def _below_title(self) -> tuple["WholeText", list[Row]]:
-        """A title that does not split as the rows do is skipped."""
+        """Gives the table and its rows, below any title that does not split as they do."""
         table, first_fault, titles = self, None, []
         for _ in range(MOST_TITLE_LINES):
             layout = table._layout
@@ -196,7 +196,7 @@ class WholeText(WholeTable):
 
 
 def _between_marks(text: TextForm) -> TextForm:
-    """Of a GEO series matrix, the table alone. The lines above it stay, as blank ones."""
+    """Keeps only the table of a GEO series matrix. The lines above it stay, as blank ones."""
     begin, end = TABLE_MARKS
     with text.source.text() as stream:
         top = stream.read(LONGEST_ROW)
@@ -219,7 +219,7 @@ def _between_marks(text: TextForm) -> TextForm:
 
 
 def first_with_table(texts: Iterable[TextForm], wanted: WantedColumn, label: str) -> WholeText:
-    """Of a workbook's sheets, the first with a wanted column; or else the first with a table."""
+    """Gives the first sheet with a wanted column, or else the first with a table."""
     not_empty = []
     for text in (_between_marks(one.without_footer()) for one in texts):
         layout = find_layout(text.source, text.options, wanted)

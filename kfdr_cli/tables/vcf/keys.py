@@ -42,7 +42,7 @@ def definitions(top: bytes) -> Iterator[Definition]:
 
 
 def lacking_in_first(tops: Iterable[tuple[str, bytes]]) -> list[bytes]:
-    """Of files' names and headers: the lines that the first needs, to head all their records."""
+    """Gives the lines that the first file's header needs, to head the records of all."""
     settled: dict[tuple[str, str, str], tuple[str, str]] = {}
     known, lacking = set(), []
     for i, (label, top) in enumerate(tops):
@@ -81,7 +81,7 @@ class Key(NamedTuple):
 
 
 def _keys(top: bytes, layout: Layout) -> dict[str, Key]:
-    """By their names as columns. Those that the first records use count, declared or not."""
+    """Gives the keys by their names as columns, with any that the first records use undeclared."""
     declared = {(one.kind, one.id): one for one in definitions(top)}
     info = {
         name: one.fields.get("Type") == "Flag"

@@ -205,7 +205,7 @@ class VcfTable(TextTable):
 
 
 def open_table(source: Source, options: TableOptions) -> Table:
-    """As plain text, if --column picks one of the fixed columns, such as QUAL."""
+    """Opens a VCF file; as plain text, if --column picks a fixed column such as QUAL."""
     column = options.column or ""
     if column.isdigit() or column.upper() in ("QUAL", "ID", "INFO"):
         return plain.open_table(source, options)

@@ -41,7 +41,7 @@ def _spell(value: Any) -> str:
 
 
 def _put_back_errors(rows: Cells, old_book: Any, name: str) -> None:
-    """Of an .xls file, the quick reader gives #DIV/0! as an empty cell. xlrd tells them apart."""
+    """Puts back errors such as #DIV/0!, which the quick reader of .xls gives as empty cells."""
     import xlrd
 
     if name not in old_book.sheet_names():  # a chart
@@ -54,7 +54,7 @@ def _put_back_errors(rows: Cells, old_book: Any, name: str) -> None:
 
 
 def _take_out_marks(rows: Cells) -> dict[int, int]:
-    """For each column with a formula that was never computed, the first row that has one."""
+    """Removes the marks of formulas never computed, and gives each column's first such row."""
     found: dict[int, int] = {}
     for number, row in enumerate(rows, 1):
         for column, cell in enumerate(row):
@@ -76,7 +76,7 @@ def _sheet_names(book: CalamineWorkbook, wanted: str | None, label: str) -> list
 
 
 def sheets(source: Source, options: TableOptions, all_names: list[str]) -> Iterator[TextForm]:
-    """Those that may be meant. `all_names` is filled with the names of all, hidden ones too."""
+    """Gives the sheets that may be meant, and fills `all_names` with all, hidden ones too."""
     try:
         with source.raw() as file:
             old_book = None

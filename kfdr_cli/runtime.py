@@ -33,7 +33,8 @@ class Runtime:
         """Works as `map` does, on the threads, in order, and only a few items ahead."""
         rest = iter(items)
         first = list(islice(rest, 2 if self.threads > 1 else 0))
-        alone, items = len(first) < 2, chain(iter(first), rest)
+        alone = len(first) < 2
+        items = chain(iter(first), rest)
         del first  # or these two would be held to the end
         if alone:
             yield from map(function, items)

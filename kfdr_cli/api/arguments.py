@@ -44,7 +44,8 @@ class Call:
     def __init__(self, arguments: Mapping[str, Any], classes: Sequence[Any]) -> None:
         options = [one for each in classes for one in options_of(each) if one.name in arguments]
         self.keywords = {one.flag: one.name for one in options}
-        self._options, self.arguments = options, dict(arguments)
+        self._options = options
+        self.arguments = dict(arguments)
 
     def _checked(self, option: Option) -> Any:
         value = self.arguments[option.name]
@@ -136,10 +137,8 @@ def read_vector(p: Any, options: TableOptions, name: str = "p") -> tuple[Floats,
         )
     tally = Tally(values.size, zeros=int(np.count_nonzero(values == 0)))
     values = ValueReader.of(options, "p").to_p(values)
-    observed, largest = (
-        int(np.count_nonzero(~np.isnan(values))),
-        float(np.fmax.reduce(values, initial=0.0)),
-    )
+    observed = int(np.count_nonzero(~np.isnan(values)))
+    largest = float(np.fmax.reduce(values, initial=0.0))
     if index_of(p) is not None:
         warn_on_adjusted([str(p.name)])
     reading = Reading([], None, "p", None, tally, observed, largest, options.min_p)

@@ -38,7 +38,8 @@ def _ids_first(matrix: Any, p: Any) -> Any:
             "each sample"
         )
     if index_of(matrix) is None:  # these names keep their order when they are sorted
-        matrix, p = pandas.DataFrame(as_floats(matrix, "matrix")), None
+        matrix = pandas.DataFrame(as_floats(matrix, "matrix"))
+        p = None
         matrix.columns = [str(i).zfill(len(str(matrix.shape[1] - 1))) for i in matrix.columns]
     ids = pandas.RangeIndex(len(matrix)) if index_of(p) is None else flat_index(matrix)
     return [ids, *columns_of(matrix)]
@@ -63,8 +64,10 @@ def draws_for(
 def _from_matrix(source: DrawSource, p: Floats, given: Any, depth: int) -> Resampling:
     from kfdr_cli.jobs.draw_from_matrix import TableIds, draw_from_matrix  # it imports SciPy
 
-    given, values = as_pandas(given), as_pandas(source.matrix)
-    columns, tested = _ids_first(values, given), np.flatnonzero(~np.isnan(p))
+    given = as_pandas(given)
+    values = as_pandas(source.matrix)
+    columns = _ids_first(values, given)
+    tested = np.flatnonzero(~np.isnan(p))
     names = ["" if one.name is None else one.name for one in columns]
     ours = [np.arange(p.size)]
     if index_of(given) is not None and index_of(values) is not None:

@@ -126,9 +126,11 @@ def _adjust_frame(
     """Runs the job on the arguments of `annotate`."""
     with called_with(arguments, MethodOptions, TableOptions, Annotation, DrawSource) as call:
         source, labels = _as_source(frame := arguments["frame"])
-        options, draws_from = _table_options(call, labels), call.build(DrawSource)
+        options = _table_options(call, labels)
+        draws_from = call.build(DrawSource)
         procedure = call.build(MethodOptions).procedure(draws_from.flag, options.counting)
-        reader, annotation = Reader([source], options, Runtime()), call.build(Annotation)
+        reader = Reader([source], options, Runtime())
+        annotation = call.build(Annotation)
         reader.require_content()
         reader.check_names(
             annotation, new_names(options.counting, annotation.prefix) if lists else ()
@@ -245,7 +247,8 @@ def compare(
     import pandas
 
     with called_with(locals(), Grid, TableOptions, DrawSource) as call:
-        options, source = call.build(TableOptions), call.build(DrawSource)
+        options = call.build(TableOptions)
+        source = call.build(DrawSource)
         grid = call.build(Grid).to_compare(source.flag, options.counting)
         values, reading = read_vector(p, options)
         drawn = draws_for(source, values, p, grid.draws_depth(), options)

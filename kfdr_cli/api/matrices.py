@@ -82,7 +82,8 @@ def permute(
     with called_with(locals(), MethodOptions, Pipeline, Annotation) as call:
         call.keywords["--block"] = "block"
         procedure = call.build(MethodOptions).procedure(draws="--permutations")
-        pipeline, annotation = call.build(Pipeline), call.build(Annotation)
+        pipeline = call.build(Pipeline)
+        annotation = call.build(Annotation)
         samples, labels = _labels(groups, "groups")
         columns = [labels] if block is None else [labels, _labels(block, "block")[1]]
         rows = [

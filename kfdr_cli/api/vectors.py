@@ -63,15 +63,18 @@ def adjust(
     from shuffled labels, of draws by tests.
     """
     with called_with(locals(), MethodOptions, TableOptions, DrawSource) as call:
-        options, source = call.build(TableOptions), call.build(DrawSource)
+        options = call.build(TableOptions)
+        source = call.build(DrawSource)
         procedure = call.build(MethodOptions).procedure(source.flag)
         values, reading = read_vector(p, options)
         drawn = draws_for(source, values, p, procedure.draws_depth(), options)
         ranked = RankedArray.of(values)
         pieces, outcome = adjust_sorted(ranked, reading, procedure, options.n_tests, drawn)
         in_words = "\n".join(map(str, paragraphs(outcome.summary)))
-    codes, summary = Steps(pieces).codes_of(values), delivered(outcome.summary)
-    padj, reject = decode(codes), codes <= last_rejected_code(procedure.alpha)
+    codes = Steps(pieces).codes_of(values)
+    summary = delivered(outcome.summary)
+    padj = decode(codes)
+    reject = codes <= last_rejected_code(procedure.alpha)
     if (index := index_of(p)) is not None:
         import pandas
 

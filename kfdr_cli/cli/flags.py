@@ -37,7 +37,8 @@ class Parsed(click.ParamType):  # type: ignore[type-arg,unused-ignore]
     """One of our kinds of value, as click wants it."""
 
     def __init__(self, kind: kinds.Kind) -> None:
-        self.kind, self.name = kind, kind.metavar
+        self.kind = kind
+        self.name = kind.metavar
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         try:
@@ -202,7 +203,8 @@ def warn_on_repeated_flags() -> None:
 def as_typed() -> str:
     """The command, less the flags that change no result: equal results give equal reports."""
     ctx = click.get_current_context()
-    words, kept = iter(ctx.meta[WORDS]), []
+    words = iter(ctx.meta[WORDS])
+    kept = []
     for word in words:
         if word in NO_EFFECT_ON_RESULT:
             next(words, None)

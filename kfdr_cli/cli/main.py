@@ -77,13 +77,17 @@ class Commands(WithBriefHelp, InOrder):
             ctx.exit(128 + SIGPIPE)
         except KeyboardInterrupt as stop:
             number = stop.number if isinstance(stop, Stopped) else signal.SIGINT
-            message, code = f"interrupted by {signal.Signals(number).name}", 128 + number
+            message = f"interrupted by {signal.Signals(number).name}"
+            code = 128 + number
         except KfdrError as error:
-            message, code = str(error), 2 if isinstance(error, UsageError) else 1
+            message = str(error)
+            code = 2 if isinstance(error, UsageError) else 1
         except MemoryError:
-            message, code = "out of memory; ask for more, or for less work at once", 1
+            message = "out of memory; ask for more, or for less work at once"
+            code = 1
         except OSError as error:
-            message, code = str(error), 1
+            message = str(error)
+            code = 1
         click.echo(f"Error: {_wrapped(printable(message))}", err=True)
         ctx.exit(code)
 

@@ -15,7 +15,8 @@ from kfdr_cli.warning_codes import Notice
 
 def say(paragraph: Paragraph) -> None:
     """Prints a paragraph on standard error. Only a terminal gets styles and line breaks."""
-    styled, indent = [(printable(text), style) for text, style in paragraph.parts], paragraph.indent
+    styled = [(printable(text), style) for text, style in paragraph.parts]
+    indent = paragraph.indent
     if sys.stderr.isatty():
         from rich.console import Console
         from rich.padding import Padding
@@ -53,10 +54,14 @@ class Bar(Progress):
         self._began = time.monotonic()
         self._bar: Any = None
         self._task: Any = None
-        self._stage, self._total, self._done = "", 0.0, 0.0
+        self._stage = ""
+        self._total = 0.0
+        self._done = 0.0
 
     def start(self, stage: str, total: float) -> None:
-        self._stage, self._total, self._done = stage, total, 0.0
+        self._stage = stage
+        self._total = total
+        self._done = 0.0
         if stage == self._hidden_stage:
             self.close()
         elif self._bar:

@@ -68,7 +68,8 @@ def less_shoulders(summary: Summary, claim: dict[str, Any]) -> bool:
 
 
 def guarantee(summary: Summary) -> str:
-    k, found = summary["k"], discoveries_of(summary)
+    k = summary["k"]
+    found = discoveries_of(summary)
     if not summary["guarantee_applies"]:
         return "None can be given for these p-values: see the warning above."
     if not summary["guarantees"]:
@@ -107,7 +108,8 @@ def added_tests(summary: Summary) -> int:
 
 def _about_tests(summary: Summary) -> str:
     added = added_tests(summary)
-    families, blank = summary["families"], summary["n_missing"] - summary["n_invalid"]
+    families = summary["families"]
+    blank = summary["n_missing"] - summary["n_invalid"]
     invalid = "with an invalid one" if summary["counted"] == "rows" else "left out as invalid"
     parts = [
         families
@@ -122,7 +124,8 @@ def _about_tests(summary: Summary) -> str:
 
 def found_among(summary: Summary) -> str:
     """Such as "22 loci of 17,000,000 variants"."""
-    rejected, words = summary["n_rejected"], nouns_of(summary)
+    rejected = summary["n_rejected"]
+    words = nouns_of(summary)
     if summary["loci"]:
         return f"{counted(rejected, *words)} of {counted(summary['n_tests'], 'variant')}"
     if summary["unit"] and added_tests(summary):  # the table need not have every unit
@@ -156,7 +159,8 @@ def _of_rows(summary: Summary) -> list[Line]:
 
 def _of_groups(summary: Summary) -> list[Line]:
     counting = counting_in(summary)
-    several, how = counting.nouns[1], describe_groups(counting, summary["position"])
+    several = counting.nouns[1]
+    how = describe_groups(counting, summary["position"])
     lines = [
         ("Variants" if counting.loci else "Rows", summary["n_rows_tested"], _about_tests(summary))
     ]

@@ -48,7 +48,8 @@ def adjust_sorted(
     """Adjusts one family of sorted p-values, and gives its step function and its summary."""
     procedure = replace(procedure, draws=drawn.draws)
     family = Family(procedure, p, n_tests)
-    pieces, counts = list(family.pieces(hits_only)), family.counts()
+    pieces = list(family.pieces(hits_only))
+    counts = family.counts()
     summary = summarise(reading, procedure, counts, family.histogram, n_tests, drawn=drawn)
     if not (with_figures and p.size):
         return pieces, Outcome(summary)
@@ -96,7 +97,8 @@ def adjust_rows(
 
 
 def _top_rows(reader: Reader, cells: NewCells, annotation: Annotation) -> ResultTable:
-    table, rows = reader.tables_with_columns[0], []
+    table = reader.tables_with_columns[0]
+    rows = []
     for row in reader.top_rows:
         keys = cells.keys(row.p, row.number * row.p.size)
         new = zip(cells.values(keys).tolist(), cells.rejected(keys).tolist(), strict=True)

@@ -43,10 +43,12 @@ def deal(
     For units, the buckets get the keys that tell underflowed p-values apart.
     """
     values = reader.tables_with_columns[0].values
-    sorter, sizes = Sorter(runtime), np.zeros(0, np.int64)
+    sorter = Sorter(runtime)
+    sizes = np.zeros(0, np.int64)
 
     def segments() -> Iterator[list[tuple[Floats, Bools, Labels | None]]]:
-        held, tests = [], 0
+        held = []
+        tests = 0
         for batch in batches:
             p = (
                 values.order_keys(batch.p, batch.values)
@@ -56,7 +58,8 @@ def deal(
             held.append((p, batch.selected, batch.keys))
             if (tests := tests + batch.p.size) >= max(SEGMENT, len(keys)):
                 yield held
-                held, tests = [], 0
+                held = []
+                tests = 0
         if held:
             yield held
 
@@ -95,7 +98,8 @@ class _Ranking:
         return steps, FamilyCounts.of_one(family.counts(), family.histogram)
 
     def rank(self, bucket: int, runtime: Runtime) -> list[SomeCounts]:
-        is_large, counted = self._large[bucket::BUCKETS], []
+        is_large = self._large[bucket::BUCKETS]
+        counted = []
         steps = {}
         for number in np.flatnonzero(is_large).tolist():
             steps[number], counts = self._alone(bucket, number, runtime)
@@ -115,7 +119,8 @@ class _Ranking:
         own_codes = np.split(codes, np.cumsum([p.size for p, _ in small]))
         for part, results in zip(held or self._buckets.slices(bucket), own_codes, strict=False):
             if steps:
-                small_codes, results = results, np.empty(part.p.size, np.int64)
+                small_codes = results
+                results = np.empty(part.p.size, np.int64)
                 results[~is_large[part.numbers]] = small_codes
             for number, own in steps.items():
                 in_family = part.numbers == number
@@ -127,9 +132,11 @@ class _Ranking:
 def _rank(
     buckets: Buckets, sizes: Ints, procedure: Procedure, n_tests: int | None, runtime: Runtime
 ) -> FamilyCounts:
-    ranking, counts = _Ranking(buckets, sizes, procedure, n_tests), FamilyCounts.zeros(sizes.size)
+    ranking = _Ranking(buckets, sizes, procedure, n_tests)
+    counts = FamilyCounts.zeros(sizes.size)
     counts.n[:] = n_tests or 0
-    used, quietly = range(min(sizes.size, BUCKETS)), Runtime(runtime.threads)
+    used = range(min(sizes.size, BUCKETS))
+    quietly = Runtime(runtime.threads)
     runtime.progress.start("Ranking", len(used))
     # A large family takes much memory, and all the threads; so those go one at a time.
     small = [bucket for bucket in used if not ranking.has_large(bucket)]
@@ -156,7 +163,8 @@ def adjust_by_family(
             f"{quoted(keys.name(int(sizes.argmax())))} has {sizes.max()} p-values; give the "
             "number of all tests in one family"
         )
-    histogram, shown = Histogram.of(pooled, procedure.lam), keys.in_order()
+    histogram = Histogram.of(pooled, procedure.lam)
+    shown = keys.in_order()
     all_tests = pooled.size if n_tests is None else n_tests * shown.size
     figures = (
         diagnose(pooled, all_tests, histogram, None) if annotation.report and pooled.size else None

@@ -50,7 +50,8 @@ class OwnNull:
             null = null_ranks.own_null(test, labellings, features)
             return null_ranks.reaching_in_own_column(null).astype(np.int32)
 
-        self.total, self._spool = labellings.size, Spool()
+        self.total = labellings.size
+        self._spool = Spool()
         ranked = runtime.stage("Permuting", test.size)(
             rank, null_ranks.feature_blocks(test, labellings)
         )

@@ -103,7 +103,8 @@ def find_samples(
     table = open_whole(source, TableOptions(), ANY_COLUMN)
     if _has_samples_in_rows(table, ids):
         return _turned(table, runtime), {"samples_in": "rows"}
-    columns, everything = _may_be_samples(table), range(len(table.names))
+    columns = _may_be_samples(table)
+    everything = range(len(table.names))
     _check_enough(table, len(columns))
     # Ids that are numbers stand first or last, so those columns are read as text too.
     as_text = [i for i in everything if i not in columns or i in (0, 1, everything[-1])]
@@ -162,7 +163,9 @@ def _warn_on_groups(x: Floats, groups: list[str]) -> None:
 def ids_in_table(reader: Reader, given: str | None, runtime: Runtime) -> TableIds:
     tables = reader.tables_with_columns
     table = next((one for one in tables if one.has_rows), tables[0])
-    cells, columns, label = table.first_cells(), table.columns, table.source.label
+    cells = table.first_cells()
+    columns = table.columns
+    label = table.source.label
     if given is None:
         del cells[columns.p]
     else:
@@ -223,8 +226,10 @@ def _check_unmatched(tests: list[tuple[str, float]], unmatched: set[str], label:
 
 def _on_log_scale(matrix: Matrix) -> tuple[Bools, str]:
     """Takes logarithms in place if needed. Gives the usable rows, and the scale in words."""
-    features, values = matrix.features(), matrix.values
-    usable, own = features & varies(values), values if features.all() else values[features]
+    features = matrix.features()
+    values = matrix.values
+    usable = features & varies(values)
+    own = values if features.all() else values[features]
     if looks_like_counts(own):
         scale = COUNTS_SCALE
     elif looks_unlogged(own):

@@ -24,7 +24,8 @@ class Shuffles:
 
     def __init__(self, p: Floats, depth: int) -> None:
         tested = p[~np.isnan(p)]
-        self._tests, self._tables = tested.size, TableDraws(tested, depth)
+        self._tests = tested.size
+        self._tables = TableDraws(tested, depth)
         self._main = np.sort(tested)
         self._seen: dict[bytes, str] = {}
 

@@ -44,10 +44,13 @@ class Experiment:
 
     def results(self, runtime: Runtime, depth: int = 0) -> tuple[Floats, Draws | None]:
         """NEW_COLUMNS for each kept row; and, with a depth, the labellings as draws."""
-        test, labellings, draws = self.test, self.labellings, None
+        test = self.test
+        labellings = self.labellings
+        draws = None
         each = runtime.stage("Permuting", labellings.size)
         if not test.size:
-            p, draws = np.empty(0), Draws.none(depth) if depth else None
+            p = np.empty(0)
+            draws = Draws.none(depth) if depth else None
         elif not depth:
             p = permutation_pvalues(test, labellings, self.pooled, each)
         elif self.pooled:
@@ -81,7 +84,8 @@ def _take_log2(matrix: Matrix, values: Floats, kept: Ints, pseudocount: float) -
 
 def _preprocess(matrix: Matrix, design: Design, pipeline: Pipeline) -> tuple[Ints, Floats, Bools]:
     """The rows that are kept, their values, and which have enough reads. It changes the matrix."""
-    values, keep = matrix.values, matrix.features(pipeline.counts)
+    values = matrix.values
+    keep = matrix.features(pipeline.counts)
     if pipeline.counts:
         matrix.check_counts()
     if pipeline.max_value is not None:

@@ -61,7 +61,8 @@ class SortedFamily:
 
 
 def _family_of_groups(reader: Reader, lam: float | None, runtime: Runtime) -> SortedFamily:
-    groups, n_tests = read_groups(reader, reader.scan(), runtime), reader.options.n_tests
+    groups = read_groups(reader, reader.scan(), runtime)
+    n_tests = reader.options.n_tests
     reading = groups.describe(reader)
     rows = checked_family(groups.p, reading, n_tests, lam, Resampling())
     counting = reading.counting(n_tests)
@@ -94,7 +95,8 @@ def read_family(
 def checked_family(
     p: Ranked, reading: Reading, n_tests: int | None, lam: float | None, drawn: Resampling
 ) -> SortedFamily:
-    n, histogram = family_size(p.size, n_tests), Histogram.of(p, lam or 0.5)
+    n = family_size(p.size, n_tests)
+    histogram = Histogram.of(p, lam or 0.5)
     caption = f"{counted(n, 'test')} in {reading.describe()}{drawn.caption()}"
     warn_on_p_values(reading, histogram, n_tests is None, adaptive=lam is not None)
     warn_on_reading(reading)

@@ -35,12 +35,15 @@ class EffectColumn:
         self._table = reader.tables_with_columns[0]
         columns = self._table.columns
         self.column = None if columns.listed else effect_among(columns.names)
-        self._keys, self._sizes, self._rows = np.empty(0), np.empty(0), np.empty(0, np.int64)
+        self._keys = np.empty(0)
+        self._sizes = np.empty(0)
+        self._rows = np.empty(0, np.int64)
 
     def see(self, batch: Batch) -> None:
         if self.column is None:
             return
-        values, held = self._table.values, self._rows.size
+        values = self._table.values
+        held = self._rows.size
         tested = np.flatnonzero(~np.isnan(batch.p))
         keys = np.append(self._keys, values.order_keys(batch.p[tested], batch.values[tested]))
         rows = np.append(self._rows, tested + batch.first_row)
@@ -62,7 +65,8 @@ class OwnColumns:
     def __init__(self, reader: Reader, alpha: float) -> None:
         self._reader, self._alpha = reader, alpha
         tables = reader.tables_with_columns
-        self._table, self._parts = tables[0], list[Floats]()
+        self._table = tables[0]
+        self._parts = list[Floats]()
         small = sum(table.source.size for table in tables) <= MOST_BYTES_COMPARED
         shared = [
             i
@@ -75,7 +79,9 @@ class OwnColumns:
 
     def see(self, batch: Batch) -> None:
         if self._reader.tally.rows > MOST_ROWS_COMPARED:
-            self._columns, self._parts, self._ids_and_groups = [], [], ()
+            self._columns = []
+            self._parts = []
+            self._ids_and_groups = ()
         if self._ids_and_groups:
             rows = np.flatnonzero(~np.isnan(batch.p))
             both = (batch.cells.labels(i, rows).of_rows() for i in self._ids_and_groups)
@@ -94,11 +100,9 @@ class OwnColumns:
         return None
 
     def _warn_of_larger_family(self, name: str, p: Floats, own: Floats) -> None:
-        rows, n_tests, by = (
-            self._reader.tally.rows,
-            self._reader.options.n_tests,
-            self.repeats_across(),
-        )
+        rows = self._reader.tally.rows
+        n_tests = self._reader.options.n_tests
+        by = self.repeats_across()
         groups = len({pair[1] for pair in self._pairs}) if by else 1
         size = max(rows, n_tests or 0)
         said = f"{flag('--n-tests')} is {size:,}" if n_tests else f"the table has {rows:,} rows"
@@ -107,7 +111,8 @@ class OwnColumns:
             shown = f"is Bonferroni for {fit.n:,} tests in each of {groups} values of {quoted(by)}"
             remedy = f"{flag('--by', by)} {flag('--n-tests', fit.n)}"
         elif (fit := larger_family(p, own, size)) and (fit.is_exact or not is_scaled_bh(name)):
-            shown, remedy = f"is {fit.method} for {fit.n:,} tests", flag("--n-tests", fit.n)
+            shown = f"is {fit.method} for {fit.n:,} tests"
+            remedy = flag("--n-tests", fit.n)
         elif (least := least_family(p, own, size)) and "local" not in name.lower():
             shown = f"has a value that takes at least {least:,} tests"
             remedy = f"{flag('--n-tests')} with the number of all tests"
@@ -124,9 +129,11 @@ class OwnColumns:
         if not self._parts:
             return None
         tested_p, all_p, *columns = np.hstack(self._parts)
-        tested, found = ~np.isnan(tested_p), None
+        tested = ~np.isnan(tested_p)
+        found = None
         for column, own in zip(self._columns, columns, strict=True):
-            name, covered = self._table.columns.name_of(column), ~np.isnan(own + all_p)
+            name = self._table.columns.name_of(column)
+            covered = ~np.isnan(own + all_p)
             order = np.flatnonzero(covered)[np.lexsort((own[covered], all_p[covered]))]
             if not order.size or not follows(own[order]):
                 continue

@@ -46,7 +46,8 @@ def adjust_scores(
     counting = reading.counting(n_tests)
     scores, n = scores_and_n(groups, histogram.size, counting, n_tests)
     family = Family(procedure, scores, n)
-    pieces, counts = list(family.pieces()), family.counts()
+    pieces = list(family.pieces())
+    counts = family.counts()
     found = Discoveries.of(groups, counting, n, counts.n_rejected)
     (at_k_1,) = find_cuts([replace(procedure, k=1)], scores, n)
     summary = summarise(
@@ -78,7 +79,8 @@ def cells_of(
     rows = np.append(groups.lead_rows, rows[others])
     codes = np.full(rows.size, UNTESTED)
     codes[: scores.size] = steps.codes_of(scores)
-    units, order = np.append(number_of, number_of[supported[others]]), np.argsort(rows)
+    units = np.append(number_of, number_of[supported[others]])
+    order = np.argsort(rows)
     largest = float(groups.lead_keys[number_of > 0].max(initial=0))
     cells = CellsByRow(rows[order], codes[order], units[order], summary["alpha"], largest)
     return cells, 1 + np.bincount(supported[others], minlength=scores.size)
@@ -86,13 +88,15 @@ def cells_of(
 
 def listing_of(found: Discoveries, steps: Steps, summary: Summary, supporting: Ints) -> Listing:
     """Makes the table's new columns. `supporting` counts the rows of each discovered unit."""
-    padj, spans = decode(steps.codes_of(found.groups.scores(found.counting))), found.groups.spans
+    padj = decode(steps.codes_of(found.groups.scores(found.counting)))
+    spans = found.groups.spans
     return Listing(found, found.new_columns(summary, padj, spans.rows if spans else supporting))
 
 
 def _with_cells(listing: Listing, reader: Reader) -> Listing:
     table = reader.tables_with_columns[0]
-    names, cells = table.columns.names, reader.cells_of(listing.found.groups.lead_rows)
+    names = table.columns.names
+    cells = reader.cells_of(listing.found.groups.lead_rows)
     # A separator at the end of each line makes a last column that has neither name nor content.
     width = len(names) - (not names[-1] and any(names) and not any(row[-1] for row in cells))
     return replace(
@@ -107,7 +111,8 @@ def _with_cells(listing: Listing, reader: Reader) -> Listing:
 def _figures(
     groups: Groups, histogram: Histogram, procedure: Procedure, listing: Listing, summary: Summary
 ) -> Diagnosis:
-    counting, n = listing.found.counting, summary["n_tests"]
+    counting = listing.found.counting
+    n = summary["n_tests"]
     choices = choices_of(RankedArray.of(groups.scores(counting)), n, procedure)
     if summary["real_at_least"] is not None:
         lists = (Discoveries.of(groups, counting, n, count) for count in choices.rejected_by_k)
@@ -122,13 +127,15 @@ def adjust_groups(
     reader: Reader, procedure: Procedure, annotation: Annotation, runtime: Runtime
 ) -> tuple[CellsByRow, Outcome]:
     groups = read_groups(reader, reader.scan(annotation), runtime, annotation.report)
-    histogram, reading = Histogram.of(groups.p, procedure.lam), groups.describe(reader)
+    histogram = Histogram.of(groups.p, procedure.lam)
+    reading = groups.describe(reader)
     if not annotation.report:
         del groups.p  # to make room
     pieces, found, summary = adjust_scores(
         groups, histogram, reading, procedure, reader.options.n_tests
     )
-    steps, figures = Steps(pieces), None
+    steps = Steps(pieces)
+    figures = None
     cells, supporting = cells_of(groups, steps, np.arange(1, found.which.size + 1), summary)
     listing = listing_of(found, steps, summary, supporting[found.which])
     if annotation.report or annotation.lists_discoveries:

@@ -60,7 +60,8 @@ def _table(
     procedures = grid.procedures(int(np.count_nonzero(~np.isnan(p))), draws)
     rows = []
     for procedure in procedures:
-        name, k = procedure.method.name, procedure.k
+        name = procedure.method.name
+        k = procedure.k
         published = dict(zip(PAPER_KS, PUBLISHED.get(name, ()), strict=False))
         paper = published.get(k) if (grid.alpha, grid.common_lam) == PAPER_SETTINGS else None
         low = high = None

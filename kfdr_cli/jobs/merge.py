@@ -30,7 +30,8 @@ from kfdr_cli.warning_codes import Code, warn
 
 
 def _together(shards: Sequence[Shard]) -> Reading:
-    readings, tally = [shard.reading for shard in shards], Tally()
+    readings = [shard.reading for shard in shards]
+    tally = Tally()
     for reading in readings:
         tally.add(reading.tally)
     first = next((reading for reading in readings if reading.column), readings[0])
@@ -77,7 +78,8 @@ def _warn_on_scans(shards: Sequence[Shard]) -> None:
 
 
 def _read_scans(paths: Sequence[str], runtime: Runtime) -> list[Scan]:
-    scans, seen = [], dict[str, str]()
+    scans = []
+    seen = dict[str, str]()
     runtime.progress.start("Checking", len(paths))
     for path in paths:
         scans.append(scan := read_scan(Source(path)))
@@ -174,7 +176,9 @@ def _listing(scans: Sequence[Scan], found: Discoveries, steps: Steps, summary: S
         header = ["chromosome", "position"]
         cells = [[name, str(at)] for name, at in zip(*spans[:2], strict=True)]
     else:
-        header, cells, limits = [summary["unit"]], [], support_limits(found.groups, summary)
+        header = [summary["unit"]]
+        cells = []
+        limits = support_limits(found.groups, summary)
         for i, (shard, unit) in enumerate(_places(scans, found)):
             names, unit_keys = scans[shard].names, scans[shard].unit_keys
             assert unit_keys
@@ -204,7 +208,8 @@ def merge(
     if lists_discoveries:
         _check_listable(paths, scans)
     _warn_on_scans(shards)
-    reading, p = _together(shards), Runs([scan.p for scan in scans], runtime.progress)
+    reading = _together(shards)
+    p = Runs([scan.p for scan in scans], runtime.progress)
     counting = reading.counting(n_tests)
     check_usable([procedure.method], None, counting)
     numbers: list[list[int]] = [[] for _ in scans]  # of each shard's discoveries

@@ -55,7 +55,8 @@ def permute_and_adjust(
     procedure.check_size(experiment.test.size)
     results, draws = experiment.results(runtime, draws_depth(procedure, annotation.report))
     p = np.abs(results[:, 2])
-    ranked, drawn = RankedArray.of(p), _resampling(experiment, draws)
+    ranked = RankedArray.of(p)
+    drawn = _resampling(experiment, draws)
     largest = float(ranked.values.max(initial=0.0))
     reading = Reading(
         [experiment.matrix.path], "pvalue", "p", None, Tally(p.size), ranked.size, largest

@@ -38,7 +38,9 @@ def critical_table(rules: Sequence[Rule], top: int | None) -> ResultTable:
 
     def rows() -> Iterator[tuple[Any, ...]]:
         for rule in rules:
-            name, k, last = rule.procedure.method.name, rule.procedure.k, min(rule.n, top or rule.n)
+            name = rule.procedure.method.name
+            k = rule.procedure.k
+            last = min(rule.n, top or rule.n)
             for first in range(1, last + 1, RANKS_AT_ONCE):
                 ranks = np.arange(first, min(first + RANKS_AT_ONCE, last + 1))
                 pairs = zip(ranks.tolist(), critical_values(rule, ranks).tolist(), strict=True)

@@ -59,7 +59,8 @@ class Loci(Groups):
     def __init__(
         self, reader: Reader, batches: Iterable[Batch], runtime: Runtime, figures: bool
     ) -> None:
-        options, sorter = reader.options, Sorter(runtime)
+        options = reader.options
+        sorter = Sorter(runtime)
         self._spellings: dict[str, int] = {}  # of the chromosomes, each with its number
         self.lengths: dict[str, int] = {}  # of the chromosomes, as far as they were surveyed
         self._regions = {region: chromosome_name(region.chromosome) for region in options.one_locus}
@@ -88,7 +89,8 @@ class Loci(Groups):
 
         names = [chromosome_name(one, options.scanned_before(4)) for one in self._spellings]
         self._names, numbers = np.unique(np.array(names, object), return_inverse=True)
-        chromosomes, moved = numbers[spelled], positions.copy() if self._regions else positions
+        chromosomes = numbers[spelled]
+        moved = positions.copy() if self._regions else positions
         for number, name in enumerate(self._names) if self._regions else ():
             regions = [(one.start, one.end) for one, on in self._regions.items() if on == name]
             if regions:
@@ -100,8 +102,10 @@ class Loci(Groups):
         self._simes = Simes(keys, lead_of)
         leads = self._simes.groups
         self.locus = leads.searchsorted(lead_of)
-        self.least_ratios, self.sizes = self._simes.least_ratios(), self._simes.m
-        self.lead_keys, self.lead_rows = keys[leads], self.rows[leads]
+        self.least_ratios = self._simes.least_ratios()
+        self.sizes = self._simes.m
+        self.lead_keys = keys[leads]
+        self.lead_rows = self.rows[leads]
         self.tied_leads = self._simes.count_ties_at(options.min_p or 0.0)
         self.spans = Spans(
             np.array(list(self._spellings), object)[spelled[leads]],
@@ -143,7 +147,8 @@ class Units(Groups):
     """Their rows are dealt into buckets on disk, as those of --by are."""
 
     def __init__(self, reader: Reader, batches: Iterable[Batch], runtime: Runtime) -> None:
-        self._runtime, self._buckets = runtime, Buckets(missing=UNTESTED)
+        self._runtime = runtime
+        self._buckets = Buckets(missing=UNTESTED)
         self.keys = FamilyKeys(reader.tables_with_columns[0].columns, each_column=False)
         self.p, sizes = deal(reader, batches, self.keys, self._buckets, runtime)
         self.numbers = np.flatnonzero(sizes)  # among the keys, some of which have no test
@@ -168,7 +173,8 @@ class Units(Groups):
         return self.numbers.searchsorted(numbers_in_bucket.astype(np.int64) * BUCKETS + bucket)
 
     def _for_each_bucket(self, work: Callable[[int], Any], numbers: Ints) -> list[Any]:
-        used, results = np.unique(numbers % BUCKETS).tolist(), []
+        used = np.unique(numbers % BUCKETS).tolist()
+        results = []
         self._runtime.progress.start("Scoring", len(used))
         for result in self._runtime.map(work, used):
             results.append(result)

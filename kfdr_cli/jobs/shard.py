@@ -36,10 +36,13 @@ def _read_shard(
     source: Source, options: TableOptions, runtime: Runtime, annotation: Annotation | None = None
 ) -> _Read:
     with gathering():  # its warnings are stored, for the merge to say
-        reader, digest, groups = Reader([source], options, runtime), hashlib.sha256(), None
+        reader = Reader([source], options, runtime)
+        digest = hashlib.sha256()
+        groups = None
         if options.counting.grouped:
             groups = read_groups(reader, reader.scan(annotation, digest.update), runtime)
-            p, reading = groups.p, groups.describe(reader)
+            p = groups.p
+            reading = groups.describe(reader)
         else:
             p, reading = sort_values(reader, runtime, annotation, digest.update)
         return _Read(reader, p, groups, Shard(digest.hexdigest(), options, reading, gathered()))
@@ -98,7 +101,8 @@ def _find_shard(
 
 def _cells_of_rows(family: FamilyFile, p: Runs) -> tuple[NewCells, int]:
     """Gives the new cells of a shard's rows, and how many of those are rejected."""
-    pieces, threshold = family.pieces(), family.summary["p_threshold"]
+    pieces = family.pieces()
+    threshold = family.summary["p_threshold"]
     if family.most_steps > p.size:  # memory then follows the shard, not the family
         own = np.concatenate([np.empty(0), *(chunk for _, chunk in p.chunks())])
         pieces = (piece.needed_for(own) for piece in pieces)
@@ -110,7 +114,8 @@ def apply(
     family_path: str, path: str, annotation: Annotation, output: Output, runtime: Runtime
 ) -> str:
     family = FamilyFile(Source(family_path))
-    summary, options = family.summary, family.shards[0].options
+    summary = family.summary
+    options = family.shards[0].options
     annotation = replace(annotation, hits_upto=likely_hits(summary["alpha"], options))
     i, (reader, p, groups, _) = _find_shard(Source(path), family, annotation, runtime)
     reader.check_output(output, annotation)
@@ -118,9 +123,13 @@ def apply(
     if groups:
         numbers = np.array(family.discoveries[i], np.int64)
         cells, _ = cells_of(groups, Steps(family.pieces()), numbers, summary)
-        rejected, size, of_all = numbers.size, groups.sizes.size, summary["n_leads"]
+        rejected = numbers.size
+        size = groups.sizes.size
+        of_all = summary["n_leads"]
     else:
-        (cells, rejected), size, of_all = _cells_of_rows(family, p), p.size, summary["n_tests"]
+        (cells, rejected) = _cells_of_rows(family, p)
+        size = p.size
+        of_all = summary["n_tests"]
     del p, groups
     reader.write(output, annotation, cells)
     tests = counted(size, *family.shards[i].nouns)

@@ -55,7 +55,8 @@ class CellsByTest(NewCells):
 
     def __init__(self, buckets: Buckets, alpha: float, threshold: float | None) -> None:
         self.largest_rejected = threshold or 0.0
-        self._buckets, self._last_rejected = buckets, last_rejected_code(alpha)
+        self._buckets = buckets
+        self._last_rejected = last_rejected_code(alpha)
 
     def keys(self, p: Floats, first_test: int) -> Ints:
         return self._buckets.results(first_test, p.size)
@@ -80,7 +81,8 @@ class CellsByStep(NewCells):
 
     def __init__(self, steps: Steps, alpha: float, threshold: float | None, tests: int) -> None:
         self.largest_rejected = threshold or 0.0
-        self._codes, self._steps = steps.codes, steps
+        self._codes = steps.codes
+        self._steps = steps
         self._last_rejected = last_rejected_code(alpha)
         self._keeps_texts = self._codes.size <= min(tests // ROWS_PER_TEXT, MOST_KEPT_TEXTS)
         self._texts: dict[tuple[bytes, bytes], Bytes] = {}
@@ -119,8 +121,10 @@ class CellsByRow(NewCells):
     ) -> None:
         """`rows` ascend. A code may be UNTESTED, and a unit 0."""
         self.largest_rejected = largest_rejected
-        self._rows, self._last_rejected = rows, last_rejected_code(alpha)
-        self._codes, self._units = np.append(UNTESTED, codes), np.append(0, units)
+        self._rows = rows
+        self._last_rejected = last_rejected_code(alpha)
+        self._codes = np.append(UNTESTED, codes)
+        self._units = np.append(0, units)
 
     def keys(self, p: Floats, first_test: int) -> Ints:
         start, stop = self._rows.searchsorted([first_test, first_test + p.size])
@@ -132,7 +136,8 @@ class CellsByRow(NewCells):
         return self._codes.take(keys) <= self._last_rejected
 
     def values(self, keys: Ints) -> Floats:
-        values, marked = np.full(keys.size, np.nan), np.flatnonzero(keys)
+        values = np.full(keys.size, np.nan)
+        marked = np.flatnonzero(keys)
         values[marked] = decode(self._codes[keys[marked]])
         return values
 

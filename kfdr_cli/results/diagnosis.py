@@ -90,7 +90,8 @@ def shown_in_volcano(keys: Floats, rows: Ints) -> Ints:
     luck = (rows + 1) * 0.6180339887498949 % 1  # multiples of the golden ratio spread evenly
     weights = np.where(keys < 0, keys, keys * luck)
     last = np.partition(weights, MOST_IN_VOLCANO - 1)[MOST_IN_VOLCANO - 1]
-    below, tied = np.flatnonzero(weights < last), np.flatnonzero(weights == last)
+    below = np.flatnonzero(weights < last)
+    tied = np.flatnonzero(weights == last)
     return np.sort(np.append(below, tied)[:MOST_IN_VOLCANO])
 
 
@@ -201,7 +202,8 @@ def manhattan(variants: Variants, lengths: dict[str, int], listing: Listing) -> 
     x = np.array([starts.get(name, 0) for name in variants.names])[variants.chromosomes]
     x, y = x + variants.positions, heights(variants.keys)
     found = listing.found
-    discovered, leads = np.isin(variants.locus, found.which), variants.leads[found.which]
+    discovered = np.isin(variants.locus, found.which)
+    leads = variants.leads[found.which]
     # A grid of 3,000 columns, whose rows are finest where points are dense, at the bottom.
     spots = np.rint(x / max(edges[-1], 1) * 3000) + 4000 * np.rint(np.log(y) * 80)
     _, kept = np.unique(2 * spots + discovered, return_index=True)

@@ -42,7 +42,9 @@ class Discoveries:
     def of(cls, among: Scored, counting: Counting, n: int, count: int) -> "Discoveries":
         """The `count` strongest of these groups. `n` is that of the method."""
         which = among.strongest_first(counting)[:count]
-        groups, shoulder_of, real = among.take(which), None, None
+        groups = among.take(which)
+        shoulder_of = None
+        real = None
         chance = np.maximum(n * groups.scores(counting), FLOOR)
         if not counting.loci:
             real = belief.real_at_least(chance, np.ones(count, np.bool_), of_loci=False)
@@ -76,7 +78,8 @@ class Discoveries:
         self, summary: dict[str, Any], padj: Floats, rows: Ints
     ) -> dict[str, Sequence[Any]]:
         """Gives the columns of NEW_COLUMNS, with None for NA. `rows` counts the rows of each."""
-        count, spans = self.which.size, self.groups.spans
+        count = self.which.size
+        spans = self.groups.spans
         found_by = np.full(count, f"k={summary['k']}", object)
         found_by[: summary["n_at_k_1"]] = "k=1"
         has_bound = self.real is not None and summary["real_at_least"] is not None

@@ -37,7 +37,9 @@ class Families:
 
     def entry(self, i: int) -> dict[str, Any]:
         counts = self.counts
-        rows, n, rejected = int(self.rows[i]), int(counts.n[i]), int(counts.rejected[i])
+        rows = int(self.rows[i])
+        n = int(counts.n[i])
+        rejected = int(counts.rejected[i])
         threshold = float(counts.threshold[i]) if rejected else None
         pi0 = pi0_star(n, int(counts.j[i]), self.procedure.lam) if n >= self.procedure.k else None
         return {
@@ -59,7 +61,8 @@ class Families:
         )
 
     def totals(self) -> Counts:
-        counts, tested = self.counts, self.counts.take(np.flatnonzero(self.adjusted))
+        counts = self.counts
+        tested = self.counts.take(np.flatnonzero(self.adjusted))
         thresholds = counts.threshold[counts.rejected > 0]
         return Counts(
             n_tests=int(counts.n.sum()),

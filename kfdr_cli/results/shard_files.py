@@ -46,7 +46,8 @@ def _typed(value: Any, kind: Any) -> Any:
     """Gives what was read from JSON the type that its class declares, or raises TypeError."""
     if type(value) is kind:  # of which there may be millions
         return value
-    origin, parts = get_origin(kind), get_args(kind)
+    origin = get_origin(kind)
+    parts = get_args(kind)
     if origin is UnionType:
         for part in parts:
             with suppress(TypeError):
@@ -166,16 +167,15 @@ def read_scan(source: Source) -> Scan:
     container = Container(source.raw, source.label, SCAN)
     with _understood(container):
         described = container.description
-        shard, count = Shard.from_json(described), _typed(described.get("groups", 0), int)
+        shard = Shard.from_json(described)
+        count = _typed(described.get("groups", 0), int)
         names = _typed(described.get("spans", []), list[str])
         chromosomes = _typed(described.get("chromosomes"), list[str] | None)
     if count < 0:
         raise container.damaged()
-    size, kinds, by_unit = (
-        shard.reading.observed,
-        list(GROUP_ARRAYS.values()),
-        "by_unit" in described,
-    )
+    size = shard.reading.observed
+    kinds = list(GROUP_ARRAYS.values())
+    by_unit = "by_unit" in described
     kinds += ["<i8"] * (len(Spans._fields) - 1 if chromosomes is not None else by_unit)
     end = size + len(kinds) * count
     if container.payload != 8 * (end + size * by_unit) or len(chromosomes or range(count)) != count:
@@ -228,7 +228,8 @@ def write_family(
 class FamilyFile:
     def __init__(self, source: Source) -> None:
         self._container = container = Container(source.raw, source.label, FAMILY)
-        self.label, self.most_steps = source.label, container.payload // 16
+        self.label = source.label
+        self.most_steps = container.payload // 16
         with _understood(container):
             described = container.description
             self.summary: Summary = described["summary"]
@@ -247,7 +248,8 @@ class FamilyFile:
                 _typed(self.summary["n_leads"], int)
 
     def pieces(self) -> Iterator[Piece]:
-        container, offset = self._container, 0
+        container = self._container
+        offset = 0
         while offset < container.payload:
             size = int(container.read(offset, 1, "<i8")[0])
             if not 0 < 16 * size < container.payload - offset:

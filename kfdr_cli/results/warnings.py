@@ -75,7 +75,8 @@ def warn_on_each_family(families: Families) -> None:
         return
     counts = families.counts
     for i in range(len(families) if len(families) <= MOST_FAMILIES_CHECKED else 0):
-        n, above = int(counts.observed[i]), int(counts.upper_half[i])
+        n = int(counts.observed[i])
+        above = int(counts.upper_half[i])
         if too_few_for_the_nulls(n, above, 0.5, len(families)):
             warn(
                 Code.LOOKS_FILTERED,
@@ -179,7 +180,8 @@ def _warn_on_mixing(reading: Reading) -> None:
 
 
 def _warn_on_unplaced(reading: Reading) -> None:
-    tally, said = reading.tally, []
+    tally = reading.tally
+    said = []
     small = f" with p <= {LARGEST_P_IN_A_LOCUS}" if reading.loci else ""
     if tally.unplaced:
         lacking = "position" if reading.loci else "unit"
@@ -196,7 +198,8 @@ def _warn_on_unplaced(reading: Reading) -> None:
 
 
 def warn_on_reading(reading: Reading) -> None:
-    tally, tested = reading.tally, reading.columns or ([reading.column] if reading.column else [])
+    tally = reading.tally
+    tested = reading.columns or ([reading.column] if reading.column else [])
     if not reading.observed:
         by = flag("--where") if reading.excluded_by in (None, "--where") else reading.excluded_by
         cause = f"; all rows are left out by {by}" if 0 < tally.excluded == tally.rows else ""
@@ -266,7 +269,8 @@ def warn_on_k(k: int, tests: Ints, rejected: Ints, by_family: bool) -> None:
 
 def warn_on_families(families: Families) -> None:
     """When chance alone explains a good part of the families that have a discovery."""
-    alpha, tested = families.procedure.alpha, np.count_nonzero(families.adjusted)
+    alpha = families.procedure.alpha
+    tested = np.count_nonzero(families.adjusted)
     with_hits = np.count_nonzero(families.counts.rejected)
     if alpha * tested >= 5 and 0 < with_hits <= max(0.5, 2 * alpha) * tested:
         unit = flag("--unit", families.by)
@@ -329,7 +333,8 @@ def warn_on_loci(reading: Reading, histogram: Histogram, whole: bool, found: Dis
 
 def warn_on_large_unit(procedure: Procedure, n: int, found: Discoveries) -> None:
     """Warns of a weighted unit that has more rows than the guarantee allows for."""
-    most, largest = largest_unit_allowed(procedure, n), int(found.among.sizes.max(initial=0))
+    most = largest_unit_allowed(procedure, n)
+    largest = int(found.among.sizes.max(initial=0))
     if most is not None and largest > most:
         noun = found.counting.nouns[0]
         warn(

@@ -38,7 +38,8 @@ class Slice(NamedTuple):
 class Buckets:
     def __init__(self, missing: int) -> None:
         """`missing` is the result of a test that has no p-value."""
-        self._missing, self._spool = missing, Spool()
+        self._missing = missing
+        self._spool = Spool()
         self._segments: list[Segment] = []
         self._lock = threading.Lock()
         self._results_of = lru_cache(maxsize=3)(self._read_results)
@@ -90,7 +91,8 @@ class Buckets:
 
     def _read_results(self, index: int) -> Ints:
         segment = self._segments[index]
-        count, results = int(segment.bounds[-1]), np.full(segment.size, self._missing)
+        count = int(segment.bounds[-1])
+        results = np.full(segment.size, self._missing)
         places = self._spool.read(segment.places_at, count, np.int32)
         results[places] = self._spool.read(segment.values_at, count, np.int64)
         return results
@@ -103,5 +105,6 @@ class Buckets:
             with self._lock:
                 results = self._results_of(index)
             parts.append(results[start - self._segments[index].first_test :][:count])
-            start, count = start + parts[-1].size, count - parts[-1].size
+            start = start + parts[-1].size
+            count = count - parts[-1].size
         return np.concatenate(parts)

@@ -48,7 +48,9 @@ def _evenly(chunks: Iterable[Any], size: int) -> Iterator[bytes]:
         view = memoryview(chunk)
         while len(view) >= room:
             yield b"".join([*held, view[:room]])
-            held, view, room = [], view[room:], size
+            held = []
+            view = view[room:]
+            room = size
         held.append(view)
         room -= len(view)
     if room < size:

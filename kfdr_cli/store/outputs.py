@@ -119,7 +119,8 @@ class Output(io.RawIOBase):
 
     def finish(self) -> None:
         with self._errors():  # a network file system may report a full disk only now
-            descriptor, self._descriptor = self._opened(), -1
+            descriptor = self._opened()
+            self._descriptor = -1
             os.close(descriptor)
 
     def publish(self) -> None:
@@ -135,7 +136,8 @@ class Output(io.RawIOBase):
         with suppress(OSError):
             if self._descriptor is None:  # release a reader that waits at a named pipe
                 self._descriptor = os.open(self.path, os.O_WRONLY | os.O_NONBLOCK)
-            descriptor, self._descriptor = self._descriptor, -1
+            descriptor = self._descriptor
+            self._descriptor = -1
             os.close(descriptor)
 
 

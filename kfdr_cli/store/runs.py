@@ -98,7 +98,8 @@ class Runs:
 
     def chunks(self, descending: bool = False) -> Iterator[tuple[int, Floats]]:
         """Ascending stretches, each with the number of values below it."""
-        size, done = self.size, 0
+        size = self.size
+        done = 0
         self.progress.start("Ranking", size)
         for chunk in self._ordered(descending):
             yield (size - done - chunk.size if descending else done), chunk

@@ -48,7 +48,8 @@ def read_at(descriptor: int, offset: int, count: int, dtype: DTypeLike) -> NDArr
         got = os.preadv(descriptor, [view], offset)
         if not got:
             raise EOFError
-        view, offset = view[got:], offset + got
+        view = view[got:]
+        offset = offset + got
     return values
 
 
@@ -75,7 +76,8 @@ class Spool:
 
     def append(self, values: NDArray[Any]) -> int:
         """Returns the offset at which the values are kept."""
-        offset, values = self.size, np.ascontiguousarray(values)
+        offset = self.size
+        values = np.ascontiguousarray(values)
         self.size += values.nbytes
         if self.size <= self._in_memory:
             self._memory += values.tobytes()
@@ -99,7 +101,8 @@ class Spool:
         with scratch_errors():
             while self._file and view:
                 written = os.pwrite(self._file.fileno(), view, offset)
-                view, offset = view[written:], offset + written
+                view = view[written:]
+                offset = offset + written
 
     def read(self, offset: int, count: int, dtype: DTypeLike) -> NDArray[Any]:
         if self._file is None:

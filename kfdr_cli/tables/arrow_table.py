@@ -46,8 +46,10 @@ class Frame(Source):
         self, label: str, names: Sequence[str], rows: int, column: Callable[[int, int, int], Any]
     ) -> None:
         self.path = self.label = label
-        self.stored_as, self.size = "memory", rows
-        self.names, self.column = list(names), column
+        self.stored_as = "memory"
+        self.size = rows
+        self.names = list(names)
+        self.column = column
 
     @classmethod
     def of(cls, table: Any, label: str) -> "Frame":
@@ -73,7 +75,8 @@ def _text(cell: Any) -> str:
 
 def _labels(array: Any) -> Labels:
     encoded = pc.fill_null(pc.cast(array, pa.large_string()), "").dictionary_encode()
-    which, texts = encoded.indices.to_numpy(), encoded.dictionary
+    which = encoded.indices.to_numpy()
+    texts = encoded.dictionary
     if is_bare(as_bytes := texts.cast(pa.binary())):
         return Labels(which, as_bytes)
     return Labels.of(which, (text.strip() for text in texts.to_pylist()))
@@ -122,7 +125,9 @@ class ArrowCells(Cells):
 
 class ArrowTable(Table):
     def __init__(self, source: Source, names: list[str], rows: int, options: TableOptions) -> None:
-        self.source, self.rows, self.has_rows = source, rows, rows > 0
+        self.source = source
+        self.rows = rows
+        self.has_rows = rows > 0
         self.columns = (
             choose_columns(names, self._sample, options, source.label) if names else Columns()
         )
@@ -148,8 +153,10 @@ class ArrowTable(Table):
                 while chunk := file.read(1 << 22):
                     digest(chunk)
         if keep:
-            self._spool, self._offset = keep[0], keep[0].size
-        columns, done = self.columns, 0
+            self._spool = keep[0]
+            self._offset = keep[0].size
+        columns = self.columns
+        done = 0
         needed = sorted({*columns.needed, *columns.own_adjusted, *columns.ids_and_groups})
         if keep and keep[1].report:
             needed = list(range(len(columns.names)))
@@ -174,7 +181,8 @@ class ArrowTable(Table):
         if faulty.any() and not self._lenient:
             row, place = np.argwhere(faulty)[0].tolist()
             column = columns.tested[place]
-            name, text = quoted(columns.name_of(column)), str(cells.arrays[column][row])
+            name = quoted(columns.name_of(column))
+            text = str(cells.arrays[column][row])
             raise RowFault(row, f", column {name}: {quoted(text)} {self.values.problem(text)}")
         return batch
 
@@ -182,7 +190,8 @@ class ArrowTable(Table):
         """The new columns, for `size` of this table's rows from `start` on."""
         if start + size > self.rows:
             raise self.source.changed()
-        each, arrays = len(self.columns.tested), []
+        each = len(self.columns.tested)
+        arrays = []
         p = self._spool.read(self._offset + 8 * each * start, each * size, np.float64)
         for keys in results.keys(p, self.first_test + each * start).reshape(size, each).T:
             values = results.values(keys)
@@ -239,7 +248,8 @@ class WholeFrame(WholeTable):
         self, numeric: list[int], annotation: list[int], runtime: Runtime, lines: Some
     ) -> Part:
         own = np.arange(1, self.source.size + 1)
-        values, wanted = np.empty((own.size, len(numeric))), lines is None or np.isin(own, lines)
+        values = np.empty((own.size, len(numeric)))
+        wanted = lines is None or np.isin(own, lines)
         for place, i in enumerate(numeric):
             array = self._frame.column(i, 0, own.size)
             cells = ArrowCells({i: array}, self.names, self.source.label)

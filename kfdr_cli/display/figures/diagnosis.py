@@ -111,7 +111,8 @@ def _by_alpha(panel: Axes, found: Choices) -> None:
 
 
 def _volcano(panel: Axes, effects: Effects, found: Choices) -> None:
-    threshold, y = found.counts.p_threshold, heights(effects.keys)
+    threshold = found.counts.p_threshold
+    y = heights(effects.keys)
     discovered = effects.keys <= (-np.inf if threshold is None else threshold)
     top = min(y.max(), max(30, 5 * np.median(y[discovered]) if discovered.any() else 0))
     for which, colour, name in ((~discovered, "#BBBBBB", "others"), (discovered, RED, "found")):
@@ -175,7 +176,8 @@ def _alone(name: str, drawing: Drawing, dpi: int = 120) -> Figure:
 
 def diagnosis_figure(outcome: Outcome, wanted: Sequence[str] = ()) -> Figure:
     """Draws the whole sheet, or these panels. One alone is for print, and has no title."""
-    summary, source = outcome.summary, wording.source(outcome.summary)
+    summary = outcome.summary
+    source = wording.source(outcome.summary)
     if outcome.diagnosis is None:
         raise DataError(f"nothing to draw: 0 tests in {source}; check --column and --where")
     drawings = _drawings(outcome.diagnosis)
@@ -185,7 +187,8 @@ def diagnosis_figure(outcome: Outcome, wanted: Sequence[str] = ()) -> Figure:
     if len(wanted) == 1:
         return _alone(wanted[0], drawings[wanted[0]], dpi=300)
     names = sorted(wanted or drawings, key=lambda name: name != "manhattan")
-    warnings, banner = wording.notices_in(summary), "manhattan" in names
+    warnings = wording.notices_in(summary)
+    banner = "manhattan" in names
     # With no warnings, a note that says so fills a gap, but makes no new row.
     with_warnings = not wanted and (bool(warnings) or (len(names) - banner) % 2 == 1)
     title = f"{wording.settings(summary)}: {wording.found_among(summary)} in {source}"

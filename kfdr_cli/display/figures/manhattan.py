@@ -47,7 +47,8 @@ def _set_heights(panel: Axes, bottom: float, highest: float) -> None:
 def _name_chromosomes(panel: Axes, points: Manhattan) -> None:
     """The longest are named first, and then each other whose name has room."""
     edges = points.edges / max(points.edges[-1], 1)
-    middles, named = (edges[:-1] + edges[1:]) / 2, dict[int, str]()
+    middles = (edges[:-1] + edges[1:]) / 2
+    named = dict[int, str]()
     for i in np.argsort(-np.diff(edges), kind="stable")[:100].tolist():
         name = printable(points.chromosomes[i])[:12]
         has_room = all(
@@ -82,7 +83,9 @@ def _label_leads(panel: Axes, points: Manhattan) -> None:
     places = spread((points.lead_x[labelled] - left) / (right - left), BETWEEN_LABELS)
     faint = {"color": "#AAAAAA", "linewidth": 0.4}
     for i, place in zip(labelled.tolist(), places.tolist(), strict=True):
-        x, top, name = points.lead_x[i], panel.get_ylim()[1], printable(points.lead_names[i])
+        x = points.lead_x[i]
+        top = panel.get_ylim()[1]
+        name = printable(points.lead_names[i])
         panel.vlines(x, points.lead_y[i], top, colors="#CCCCCC", linewidth=0.4, zorder=1)
         panel.annotate(
             name if len(name) <= LONGEST_LABEL else name[: LONGEST_LABEL - 3] + "...",
@@ -105,7 +108,8 @@ def draw_manhattan(panel: Axes, points: Manhattan) -> None:
     greys = ((even & ~discovered, "#C4C4C4"), (~even & ~discovered, "#8C8C8C"))
     for which, colour in (*greys, (discovered, SKY)):
         panel.plot(x[which], y[which], ".", color=colour, markersize=3, mew=0, rasterized=True)
-    strong, shoulder = points.lead_y > LINE, points.is_shoulder
+    strong = points.lead_y > LINE
+    shoulder = points.is_shoulder
     for which, marker, colour, name in (
         (strong & ~shoulder, "D", RED, "loci with p < 5e-8"),
         (~strong & ~shoulder, "o", BLUE, "further loci"),

@@ -49,11 +49,9 @@ def _draw(panel: Axes, records: Sequence[Record], x: str | None, rate: str, titl
     methods = list(dict.fromkeys(record["method"] for record in records))
     for place, method in enumerate(methods):
         own = sorted((r for r in records if r["method"] == method), key=lambda r: r[x or "k"])
-        values, errors, style = (
-            _column(own, rate),
-            2 * _column(own, f"{rate}_se"),
-            canvas.style_of(method),
-        )
+        values = _column(own, rate)
+        errors = 2 * _column(own, f"{rate}_se")
+        style = canvas.style_of(method)
         if x:
             panel.plot(_column(own, x), values, **style)
             panel.fill_between(

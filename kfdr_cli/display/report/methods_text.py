@@ -60,7 +60,8 @@ def _the_p_values(summary: Summary) -> list[str]:
 
 def _the_groups(summary: Summary) -> tuple[list[str], str]:
     """Gives the sentences on how rows were grouped, and the subject of the next one."""
-    counting, rows = counting_in(summary), summary["n_rows_tested"]
+    counting = counting_in(summary)
+    rows = summary["n_rows_tested"]
     one, several = counting.nouns
     if not counting.grouped:
         return [], f"The p-values of {counted(summary['n_tests'], 'test')}"
@@ -89,7 +90,8 @@ def _the_groups(summary: Summary) -> tuple[list[str], str]:
 
 
 def _the_method(summary: Summary, subject: str) -> list[str]:
-    method, k = METHODS[summary["method"]], summary["k"]
+    method = METHODS[summary["method"]]
+    k = summary["k"]
     is_bh = k == 1 and method is SARKAR_GUO
     named = METHODS["bh"] if is_bh else method
     settings = f"k = {k}, alpha = {summary['alpha']:g}"

@@ -8,7 +8,8 @@ from kfdr_cli.results.summary import Summary
 
 
 def headline(summary: Summary) -> str:
-    found, among = summary["n_rejected"], wording.found_among(summary)
+    found = summary["n_rejected"]
+    among = wording.found_among(summary)
     if summary["counted"] == "rows":
         tests = counted(summary["n_tests"], "test")
         among = f"{counted(found, 'discovery', 'discoveries')} among {tests}"
@@ -55,7 +56,8 @@ def what_was_found(summary: Summary) -> str:
 
 
 def _in_plain_words(summary: Summary, claim: dict[str, Any]) -> str:
-    k, found = summary["k"], wording.discoveries_of(summary)
+    k = summary["k"]
+    found = wording.discoveries_of(summary)
     most = f"{wording.at_most(100 * claim['rate'])}%"
     made = "a list made in this way" if summary["families"] is None else "each family's list"
     made += " (less its shoulders)" if wording.less_shoulders(summary, claim) else ""
@@ -72,7 +74,9 @@ def what_may_be_claimed(summary: Summary) -> list[str]:
     """Paragraphs. They say what `wording.guarantee` does."""
     if not summary["guarantees"]:
         return [f"No guarantee. {wording.guarantee(summary)}"]
-    k, most, found = summary["k"], f"{100 * summary['alpha']:g}%", wording.discoveries_of(summary)
+    k = summary["k"]
+    most = f"{100 * summary['alpha']:g}%"
+    found = wording.discoveries_of(summary)
     claim = " ".join(_in_plain_words(summary, one) for one in summary["guarantees"])
     rate = summary["error_rate"]
     if k == 1:

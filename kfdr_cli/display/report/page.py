@@ -54,14 +54,14 @@ def _top_rows(outcome: Outcome, prefix: str) -> list[list[str]]:
     tested = (summary["columns"] or [summary["column"]])[: MOST_COLUMNS // 3]
     if listing:
         names = [*listing.header, *new_names(listing.found.counting, prefix)]
-        rows, first_new, new = (
-            listing.rows()[:MOST_DISCOVERIES],
-            len(listing.header),
-            len(listing.new),
-        )
+        rows = listing.rows()[:MOST_DISCOVERIES]
+        first_new = len(listing.header)
+        new = len(listing.new)
     elif outcome.top_rows:
-        names, rows = list(outcome.top_rows.columns), list(map(list, outcome.top_rows.rows))
-        first_new, new = len(names) - 2 * (len(summary["columns"] or ()) or 1), 2 * len(tested)
+        names = list(outcome.top_rows.columns)
+        rows = list(map(list, outcome.top_rows.rows))
+        first_new = len(names) - 2 * (len(summary["columns"] or ()) or 1)
+        new = 2 * len(tested)
     else:
         return []
     own = [i for i in range(first_new) if i < MOST_COLUMNS or names[i] in tested]

@@ -57,7 +57,8 @@ class Histogram:
         self._count_values(p)
 
     def _count_values(self, p: Floats) -> None:
-        counts, start = self.counts_by_value, 0
+        counts = self.counts_by_value
+        start = 0
         while counts is not None and start < p.size:
             value = float(p[start])
             stop = int(p.searchsorted(value, "right"))
@@ -114,14 +115,16 @@ def too_few_for_the_nulls(n: int, above: int, t: float, families: int = 1) -> bo
 
 def is_empty_above(histogram: Histogram, t: float) -> bool:
     """Whether next to nothing lies above t, for t from 0.5 up, and chance does not explain it."""
-    n, above = histogram.size, histogram.above(t)
+    n = histogram.size
+    above = histogram.above(t)
     # True nulls do this once in ten million times. A few planned tests may all be real, though.
     if n > 1 and histogram.largest <= (0.2 if n >= 10 else min(1e-7 ** (1 / n), 0.01)):
         return True
     if too_few_for_the_nulls(n, above, t):
         return True
     # Whatever the effects, at least 35% of the p-values above 0.1 lie above 0.5.
-    middling, share = histogram.above(0.1), 0.7 * (1 - t)
+    middling = histogram.above(0.1)
+    share = 0.7 * (1 - t)
     return above <= 1 + 0.15 * middling * share and _unlikely(above, middling, share, 0.003)
 
 
@@ -158,7 +161,8 @@ def odd_shape(histogram: Histogram) -> Shape | None:
     if n >= 50 and ones > n / 2:
         return "piled-at-1"
     # Densities. A common correlation of 0.5 can make the top quarter 1.27 times the middle half.
-    top, middle = histogram.above(0.75) - ones, histogram.upto(0.75) - histogram.upto(0.25)
+    top = histogram.above(0.75) - ones
+    middle = histogram.upto(0.75) - histogram.upto(0.25)
     share = 1.27 / (2 + 1.27)
     beyond_chance = top - share * (top + middle) > 4 * math.sqrt(
         (top + middle) * share * (1 - share)

@@ -83,7 +83,8 @@ def judge_columns(x: Floats) -> Judgement:
     agrees = (agreement >= typical / 2) & (typical >= 0.5)
     apart = ~agrees & (typical >= 0.5)
     gaps, ratios = _unlikeness(x, ~apart)
-    clearly_apart, elsewhere = apart & (typical >= 0.75), ~agrees & (gaps > 0.8)
+    clearly_apart = apart & (typical >= 0.75)
+    elsewhere = ~agrees & (gaps > 0.8)
     has_no_depth = np.mean(x < 0) > 0.2  # which could put a sample elsewhere too
     left_out = (clearly_apart & (gaps > 0.4)) | (elsewhere & has_no_depth)
     left_out |= ratios > np.where(agrees, 200, 20)

@@ -19,7 +19,8 @@ def looks_like_counts(x: Floats) -> bool:
     positive = some[some > 0]
     if not positive.size or (some < 0).any():
         return False
-    whole, median = np.mean(positive == np.rint(positive)), np.median(positive)
+    whole = np.mean(positive == np.rint(positive))
+    median = np.median(positive)
     is_small = (np.quantile(positive, 0.01) <= 200 and median < 1e6) or (
         whole == 1 and median < 5000
     )
@@ -103,7 +104,8 @@ def share_explained(x: Floats, n_a: int, levels: Ints) -> tuple[float, float]:
     by_chance = directions.shape[1] / (group.size - 2)
     if not len(residuals) or by_chance in (0, 1):
         return 0.0, 1.0
-    products, projection = residuals.T @ residuals / len(residuals), directions @ directions.T
+    products = residuals.T @ residuals / len(residuals)
+    projection = directions @ directions.T
     keys = np.random.default_rng(0).random((RELABELLINGS, group.size)) + ~group
     shuffled = [np.sum(products * projection[np.ix_(one, one)]) for one in keys.argsort(axis=1)]
     share = float(np.sum(products * projection))

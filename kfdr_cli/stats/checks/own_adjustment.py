@@ -34,8 +34,11 @@ def _bh(p: Floats, ranks: Floats, n: float, largest: float) -> Floats:
 
 
 def _fits(p: Floats, own: Floats) -> Iterator[Fit]:
-    ranks, known = np.arange(1.0, p.size + 1), (p > TINY) & (own > TINY)
-    p, own, ranks = p[known], np.minimum(own[known], 1), ranks[known]
+    ranks = np.arange(1.0, p.size + 1)
+    known = (p > TINY) & (own > TINY)
+    p = p[known]
+    own = np.minimum(own[known], 1)
+    ranks = ranks[known]
     # BH's value is that of the last of its ties, and Holm's that of the first.
     last, first = np.diff(own, append=own[-1:]) > 0, (np.diff(own, prepend=0) > 0) & (own < 1)
     methods: dict[str, tuple[Floats, Callable[[float], Floats]]] = {

@@ -64,7 +64,8 @@ def simulate(
     """The means of RATES and their standard errors, a row for each procedure."""
 
     def draws() -> Iterator[Floats]:
-        rng, rows = np.random.default_rng(seed), max(BATCH_VALUES // scenario.n, 1)
+        rng = np.random.default_rng(seed)
+        rows = max(BATCH_VALUES // scenario.n, 1)
         for start in range(0, replicates, rows):
             yield rng.standard_normal((min(rows, replicates - start), scenario.n))
 

@@ -20,7 +20,8 @@ def shoulders(strength: Floats, chromosome: Ints, position: Ints, distance: int)
     `strength` is -log p. LD falls about as 1 / distance, so a lead's reach grows with its strength.
     """
     by_place = np.lexsort((position, chromosome))
-    parents, best = np.zeros(strength.size, np.int64), strength.copy()
+    parents = np.zeros(strength.size, np.int64)
+    best = strength.copy()
     # Leads lie more than the distance apart, so only so many neighbours can be within reach.
     for step in range(1, FARTHEST_SHOULDER + 1):
         left, right = by_place[:-step], by_place[step:]

@@ -77,7 +77,8 @@ def G(k: int, n: ArrayLike, u: ArrayLike) -> Floats:
 
 def _series(term: Floats, ratio: Callable[[int], Floats]) -> Floats:
     """The sum of the shrinking terms after this one, each `ratio(i)` times the one before."""
-    total, i = np.zeros_like(term), 0
+    total = np.zeros_like(term)
+    i = 0
     while (term > total * 1e-17).any():
         for _ in range(4):
             term = term * ratio(i)
@@ -91,10 +92,14 @@ def _summed_tail(k: int, n: Floats, u: Floats) -> Floats:
     if k == 1:
         return -np.expm1(n * np.log1p(-u))
     at_k = power_times_choose(u, k, n, k, with_failures=True)
-    odds, rest = u / (1 - u), np.broadcast_to(n - k, u.shape)
+    odds = u / (1 - u)
+    rest = np.broadcast_to(n - k, u.shape)
     up = n * u < k
     tail = np.empty(u.shape)
-    up_odds, up_rest, down_odds, down_rest = odds[up], rest[up], odds[~up], rest[~up]
+    up_odds = odds[up]
+    up_rest = rest[up]
+    down_odds = odds[~up]
+    down_rest = rest[~up]
     tail[up] = at_k[up] + _series(at_k[up], lambda i: up_odds * (up_rest - i) / (k + i + 1))
     tail[~up] = 1 - _series(at_k[~up], lambda i: (k - i) / (down_rest + i + 1) / down_odds)
     return tail

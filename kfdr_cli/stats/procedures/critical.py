@@ -26,14 +26,17 @@ def planned_rule(procedure: Procedure, n: int, j: int | None) -> Rule:
 def critical_values(rule: Rule, ranks: Ints) -> Floats:
     """Gives each rank the largest p whose level is at most alpha."""
     procedure = rule.procedure
-    alpha, top = procedure.alpha, procedure.lam if procedure.method.adaptive else 1.0
+    alpha = procedure.alpha
+    top = procedure.lam if procedure.method.adaptive else 1.0
     level_at_top = rule.level(np.full(ranks.size, top), ranks)
     # Most levels are proportional to p at most ranks, and then this is the answer.
     values: Floats = top * (alpha / np.maximum(level_at_top, alpha))
     missed = np.abs(rule.level(values, ranks) - alpha) > alpha * 1e-15
     rest = np.flatnonzero(missed & (level_at_top > alpha))
     # Floats sort as their bit patterns do, so halving those ends at the exact float.
-    low, ranks, rule = np.zeros(rest.size, np.int64), ranks[rest], rule.take(rest)
+    low = np.zeros(rest.size, np.int64)
+    ranks = ranks[rest]
+    rule = rule.take(rest)
     for bit in range(61 if rest.size else -1, -1, -1):
         trial = np.minimum(low + (1 << bit), np.float64(top).view(np.int64))
         low = np.where(rule.level(trial.view(np.float64), ranks) <= alpha, trial, low)

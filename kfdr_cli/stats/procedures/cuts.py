@@ -32,7 +32,8 @@ class Cut:
         else:
             passed = self._first_failure(below, p) if below == self.count else 0
         if passed:
-            self.count, self.threshold = below + passed, float(p[passed - 1])
+            self.count = below + passed
+            self.threshold = float(p[passed - 1])
 
     def _passes(self, below: int, p: Floats, start: int) -> Ints:
         stretch = p[start : start + STRETCH]
@@ -88,7 +89,8 @@ class Families:
     def _rule(self, procedure: Procedure) -> Rule:
         lam = procedure.lam
         if lam not in self._j:
-            unseen, last = self._n - self._ranks.size, self._p[:, -1:]
+            unseen = self._n - self._ranks.size
+            last = self._p[:, -1:]
             below = np.rint(unseen * np.maximum(lam - last, 0) / (1 - np.minimum(last, lam)))
             self._j[lam] = np.count_nonzero(self._p <= lam, axis=1, keepdims=True) + below.astype(
                 int
@@ -102,7 +104,8 @@ class Families:
         others. Stretches that cannot hold one are skipped."""
         possible = rule.least_level(self._p[:, self._starts], self._ends) <= limit * (1 + MARGIN)
         rows, stretches = np.nonzero(possible)
-        starts, sizes = self._starts[stretches], (self._ends - self._starts)[stretches]
+        starts = self._starts[stretches]
+        sizes = (self._ends - self._starts)[stretches]
         rows = np.repeat(rows, sizes)
         columns = np.arange(rows.size) + np.repeat(starts - (np.cumsum(sizes) - sizes), sizes)
         p = self._p.take(rows * self._ranks.size + columns)
@@ -111,22 +114,26 @@ class Families:
         return rows, columns + 1, rule.level(p, columns + 1)
 
     def rejections(self, procedure: Procedure) -> Ints:
-        rule, limit = self._rule(procedure), rejection_limit(procedure.alpha)
+        rule = self._rule(procedure)
+        limit = rejection_limit(procedure.alpha)
         counts = np.zeros(len(self._p), np.int64)
         if procedure.uses_draws:  # nothing can be skipped
             passes = rule.level(self._p, self._ranks) <= limit
             return np.where(passes.any(axis=1), passes.shape[1] - passes[:, ::-1].argmax(1), 0)
         rows, ranks, levels = self._levels(rule, limit)
-        rows, ranks = rows[levels <= limit], ranks[levels <= limit]
+        rows = rows[levels <= limit]
+        ranks = ranks[levels <= limit]
         if not rule.steps_up:  # only an unbroken run of passes from rank 1 counts
             unbroken = ranks == np.arange(rows.size) - rows.searchsorted(rows) + 1
-            rows, ranks = rows[unbroken], ranks[unbroken]
+            rows = rows[unbroken]
+            ranks = ranks[unbroken]
         np.maximum.at(counts, rows, ranks)
         return counts
 
     def kth_adjusted(self, procedure: Procedure) -> Floats:
         """The adjusted p-value at rank k: the smallest alpha that gives k or more rejections."""
-        rule, k = self._rule(procedure), procedure.k
+        rule = self._rule(procedure)
+        k = procedure.k
         if not rule.steps_up:
             return np.minimum(rule.level(self._p[:, :k], self._ranks[:k]).max(axis=1), 1.0)
         if procedure.uses_draws:

@@ -69,12 +69,14 @@ def order_within(values: Floats, group: Ints) -> Ints:
     A sort is far quicker than an argsort. So the group, the value's first bits and the index are
     packed into one number, and only neighbours whose first bits are equal are looked at again.
     """
-    index_bits, group_bits = values.size.bit_length(), int(group.max(initial=0)).bit_length()
+    index_bits = values.size.bit_length()
+    group_bits = int(group.max(initial=0)).bit_length()
     packed = np.maximum(values.view(np.int64), 0) >> (group_bits + index_bits)
     packed |= group.astype(np.int64) << (63 - group_bits - index_bits)
     packed = packed << index_bits | np.arange(values.size)
     packed.sort()
-    order, first_bits = packed & ((1 << index_bits) - 1), packed >> index_bits
+    order = packed & ((1 << index_bits) - 1)
+    first_bits = packed >> index_bits
     tied = np.flatnonzero(first_bits[1:] == first_bits[:-1])
     if (values[order[tied]] > values[order[tied + 1]]).any():
         tied = np.union1d(tied, tied + 1)
@@ -87,7 +89,8 @@ class Simes:
 
     def __init__(self, keys: Floats, group: Ints) -> None:
         self._order = order_within(keys, group)
-        self._keys, sizes = keys.take(self._order), np.bincount(group)
+        self._keys = keys.take(self._order)
+        sizes = np.bincount(group)
         self.groups = np.flatnonzero(sizes)
         self.m = sizes[self.groups]
         self._starts = np.cumsum(self.m) - self.m
@@ -124,12 +127,14 @@ def _least_in_windows(values: Ints, starts: Ints, stops: Ints) -> Ints:
     Two stretches of a length that is a power of two cover each window. The least of every stretch
     of one length follows from those of half that length.
     """
-    least, widths = np.empty_like(values), stops - starts
+    least = np.empty_like(values)
+    widths = stops - starts
     length = 1
     while length <= widths.max(initial=0):
         now = np.flatnonzero((length <= widths) & (widths < 2 * length))
         least[now] = np.minimum(values[starts[now]], values[stops[now] - length])
-        values, length = np.minimum(values[:-length], values[length:]), 2 * length
+        values = np.minimum(values[:-length], values[length:])
+        length = 2 * length
     return least
 
 
@@ -153,7 +158,8 @@ def find_leads(keys: Floats, chromosome: Ints, position: Ints, distance: int) ->
 
 def shrunk(position: Ints, regions: Iterable[tuple[int, int]]) -> Ints:
     """Positions on one chromosome, with each region, from its start to its end, made a point."""
-    lost, reached = np.zeros_like(position), 0
+    lost = np.zeros_like(position)
+    reached = 0
     for start, end in sorted(regions):
         start, reached = max(start, reached), max(end, reached)  # they may overlap
         lost += np.clip(position - start, 0, reached - start)

@@ -82,7 +82,8 @@ def _of_robust(procedure: Procedure, n: int, several_families: bool) -> list[Gua
 
 
 def _of_rows(procedure: Procedure) -> Guarantee:
-    method, assumption = procedure.method, _assumption(procedure)
+    method = procedure.method
+    assumption = _assumption(procedure)
     condition = assumption.condition
     if method in NEED_UNIFORM_NULLS:
         condition += ", with uniform p-values where there is no effect"
@@ -97,9 +98,12 @@ def _of_rows(procedure: Procedure) -> Guarantee:
 
 
 def _of_units(procedure: Procedure, weighted: bool, n: int) -> Guarantee:
-    method, assumption, rate = procedure.method, _assumption(procedure), procedure.alpha
+    method = procedure.method
+    assumption = _assumption(procedure)
+    rate = procedure.alpha
     if method is methods.ROBUST:
-        assumption, rate = methods.INDEPENDENCE, rate * robust_factor(n, procedure.lam)
+        assumption = methods.INDEPENDENCE
+        rate = rate * robust_factor(n, procedure.lam)
     within = "the rows of each {test} are independent or PRDS"
     condition = f"{assumption.condition}, and if {within}"
     is_proven = method not in NEED_UNIFORM_NULLS

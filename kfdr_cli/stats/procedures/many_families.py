@@ -72,7 +72,8 @@ def adjust_families(
     `family` numbers them from 0. A family with fewer than k tests is left untested.
     """
     order = order_within(p, family)
-    p, sizes = p.take(order), np.bincount(family)
+    p = p.take(order)
+    sizes = np.bincount(family)
     present = np.flatnonzero(sizes)
     observed = sizes[present]
     starts = np.cumsum(observed) - observed
@@ -85,7 +86,8 @@ def adjust_families(
         return np.add.reduceat(per_test, starts, dtype=np.int64)
 
     n = observed if n_tests is None else np.full(observed.size, n_tests)
-    j, too_small = total(p <= procedure.lam), n < procedure.k
+    j = total(p <= procedure.lam)
+    too_small = n < procedure.k
     # A family that is too small is worked out as if it had k tests, and then thrown away.
     rule = Rule(
         procedure, each(np.maximum(n, procedure.k)), each(j) if procedure.method.uses_j else 0

@@ -48,15 +48,19 @@ def build_pieces(
         for start in range(0, chunk.size, STRETCH)[::way]:
             p = chunk[start : start + STRETCH]
             first, last = below + start + 1, below + start + p.size
-            met_before, last_p = last_p, float(p[0] if up else p[-1])
+            met_before = last_p
+            last_p = float(p[0] if up else p[-1])
             unchanged = rule.least_level(p[:1], last)[0] > best * (1 + MARGIN) if up else best >= 1
             if unchanged:
                 continue
-            p, ranks = p[::way], np.arange(first, last + 1, dtype=np.float64)[::way]
+            p = p[::way]
+            ranks = np.arange(first, last + 1, dtype=np.float64)[::way]
             previous = _after(met_before, p)
             fresh = p != previous
             if not fresh.all():
-                p, ranks, previous = p[fresh], ranks[fresh], previous[fresh]
+                p = p[fresh]
+                ranks = ranks[fresh]
+                previous = previous[fresh]
                 if not p.size:
                     continue
             levels = rule.level(p, ranks)

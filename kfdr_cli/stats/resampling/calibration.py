@@ -32,7 +32,8 @@ class Calibration(NamedTuple):
 
 def outcomes(procedures: Sequence[Procedure], sorted_p: Floats) -> Ints:
     """Gives the number rejected and the k-th adjusted value's code, by procedure and labelling."""
-    rows, parts = max(BATCH_VALUES // sorted_p.shape[1], 1), []
+    rows = max(BATCH_VALUES // sorted_p.shape[1], 1)
+    parts = []
     for start in range(0, len(sorted_p), rows):
         families = Families(sorted_p[start : start + rows])
         parts.append(
@@ -60,7 +61,8 @@ def calibration(procedure: Procedure, rejected: Ints, kth_codes: Ints, exact: bo
     alpha = float(decode(np.array([code_before(too_far)]))[0]) if too_far > encode(FLOOR) else None
     if alpha and replace(procedure, alpha=min(alpha, 0.999)).lam != procedure.lam:
         alpha = None  # a run at that alpha would have another lambda than the one that was tried
-    name, mean = procedure.method.name, float(rejected.mean())
+    name = procedure.method.name
+    mean = float(rejected.mean())
     return Calibration(name, procedure.k, hits / trials, low, high, mean, alpha)
 
 

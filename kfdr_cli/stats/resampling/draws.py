@@ -90,7 +90,8 @@ class Tails(NamedTuple):
 
     @classmethod
     def join(cls, parts: Iterable["Tails"]) -> "Tails":
-        reaching, largest = np.zeros(1, np.int64), []
+        reaching = np.zeros(1, np.int64)
+        largest = []
         for part in parts:
             reaching = reaching + part.reaching
             largest.append(part.largest)
@@ -119,7 +120,8 @@ class TableDraws:
     """Takes the draws one by one, and keeps of each only its tail and a few counts."""
 
     def __init__(self, observed_p: Floats, depth: int) -> None:
-        self._points, self._depth = points_for(observed_p), depth
+        self._points = points_for(observed_p)
+        self._depth = depth
         self._counts = np.zeros(self._points.size, np.int64)
         self._smallest: list[Floats] = []
         self._shares: list[list[float]] = []

@@ -58,7 +58,8 @@ class Labellings:
 
     def batches(self, rows: int) -> Iterator[Floats]:
         """Rows of ones and zeros. The labellings do not depend on how many come at a time."""
-        samples, blocks = self.n_a + self.n_b, self._blocks()
+        samples = self.n_a + self.n_b
+        blocks = self._blocks()
         rng = np.random.default_rng(self.seed)
         every = iter(()) if self.drawn else product(*(combinations(*block) for block in blocks))
         for start in range(0, self.size, rows):

@@ -35,12 +35,14 @@ def unit_rows(x: Floats) -> Floats:
 
 def matrix_draws(z: Floats, p: Floats, count: int, seed: int, depth: int, each: Map = map) -> Draws:
     """Makes the draws. `z` has a row for each test in the matrix; the rest are independent."""
-    samples, independent = z.shape[1], p.size - len(z)
+    samples = z.shape[1]
+    independent = p.size - len(z)
     descending_p = points_for(p)[::-1]
     thresholds = np.maximum.accumulate(-ndtri(descending_p / 2))
 
     def normals() -> Iterator[Floats]:
-        rng, rows = np.random.default_rng(seed), max(BATCH_VALUES // p.size, 4)
+        rng = np.random.default_rng(seed)
+        rows = max(BATCH_VALUES // p.size, 4)
         for start in range(0, count, rows):
             yield rng.standard_normal((min(rows, count - start), samples + independent))
 

@@ -29,7 +29,8 @@ def reaching_in_pool(null: Ranked, squared_t: Floats) -> Ints:
     rough = thresholds.view(np.int64) & ~index_bits | np.arange(thresholds.size)
     rough.sort()
     order = rough & index_bits
-    wanted, below = thresholds[order], np.zeros(thresholds.size, np.int64)
+    wanted = thresholds[order]
+    below = np.zeros(thresholds.size, np.int64)
     for _, chunk in null.chunks():
         lowest, highest = chunk[[0, -1]].view(np.int64)
         start = rough.searchsorted(lowest & ~index_bits)
@@ -77,7 +78,8 @@ def per_feature_draws(
             return reaching[0], reaching[1:]
         return (null >= tie_thresholds(observed)).sum(axis=0), reaching_in_own_column(null)
 
-    counts, histogram = [], np.zeros(total + 1, np.int64)
+    counts = []
+    histogram = np.zeros(total + 1, np.int64)
     smallest = np.empty((labellings.size, 0), np.int64)
     for observed, reaching in each(rank, feature_blocks(test, labellings)):
         counts.append(observed)
@@ -90,7 +92,8 @@ def per_feature_draws(
 
 def draws_from_families(sorted_p: Iterable[Floats], total: int, pooled: bool, depth: int) -> Draws:
     """Draws of which each is to be tested in its turn. Every p-value is a count over `total`."""
-    smallest, histogram = [], np.zeros(1 if pooled else total + 1, np.int64)
+    smallest = []
+    histogram = np.zeros(1 if pooled else total + 1, np.int64)
     for p in sorted_p:
         smallest.append(p[:, :depth].copy())
         if not pooled:

@@ -64,7 +64,8 @@ def fresh_runs(test: TStatistics, like: Labellings, runs: int, each: Map = map) 
         null = np.sort(test.squared_t(labels), axis=1)
         return test.size - np.array([row.searchsorted(ascending) for row in null], np.float64)
 
-    totals, done = np.zeros((runs, test.size)), 0
+    totals = np.zeros((runs, test.size))
+    done = 0
     for counts in each(count, test.batches(pool)):
         totals += weights[:, done : done + len(counts)].astype(np.float64) @ counts
         done += len(counts)

@@ -30,7 +30,9 @@ class TStatistics:
 
     def __init__(self, x: Floats, n_a: int, rows: Ints | None, each: Map) -> None:
         used = np.arange(len(x)) if rows is None else rows
-        self.size, self._samples, self._n_a = used.size, x.shape[1], n_a
+        self.size = used.size
+        self._samples = x.shape[1]
+        self._n_a = n_a
         self._grid = grid = 2.0 ** (self._samples.bit_length() - 53)
         self._x = np.empty((self._samples, self.size))
         self.mean_diff, self.t = np.empty((2, self.size))
@@ -132,7 +134,8 @@ class WithinBlocks(TStatistics):
         self._sizes = self._members.sum(axis=1)
         shares = self._members[:, :n_a].sum(axis=1) / self._sizes
         self._g = (np.arange(x.shape[1]) < n_a) - shares[self._block]
-        self._gg, self._df = self._g @ self._g, x.shape[1] - self._first.size - 1
+        self._gg = self._g @ self._g
+        self._df = x.shape[1] - self._first.size - 1
         super().__init__(x, n_a, rows, each)
         totals = self._members @ self._x
         self._expected = (shares[:, None] * totals).sum(axis=0)  # of the first group's sum

@@ -81,7 +81,9 @@ def make_batch(
     odd = kinds[kinds != NUMBER]
     bounded, invalid, zeros = (int(np.sum(odd == kind)) for kind in (BOUND, INVALID, ZERO))
     tally = Tally(len(p), len(p) - int(np.count_nonzero(selected)), bounded, invalid, zeros)
-    places, unplaced, at_zero = None, np.flatnonzero([]), np.flatnonzero([])
+    places = None
+    unplaced = np.flatnonzero([])
+    at_zero = np.flatnonzero([])
     if columns.position:
         rows = np.flatnonzero(p <= LARGEST_P_IN_A_LOCUS)
         places, unplaced = read_places(columns, cells.labels, rows, reader.mark, lenient)

@@ -13,7 +13,9 @@ def read_values(
     """The value and the kind of each cell. Plain numbers go to Arrow, the rest to `read_one`."""
     kinds = np.zeros(starts.size, np.uint8)
     plain = _look_plain(reader, data, starts, stops)
-    inner_starts, inner_stops, odd = starts, stops, np.flatnonzero(~plain)
+    inner_starts = starts
+    inner_stops = stops
+    odd = np.flatnonzero(~plain)
     if odd.size:
         inner = trimmed(data, starts[odd], stops[odd])
         inner_starts, inner_stops = starts.copy(), stops.copy()
@@ -51,7 +53,9 @@ def _convert(reader: ValueReader, data: Bytes, starts: Ints, stops: Ints) -> Flo
         if reader.scale != "p" and (text == ord(".")).any():
             return None
         comma_to_point = np.uint8(ord(".") - ord(","))
-        data, starts, stops = text + (text == ord(",")) * comma_to_point, offsets[:-1], offsets[1:]
+        data = text + (text == ord(",")) * comma_to_point
+        starts = offsets[:-1]
+        stops = offsets[1:]
     return arrow.to_floats(data, starts, stops)
 
 

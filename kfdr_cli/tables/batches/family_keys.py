@@ -16,7 +16,8 @@ class FamilyKeys:
     """Family `key * per_key + column` has the rows of one key in one column, or in all."""
 
     def __init__(self, columns: Columns, each_column: bool) -> None:
-        self._columns, self.per_key = columns, len(columns.tested) if each_column else 1
+        self._columns = columns
+        self.per_key = len(columns.tested) if each_column else 1
         self._each_column = each_column
         self._keys = arrow.from_bytes([] if columns.by else [b""])
         self._rows = np.zeros(0, np.int64)  # of each key, those that --where lets through
@@ -46,7 +47,8 @@ class FamilyKeys:
         ).ravel()
 
     def _count(self, key: Ints) -> None:
-        rows, new = np.bincount(key, minlength=len(self._keys)), len(self._keys) - self._rows.size
+        rows = np.bincount(key, minlength=len(self._keys))
+        new = len(self._keys) - self._rows.size
         self._rows = np.pad(self._rows, (0, new))
         self._first_row = np.pad(self._first_row, (0, new), constant_values=NEVER)
         if rows[self._rows == 0].any():

@@ -75,7 +75,8 @@ class Labels(NamedTuple):
     def numbers(self, mark: str) -> tuple[Floats, Bytes]:
         """The number in each row, and its kind."""
         offsets, data = arrow.parts(self.texts)
-        reader, padded = ValueReader(ANY_NUMBER, mark), np.append(data, np.uint8(0))
+        reader = ValueReader(ANY_NUMBER, mark)
+        padded = np.append(data, np.uint8(0))
         numbers, kinds = read_values(reader, padded, offsets[:-1], offsets[1:])
         return numbers[self.which], kinds[self.which]
 
@@ -135,7 +136,8 @@ def selected_rows(
     columns: Columns, labels: Mapping[int, Labels], size: int, mark: str, lenient: bool
 ) -> Bools:
     """The rows that --where lets through."""
-    filters, selected = columns.filters, np.ones(size, np.bool_)
+    filters = columns.filters
+    selected = np.ones(size, np.bool_)
     for column, wanted in filters.texts.items():
         selected &= labels[column].holds(wanted)
     for column, barred in filters.barred.items():

@@ -60,7 +60,8 @@ def read_places(
         names = arrow.cut(text, offsets[:-1], np.maximum(offsets[1:] - 1, offsets[:-1]))
         which, different = arrow.encode(names)
         chromosomes = Labels(which[found[0].which], different)
-        positions, mark = Labels(found[0].which, numbers), "."
+        positions = Labels(found[0].which, numbers)
+        mark = "."
     at, kinds = positions.numbers(mark)
     nameless = chromosomes.holds({ANY_MISSING})
     if len(found) == 1 and not columns.old_rules:
@@ -70,7 +71,8 @@ def read_places(
         i = int(faulty.argmax())
         place, problem = (0, "names no chromosome") if nameless[i] else (1, "is no position")
         if len(found) == 1:
-            place, problem = 0, "is no id with a chromosome and a position, such as 1:12345:A:G"
+            place = 0
+            problem = "is no id with a chromosome and a position, such as 1:12345:A:G"
         name = columns.name_of(columns.position[place])
         problem += f", which {flag('--loci')} needs ({flag('--position')} picks other columns)"
         raise _fault(int(rows[i]), name, found[place].of_rows()[i], problem)

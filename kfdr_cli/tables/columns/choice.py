@@ -154,7 +154,8 @@ def _scale(header: Header, column: int) -> str:
     known = [scale for key, scale in header.producer.scales.items() if is_among(name, [key])]
     scale = known[0] if known else scale_of(name)
     if scale is None:
-        numbers, scales = np.array(header.numbers(column)), ("p", *LOG_SCALES)
+        numbers = np.array(header.numbers(column))
+        scales = ("p", *LOG_SCALES)
         fitting = [one for one in scales if not ValueReader(one).out_of_range(numbers).any()]
         raise DataError(
             f"{header.place}: the name {quoted(name)} leaves open which logarithm the column "
@@ -209,7 +210,8 @@ def _guess_statistic(header: Header, scale: str) -> int:
 
 def _listed_columns(header: Header, text: str) -> list[int]:
     """Finds the columns of --columns. A pattern passes over adjusted ones."""
-    names, found = header.names, []
+    names = header.names
+    found = []
     for part in split_list(text, names):
         if not is_pattern(part, names):
             found.append(find_column(names, part, "--columns", header.place))

@@ -150,7 +150,8 @@ class ValueReader:
             f"them. If they are, correct the value, or pass {flag('--invalid', 'missing')} to "
             "leave a few faulty rows untested"
         )
-        found, value = _match(text), number_in(text)
+        found = _match(text)
+        value = number_in(text)
         if found is None or value is None:
             return f"is not a number. {right_column}"
         if self._other_mark(text):
@@ -212,7 +213,8 @@ class ValueReader:
             underflowed = underflowed[values[underflowed] != 0]
         if not underflowed.size:
             return p
-        keys, own = p.copy(), values[underflowed]
+        keys = p.copy()
+        own = values[underflowed]
         if self._goes_by_z:
             from scipy.special import log_ndtr
 

@@ -29,7 +29,8 @@ class _Streams(io.RawIOBase):
 
     def _next_stream(self) -> bytes:
         """Starts the next stream, and gives its first bytes; none at the end of the file."""
-        data, padding = self._decompressor.unused_data or self._raw.read(CHUNK), 0
+        data = self._decompressor.unused_data or self._raw.read(CHUNK)
+        padding = 0
         while data and not data.lstrip(b"\0"):
             data, padding = self._raw.read(CHUNK), padding + len(data)
         start = data.lstrip(b"\0")

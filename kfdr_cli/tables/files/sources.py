@@ -187,7 +187,8 @@ class TextStream:
 
     def advanced(self) -> int:
         """Stored bytes consumed since the last call."""
-        before, self._reported = self._reported, self._raw.tell()
+        before = self._reported
+        self._reported = self._raw.tell()
         return self._reported - before
 
 

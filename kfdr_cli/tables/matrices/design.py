@@ -168,7 +168,8 @@ def covariates(
     sheet: SampleSheet, samples: int, group: int, design: Design, features: set[str]
 ) -> list[Covariate]:
     """Finds the sheet's covariates. If the matrix is its own sheet, its `features` are none."""
-    in_sheet, found = labels_in(sheet, samples, group), []
+    in_sheet = labels_in(sheet, samples, group)
+    found = []
     groups = {sample: in_sheet[sample] for sample in design.samples}
     for column, name in enumerate(sheet.header):
         labels = labels_in(sheet, samples, column)
@@ -176,10 +177,8 @@ def covariates(
         numbers = {label: i for i, label in enumerate(dict.fromkeys(own))}
         splits_a_group = len(set(zip(own, groups.values(), strict=True))) > 2
         if name not in features and splits_a_group and 1 < len(numbers) < len(own):
-            levels, named = (
-                tuple(map(numbers.__getitem__, own)),
-                _BLOCK_NAME.fullmatch(compact(name)),
-            )
+            levels = tuple(map(numbers.__getitem__, own))
+            named = _BLOCK_NAME.fullmatch(compact(name))
             crosses = _mixed_blocks(groups, labels) > 0
             found.append(Covariate(sheet.name_of(column), levels, bool(named), crosses))
     return found

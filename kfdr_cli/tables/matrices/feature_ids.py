@@ -93,10 +93,13 @@ def match_rows(
     tests, since it then makes no difference to the draws which test is which row. Ids that are not
     found whole are compared in the `form`, and must then be one to one.
     """
-    tests, rows_of, rows = Counter(ids), defaultdict(list), []
+    tests = Counter(ids)
+    rows_of = defaultdict(list)
+    rows = []
     for row, name in enumerate(matrix_ids):
         rows_of[name].append(row)
-    unmatched, alike = set(), defaultdict(list)
+    unmatched = set()
+    alike = defaultdict(list)
     for name, count in tests.items():
         found = rows_of.pop(name, [])
         if len(found) in (1, count):

@@ -42,7 +42,8 @@ def _pattern(sample: str) -> re.Pattern[str]:
 def _decorated(
     sample: str, names: Sequence[str], folded: Sequence[str], prefix: str
 ) -> dict[int, set[Decoration]]:
-    pattern, word = _pattern(sample), max(re.split(r"[\W_]", sample.lower()), key=len)
+    pattern = _pattern(sample)
+    word = max(re.split(r"[\W_]", sample.lower()), key=len)
     found = defaultdict(set)
     for i, name in enumerate(names):
         if word in folded[i] and name.startswith(prefix):
@@ -55,11 +56,13 @@ def _decorated(
 
 def match_names(samples: Sequence[str], names: Sequence[str], prefix: str | None) -> Matching:
     """Matches samples to names. An exact name wins, and must follow the prefix if there is one."""
-    samples, exact = [sample for sample in dict.fromkeys(samples) if sample], defaultdict(list)
+    samples = [sample for sample in dict.fromkeys(samples) if sample]
+    exact = defaultdict(list)
     for i, name in enumerate(names):
         exact[name].append(i)
     found = {sample: exact.get((prefix or "") + sample, []) for sample in samples}
-    taken, folded = {i for own in found.values() for i in own}, [name.lower() for name in names]
+    taken = {i for own in found.values() for i in own}
+    folded = [name.lower() for name in names]
     others = {
         sample: {
             i: ways
@@ -152,7 +155,9 @@ def _attempt(
     table: WholeTable, sheet: SampleSheet, names: list[str], prefix: str | None, in_rows: bool
 ) -> Attempt:
     """Matches these names with the column of the sheet that fits them best."""
-    usual, present, attempts = sheet.named(SAMPLE_NAMES) or 0, set(names), []
+    usual = sheet.named(SAMPLE_NAMES) or 0
+    present = set(names)
+    attempts = []
     columns = range(len(sheet.header))
     all_exact = [
         i for i in columns if len(present.intersection(sheet.column(i))) == len(sheet.rows)
@@ -178,7 +183,8 @@ def _in_rows(table: WholeTable, sheet: SampleSheet, prefix: str | None) -> list[
 def _checked(attempt: Attempt) -> Located:
     located, (found, prefixes) = attempt.located, attempt.matching
     table, sheet, names = located.table, located.sheet, located.names
-    label, kind = table.source.label, "row" if located.in_rows else "column"
+    label = table.source.label
+    kind = "row" if located.in_rows else "column"
     if len(prefixes) > 1:
         raise DataError(
             f"several sets of {kind}s in {label} fit the samples, which start with "

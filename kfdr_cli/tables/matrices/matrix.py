@@ -53,7 +53,8 @@ class Matrix:
 
 def _total_rows(values: Floats, annotations: Sequence[Sequence[str]]) -> list[int]:
     """The first or the last row, if it is the sum of the others; the last also by its name."""
-    last, sums = len(values) - 1, values.sum(axis=0, where=~np.isnan(values))
+    last = len(values) - 1
+    sums = values.sum(axis=0, where=~np.isnan(values))
     if last > 0 and any(compact(cell) in TOTAL_NAMES for cell in annotations[last]):
         return [last]
     ends = [0, last] if last >= 10 and sums.all() else []
@@ -90,7 +91,8 @@ def build_matrix(
 
 def warn_on_unlisted(located: Located) -> None:
     """Warns of columns that may be samples that the sheet forgot."""
-    table, fate = located.table, "left out" if located.in_rows else "kept as annotation"
+    table = located.table
+    fate = "left out" if located.in_rows else "kept as annotation"
     others = sorted(set(range(len(located.names))).difference(located.positions.values()))
     if not located.in_rows:
         others = [i for i in others if i and table.has_number(i) and table.share_of_values(i) == 1]
@@ -121,7 +123,8 @@ def read_turned(
 
 def _feature_columns(located: Located, design: Sequence[int | None]) -> list[int]:
     """The columns of numbers that the sheet lacks. If it has all, it is the matrix itself."""
-    table, header = located.table, located.sheet.header
+    table = located.table
+    header = located.sheet.header
 
     def without(names: Iterable[str]) -> list[int]:
         barred = set(map(compact, filter(None, names)))

@@ -47,7 +47,8 @@ def _read_cls(source: Source) -> SampleSheet | None:
         found = _CLS.match(stream.read(1 << 24).decode("utf-8-sig", "replace"))
     if found is None:
         return None
-    names, labels = found[3].split(), found[4].split()
+    names = found[3].split()
+    labels = found[4].split()
     different = list(dict.fromkeys(labels))
     if len(labels) != int(found[1]) or not len(names) == len(different) == int(found[2]):
         raise DataError(

@@ -130,7 +130,8 @@ def _add_groups(
         ]
         return group, _in_memory(pa.Table.from_batches(batches), codec)
 
-    written, footer = [], table.footer
+    written = []
+    footer = table.footer
     with table.source.raw() as file:
         table.check_unchanged()
         for group, new_file in runtime.map(encode, _groups(footer)):

@@ -89,7 +89,8 @@ class ParquetInput(ArrowTable):
         names = self._stored
         # Columns are picked by name, so one whose name repeats comes only with all the others.
         if len(only) == len(self.schema) or len(set(names)) < len(names):
-            stored, picked = list(range(len(names))), None
+            stored = list(range(len(names)))
+            picked = None
         else:
             stored = [i for i in only if i < len(names)] or [0]
             picked = [names[i] for i in stored]

@@ -107,7 +107,8 @@ def _with_types_restored(end: io.BytesIO, original: Struct) -> bytes:
     def leaves(footer: Struct) -> list[Struct]:
         return [one for one in footer[SCHEMA] if TYPE in one and not one.get(NUM_CHILDREN)]
 
-    footer, data = read_footer(end), end.getvalue()
+    footer = read_footer(end)
+    data = end.getvalue()
     for new, old in zip(leaves(footer), leaves(original), strict=False):
         same_bytes = new[TYPE] in BYTE_TYPES and all(
             new.get(i) == old.get(i) for i in (TYPE, TYPE_LENGTH)

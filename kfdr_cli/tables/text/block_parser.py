@@ -68,18 +68,23 @@ class TextCells(Cells):
         self.is_row[self.lines_done :] = False
         self.row_lines = np.flatnonzero(self.is_row)
         self.rows = slice(None) if self.is_row.all() else self.row_lines  # the same, but no copy
-        self.values, self.kinds = self.values[self.rows], self.kinds[self.rows]
+        self.values = self.values[self.rows]
+        self.kinds = self.kinds[self.rows]
 
     def _read_regular(self) -> tuple[Floats, Bytes]:
         """A row for each line. One with a doubtful value is left to be read on its own."""
-        lines, tested, size = self.lines, self.plan.columns.tested, self.is_row.size
+        lines = self.lines
+        tested = self.plan.columns.tested
+        size = self.is_row.size
         regular = np.flatnonzero(self.is_row)
         ascending, back = np.unique(tested, return_inverse=True)
         starts, stops = lines.several(ascending, slice(None) if regular.size == size else regular)
         read = read_values(self.plan.values, lines.bytes, starts.ravel(), stops.ravel())
-        values, kinds = read[0].reshape(starts.shape), read[1].reshape(starts.shape)
+        values = read[0].reshape(starts.shape)
+        kinds = read[1].reshape(starts.shape)
         if len(tested) > 1:
-            values, kinds = values.take(back, axis=1), kinds.take(back, axis=1)
+            values = values.take(back, axis=1)
+            kinds = kinds.take(back, axis=1)
         if kinds.any():
             self.is_row[regular[np.flatnonzero(kinds == INVALID) // len(tested)]] = False
             missing = np.flatnonzero(kinds[:, 0] == MISSING)
@@ -92,12 +97,14 @@ class TextCells(Cells):
         return per_line
 
     def labels(self, column: int, rows: Ints | None = None) -> Labels:
-        wanted, data = self.row_lines if rows is None else self.row_lines[rows], self.lines.bytes
+        wanted = self.row_lines if rows is None else self.row_lines[rows]
+        data = self.lines.bytes
         if not self._alone:
             return read_labels(
                 data, *self.lines.cells(column, self.rows if rows is None else wanted)
             )
-        alone, which = np.isin(wanted, list(self._alone)), np.empty(wanted.size, np.int32)
+        alone = np.isin(wanted, list(self._alone))
+        which = np.empty(wanted.size, np.int32)
         which[~alone], texts = read_labels(data, *self.lines.cells(column, wanted[~alone]))
         which[alone] = len(texts) + np.arange(np.count_nonzero(alone))
         others = Labels.of(which, (self._alone[i][column] for i in wanted[alone].tolist()))
@@ -114,7 +121,8 @@ class TextCells(Cells):
 
     def _read_others(self) -> int:
         """Returns how many lines are done with."""
-        lines, resume = self.lines, 0
+        lines = self.lines
+        resume = 0
         for i in np.flatnonzero(~self.is_row & (lines.stops > lines.starts)).tolist():
             if i < resume:
                 continue
@@ -131,7 +139,8 @@ class TextCells(Cells):
         return self.is_row.size
 
     def _read_line(self, i: int) -> Record:
-        layout, start = self.plan.layout, int(self.lines.starts[i])
+        layout = self.plan.layout
+        start = int(self.lines.starts[i])
         if self.lines.stops[i] - start > LONGEST_ROW:
             raise LineFault(i, f": {TOO_LONG}")
         kind, record = self.plan.rows.read_line(self.data, start, self.final)

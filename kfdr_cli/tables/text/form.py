@@ -43,7 +43,8 @@ class TextForm:
                 )
 
     def without_footer(self) -> "TextForm":
-        count, held = self.options.skip_footer, list[bytes]()
+        count = self.options.skip_footer
+        held = list[bytes]()
 
         def body() -> Iterator[bytes]:
             for lines in lines_in_batches(self.source):

@@ -58,7 +58,8 @@ def _read_top(source: Source, options: TableOptions) -> tuple[bytes, bool]:
 class FirstLines:
     def __init__(self, source: Source, options: TableOptions) -> None:
         top, self._whole = _read_top(source, options)
-        self.data, self.label = top, source.label
+        self.data = top
+        self.label = source.label
         self._seps: Sequence[bytes] = SEPARATORS
         lines = islice(lines_from(top, len(BOM) * top.startswith(BOM), 1), options.skip, None)
         self._first = next(lines, Line(options.skip + 1, len(top), b""))
@@ -219,7 +220,8 @@ def find_candidates(top: FirstLines, hint: str, wanted: IsWanted) -> list[Candid
 
 def _row_above(top: FirstLines, chosen: Candidate) -> Line | None:
     """A line above the header that is as much a row as those below it."""
-    layout, found = chosen.layout, None
+    layout = chosen.layout
+    found = None
     emptiest = max((row.count("") for row in layout.rows), default=0)
     for line in top.possible_headers():
         if line.start >= layout.line.start:

@@ -95,7 +95,8 @@ def lines_from(data: Data, start: int, number: int) -> Iterator[Line]:
     while start < len(data):
         stop, after = line_end(data, start)
         yield Line(number, start, data[start:stop])
-        start, number = after, number + 1
+        start = after
+        number = number + 1
 
 
 def header_cells(cells: list[str], sep: bytes) -> list[str]:
@@ -107,7 +108,8 @@ def _shape(header: Record | None, rows: list[list[str]], sep: bytes) -> tuple[in
     """The `width`, `unnamed` and `trailing` of a layout."""
     if header is None:
         return (len(rows[0]) if rows else 1), 0, False
-    size, open_ended = len(header.cells), header.cells[-1:] == [""]
+    size = len(header.cells)
+    open_ended = header.cells[-1:] == [""]
     votes = Counter(map(len, rows))
     width = max((size, size + 1, size + 2, size - 1), key=lambda width: votes[width])
     trails = sep != SPACES and not any(row[-1] for row in rows if row and len(row) == width)
@@ -143,7 +145,8 @@ class Layout:
             return len(cells) >= size and any(cell and is_value(cell) for cell in cells)
 
         rows: list[list[str]] = []
-        at, repeats = first.after if headed else line.start, depth + 2 if headed else 0
+        at = first.after if headed else line.start
+        repeats = depth + 2 if headed else 0
         for _ in range(depth + 1000):
             stop, after = line_end(data, at)
             if at >= len(data) or len(rows) == depth:

@@ -37,7 +37,8 @@ def _refuse_shifted_header(layout: Layout, columns: Columns, label: str) -> None
 
     A name may hold a space, as `print` writes it; or a spreadsheet pads it at the wrong end.
     """
-    last, p = layout.width - 1, columns.p
+    last = layout.width - 1
+    p = columns.p
     if layout.overhang and layout.exact:
         raise DataError(
             f"{label}, line {layout.line.number}: no name stands above the first column, so one of "

@@ -44,7 +44,8 @@ def line_end(data: Data, start: int) -> tuple[int, int]:
 
 
 def count_lines(data: Data, start: int, stop: int) -> int:
-    feeds, returns = data.count(b"\n", start, stop), data.count(b"\r", start, stop)
+    feeds = data.count(b"\n", start, stop)
+    returns = data.count(b"\r", start, stop)
     return feeds + returns - (returns and data.count(b"\r\n", start, stop))
 
 
@@ -52,11 +53,15 @@ class Splitter:
     def __init__(self, sep: bytes) -> None:
         self.sep = sep
         if sep == SPACES:
-            lead, bare, rest = rb"[ \t]*+", rb"[^ \t\r\n]++", rb"[^ \t\r\n]*+"
+            lead = rb"[ \t]*+"
+            bare = rb"[^ \t\r\n]++"
+            rest = rb"[^ \t\r\n]*+"
             end = rb"(?:[ \t]*+(?=[\r\n]|\Z)|([ \t]))"
         else:
-            lead, bare = b"", rb"[^%b\r\n]*+" % re.escape(sep)
-            rest, end = bare, rb"(?:(?=[\r\n]|\Z)|(%b))" % re.escape(sep)
+            lead = b""
+            bare = rb"[^%b\r\n]*+" % re.escape(sep)
+            rest = bare
+            end = rb"(?:(?=[\r\n]|\Z)|(%b))" % re.escape(sep)
 
         def cell(pattern: bytes) -> re.Pattern[bytes]:
             return re.compile(lead + b"(" + pattern + b")" + end, re.DOTALL)

@@ -86,10 +86,8 @@ class TextTable(Table):
         self._text, self._plan, self._advice = text, plan, advice
         self.source, self.sheet = text.source, text.sheet
         self.layout, self.columns, self.values = plan.layout, plan.columns, plan.values
-        self.has_rows, self.dialect = (
-            bool(self.layout.rows),
-            (self.layout.sep, self.layout.trailing),
-        )
+        self.has_rows = bool(self.layout.rows)
+        self.dialect = (self.layout.sep, self.layout.trailing)
         self.format = {b"\t": "TSV", b",": "CSV", b";": "CSV"}.get(self.layout.sep, "text")
         self._top_checksum = 0
         self._kept: list[Kept] = []
@@ -97,7 +95,9 @@ class TextTable(Table):
     def first_cells(self) -> dict[int, list[str]]:
         with self.source.text() as stream:
             top = stream.read(self.layout.body + (1 << 20))
-        line, sep, headed = self.layout.line, self.layout.sep, self.layout.header is not None
+        line = self.layout.line
+        sep = self.layout.sep
+        headed = self.layout.header is not None
         sample = Layout.read(top, line, sep, headed, SAMPLE)
         return {i: sample.column(i) for i in range(min(sample.width, self.layout.width))}
 
@@ -132,7 +132,8 @@ class TextTable(Table):
         self, data: Data, block: Block[Batch], annotation: Annotation
     ) -> tuple[Ints, list[Any]]:
         """Where its headers stop, and the arrays to keep."""
-        headers, p = np.array(block.headers, np.int32), block.content.p
+        headers = np.array(block.headers, np.int32)
+        p = block.content.p
         if not annotation.significant:
             return headers, [p, block.stops]
         by_row = p.reshape(block.stops.size, len(self.columns.tested))
@@ -164,7 +165,8 @@ class TextTable(Table):
         return DataError(f"{self.source.label}, line {line}{fault}{footer}{self._advice}")
 
     def scan(self, runtime: Runtime, keep: Keep | None, digest: Digest | None) -> Iterator[Batch]:
-        first_test, self._kept = self.first_test, []
+        first_test = self.first_test
+        self._kept = []
         with self.source.text() as stream:
             top = stream.read(self.layout.body)
             self._top_checksum = crc32(top)
@@ -195,7 +197,8 @@ class TextTable(Table):
                 near = numbers[(numbers >= own.min(initial=0)) & (numbers <= own.max(initial=-1))]
                 wanted = np.flatnonzero(np.isin(own, near)).tolist()
                 if wanted:
-                    text, starts = kept.set_aside.text.read(), kept.set_aside.starts.read()
+                    text = kept.set_aside.text.read()
+                    starts = kept.set_aside.starts.read()
                     stops = kept.stops.read()
                     lines |= {int(own[i]): text[starts[i] : stops[i]].tobytes() for i in wanted}
         if not lines:
@@ -246,7 +249,8 @@ class TextTable(Table):
             kept, buffer = item
             if crc32(buffer[: kept.size]) != kept.checksum:
                 raise self.source.changed()
-            p, stops = kept.p.read(), kept.stops.read()
+            p = kept.p.read()
+            stops = kept.stops.read()
             rows = Rows(buffer, kept.size, stops[:0], stops, kept.headers)
             return self._annotate_rows(rows, writing.results.keys(p, kept.first_test), writing)
 
@@ -264,7 +268,8 @@ class TextTable(Table):
 
         def annotate(kept: Kept) -> Bytes:
             assert kept.set_aside
-            p, stops = kept.p.read(), kept.stops.read()
+            p = kept.p.read()
+            stops = kept.stops.read()
             starts, numbers, text = (array.read() for array in kept.set_aside)
             tests = kept.first_test + numbers[:, None] * each + np.arange(each)
             keys = results.keys_of_some(p, tests.ravel()).reshape(tests.shape)
@@ -307,7 +312,8 @@ class TextTable(Table):
 
 
 def table_of(text: TextForm, layout: Layout, advice: str = "") -> TextTable:
-    plan, label = make_plan(text.source, layout, text.options), text.source.label
+    plan = make_plan(text.source, layout, text.options)
+    label = text.source.label
     text.check_computed(plan.columns.needed)
     if text.options.header is None and layout.line.text in (b"0", b",0", b"\t0"):
         warn(

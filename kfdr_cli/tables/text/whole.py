@@ -45,14 +45,17 @@ def _may_mark_thousands(values: Floats, sep: bytes) -> bool:
     sizes = np.abs(values[np.abs(values) > 0])
     if not sizes.size or sizes.min() < 1 or sizes.max() >= 1000:
         return False
-    whole, third_decimal = sizes == np.rint(sizes), np.rint(sizes * 1000) % 10 > 0
+    whole = sizes == np.rint(sizes)
+    third_decimal = np.rint(sizes * 1000) % 10 > 0
     fits = np.allclose(sizes, sizes.round(3), 0, 1e-9) and 2 * third_decimal.sum() > (~whole).sum()
     return bool(fits and sizes.max() > 100 and (sep == b";" or whole.mean() >= 0.1))
 
 
 class WholeText(WholeTable):
     def __init__(self, text: TextForm, layout: Layout) -> None:
-        self._text, self._layout, self.source = text, layout, text.source
+        self._text = text
+        self._layout = layout
+        self.source = text.source
         self.names = layout.names[: layout.width - layout.trailing]
         self.header_place = self.place(layout.line.number)
         self._hash_rows = 0  # among those that `rows` has read
@@ -71,8 +74,12 @@ class WholeText(WholeTable):
 
     def rows(self) -> list[Row]:
         with self.source.text() as stream:
-            top, data = stream.read(self._layout.body), stream.read()
-        rule, rows, at, line = self._layout.row_rule(-1), [], 0, 1 + count_lines(top, 0, len(top))
+            top = stream.read(self._layout.body)
+            data = stream.read()
+        rule = self._layout.row_rule(-1)
+        rows = []
+        at = 0
+        line = 1 + count_lines(top, 0, len(top))
         while at < len(data):
             try:
                 kind, (cells, _, after) = rule.read_line(data, at)
@@ -84,12 +91,14 @@ class WholeText(WholeTable):
                     raise DataError(f"{self.place(line)}: {misfit}")
                 self._hash_rows += kind is LineKind.HASH_ROW
                 rows.append((line, cells))
-            line, at = line + count_lines(data, at, after), after
+            line = line + count_lines(data, at, after)
+            at = after
         return rows
 
     def _decimal_mark(self, columns: Sequence[int]) -> str:
         cells = [cell for i in columns[:20] for cell in self.first_cells(i)]
-        mark, commas = decimal_mark(cells) or ".", [cell for cell in cells if "," in cell]
+        mark = decimal_mark(cells) or "."
+        commas = [cell for cell in cells if "," in cell]
         if mark == "," and all(re.fullmatch(r"-?[1-9]\d{0,2}(,\d{3})+", cell) for cell in commas):
             raise DataError(
                 f"{self.source.label}: the comma in {quoted(commas[0])} may mark thousands or "
@@ -124,7 +133,10 @@ class WholeText(WholeTable):
         columns = Columns(tuple(self._layout.names), tuple(numeric), ANY_NUMBER)
         plan = Plan(self._layout, columns, ValueReader(ANY_NUMBER, mark), list(numeric), True)
         # These grow in place. Joining the parts at the end would hold the matrix twice.
-        values, at_lines, annotations, hashed = bytearray(), bytearray(), list[Sequence[str]](), 0
+        values = bytearray()
+        at_lines = bytearray()
+        annotations = list[Sequence[str]]()
+        hashed = 0
         for cells, texts, line in self._blocks(plan, annotation, runtime):
             own = cells.row_lines.astype(np.int64) + line
             faulty = (cells.kinds > MISSING) | np.isinf(cells.values)
@@ -154,7 +166,9 @@ class WholeText(WholeTable):
 
     def _below_title(self) -> tuple["WholeText", list[Row]]:
         """Gives the table and its rows, below any title that does not split as they do."""
-        table, first_fault, titles = self, None, []
+        table = self
+        first_fault = None
+        titles = []
         for _ in range(MOST_TITLE_LINES):
             layout = table._layout
             try:

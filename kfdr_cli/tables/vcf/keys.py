@@ -44,7 +44,8 @@ def definitions(top: bytes) -> Iterator[Definition]:
 def lacking_in_first(tops: Iterable[tuple[str, bytes]]) -> list[bytes]:
     """Gives the lines that the first file's header needs, to head the records of all."""
     settled: dict[tuple[str, str, str], tuple[str, str]] = {}
-    known, lacking = set(), []
+    known = set()
+    lacking = []
     for i, (label, top) in enumerate(tops):
         for kind, name, fields, line in definitions(top):
             for field in filter(fields.__contains__, BINDING.get(kind, ())):
@@ -135,7 +136,8 @@ def plan_vcf(text: TextForm) -> tuple[Plan, list[Key]]:
         raise UsageError(
             "a VCF file takes one key at a time; use --column, with a --prefix for each"
         )
-    top, label = FirstLines(text.source, TableOptions()).data, text.source.label
+    top = FirstLines(text.source, TableOptions()).data
+    label = text.source.label
     line = next(
         one
         for one in lines_from(top + b"\n\n", 0, 1)

@@ -110,7 +110,8 @@ class VcfTable(TextTable):
     def __init__(self, text: TextForm) -> None:
         plan, self._keys = plan_vcf(text)
         super().__init__(text, plan)
-        self.format, self._shown = "VCF", self._keys
+        self.format = "VCF"
+        self._shown = self._keys
         self._borrowed: list[bytes] = []  # definitions from the family's other files
 
     def names_beside(self, other: Table) -> Sequence[str]:
@@ -135,7 +136,8 @@ class VcfTable(TextTable):
         return DataError(f"{self.source.label}, line {line}{fault}")
 
     def _read_block(self, data: Data, final: bool) -> Block[Batch]:
-        columns, records = self.columns, Records(data, self.layout.width, self._keys, self._shown)
+        columns = self.columns
+        records = Records(data, self.layout.width, self._keys, self._shown)
         lines, rows = records.lines, records.rows
         starts, stops = records.bounds(columns.p)
         values, kinds = read_values(self.values, lines.bytes, starts, stops)
@@ -174,7 +176,8 @@ class VcfTable(TextTable):
     def _entries(self, texts: Texts, annotation: Annotation) -> Bytes:
         """The new cells of a TSV, respelled as entries of INFO, with a line for each record."""
         padj, reject, *unit = (b";" + key.encode() for key in self._new_keys(annotation))
-        cells, nothing = arrow.cut(*texts), arrow.from_bytes([b""])[0]
+        cells = arrow.cut(*texts)
+        nothing = arrow.from_bytes([b""])[0]
         lines = arrow.parts(arrow.join(cells, nothing, b"\n"))[1].tobytes()
         steps = [(b"\tNA\tNA", b""), (b"\tFALSE", b""), (b"\tTRUE", reject), (TAB, padj + b"=")]
         if unit:

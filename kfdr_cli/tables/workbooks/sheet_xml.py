@@ -75,7 +75,8 @@ class _Sheet:
         if not value and b'"str"' in attributes and not placeholder:  # its result is ""
             return formula[0]
         attributes = re.sub(rb"""\st=["']\w+["']""", b"", attributes)
-        space, text = formula["space"], UNCOMPUTED.encode() + (value or b"")
+        space = formula["space"]
+        text = UNCOMPUTED.encode() + (value or b"")
         return b'<%bc%b t="str"><%bv>%b</%bv></%bc>' % (
             space,
             attributes,

@@ -120,7 +120,8 @@ class Survey(NamedTuple):
 
 
 def _survey(text: TextForm) -> Survey:
-    options, wanted = text.options, wanted_column(text.options)
+    options = text.options
+    wanted = wanted_column(text.options)
     try:
         layout = find_layout(text.source, options, wanted)
     except DataError as error:  # it may be the one, so it is not passed over in silence

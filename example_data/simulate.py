@@ -172,6 +172,29 @@ def pairs(folder: Path, rng: np.random.Generator, genes: int = 200) -> None:
     write(folder / "simulated_pairs.tsv", "\t", ["gene_id", "variant_id", "pval_nominal"], rows)
 
 
+def plink(folder: Path, rng: np.random.Generator) -> None:
+    """A GWAS in the layout of PLINK 2, on chromosomes of human length. Each has 0 to 3 signals."""
+    megabases = "248 242 198 190 182 171 159 145 138 134 135 133 114 107 102 90 83 80 59 64 47 51"
+    rows: list[list[object]] = []
+    for chromosome, length in enumerate(map(int, megabases.split()), 1):
+        n = 4 * length
+        ld, effects = linked(rng, n, 0.12), np.zeros(n)
+        causal = rng.choice(n, rng.integers(4), replace=False)
+        effects[causal] = 3.5 + rng.exponential(2, causal.size)
+        z = associations(rng, ld, effects) * rng.choice([-1, 1], n)
+        new_block = np.append(True, np.diag(ld, 1) < 0.1)
+        gaps = np.where(new_block, rng.exponential(1.9e6, n), rng.uniform(1000, 50_000, n))
+        frequency, quality = rng.beta(0.8, 0.8, n), rng.beta(12, 1, n)
+        for i, at in enumerate(np.cumsum(gaps * length * 1e6 / gaps.sum()).astype(int)):
+            beta = z[i] / np.sqrt(1e5 * frequency[i] * (1 - frequency[i]))
+            cells = [f"{frequency[i]:.3f}", f"{quality[i]:.2f}", "ADD", f"{beta:.3f}"]
+            rows.append(
+                [chromosome, at, f"sim{len(rows) + 1}", *cells, f"{2 * ndtr(-abs(z[i])):.2g}"]
+            )
+    header = ["#CHROM", "POS", "ID", "A1_FREQ", "MACH_R2", "TEST", "BETA", "P"]
+    write(folder / "simulated_plink.tsv", "\t", header, rows)
+
+
 if __name__ == "__main__":
-    for number, make in enumerate((deseq2, gwas, matrix, counts, recipes, loci, pairs)):
+    for number, make in enumerate((deseq2, gwas, matrix, counts, recipes, loci, pairs, plink)):
         make(Path(sys.argv[1]), np.random.default_rng([SEED, number]))

@@ -198,7 +198,7 @@ class WholeTable(ABC):
         """Some columns as numbers and some as text, of all rows or of those at these lines."""
 
     def rows_with_header(self, is_header: Callable[[list[Row]], bool]) -> list[Row]:
-        """Gives the header and rows of a table of text, whose caller knows what a header is like."""
+        """Gives the header and rows of a table of text. The caller knows what a header is."""
         return [(0, self.names), *self.rows()]
 
     def has_number(self, column: int) -> bool:

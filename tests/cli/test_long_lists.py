@@ -185,7 +185,7 @@ def test_the_closing_line_names_one_step(kfdr):
         (short, [], "set --k to one more."),
         (short, ["-k", 5], "--matrix, or use -m bh."),
         (p_table(P), ["-m", "bh"], "is at most 0.05. This is a published result."),
-        (p_table(P), ["-m", "robust"], "is at most 0.05. This is a published result."),
+        (p_table(P), ["-m", "robust"], "that share is at most 0.05."),
         (p_table(P), ["-m", "robust", "-k", 5], "use k = 1 to claim the FDR."),
         (short, ["-m", "robust", "-k", 5], "may be false."),
     ):

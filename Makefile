@@ -37,7 +37,10 @@ bench: .venv/.installed-bench
 figures: .venv/.installed
 	$(KFDR) critical --figure 1 --plot docs/figures/figure1.png -o /dev/null
 	for n in 2 3 4; do $(KFDR) simulate --figure $$n --plot docs/figures/figure$$n.png -o /dev/null || exit; done
-	$(KFDR) plot example_data/simulated_deseq2.csv --k 8 -o docs/figures/plot.png
+	$(KFDR) plot example_data/simulated_counts_results.csv -m robust --where 'padj!=NA' --k 20 \
+		--matrix example_data/simulated_counts.tsv -o docs/figures/plot.png
+	$(KFDR) plot example_data/simulated_plink.tsv --loci 500kb --k 5 --panels manhattan \
+		-o docs/figures/manhattan.png
 
 examples: .venv/.installed
 	$(BIN)/python example_data/simulate.py example_data

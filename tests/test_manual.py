@@ -45,6 +45,14 @@ def test_the_examples_run_and_print_what_is_shown(page, shell):
         exec(code, {})
 
 
+def test_the_loci_in_the_readme_are_the_first_of_its_table(kfdr):
+    lines = re.search(r"^\| `#CHROM`.*?\n\n", PAGES[0].read_text(), re.S | re.M)[0].splitlines()
+    names, _, *rows = ([cell.strip(" `") for cell in line.split("|")[1:-1]] for line in lines[:-1])
+    flags = ["--loci", "500kb", "--k", 5, "--discoveries", "-"]
+    found = kfdr("adjust", EXAMPLES / "simulated_plink.tsv", *flags).rows
+    assert len(rows) == 3 and rows == [[row[name] for name in names] for row in found[:3]]
+
+
 def commands(group=command, path=()):
     yield path, group
     for name, child in getattr(group, "commands", {}).items():
@@ -103,7 +111,8 @@ def test_links_lead_somewhere(page):
         assert target.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            plain = (re.sub(r"[^\w -]", "", heading.lower()) for heading in headings)  # as GitHub
+            assert anchor in [heading.replace(" ", "-") for heading in plain]
 
 
 def test_the_manual_lists_the_header_rules_in_their_order():

@@ -11,7 +11,7 @@ from statsmodels.stats.multitest import multipletests
 import kfdr_cli
 from kfdr_cli.jobs import first_pass
 from tests.reference import slow
-from tests.support import CASES, EXAMPLES, codes, load, p_table, write
+from tests.support import CASES, EXAMPLES, ROOT, codes, load, p_table, write
 
 DESEQ2 = EXAMPLES / "simulated_deseq2.csv"
 P = np.sort(np.random.default_rng(0).random(1000) ** np.repeat([1, 9], [700, 300]))
@@ -70,15 +70,23 @@ def test_robust_goes_everywhere(kfdr, summary):
 @pytest.mark.parametrize(
     ("name", "own", "ours"),
     [
-        ("microarray", 145, 190),
-        ("ecoli", 319, 326),
-        ("sea_lion", 410, 430),
-        ("lung", 681, 779),
-        ("arthritis", 5119, 5874),
+        ("real/tables/homer_known*", 11, 11),
+        ("real/pairs/lipids/results*", 13, 13),
+        ("tables/limma_toptable_annot.csv", 38, 39),
+        ("tables/deseq2_write_csv.csv", 46, 46),
+        ("tables/edger_toptags.tsv", 46, 47),
+        ("real/pairs/microarray/results*", 145, 190),
+        ("tables/cuffdiff*", 146, 162),
+        ("real/pairs/ecoli/results*", 319, 326),
+        ("real/pairs/sea_lion/results*", 410, 430),
+        ("real/pairs/stringtie/results*", 468, 511),
+        ("real/pairs/lung/results*", 681, 779),
+        ("real/pairs/arthritis/results*", 5119, 5874),
     ],
 )
-def test_real_tables(summary, shared, name, own, ours):
-    (path,) = (shared / "real" / "pairs" / name).glob("results*")
+def test_the_tables_of_the_manual(summary, shared, name, own, ours):
+    assert f"| {own:,} | {ours:,} |" in (ROOT / "docs" / "methods.md").read_text()
+    (path,) = shared.glob(name)
     column = summary(path)["own_column"]
     flags = ["--where", "padj!=NA"] if column else []
     assert (

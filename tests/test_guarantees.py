@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import kfdr_cli
 from kfdr_cli.display.wording import PROVEN, guarantee
@@ -61,3 +62,18 @@ def in_the_manual():
 
 def test_the_table_has_every_guarantee_and_no_other():
     assert set(printed()) == set(in_the_manual())
+
+
+@pytest.mark.parametrize(
+    ("keywords", "is_beyond"),
+    [
+        ({"loci": "500kb", "k": 10}, False),
+        ({"loci": "500kb", "k": 11}, True),
+        ({"loci": "500kb", "alpha": 0.2}, True),
+        ({"method": "robust", "alpha": 0.1}, True),
+        ({"k": 100, "alpha": 0.2}, False),  # a proof holds for all settings
+    ],
+)
+def test_settings_that_were_not_simulated_are_said_to_be_so(keywords, is_beyond):
+    summary = kfdr_cli.annotate(FRAME, **keywords).attrs["kfdr"]
+    assert ("extrapolation" in guarantee(summary)) == is_beyond

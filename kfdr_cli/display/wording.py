@@ -8,6 +8,7 @@ from kfdr_cli.errors import adjust_with_matrix, counted, flag, quoted
 from kfdr_cli.results.reading import describe_groups, describe_source
 from kfdr_cli.results.resampling import SOURCES, describe_matrix
 from kfdr_cli.results.summary import Summary, counting_in
+from kfdr_cli.stats.procedures.guarantees import LARGEST_SIMULATED_K, SIMULATED_ALPHA
 from kfdr_cli.stats.procedures.methods import INDEPENDENCE, KNOWN_N0, METHODS, RESAMPLED
 from kfdr_cli.warning_codes import Notice
 
@@ -67,6 +68,18 @@ def less_shoulders(summary: Summary, claim: dict[str, Any]) -> bool:
     return bool(summary["loci"]) and claim["basis"] == "simulated"
 
 
+def beyond_the_simulations(summary: Summary) -> list[str]:
+    """Gives a sentence if the guarantee rests on simulations that had other settings."""
+    largest_k = LARGEST_SIMULATED_K[summary["counted"]]
+    is_covered = summary["alpha"] == SIMULATED_ALPHA and summary["k"] <= largest_k
+    if is_covered or all(claim["basis"] != "simulated" for claim in summary["guarantees"]):
+        return []
+    return [
+        f"The simulations had alpha = {SIMULATED_ALPHA} and k up to {largest_k}, so for these "
+        "settings that is an extrapolation."
+    ]
+
+
 def guarantee(summary: Summary) -> str:
     k = summary["k"]
     found = discoveries_of(summary)
@@ -86,8 +99,9 @@ def guarantee(summary: Summary) -> str:
         rate = "that share" if said and not summary["loci"] else rate
         where = " in each family" if summary["families"] is not None else ""
         said.append(with_basis(claim, f"{rate} is at most {at_most(claim['rate'])}{where}"))
+    said += beyond_the_simulations(summary)
     if k > 1:
-        said.append(f"Up to {k - 1} false {'one goes' if k == 2 else 'ones go'} unchecked.")
+        said.append(f"Up to {k - 1} false {'one is' if k == 2 else 'ones are'} always tolerated.")
     return " ".join(said)
 
 
@@ -178,7 +192,7 @@ def _of_groups(summary: Summary) -> list[Line]:
         ]
     if summary["k"] > 1:
         lines.append(("  found at k = 1", min(summary["n_at_k_1"], summary["n_rejected"]), ""))
-    basis = "by simulation" if counting.loci else "if they are independent or PRDS"
+    basis = "by simulation" if counting.loci else "if they and their rows are independent or PRDS"
     lines += [
         ("  maybe shoulders", summary["n_shoulders"], "echoes of a stronger locus nearby"),
         ("  real, at least", summary["real_at_least"], f"with 95% confidence, {basis}"),

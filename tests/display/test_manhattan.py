@@ -61,7 +61,8 @@ def test_crowded_labels_do_not_touch_and_one_peak_flattens_nothing():
 def test_the_three_kinds_of_lead_and_the_bound():
     manhattan, by_k = drawn(LOCI / "worked.tsv", ("k", "manhattan"), n_tests=10**6)
     assert [text.get_text() for text in manhattan.get_legend().get_texts()] == [
-        "loci with p < 5e-8 (8)", "further loci (4)", "possible shoulders (1)", "p = 5e-8",
+        "variants in loci", "loci with p < 5e-8 (8)", "further loci (4)",
+        "possible shoulders (1; 1 with p < 5e-8)", "p = 5e-8",
     ]  # fmt: skip
     (bound,) = (line for line in by_k.lines if line.get_label() == "real, at least")
     assert dict(zip(*bound.get_data(), strict=True))[5] == 8

@@ -50,7 +50,9 @@ def test_a_cut_gwas_and_what_is_our_own(paragraph):
     write("t.tsv", "CHR BP P\n1 1 1e-12\n2 1 0.0009996\n")
     flags = ["--loci", "500kb", "--n-tests", "1e6", "-k", 2, "--one-locus", "1:1-9"]
     text, references = paragraph("t.tsv", *flags)
-    assert "available for 2, all at most 0.001;" in text and "0.01 " not in text
+    assert "used the p-values of 2, all at most 0.001;" in text and "0.01 " not in text
+    assert "without further correction for inflation" in text
+    assert text.index("linkage disequilibrium (LD)") < text.index("LD does not reach")
     assert "The region 1:1-9 was counted as one locus." in text
     assert text.endswith(
         "number of real discoveries are kfdr's own, and not part of the cited work."

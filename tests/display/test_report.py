@@ -120,7 +120,7 @@ def test_the_methods_text_owns_our_variant_and_says_what_was_left_out(report):
     said = html.unescape(page[page.index("<blockquote>") :])
     assert "procedure is kfdr's own" in said and "301 rows, we used the 300" in said
     page, _ = report("adjust", table, "--n-tests", 1000)
-    assert "Of 1,000 tests, p-values were available for 301" in page and "we used" not in page
+    assert "Of 1,000 tests, we used the p-values of 301" in page and "in which" not in page
     assert "Only the table's 301 of 1,000 p-values" in html.unescape(page)
 
 

@@ -144,6 +144,17 @@ def test_large_units_break_the_guarantee_and_are_warned_of(kfdr):
         assert "Warning" not in kfdr("adjust", *flags, *safe, "--significant").err
 
 
+@pytest.mark.parametrize("alpha", [0.05, 0.2])
+def test_one_large_unit_takes_guo_romano_past_alpha(alpha):
+    """By Simes' equality, a null unit of n rows passes a critical value c with chance n * c."""
+    n = 2000
+    frame = pd.DataFrame({"gene": "a", "p": np.linspace(0.001, 1, n)})
+    settings = {"method": "guo-romano", "alpha": alpha}
+    summary = kfdr_cli.annotate(frame, unit="gene", n_tests=n, **settings).attrs["kfdr"]
+    exact = n * kfdr_cli.critical_values(n, **settings)[0]
+    assert 1.02 * alpha < exact <= summary["guarantees"][0]["rate"] < 1.001 * exact
+
+
 def test_co_expressed_genes_break_k_above_1(kfdr):
     rng, genes = np.random.default_rng(0), np.repeat(np.arange(1000), 3)
     scores = []

@@ -68,6 +68,12 @@ def test_position_the_wrong_way_round(kfdr, header):
     assert ran.refused(1, "wrong way round", f"--position {first},{second}")
 
 
+@pytest.mark.parametrize("position", ["12,345,678", "12.345.678", "12 345 678"])
+def test_marks_between_the_thousands_are_named(kfdr, position):
+    ran = kfdr("adjust", *CUT, stdin=f"CHR\tBP\tP\n1\t{position}\t0.001\n")
+    assert ran.refused(1, f"'{position}'", "thousands")
+
+
 def test_a_lead_among_zeros_is_arbitrary(kfdr, summary):
     for flags in ([], ["--min-p", 1e-300]):
         assert "arbitrary" in message(summary(LOCI / "zeros.tsv", *FLAGS, *flags), "tied-leads")

@@ -107,7 +107,11 @@ def draw_manhattan(panel: Axes, points: Manhattan) -> None:
     even = points.edges.searchsorted(x, "right") % 2 == 0
     greys = ((even & ~discovered, "#C4C4C4"), (~even & ~discovered, "#8C8C8C"))
     for which, colour in (*greys, (discovered, SKY)):
-        panel.plot(x[which], y[which], ".", color=colour, markersize=3, mew=0, rasterized=True)
+        (dots,) = panel.plot(
+            x[which], y[which], ".", color=colour, markersize=3, mew=0, rasterized=True
+        )
+    if discovered.any():
+        dots.set_label("variants in loci")
     strong = points.lead_y > LINE
     shoulder = points.is_shoulder
     for which, marker, colour, name in (
@@ -118,6 +122,8 @@ def draw_manhattan(panel: Axes, points: Manhattan) -> None:
         if count := np.count_nonzero(which):
             look: dict[str, Any] = {"markersize": 5, "mfc": colour, "mec": BLACK, "mew": 0.5}
             label = f"{name} ({count:,})"
+            if which is shoulder and (both := np.count_nonzero(strong & shoulder)):
+                label = f"{name} ({count:,}; {both:,} with p < 5e-8)"
             panel.plot(points.lead_x[which], points.lead_y[which], marker, label=label, **look)
     panel.axhline(LINE, color=BLACK, linewidth=0.7, linestyle="--", label="p = 5e-8")
     width = max(points.edges[-1], 1)
@@ -127,5 +133,11 @@ def draw_manhattan(panel: Axes, points: Manhattan) -> None:
     _label_leads(panel, points)
     panel.grid(visible=False)
     panel.legend(
-        fontsize=9, ncols=4, loc="upper center", bbox_to_anchor=(0.5, -0.16), frameon=False
+        fontsize=8,
+        ncols=5,
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.16),
+        frameon=False,
+        columnspacing=1.2,
+        handletextpad=0.3,
     )

@@ -17,6 +17,7 @@ DRAWN_FROM = {
 }
 SIGNS = {"=": "was", "!=": "was not", ">=": "was at least", "<=": "was at most"}
 SIGNS |= {">": "was above", "<": "was below"}
+THE_MHC = "The major histocompatibility complex (chromosome 6, 25 to 35 Mb)"
 LEAST_RATIO = "the least value of p(j)/j, where p(j) is its j-th smallest p-value"
 BH, PAPER = (f"({one.in_text})" for one in (citations.BH_1995, citations.PAPER))
 
@@ -41,18 +42,20 @@ def _the_p_values(summary: Summary) -> list[str]:
         said.append(f"Permutation p-values were computed for {summary['matrix']['test']}.")
     if summary["n_excluded"]:
         said.append(_kept_rows(summary))
-    if factor := summary["genomic_control"]:
+    if (factor := summary["genomic_control"] or 1) > 1:
         cited = citations.DR_1999.in_text
         said.append(
             f"Each chi-square statistic was divided by {factor:g} (genomic control; {cited})."
         )
+    elif summary["loci"]:
+        said.append("The p-values were used without further correction for inflation.")
     if summary["min_p"]:
         said.append(f"P-values below {summary['min_p']:g} were set to that value.")
     if added := wording.added_tests(summary):
         made = summary["n_rows_tested"] or summary["n_tests"]
         largest = wording.at_most(summary["largest_p"] or 1)
         said.append(
-            f"Of {made:,} tests, p-values were available for {made - added:,}, all at most "
+            f"Of {made:,} tests, we used the p-values of {made - added:,}, all at most "
             f"{largest}; the others were taken to have p = 1."
         )
     return said
@@ -73,11 +76,15 @@ def _the_groups(summary: Summary) -> tuple[list[str], str]:
             f"{describe_distance(counting.loci)}, and linked variants formed one locus."
         ]
         for region in summary["one_locus"] or ():
-            name = (
-                "The MHC (chromosome 6, 25 to 35 Mb)" if region == "MHC" else f"The region {region}"
-            )
+            name = THE_MHC if region == "MHC" else f"The region {region}"
             said.append(f"{name} was counted as one locus.")
-        said.append(f"Each locus was scored by {LEAST_RATIO}.")
+        said += [
+            "A locus was marked as a possible shoulder, an echo of a stronger one through linkage "
+            "disequilibrium (LD), if the two were no further apart than "
+            f"{describe_distance(counting.loci)} times the "
+            "ratio of their lead variants' -log p (at most 10).",
+            f"Each locus was scored by {LEAST_RATIO}.",
+        ]
         return said, f"With all {counted(rows, 'variant')} as the number of tests, these scores"
     if counting.weighted:
         said = [f"Each {one} was scored by {LEAST_RATIO}."]
@@ -149,7 +156,7 @@ def _the_result(summary: Summary) -> list[str]:
         ]
     if summary["estimates_apply"] and summary["n_rejected"]:
         found += f" (an estimated {summary['expected_false']:,.1f} of them false)"
-    return [f"This gave {found}.", *about_the_discoveries(summary)]
+    return [f"This gave {found}.", *about_the_discoveries(summary, defines_shoulders=False)]
 
 
 def methods_text(summary: Summary) -> tuple[str, list[str]]:

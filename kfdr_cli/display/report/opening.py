@@ -18,21 +18,23 @@ def headline(summary: Summary) -> str:
     return f"Found: {among}"
 
 
-def about_the_discoveries(summary: Summary) -> list[str]:
+def about_the_discoveries(summary: Summary, defines_shoulders: bool = True) -> list[str]:
     """Gives the sentences on loci or units that the opening and the methods paragraph share."""
     said = []
     if summary["loci"] and summary["n_rejected"]:
         genome_wide = summary["n_genome_wide"] - summary["n_genome_wide_missed"]
         said.append(f"Of these, {genome_wide:,} had a lead variant with p < 5e-8.")
     if shoulders := summary["n_shoulders"]:
-        marked = "One was marked as a possible shoulder: an echo"
-        if shoulders > 1:
-            marked = f"We marked {shoulders:,} as possible shoulders: echoes"
-        said.append(f"{marked}, through linkage disequilibrium (LD), of a stronger locus nearby.")
+        marked = counted(shoulders, "locus was a possible shoulder", "loci were possible shoulders")
+        said.append(f"In all, {marked}.")
+        if defines_shoulders:
+            said.append(
+                "A shoulder is an echo, through linkage disequilibrium (LD), of a stronger locus."
+            )
     if real := summary["real_at_least"]:
         several = wording.nouns_of(summary)[1]
         which = "that are not shoulders" if shoulders else "found"
-        basis = f"if the {several} are independent or PRDS"
+        basis = f"if the {several}, and the rows of each, are independent or PRDS"
         if summary["loci"]:
             basis = "a bound that held in simulations"
         said.append(
@@ -77,7 +79,8 @@ def what_may_be_claimed(summary: Summary) -> list[str]:
     k = summary["k"]
     most = f"{100 * summary['alpha']:g}%"
     found = wording.discoveries_of(summary)
-    claim = " ".join(_in_plain_words(summary, one) for one in summary["guarantees"])
+    claims = [_in_plain_words(summary, one) for one in summary["guarantees"]]
+    claim = " ".join(claims + wording.beyond_the_simulations(summary))
     rate = summary["error_rate"]
     if k == 1:
         said = [f"{claim} This error rate is called the {rate.removeprefix('k-')}."]

@@ -22,6 +22,9 @@ LARGEST_RHO = 1.1  # the factor by which large units may raise the k-FDR
 PROVEN_IN_THE_PAPER = methods.named("sarkar-guo sarkar-guo-adaptive sarkar-guo-plugin oracle")
 # Their proofs take a null p-value to be exactly uniform, which Simes' p-value is not.
 NEED_UNIFORM_NULLS = methods.named("sarkar-guo-adaptive sarkar-guo-plugin sarkar-kfdr")
+# The settings of `make validate`, on which the simulated guarantees rest.
+SIMULATED_ALPHA = 0.05
+LARGEST_SIMULATED_K = {"rows": 30, "units": 10, "loci": 10}
 
 
 class Guarantee(NamedTuple):
@@ -97,6 +100,12 @@ def _of_rows(procedure: Procedure) -> Guarantee:
     return Guarantee(basis, condition, procedure.alpha)
 
 
+def _rate_when_weighted(procedure: Procedure) -> float:
+    """At k = 1 guo-romano is Sidak's method, which one large group takes past alpha (section 2)."""
+    is_sidak = procedure.k == 1 and procedure.method in methods.named("guo-romano")
+    return -math.log1p(-procedure.alpha) if is_sidak else procedure.alpha
+
+
 def _of_units(procedure: Procedure, weighted: bool, n: int) -> Guarantee:
     method = procedure.method
     assumption = _assumption(procedure)
@@ -108,7 +117,9 @@ def _of_units(procedure: Procedure, weighted: bool, n: int) -> Guarantee:
     condition = f"{assumption.condition}, and if {within}"
     is_proven = method not in NEED_UNIFORM_NULLS
     if weighted:
+        rate = _rate_when_weighted(procedure)
         is_proven = method is methods.SARKAR_GUO or assumption in (methods.PRDS, methods.NOTHING)
+        is_proven |= rate > procedure.alpha  # it then stays within holm at that rate
         if most := largest_unit_allowed(procedure, n):
             condition += f", and if no {{test}} has more than {most:,} of the rows"
             rate *= LARGEST_RHO if is_proven else 1
@@ -120,7 +131,7 @@ def _of_loci(procedure: Procedure, distance: int) -> list[Guarantee]:
         "if the p-values are not inflated, and LD does not reach past "
         f"{describe_distance(distance)} except as shoulders"
     )
-    found = [Guarantee("simulated", condition, procedure.alpha)]
+    found = [Guarantee("simulated", condition, _rate_when_weighted(procedure))]
     if procedure.k == 1 and procedure.method in methods.named("holm bonferroni"):
         condition = (
             "if Simes' inequality holds for the variants with no association, and a locus is false "

@@ -4,7 +4,7 @@ import re
 import shlex
 from collections.abc import Callable, Sequence
 
-from kfdr_cli.errors import DataError, UsageError, flag
+from kfdr_cli.errors import DataError, UsageError, flag, quoted
 from kfdr_cli.options.kinds import BareNumber
 from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.tables.columns.columns import describe_names, find_column, split_list
@@ -106,6 +106,16 @@ def _is_swapped(names: Sequence[str], sample: Sample, first: int, second: int) -
     )
 
 
+def _refuse_grouped_digits(names: Sequence[str], sample: Sample, place: str) -> None:
+    for column in _named(names, _POSITIONS[0]):
+        for cell in sample(column):
+            if re.fullmatch(r"\d{1,3}([.,'\s]\d{3}){2,}", cell):
+                raise DataError(
+                    f"{place}: column {quoted(names[column])} has positions such as "
+                    f"{quoted(cell)}; save them without marks between the thousands"
+                )
+
+
 def _warn_on_distance(names: Sequence[str], sample: Sample, distance: int) -> None:
     is_bare = isinstance(distance, BareNumber)
     firsts = (cell for i in range(min(len(names), 10)) for cell in sample(i)[:1])
@@ -140,6 +150,7 @@ def position_columns(
         return usual
     ids = [i for i in range(min(len(names), 200)) if _mostly(sample(i), _is_id)]
     if len(ids) != 1:
+        _refuse_grouped_digits(names, sample, place)
         raise DataError(
             f"{place}: {flag('--loci')} needs each variant's chromosome and position; "
             f"{describe_names(names)}. Name the two with {flag('--position', 'CHR,BP')}, or a "

@@ -112,17 +112,17 @@ def gamma_quantiles(shapes: Floats, chances: Floats) -> Floats:
     """
     log_factorials = np.array([math.lgamma(v + 1) for v in shapes.tolist()])
 
-    def tail(x: Floats) -> Floats:
-        """P(Gamma(v) <= x), which is P(Poisson(x) >= v)."""
-        at_v = np.exp(shapes * np.log(x) - x - log_factorials)
-        return at_v + _series(at_v, lambda i: x / (shapes + i + 1))
+    def step(x: Floats) -> Floats:
+        """Newton's step in log x. The log of the tail is concave in it, so the steps converge."""
+        # P(Gamma(v) <= x) is P(Poisson(x) >= v): the term at v, times this sum.
+        total = 1 + _series(np.ones(x.size), lambda i: x / (shapes + i + 1))
+        log_tail = shapes * np.log(x) - x - log_factorials + np.log(total)
+        return (np.log(chances) - log_tail) * total / shapes
 
-    low, high = np.zeros(shapes.size), shapes
-    for _ in range(48):
-        middle = (low + high) / 2
-        is_below = tail(middle) < chances
-        low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
-    return high
+    x = shapes * np.exp(-np.sqrt(-2 * np.log(chances) / shapes))
+    while np.abs(change := step(x)).max(initial=0) > 1e-8:
+        x = x * np.exp(change)
+    return x * np.exp(change)
 
 
 def harmonic(first: int, last: int) -> float:

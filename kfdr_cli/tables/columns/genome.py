@@ -3,6 +3,7 @@
 import re
 import shlex
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 from kfdr_cli.errors import DataError, UsageError, flag, quoted
 from kfdr_cli.options.kinds import BareNumber
@@ -45,6 +46,7 @@ _SAME_CHROMOSOME = {"M": "MT"} | dict.fromkeys(("XY", "PAR", "PAR1", "PAR2", "XP
 SHORTEST_USUAL_DISTANCE = 10_000  # base pairs; other tools take the number of --loci as kilobases
 
 
+@lru_cache(maxsize=1024)
 def chromosome_name(text: str, old_rules: bool = False) -> str:
     """Gives one name to all spellings of a chromosome, such as chr1, 01 and 1.0, or M and MT.
 

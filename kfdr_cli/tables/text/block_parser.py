@@ -22,6 +22,7 @@ from kfdr_cli.tables.text.cell_finder import Lines
 from kfdr_cli.tables.text.layout import LineKind, header_cells
 from kfdr_cli.tables.text.plan import Plan
 from kfdr_cli.tables.text.quoting import Data, NeedMore, Record, UnclosedQuote, count_lines
+from kfdr_cli.tables.text.shortcuts import holds, to_fill
 
 # A line whose p-value cell is empty may be bare separators, or the header of a second table.
 _NO_ROW = r'^[\s,;|"]*$|(^|[\t,;|])[ "]*p[-_. ]?(val(ue)?s?)?[ "]*($|[\t,;|])'
@@ -207,7 +208,7 @@ def _is_unfinished(plan: Plan, data: Data, final: bool) -> bool:
 
 
 def read_block(plan: Plan, convert: Callable[[TextCells], T], data: Data, final: bool) -> Block[T]:
-    if b"\0" in data:
+    if holds(data, b"\0"):
         zero = data.find(b"\0")
         # The lines above it come first, so the fault reported is the same for any block size.
         above = data[: max(data.rfind(b"\n", 0, zero), data.rfind(b"\r", 0, zero)) + 1]
@@ -230,7 +231,7 @@ def _whole_lines(stream: TextStream, size: int) -> Iterator[tuple[bytearray, boo
     """Blocks that end where a line does, and whether each is the last."""
     rest = bytearray()
     while True:
-        block = bytearray(len(rest) + max(size, len(rest)))
+        block = to_fill(len(rest) + max(size, len(rest)))
         block[: len(rest)] = rest
         filled = len(rest) + stream.readinto(memoryview(block)[len(rest) :])
         if filled < len(block):

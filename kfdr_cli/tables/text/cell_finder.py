@@ -6,6 +6,7 @@ from kfdr_cli.arrays import Bools, Ints
 from kfdr_cli.tables.text import bitmaps
 from kfdr_cli.tables.text.bitmaps import Bitmap, Ordinals, following, preceding, where_equal
 from kfdr_cli.tables.text.quoting import SPACES, Data
+from kfdr_cli.tables.text.shortcuts import holds
 
 LF, CR, QUOTE = b'\n\r"'
 
@@ -18,10 +19,10 @@ class Lines:
         self._width = width
         ends, breaks = self._find_lines(data)
         gaps = where_equal(self.bytes, sep[0])
-        if sep == SPACES and b"\t" in data:
+        if sep == SPACES and holds(data, b"\t"):
             gaps |= where_equal(self.bytes, ord("\t"))
         self.regular: Bools = self.stops > self.starts
-        if quoting and b'"' in data:
+        if quoting and holds(data, b'"'):
             gaps &= ~self._quoted(gaps | breaks)
         self._openers: Ordinals | None = None
         if sep == SPACES:
@@ -39,7 +40,7 @@ class Lines:
         ends = breaks = where_equal(self.bytes, LF)
         if data[-1] not in (LF, CR):
             bitmaps.toggle(ends, np.array([len(data)]))
-        if returns_present := b"\r" in data:
+        if returns_present := holds(data, b"\r"):
             returns = where_equal(self.bytes, CR)
             paired = returns & preceding(ends)
             ends, breaks = (ends & ~following(returns)) | returns, ends | returns

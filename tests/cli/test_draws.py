@@ -195,7 +195,7 @@ def test_permuted_tables(kfdr, shuffles):
     ran = kfdr("adjust", "t.tsv", "-k", 2, *patterns, "-m", "westfall-young", *where)
     expected = slow.westfall_young(P[:9], shuffles[:, :9], 2)
     assert list(map(float, ran.column("kfdr_padj")[:9])) == pytest.approx(expected)
-    assert "Proven for any correlation" in ran.err
+    assert "exchangeable" in ran.err and "proven in kfdr's manual" in ran.err
 
 
 def test_inflated_draws_raise_the_expected_false(kfdr, summary):

@@ -14,6 +14,7 @@ import pytest
 from scipy.stats import gamma
 
 import kfdr_cli
+from kfdr_cli.stats.checks.histogram import is_inflated
 from kfdr_cli.stats.procedures.belief import locus_limits
 from tests.cli.test_loci import table
 from tests.cli.test_shard import grouped_shards, merge, scan_all
@@ -259,6 +260,12 @@ def test_the_mhc_and_other_regions(kfdr, summary):
     for region in ("HLA", "6", "6:9-3", "6:1", ":1-2", "chr8:7-13Mb"):
         assert kfdr("adjust", *flags, "--one-locus", region).refused(2)
     assert kfdr("adjust", flags[0], "--one-locus", "MHC").refused(2, "needs --loci")
+
+
+def test_a_few_long_blocks_let_chance_explain_more_inflation():
+    """Both have loci of 10 variants on average, but in the second most lie in two blocks."""
+    assert is_inflated(1.2, 100_000, np.full(100, 10))
+    assert not is_inflated(1.2, 100_000, np.array([1] * 98 + [451] * 2))
 
 
 def test_inflation(summary):

@@ -137,9 +137,11 @@ def is_inflated(inflation: float, variants: int, locus_sizes: Ints) -> bool:
     """Whether lambda GC is above 1.1, and further above 1 than chance explains.
 
     Among n independent tests its standard error is 2.33 / sqrt(n). Variants in LD are fewer tests
-    than they seem: about as many times fewer as a locus has variants.
+    than they seem: about as many times fewer as the locus of a typical variant has variants. That
+    is more than the mean size of a locus, because most variants lie in the large ones.
     """
-    independent = variants * locus_sizes.size / max(locus_sizes.sum(), 1)
+    sizes = locus_sizes.astype(np.float64)
+    independent = variants * sizes.sum() / max(sizes @ sizes, 1)
     if inflation <= 1.1 or independent < 100:  # with fewer, a few real loci decide the median
         return False
     return bool(math.log(inflation) * math.sqrt(independent) > 4 * 2.33)

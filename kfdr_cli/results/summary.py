@@ -61,9 +61,8 @@ def _falls_below_raw(procedure: Procedure, n: int, histogram: Histogram) -> bool
 def _of_loci(found: Discoveries | None) -> dict[str, int | None]:
     if found is None:
         return dict.fromkeys(("n_genome_wide", "n_genome_wide_missed", "n_shoulders"))
-    of_all, of_found = (
-        int(np.sum(one.lead_keys < GENOME_WIDE)) for one in (found.among, found.groups)
-    )
+    of_all = int(np.sum(found.among.lead_keys < GENOME_WIDE))
+    of_found = int(np.sum(found.groups.lead_keys < GENOME_WIDE))
     return {
         "n_genome_wide": of_all,
         "n_genome_wide_missed": of_all - of_found,

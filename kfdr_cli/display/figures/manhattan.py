@@ -105,13 +105,11 @@ def _label_leads(panel: Axes, points: Manhattan) -> None:
 def draw_manhattan(panel: Axes, points: Manhattan) -> None:
     x, y, discovered = points.x, points.y, points.discovered
     even = points.edges.searchsorted(x, "right") % 2 == 0
-    greys = ((even & ~discovered, "#C4C4C4"), (~even & ~discovered, "#8C8C8C"))
-    for which, colour in (*greys, (discovered, SKY)):
-        (dots,) = panel.plot(
-            x[which], y[which], ".", color=colour, markersize=3, mew=0, rasterized=True
-        )
+    dots: dict[str, Any] = {"markersize": 3, "mew": 0, "rasterized": True}
+    for which, grey in ((even & ~discovered, "#C4C4C4"), (~even & ~discovered, "#8C8C8C")):
+        panel.plot(x[which], y[which], ".", color=grey, **dots)
     if discovered.any():
-        dots.set_label("variants in loci")
+        panel.plot(x[discovered], y[discovered], ".", color=SKY, label="variants in loci", **dots)
     strong = points.lead_y > LINE
     shoulder = points.is_shoulder
     for which, marker, colour, name in (

@@ -15,9 +15,8 @@ from kfdr_cli.arrays import Floats, Ints
 from kfdr_cli.stats.procedures.counting import Counting
 
 GENOME_WIDE = 5e-8
-SPAN_POWER = (
-    0.6  # a variant's chi-square is about r^2 times its lead's, so this is about r^2 >= 0.6
-)
+# A variant's chi-square is about r^2 times its lead's, so a span has roughly those with r^2 >= 0.6.
+SPAN_POWER = 0.6
 
 
 def strengths(keys: Floats) -> Floats:

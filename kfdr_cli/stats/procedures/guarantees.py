@@ -100,10 +100,13 @@ def _of_rows(procedure: Procedure) -> Guarantee:
     return Guarantee(basis, condition, procedure.alpha)
 
 
+def _is_sidak(procedure: Procedure) -> bool:
+    return procedure.k == 1 and procedure.method in methods.named("guo-romano")
+
+
 def _rate_when_weighted(procedure: Procedure) -> float:
-    """At k = 1 guo-romano is Sidak's method, which one large group takes past alpha (section 2)."""
-    is_sidak = procedure.k == 1 and procedure.method in methods.named("guo-romano")
-    return -math.log1p(-procedure.alpha) if is_sidak else procedure.alpha
+    """One large group takes Sidak's method past alpha, but not past this rate (section 2)."""
+    return -math.log1p(-procedure.alpha) if _is_sidak(procedure) else procedure.alpha
 
 
 def _of_units(procedure: Procedure, weighted: bool, n: int) -> Guarantee:
@@ -118,8 +121,11 @@ def _of_units(procedure: Procedure, weighted: bool, n: int) -> Guarantee:
     is_proven = method not in NEED_UNIFORM_NULLS
     if weighted:
         rate = _rate_when_weighted(procedure)
-        is_proven = method is methods.SARKAR_GUO or assumption in (methods.PRDS, methods.NOTHING)
-        is_proven |= rate > procedure.alpha  # it then stays within holm at that rate
+        is_proven = (
+            method is methods.SARKAR_GUO
+            or assumption in (methods.PRDS, methods.NOTHING)
+            or _is_sidak(procedure)
+        )
         if most := largest_unit_allowed(procedure, n):
             condition += f", and if no {{test}} has more than {most:,} of the rows"
             rate *= LARGEST_RHO if is_proven else 1

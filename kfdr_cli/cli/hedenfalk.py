@@ -48,7 +48,7 @@ def hedenfalk(
 
     methods = grid.methods or (CALIBRATED_METHODS if calibrate else PAPER_METHODS)
     grid = replace(grid, methods=methods, usual_lam=0.9)
-    path = None if download else hedenfalk_data.locate(data)
+    path = hedenfalk_data.cached() if download else hedenfalk_data.locate(data)
     with session.running([path] if path else [], pvalues) as runtime:
         path = hedenfalk_data.download() if download else path
         if path is None:

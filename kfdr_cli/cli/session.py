@@ -63,6 +63,7 @@ class Session:
         from kfdr_cli.runtime import Progress, Runtime
         from kfdr_cli.store.outputs import open_outputs
         from kfdr_cli.tables.file_names import check_text_name
+        from kfdr_cli.tables.parquet.folders import files_in
 
         if self.style:
             check_text_name(self.output)
@@ -74,7 +75,7 @@ class Session:
         paths += [self.plot, self.summary_path, self.report_path, *more_outputs]
         with gathering():
             flags.warn_on_repeated_flags()
-            with open_outputs(paths, inputs) as self.outputs:
+            with open_outputs(paths, files_in(inputs)) as self.outputs:
                 self._bar = Bar("Writing" if self.main.may_reach_terminal() else None)
                 shown = sys.stderr.isatty() and not self.quiet
                 threads = self.threads or usable_cores()

@@ -14,6 +14,7 @@ from kfdr_cli.errors import DataError, UsageError
 
 STANDARD = {"-": 1, "/dev/stdout": 1, "/dev/stderr": 2}
 NUMBERED = re.compile(r"/(?:dev|proc/self)/fd/(\d+)")
+PLINK_GENOTYPES = b"\x6c\x1b\x01"  # the first bytes of its .bed, which shares the suffix of BED
 
 
 def _take_over_access(descriptor: int, old: os.stat_result) -> None:
@@ -69,6 +70,14 @@ class Output(io.RawIOBase):
             return self._target
         return (found.st_dev, found.st_ino) if stat.S_ISREG(found.st_mode) else self._inherited
 
+    def _spare_genotypes(self) -> None:
+        with suppress(OSError), open(self.path, "rb") as old:
+            if old.read(len(PLINK_GENOTYPES)) == PLINK_GENOTYPES:
+                raise UsageError(
+                    f"{self.label} holds PLINK genotypes, which would be lost; write to another "
+                    "file, such as loci.bed"
+                )
+
     def prepare(self) -> None:
         found = self.status()
         with self._errors():
@@ -80,6 +89,7 @@ class Output(io.RawIOBase):
             elif found and not os.access(self.path, os.W_OK):
                 raise OSError(errno.EACCES, os.strerror(errno.EACCES))
             elif found is None or stat.S_ISREG(found.st_mode):
+                self._spare_genotypes()
                 folder = os.path.dirname(self._target)
                 self._hidden = os.path.join(folder, f".kfdr-{os.urandom(8).hex()}.tmp")
                 flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL

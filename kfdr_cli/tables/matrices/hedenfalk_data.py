@@ -23,10 +23,11 @@ VARIABLE = "KFDR_HEDENFALK_DATA"
 GROUPS = ("BRCA1", "BRCA2")
 
 
-def _cache() -> str:
+def cached() -> str:
+    """Where a download is kept."""
     import pooch
 
-    return str(pooch.os_cache("kfdr"))
+    return os.path.join(pooch.os_cache("kfdr"), FILE_NAME)
 
 
 def is_original(path: str) -> bool:
@@ -42,7 +43,7 @@ def download() -> str:
 
     pooch.get_logger().setLevel("WARNING")
     try:
-        return str(pooch.retrieve(URL, f"sha256:{SHA256}", FILE_NAME, _cache()))
+        return str(pooch.retrieve(URL, f"sha256:{SHA256}", FILE_NAME, os.path.dirname(cached())))
     except (OSError, ValueError) as error:
         mismatch = "does not match the known hash" in str(error)
         cause = "its checksum is wrong" if mismatch else str(error)[:200]
@@ -55,10 +56,10 @@ def locate(given: str | None) -> str | None:
     """The matrix: the one given, else the environment's, else the cache's."""
     if path := given or os.environ.get(VARIABLE):
         return path
-    cached = os.path.join(_cache(), FILE_NAME)
-    if os.path.exists(cached) and not is_original(cached):
-        raise DataError(f"{cached} fails its checksum; pass --download to replace it")
-    return cached if os.path.exists(cached) else None
+    path = cached()
+    if os.path.exists(path) and not is_original(path):
+        raise DataError(f"{path} fails its checksum; pass --download to replace it")
+    return path if os.path.exists(path) else None
 
 
 def read_ratios(path: str) -> tuple[Matrix, Design]:

@@ -31,6 +31,13 @@ def _files_under(folder: str) -> Iterator[str]:
             yield from _files_under(path) if os.path.isdir(path) else [path]
 
 
+def files_in(paths: Sequence[str]) -> list[str]:
+    """The files that these paths stand for: themselves, or those in a folder and below it."""
+    return [
+        file for path in paths for file in (_files_under(path) if os.path.isdir(path) else [path])
+    ]
+
+
 def _keys(path: str) -> dict[str, str]:
     pairs = (part.partition("=") for part in PurePath(path).parts[:-1])
     return {unquote(key): unquote(value) for key, equals, value in pairs if key and equals}

@@ -1,12 +1,12 @@
-import io
 import os
 import sys
+from contextlib import closing
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-from kfdr_cli.cli.main import kfdr as command
 from tests.support import ROOT, Ran, load
+from tests.worker import Worker
 
 settings.register_profile(
     "seeded",
@@ -28,17 +28,26 @@ def private_folders(tmp_path, monkeypatch):
     monkeypatch.delenv("KFDR_HEDENFALK_DATA", raising=False)
 
 
+@pytest.fixture(scope="session")
+def worker():
+    with closing(Worker()) as running:
+        yield running
+
+
 @pytest.fixture
-def kfdr(capfdbinary, monkeypatch):
-    """Runs the command in this process."""
+def kfdr(worker, monkeypatch):
+    """Runs the command. What the test has patched in the package is patched for it too."""
 
     def run(*args, stdin=b""):
         data = stdin.encode() if isinstance(stdin, str) else stdin
-        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(data)))
-        with pytest.raises(SystemExit) as stop:
-            command([str(arg) for arg in args], prog_name="kfdr")
-        out, err = capfdbinary.readouterr()
-        return Ran(stop.value.code, out, err.decode())
+        patches = [
+            (module.__name__, name, getattr(module, name))
+            for module, name, _ in monkeypatch._setattr
+            if getattr(module, "__name__", "").startswith("kfdr_cli.")
+        ]
+        code, out, err = worker.run([str(arg) for arg in args], data, patches)
+        assert code != "crashed", err.decode()
+        return Ran(code, out, err.decode())
 
     return run
 

@@ -69,7 +69,9 @@ def _text(cell: Any) -> str:
     try:
         text = str(cell) if cell.is_valid else "NA"
         return text.removesuffix(".0") if pa.types.is_floating(cell.type) else text
-    except (ValueError, OverflowError):  # a time that Python cannot hold
+    except (ValueError, OverflowError):  # a time that Python cannot hold, as with nanoseconds
+        with suppress(pa.ArrowException):
+            return str(cell.cast(pa.string()))
         return str(cell.value)
 
 

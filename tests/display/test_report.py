@@ -11,13 +11,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from click.testing import CliRunner
 
+from kfdr_cli.cli.main import kfdr as command
 from kfdr_cli.display.figures.canvas import style_of
 from kfdr_cli.stats.procedures.citations import Citation
 from kfdr_cli.stats.procedures.levels import LEVELS
 from kfdr_cli.stats.procedures.methods import METHODS
 from kfdr_cli.tables import arrow_table
-from tests.support import CASES, EXAMPLES, needs, p_table, write
+from tests.support import CASES, EXAMPLES, needs, p_table, records, write
 
 HOSTILE = "<script>alert(1)</script>"
 P = np.random.default_rng(0).random(300) ** 2
@@ -155,7 +157,7 @@ def test_no_two_methods_look_alike():
     assert len({style_of(name)["marker"] for name in METHODS}) == len(METHODS)
 
 
-def test_a_new_method_needs_only_its_entry_and_its_level(kfdr, report, monkeypatch):
+def test_a_new_method_needs_only_its_entry_and_its_level(monkeypatch):
     cited = Citation("Nobody, 1999", "Nobody (1999). Half of BH.")
     halved = replace(
         METHODS["bh"], name="halved", aliases=("h2",), title="half of BH", citation=cited,
@@ -163,9 +165,16 @@ def test_a_new_method_needs_only_its_entry_and_its_level(kfdr, report, monkeypat
     )  # fmt: skip
     monkeypatch.setitem(METHODS, "halved", halved)
     monkeypatch.setitem(LEVELS, "halved", lambda p, m, s: 2 * p * s.n / m)
-    assert "halved (h2)" in kfdr("--help").text
-    for command in (["compare", write("t.tsv", TABLE)], ["critical", "-n", 20]):
-        assert set(kfdr(*command, "-m", "h2", "--plot", "x.svg").column("method")) == {"halved"}
+
+    def printed(*args):
+        return CliRunner().invoke(command, args, catch_exceptions=False).stdout
+
+    assert "halved (h2)" in printed("--help")
+    write("t.tsv", TABLE)
+    for words in (["compare", "t.tsv"], ["critical", "-n", "20"]):
+        printed(*words, "-m", "h2", "--plot", "x.svg", "-o", "x.tsv")
+        assert {row["method"] for row in records(Path("x.tsv").read_text())} == {"halved"}
         assert "halved" in Path("x.svg").read_text() and "#cc79a7" in Path("x.svg").read_text()
-    page, _ = report("adjust", "t.tsv", "-m", "h2")
+    printed("adjust", "t.tsv", "-m", "h2", "--report", "r.html", "-o", "x.tsv")
+    page = Path("r.html").read_text()
     assert "adjusted with half of BH (Nobody, 1999)" in page and cited.in_full in page

@@ -239,3 +239,10 @@ def test_encrypted_columns_are_refused(plain_footer):
     )
     assert process("adjust", "in.parquet", "-o", "out.parquet").refused(1, "is encrypted")
     assert [path.name for path in Path().iterdir()] == ["in.parquet"]
+
+
+def test_nanoseconds_are_listed_as_times(kfdr):
+    times = pa.array([1_600_000_000_123_456_789] * 2, pa.timestamp("ns"))
+    pq.write_table(pa.table({"gene": ["a", "b"], "p": [1e-9, 0.9], "at": times}), "t.parquet")
+    listed = kfdr("adjust", "t.parquet", "--unit", "gene", "--discoveries", "-")
+    assert listed.column("at") == ["2020-09-13 12:26:40.123456789"]

@@ -20,9 +20,10 @@ from kfdr_cli.api.arguments import (
 )
 from kfdr_cli.api.draws import draws_for
 from kfdr_cli.errors import DataError, UsageError
-from kfdr_cli.jobs.adjust import adjust_rows
+from kfdr_cli.jobs.adjust import adjust_table
 from kfdr_cli.jobs.draw_from_tables import read_p_values
 from kfdr_cli.jobs.explore import checked_family, compare_family
+from kfdr_cli.jobs.first_pass import Wanted
 from kfdr_cli.options.kinds import ColumnName, ColumnNames, as_list
 from kfdr_cli.options.option import options_of
 from kfdr_cli.options.settings import Annotation, DrawSource, Grid, MethodOptions, TableOptions
@@ -142,7 +143,7 @@ def _adjust_frame(
             p = read_p_values(Reader([source], options, runtime))
             return draws_for(draws_from, p, frame, depth, options)
 
-        cells, outcome = adjust_rows(reader, procedure, draw, annotation, Runtime())
+        cells, outcome = adjust_table(reader, procedure, draw, Wanted(), Runtime())
     return reader, annotation, cells, outcome
 
 

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 from kfdr_cli.cli.flags import input_files, takes, with_files
 from kfdr_cli.cli.help import command
 from kfdr_cli.cli.session import Session, session
@@ -46,12 +44,10 @@ def adjust(
 
     procedure = chosen.procedure(source.flag, table.counting)
     source, draw_files = with_files(source)
-    annotation = replace(
-        annotation,
-        report=session.report_path is not None,
-        lists_discoveries=session.discoveries is not None,
-    )
+    extras = {"figures": bool(session.report_path), "listing": bool(session.discoveries)}
     with session.running([*paths, *draw_files]) as runtime:
         output = None if session.only_lists else session.main
-        outcome = adjust_tables(paths, table, procedure, annotation, output, runtime, source)
+        outcome = adjust_tables(
+            paths, table, procedure, annotation, output, runtime, source, **extras
+        )
         session.summarise(outcome, annotation.prefix)

@@ -90,8 +90,9 @@ def plot(
     procedure = chosen.procedure(source.flag, table.counting)
     source, draw_files = with_files(source)
     with session.running([*paths, *draw_files]) as runtime:
-        annotation = Annotation(report=True)
-        outcome = adjust_tables(paths, table, procedure, annotation, None, runtime, source)
+        outcome = adjust_tables(
+            paths, table, procedure, Annotation(), None, runtime, source, figures=True
+        )
         session.draw(session.output, diagnosis_figure(outcome, panels))
         at_risk = [] if table.loci else [procedure.method]
         session.point_onwards(outcome.summary["countable"], at_risk, procedure.k, table.unit)

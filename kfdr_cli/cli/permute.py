@@ -1,6 +1,5 @@
 """`permute` and `calibrate`, which read the same matrix with the same flags."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from kfdr_cli.cli.flags import input_files, takes, was_given
@@ -71,14 +70,15 @@ def permute(
 
     adjusting = any(map(was_given, ADJUSTING))
     procedure = chosen.procedure(draws="--permutations")
-    annotation = replace(annotation, report=session.report_path is not None)
     session.style = "rows"
     with session.running([*paths, samples.groups]) as runtime:
         experiment = _load(paths[0], dialect, samples, pipeline, procedure.alpha, runtime)
         if adjusting:
-            result, outcome = job.permute_and_adjust(experiment, procedure, annotation, runtime)
+            result, outcome = job.permute_and_adjust(
+                experiment, procedure, annotation, runtime, figures=bool(session.report_path)
+            )
             session.deliver(result)
-            session.summarise(outcome)
+            session.summarise(outcome, annotation.prefix)
         else:
             session.deliver(job.permute(experiment, runtime))
 

@@ -5,20 +5,21 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
-from kfdr_cli.errors import UsageError, flag
 from kfdr_cli.jobs.first_pass import (
     EffectColumn,
     OwnColumns,
+    TopRows,
+    Wanted,
     draw_from_files,
-    likely_hits,
     open_reader,
     sort_values,
+    watched,
 )
 from kfdr_cli.options.settings import Annotation, DrawSource, TableOptions
 from kfdr_cli.results.adjusted_cells import CellsByStep
 from kfdr_cli.results.diagnosis import Effects, choices_of, diagnose, draws_depth
 from kfdr_cli.results.discoveries import new_names
-from kfdr_cli.results.outcome import Outcome, ResultTable
+from kfdr_cli.results.outcome import Outcome, TopTable
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.resampling import Resampling
 from kfdr_cli.results.summary import summarise
@@ -30,7 +31,7 @@ from kfdr_cli.stats.procedures.steps import Piece, Steps
 from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.runs import Runs
 from kfdr_cli.tables.reader import Reader
-from kfdr_cli.tables.table import NewCells
+from kfdr_cli.tables.table import NewCells, ScanRequest
 
 Draw = Callable[[Reader, Runs, int, Runtime], Resampling]  # given a family and a depth
 
@@ -58,53 +59,61 @@ def adjust_sorted(
     return pieces, Outcome(summary, replace(found, effects=effects))
 
 
-def adjust_rows(
+def _adjust_one_family(
     reader: Reader,
+    request: ScanRequest,
     procedure: Procedure,
     draw: Draw,
-    annotation: Annotation,
+    wanted: Wanted,
     runtime: Runtime,
 ) -> tuple[NewCells, Outcome]:
-    """All but the writing."""
     n_tests = reader.options.n_tests
+    own = OwnColumns(reader, procedure.alpha)
+    effect = EffectColumn(reader)
+    request = watched(request, own.see, *[effect.see] * wanted.figures)
+    runs, reading = sort_values(reader, request, runtime)
+    reading = own.added_to(reading)
+    procedure.check_size(family_size(runs.size, n_tests))
+    drawn = draw(reader, runs, draws_depth(procedure, wanted.figures), runtime)
+    hits_only = not (wanted.every_row or wanted.figures or reading.columns)
+    pieces, outcome = adjust_sorted(
+        runs, reading, procedure, n_tests, drawn, wanted.figures, hits_only, effect.effects()
+    )
+    threshold = outcome.summary["p_threshold"]
+    del runs  # to make room for the steps
+    return CellsByStep(Steps(pieces), procedure.alpha, threshold, reading.observed), outcome
+
+
+def adjust_table(
+    reader: Reader, procedure: Procedure, draw: Draw, wanted: Wanted, runtime: Runtime
+) -> tuple[NewCells, Outcome]:
+    """All but the writing. The other jobs are imported only if needed, to start faster."""
+    request = wanted.request(procedure.alpha, reader.options)
     if reader.options.counting.grouped:
-        from kfdr_cli.jobs.groups import adjust_groups  # only now, to start faster
+        from kfdr_cli.jobs.groups import adjust_groups
 
-        return adjust_groups(reader, procedure, annotation, runtime)
-    if not reader.options.several_families:
-        own = OwnColumns(reader, procedure.alpha)
-        effect = EffectColumn(reader) if annotation.report else None
-        runs, reading = sort_values(reader, runtime, annotation, own=own, effect=effect)
-        effects = effect.effects() if effect else None
-        procedure.check_size(family_size(runs.size, n_tests))
-        drawn = draw(reader, runs, draws_depth(procedure, annotation.report), runtime)
-        hits_only = annotation.significant and not (annotation.report or reading.columns)
-        pieces, outcome = adjust_sorted(
-            runs, reading, procedure, n_tests, drawn, annotation.report, hits_only, effects
-        )
-        threshold = outcome.summary["p_threshold"]
-        del runs  # to make room for the steps
-        steps = Steps(pieces)
-        return CellsByStep(steps, procedure.alpha, threshold, reading.observed), outcome
-    if procedure.n0 is not None:
-        raise UsageError(
-            f"{flag('--n0')} describes one family, so it does not go with {flag('--by')} or "
-            f"{flag('--each-column')}"
-        )
-    from kfdr_cli.jobs.adjust_by import adjust_by_family  # only now, to start faster
+        return adjust_groups(reader, request, procedure, wanted, runtime)
+    top = TopRows(reader)
+    request = watched(request, top.see) if wanted.figures else request
+    cells: NewCells
+    if reader.options.several_families:
+        from kfdr_cli.jobs.adjust_by import adjust_by_family
 
-    return adjust_by_family(reader, procedure, annotation, runtime)
+        cells, outcome = adjust_by_family(reader, request, procedure, wanted, runtime)
+    else:
+        cells, outcome = _adjust_one_family(reader, request, procedure, draw, wanted, runtime)
+    return cells, replace(outcome, top_rows=_with_new_cells(top, reader, cells))
 
 
-def _top_rows(reader: Reader, cells: NewCells, annotation: Annotation) -> ResultTable:
-    table = reader.tables_with_columns[0]
+def _with_new_cells(top: TopRows, reader: Reader, cells: NewCells) -> TopTable:
+    columns = reader.tables_with_columns[0].columns
     rows = []
-    for row in reader.top_rows:
+    for row in top.rows:
         keys = cells.keys(row.p, row.number * row.p.size)
         new = zip(cells.values(keys).tolist(), cells.rejected(keys).tolist(), strict=True)
         pairs = [(padj, None if math.isnan(padj) else flag) for padj, flag in new]
         rows.append([*row.cells, *(cell for pair in pairs for cell in pair)])
-    return ResultTable([*table.columns.names, *table.new_names(annotation)], rows)
+    return TopTable(columns.names, rows)
 
 
 def adjust_tables(
@@ -115,21 +124,18 @@ def adjust_tables(
     output: Output | None,
     runtime: Runtime,
     source: DrawSource = DrawSource(),
+    figures: bool = False,
+    listing: bool = False,
 ) -> Outcome:
     """Adjusts these tables as one family, and writes them to `output` unless that is None."""
     reader = open_reader(paths, options, runtime)
     if output is not None:
         reader.check_output(output, annotation)
-    if annotation.lists_discoveries:
+    if listing:
         reader.check_names(annotation, new_names(options.counting, annotation.prefix))
-    annotation = replace(
-        annotation,
-        significant=annotation.significant or output is None,  # so that less is kept
-        hits_upto=likely_hits(procedure.alpha, options),
-    )
+    wanted = Wanted(output is not None and not annotation.significant, figures, listing)
     draw = partial(draw_from_files, source)
-    cells, outcome = adjust_rows(reader, procedure, draw, annotation, runtime)
-    if output is None:
-        return outcome
-    reader.write(output, annotation, cells)
-    return replace(outcome, top_rows=_top_rows(reader, cells, annotation))
+    cells, outcome = adjust_table(reader, procedure, draw, wanted, runtime)
+    if output is not None:
+        reader.write(output, annotation, cells)
+    return outcome

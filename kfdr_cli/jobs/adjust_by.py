@@ -7,9 +7,8 @@ from itertools import chain
 import numpy as np
 
 from kfdr_cli.arrays import Bools, Floats, Ints
-from kfdr_cli.errors import DataError, flag, quoted
-from kfdr_cli.jobs.first_pass import describe
-from kfdr_cli.options.settings import Annotation
+from kfdr_cli.errors import DataError, UsageError, flag, quoted
+from kfdr_cli.jobs.first_pass import Wanted, describe
 from kfdr_cli.results.adjusted_cells import CellsByTest
 from kfdr_cli.results.diagnosis import diagnose
 from kfdr_cli.results.families import Families
@@ -28,6 +27,7 @@ from kfdr_cli.tables.batches.batch import Batch
 from kfdr_cli.tables.batches.family_keys import FamilyKeys
 from kfdr_cli.tables.batches.labels import Labels
 from kfdr_cli.tables.reader import Reader
+from kfdr_cli.tables.table import ScanRequest
 
 SEGMENT = 1 << 19  # tests that are dealt into the buckets at once
 LARGE = 1 << 18  # a family with more tests is adjusted on its own, as a whole table is
@@ -150,13 +150,18 @@ def _rank(
 
 
 def adjust_by_family(
-    reader: Reader, procedure: Procedure, annotation: Annotation, runtime: Runtime
+    reader: Reader, request: ScanRequest, procedure: Procedure, wanted: Wanted, runtime: Runtime
 ) -> tuple[CellsByTest, Outcome]:
+    if procedure.n0 is not None:
+        raise UsageError(
+            f"{flag('--n0')} describes one family, so it does not go with {flag('--by')} or "
+            f"{flag('--each-column')}"
+        )
     n_tests = reader.options.n_tests  # of each family
     check_k(procedure.k, n_tests or 0)
     keys = FamilyKeys(reader.tables_with_columns[0].columns, reader.options.each_column)
     buckets = Buckets(missing=UNTESTED)
-    pooled, sizes = deal(reader, reader.scan(annotation), keys, buckets, runtime)
+    pooled, sizes = deal(reader, reader.scan(request), keys, buckets, runtime)
     if n_tests is not None and sizes.max(initial=0) > n_tests:
         raise DataError(
             f"{flag('--n-tests')} is {n_tests}, but family "
@@ -167,8 +172,9 @@ def adjust_by_family(
     shown = keys.in_order()
     all_tests = pooled.size if n_tests is None else n_tests * shown.size
     figures = (
-        diagnose(pooled, all_tests, histogram, None) if annotation.report and pooled.size else None
+        diagnose(pooled, all_tests, histogram, None) if wanted.figures and pooled.size else None
     )
+    reading = describe(reader, pooled)
     del pooled
 
     counts = _rank(buckets, sizes, procedure, n_tests, runtime).take(shown)
@@ -180,6 +186,5 @@ def adjust_by_family(
         keys.tests_in_a_row,
         counts,
     )
-    reading = describe(reader, histogram.size, histogram.largest)
     summary = summarise(reading, procedure, families.totals(), histogram, n_tests, families)
     return CellsByTest(buckets, procedure.alpha, summary["p_threshold"]), Outcome(summary, figures)

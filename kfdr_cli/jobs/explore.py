@@ -38,6 +38,7 @@ from kfdr_cli.stats.procedures.guarantees import minds_large_units
 from kfdr_cli.stats.procedures.methods import check_k
 from kfdr_cli.stats.procedures.ranked import Ranked
 from kfdr_cli.tables.reader import Reader
+from kfdr_cli.tables.table import ScanRequest
 
 COMPARE_COLUMNS = ("method", "k", "n_rejected", "p_threshold", "expected_false")
 
@@ -61,12 +62,11 @@ class SortedFamily:
 
 
 def _family_of_groups(reader: Reader, lam: float | None, runtime: Runtime) -> SortedFamily:
-    groups = read_groups(reader, reader.scan(), runtime)
+    groups, p, reading = read_groups(reader, ScanRequest(), runtime)
     n_tests = reader.options.n_tests
-    reading = groups.describe(reader)
-    rows = checked_family(groups.p, reading, n_tests, lam, Resampling())
+    rows = checked_family(p, reading, n_tests, lam, Resampling())
     counting = reading.counting(n_tests)
-    scores, n = scores_and_n(groups, groups.p.size, counting, n_tests)
+    scores, n = scores_and_n(groups, p.size, counting, n_tests)
     how_many = "loci" if counting.loci else counted(scores.size, *counting.nouns)
     caption = f"{how_many} ({describe_groups(counting, reading.position)}) among {rows.caption}"
     if counting.loci:
@@ -87,7 +87,8 @@ def read_family(
     if options.counting.grouped:
         return _family_of_groups(reader, lam, runtime)
     own = OwnColumns(reader, alpha=0.05)  # for its warning alone
-    runs, reading = sort_values(reader, runtime, own=own)
+    runs, reading = sort_values(reader, ScanRequest(watchers=[own.see]), runtime)
+    reading = own.added_to(reading)
     drawn = draw_from_files(source, reader, runs, depth, runtime)
     return checked_family(runs, reading, options.n_tests, lam, drawn)
 

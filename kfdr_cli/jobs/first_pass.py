@@ -2,13 +2,14 @@
 
 import shlex
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from kfdr_cli.arrays import Floats
 from kfdr_cli.errors import flag, quoted
-from kfdr_cli.options.settings import Annotation, DrawSource, TableOptions
+from kfdr_cli.options.settings import DrawSource, TableOptions
 from kfdr_cli.results.diagnosis import Effects, shown_in_volcano
 from kfdr_cli.results.reading import OwnColumn, Reading
 from kfdr_cli.results.resampling import Resampling
@@ -16,6 +17,7 @@ from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.checks.own_adjustment import follows, larger_family, least_family
 from kfdr_cli.stats.resampling.draws import Draws
 from kfdr_cli.store.runs import Runs, Sorter
+from kfdr_cli.store.spool import Spool
 from kfdr_cli.tables.batches.batch import Batch
 from kfdr_cli.tables.columns.columns import Columns
 from kfdr_cli.tables.columns.names import effect_among, is_scaled_bh
@@ -24,8 +26,50 @@ from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.limits import LARGEST_P_IN_A_LOCUS, MOST_BYTES_COMPARED, MOST_ROWS_COMPARED
 from kfdr_cli.tables.parquet.folders import open_sources
 from kfdr_cli.tables.reader import Reader
-from kfdr_cli.tables.table import Digest
+from kfdr_cli.tables.table import ScanRequest
 from kfdr_cli.warning_codes import Code, warn, was_warned
+
+TOP_ROWS = 50
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What a job is to prepare, beside its result."""
+
+    every_row: bool = True  # whether new cells will be asked for, and not just those of the hits
+    figures: bool = False  # and the top rows, which go with them in a report
+    listing: bool = False  # the table of discoveries
+
+    def request(self, alpha: float, options: TableOptions) -> ScanRequest:
+        """Asks for a first pass that a second can follow."""
+        likely_hits = LARGEST_P_IN_A_LOCUS if options.loci else alpha
+        return ScanRequest(Spool(), None if self.every_row else likely_hits, self.figures)
+
+
+class TopRow(NamedTuple):
+    key: float  # by which it sorts
+    number: int  # among all rows, from 0
+    p: Floats  # one for each p-value column
+    cells: list[str]
+
+
+class TopRows:
+    """Show it each batch. Of rows with equal p-values, the earlier comes first."""
+
+    def __init__(self, reader: Reader) -> None:
+        self._values = reader.tables_with_columns[0].values
+        self.rows: list[TopRow] = []
+
+    def see(self, batch: Batch) -> None:
+        if not batch.tally.rows:
+            return
+        p = batch.p.reshape(batch.tally.rows, -1)
+        keys = self._values.order_keys(batch.p, batch.values)
+        keys = np.fmin.reduce(keys.reshape(p.shape), axis=1)
+        rows = np.flatnonzero(keys < (self.rows[-1].key if len(self.rows) == TOP_ROWS else np.inf))
+        for i in rows[np.argsort(keys[rows], kind="stable")[:TOP_ROWS]].tolist():
+            self.rows.append(TopRow(keys[i], batch.first_row + i, p[i].copy(), batch.cells.row(i)))
+        self.rows = sorted(self.rows, key=lambda row: row.key)[:TOP_ROWS]
 
 
 class EffectColumn:
@@ -60,7 +104,7 @@ class EffectColumn:
 
 
 class OwnColumns:
-    """Show it each batch of the first pass, and then call `compare`."""
+    """Show it each batch of the first pass, and then call `added_to`."""
 
     def __init__(self, reader: Reader, alpha: float) -> None:
         self._reader, self._alpha = reader, alpha
@@ -124,7 +168,10 @@ class OwnColumns:
             f"holds: use the full table, or pass {remedy}.",
         )
 
-    def compare(self) -> OwnColumn | None:
+    def added_to(self, reading: Reading) -> Reading:
+        return replace(reading, own_column=self._compare(), repeats_across=self.repeats_across())
+
+    def _compare(self) -> OwnColumn | None:
         """Warns if a column shows a larger family, and gives the one that covers fewer rows."""
         if not self._parts:
             return None
@@ -158,7 +205,7 @@ def open_reader(paths: Sequence[str], options: TableOptions, runtime: Runtime) -
     return reader
 
 
-def describe(reader: Reader, observed: int, largest: float) -> Reading:
+def describe(reader: Reader, p: Runs) -> Reading:
     tables = reader.tables_with_columns
     columns = tables[0].columns if tables else Columns()
     sheets = dict.fromkeys(table.sheet for table in tables if table.sheet)
@@ -168,8 +215,8 @@ def describe(reader: Reader, observed: int, largest: float) -> Reading:
         scale=columns.scale,
         sheet=", ".join(sheets) or None,
         tally=reader.tally,
-        observed=observed,
-        largest=largest,
+        observed=p.size,
+        largest=p.largest(),
         min_p=reader.options.min_p,
         genomic_control=reader.options.genomic_control,
         adjusted=columns.adjusted,
@@ -186,27 +233,17 @@ def describe(reader: Reader, observed: int, largest: float) -> Reading:
     )
 
 
-def sort_values(
-    reader: Reader,
-    runtime: Runtime,
-    annotation: Annotation | None = None,
-    digest: Digest | None = None,
-    own: OwnColumns | None = None,
-    effect: EffectColumn | None = None,
-) -> tuple[Runs, Reading]:
+def watched(request: ScanRequest, *watchers: Callable[[Batch], None]) -> ScanRequest:
+    return replace(request, watchers=[*request.watchers, *watchers])
+
+
+def sort_values(reader: Reader, request: ScanRequest, runtime: Runtime) -> tuple[Runs, Reading]:
     sorter = Sorter(runtime)
-    for batch in reader.scan(annotation, digest):
-        if own:
-            own.see(batch)
-        if effect:
-            effect.see(batch)
+    for batch in reader.scan(request):
         untested = np.isnan(batch.p)
         sorter.add(batch.p[~untested] if untested.any() else batch.p)
     runs = sorter.finish()
-    reading = describe(reader, runs.size, runs.largest())
-    return runs, reading if own is None else replace(
-        reading, own_column=own.compare(), repeats_across=own.repeats_across()
-    )
+    return runs, describe(reader, runs)
 
 
 def resample(
@@ -240,8 +277,3 @@ def draw_from_files(
         return draw_from_matrix(Source(str(source.matrix)), ids, values, source, depth, runtime)
 
     return resample(source.flag, p.size, depth, draw)
-
-
-def likely_hits(alpha: float, options: TableOptions) -> float:
-    """The largest p-value that --significant is likely to need."""
-    return LARGEST_P_IN_A_LOCUS if options.loci else alpha

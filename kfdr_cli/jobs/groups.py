@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from kfdr_cli.arrays import Floats, Ints
+from kfdr_cli.jobs.first_pass import Wanted
 from kfdr_cli.jobs.read_groups import Groups, Loci, read_groups
-from kfdr_cli.options.settings import Annotation
 from kfdr_cli.results.adjusted_cells import CellsByRow
 from kfdr_cli.results.diagnosis import Diagnosis, choices_of, diagnose, manhattan
 from kfdr_cli.results.discoveries import Discoveries, Listing
@@ -23,8 +23,10 @@ from kfdr_cli.stats.procedures.methods import Procedure
 from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.stats.procedures.rounding import UNTESTED, decode, rejection_limit
 from kfdr_cli.stats.procedures.steps import Piece, Steps
+from kfdr_cli.store.runs import Runs
 from kfdr_cli.tables.columns.genome import id_column
 from kfdr_cli.tables.reader import Reader
+from kfdr_cli.tables.table import ScanRequest
 
 
 def scores_and_n(
@@ -109,7 +111,12 @@ def _with_cells(listing: Listing, reader: Reader) -> Listing:
 
 
 def _figures(
-    groups: Groups, histogram: Histogram, procedure: Procedure, listing: Listing, summary: Summary
+    groups: Groups,
+    p: Runs,
+    histogram: Histogram,
+    procedure: Procedure,
+    listing: Listing,
+    summary: Summary,
 ) -> Diagnosis:
     counting = listing.found.counting
     n = summary["n_tests"]
@@ -117,20 +124,19 @@ def _figures(
     if summary["real_at_least"] is not None:
         lists = (Discoveries.of(groups, counting, n, count) for count in choices.rejected_by_k)
         choices = replace(choices, real_by_k=[one.real_at_least or 0 for one in lists])
-    found = diagnose(groups.p, summary["n_rows_tested"], histogram, choices, of_groups=True)
+    found = diagnose(p, summary["n_rows_tested"], histogram, choices, of_groups=True)
     if isinstance(groups, Loci):
         return replace(found, manhattan=manhattan(groups.variants, groups.lengths, listing))
     return found
 
 
 def adjust_groups(
-    reader: Reader, procedure: Procedure, annotation: Annotation, runtime: Runtime
+    reader: Reader, request: ScanRequest, procedure: Procedure, wanted: Wanted, runtime: Runtime
 ) -> tuple[CellsByRow, Outcome]:
-    groups = read_groups(reader, reader.scan(annotation), runtime, annotation.report)
-    histogram = Histogram.of(groups.p, procedure.lam)
-    reading = groups.describe(reader)
-    if not annotation.report:
-        del groups.p  # to make room
+    groups, p, reading = read_groups(reader, request, runtime, wanted.figures)
+    histogram = Histogram.of(p, procedure.lam)
+    if not wanted.figures:
+        del p  # to make room
     pieces, found, summary = adjust_scores(
         groups, histogram, reading, procedure, reader.options.n_tests
     )
@@ -138,8 +144,8 @@ def adjust_groups(
     figures = None
     cells, supporting = cells_of(groups, steps, np.arange(1, found.which.size + 1), summary)
     listing = listing_of(found, steps, summary, supporting[found.which])
-    if annotation.report or annotation.lists_discoveries:
+    if wanted.figures or wanted.listing:
         listing = _with_cells(listing, reader)
-    if annotation.report and histogram.size:
-        figures = _figures(groups, histogram, procedure, listing, summary)
+    if wanted.figures and histogram.size:
+        figures = _figures(groups, p, histogram, procedure, listing, summary)
     return cells, Outcome(summary, figures, listing=listing)

@@ -11,7 +11,7 @@ from kfdr_cli.options.settings import Grid, Pipeline
 from kfdr_cli.results.outcome import ResultTable
 from kfdr_cli.results.warnings import warn_if_unproven
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.stats.procedures.cuts import Families
+from kfdr_cli.stats.procedures.cuts import Replicates
 from kfdr_cli.stats.procedures.methods import PAPER_KS
 from kfdr_cli.stats.resampling.draws import Draws
 from kfdr_cli.stats.resampling.permutation import fresh_runs
@@ -55,8 +55,8 @@ def gene_table(experiment: Experiment, results: Floats) -> ResultTable:
 def _table(
     p: Floats, runs: Floats | None, draws: Draws | None, grid: Grid, caption: str
 ) -> ResultTable:
-    ours = Families(np.sort(p[~np.isnan(p)])[None])
-    others = None if runs is None else Families(runs)
+    ours = Replicates(np.sort(p[~np.isnan(p)])[None])
+    others = None if runs is None else Replicates(runs)
     procedures = grid.procedures(int(np.count_nonzero(~np.isnan(p))), draws)
     rows = []
     for procedure in procedures:

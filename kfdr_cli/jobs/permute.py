@@ -10,9 +10,10 @@ from kfdr_cli.arrays import Floats
 from kfdr_cli.errors import DataError, flag, quoted
 from kfdr_cli.jobs.adjust import adjust_sorted
 from kfdr_cli.jobs.experiment import NEW_COLUMNS, Experiment
+from kfdr_cli.jobs.first_pass import TOP_ROWS
 from kfdr_cli.options.settings import Annotation
 from kfdr_cli.results.diagnosis import Effects, draws_depth, shown_in_volcano
-from kfdr_cli.results.outcome import Outcome, ResultTable
+from kfdr_cli.results.outcome import Outcome, ResultTable, TopTable
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.resampling import ENOUGH_DRAWS, Resampling, warn_on_few_draws
 from kfdr_cli.runtime import Runtime
@@ -22,7 +23,6 @@ from kfdr_cli.stats.procedures.rounding import decode, last_rejected_code
 from kfdr_cli.stats.procedures.steps import Steps
 from kfdr_cli.stats.resampling.draws import Draws
 from kfdr_cli.tables.batches.batch import Tally
-from kfdr_cli.tables.reader import TOP_ROWS
 
 
 def _columns(experiment: Experiment, added: Sequence[str]) -> list[str]:
@@ -49,11 +49,15 @@ def permute(experiment: Experiment, runtime: Runtime) -> ResultTable:
 
 
 def permute_and_adjust(
-    experiment: Experiment, procedure: Procedure, annotation: Annotation, runtime: Runtime
+    experiment: Experiment,
+    procedure: Procedure,
+    annotation: Annotation,
+    runtime: Runtime,
+    figures: bool = False,
 ) -> tuple[ResultTable, Outcome]:
     columns = _columns(experiment, [*NEW_COLUMNS, *annotation.names])
     procedure.check_size(experiment.test.size)
-    results, draws = experiment.results(runtime, draws_depth(procedure, annotation.report))
+    results, draws = experiment.results(runtime, draws_depth(procedure, figures))
     p = np.abs(results[:, 2])
     ranked = RankedArray.of(p)
     drawn = _resampling(experiment, draws)
@@ -65,7 +69,7 @@ def permute_and_adjust(
     effects = Effects.of(NEW_COLUMNS[0], results[shown, 0], p[shown])
     # It is given n_tests, since these p-values are known to be the whole family.
     pieces, outcome = adjust_sorted(
-        ranked, reading, procedure, ranked.size, drawn, annotation.report, effects=effects
+        ranked, reading, procedure, ranked.size, drawn, figures, effects=effects
     )
     codes = Steps(pieces).codes_of(p)
     flags = np.where(
@@ -80,7 +84,7 @@ def permute_and_adjust(
 
     top = [rows[i] for i in np.argsort(p, kind="stable")[: min(TOP_ROWS, ranked.size)]]
     written = [row for row in rows if row[-1]] if annotation.significant else rows
-    return ResultTable(columns, written), replace(outcome, top_rows=ResultTable(columns, top))
+    return ResultTable(columns, written), replace(outcome, top_rows=TopTable(columns[:-2], top))
 
 
 def _resampling(experiment: Experiment, draws: Draws | None) -> Resampling:

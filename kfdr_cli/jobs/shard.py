@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kfdr_cli.errors import DataError, counted
-from kfdr_cli.jobs.first_pass import likely_hits, sort_values
+from kfdr_cli.jobs.first_pass import Wanted, sort_values
 from kfdr_cli.jobs.groups import cells_of
 from kfdr_cli.jobs.read_groups import Groups, Units, read_groups
 from kfdr_cli.options.settings import Annotation, TableOptions
@@ -21,7 +21,7 @@ from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.runs import Runs
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.reader import Reader
-from kfdr_cli.tables.table import NewCells
+from kfdr_cli.tables.table import NewCells, ScanRequest
 from kfdr_cli.warning_codes import gathered, gathering
 
 
@@ -33,24 +33,23 @@ class _Read(NamedTuple):
 
 
 def _read_shard(
-    source: Source, options: TableOptions, runtime: Runtime, annotation: Annotation | None = None
+    source: Source, options: TableOptions, request: ScanRequest, runtime: Runtime
 ) -> _Read:
     with gathering():  # its warnings are stored, for the merge to say
         reader = Reader([source], options, runtime)
         digest = hashlib.sha256()
+        request = replace(request, digest=digest.update)
         groups = None
         if options.counting.grouped:
-            groups = read_groups(reader, reader.scan(annotation, digest.update), runtime)
-            p = groups.p
-            reading = groups.describe(reader)
+            groups, p, reading = read_groups(reader, request, runtime)
         else:
-            p, reading = sort_values(reader, runtime, annotation, digest.update)
+            p, reading = sort_values(reader, request, runtime)
         return _Read(reader, p, groups, Shard(digest.hexdigest(), options, reading, gathered()))
 
 
 def scan(path: str, options: TableOptions, output: Output, runtime: Runtime) -> str:
     check_destination(output, SCAN)
-    _, p, groups, shard = _read_shard(Source(path), options, runtime)
+    _, p, groups, shard = _read_shard(Source(path), options, ScanRequest(), runtime)
     by_unit = groups.p_by_unit() if isinstance(groups, Units) else None
     write_scan(output, shard, p, groups, groups.names() if groups else (), by_unit)
     said = f"{counted(p.size, 'test')} in {shard.reading.describe()}"
@@ -78,7 +77,7 @@ def _read_alike(found: Shard, shard: Shard) -> bool:
 
 
 def _find_shard(
-    source: Source, family: FamilyFile, annotation: Annotation, runtime: Runtime
+    source: Source, family: FamilyFile, wanted: Wanted, runtime: Runtime
 ) -> tuple[int, _Read]:
     """Reads the file with the settings of each scan (as a rule, all alike) until it is known."""
     cause = ""
@@ -86,7 +85,9 @@ def _find_shard(
     attempts += [(_pinned(shard), i) for i, shard in enumerate(family.shards)]
     for options in dict.fromkeys(options for options, _ in attempts):
         try:
-            read = _read_shard(source, options, runtime, annotation)
+            read = _read_shard(
+                source, options, wanted.request(family.summary["alpha"], options), runtime
+            )
         except DataError as error:
             cause = cause or f" (reading it as the scans were read: {error})"
             continue
@@ -115,9 +116,8 @@ def apply(
 ) -> str:
     family = FamilyFile(Source(family_path))
     summary = family.summary
-    options = family.shards[0].options
-    annotation = replace(annotation, hits_upto=likely_hits(summary["alpha"], options))
-    i, (reader, p, groups, _) = _find_shard(Source(path), family, annotation, runtime)
+    wanted = Wanted(every_row=not annotation.significant)
+    i, (reader, p, groups, _) = _find_shard(Source(path), family, wanted, runtime)
     reader.check_output(output, annotation)
     cells: NewCells
     if groups:

@@ -135,9 +135,6 @@ class Annotation:
     significant: bool = option(COMMON, Switch(), "Write only the rows that are discoveries.", False)
     prefix: str = option(
         OTHER, kinds.Prefix(), "Start the names of the new columns with this.", "kfdr")
-    report: bool = False  # whether figures and the top rows will be shown
-    lists_discoveries: bool = False  # whether their table will be written
-    hits_upto: float = 1.0  # with `significant`: the largest p that is likely to be rejected
 
     @property
     def names(self) -> list[str]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from kfdr_cli.results.diagnosis import Diagnosis
 from kfdr_cli.results.discoveries import Listing
@@ -20,11 +20,18 @@ class ResultTable:
         return [dict(zip(self.columns, row, strict=True)) for row in self.rows]
 
 
+class TopTable(NamedTuple):
+    """The rows with the smallest p-values. Each ends with its new cells, which are not named."""
+
+    names: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+
+
 @dataclass(frozen=True)
 class Outcome:
     """The summary and, for a report, its figures and top rows."""
 
     summary: Summary
     diagnosis: Diagnosis | None = None  # None too if there are no tests
-    top_rows: ResultTable | None = None
+    top_rows: TopTable | None = None
     listing: Listing | None = None  # for loci and units

@@ -24,17 +24,7 @@ from kfdr_cli.tables.columns.columns import Columns
 from kfdr_cli.tables.columns.values import ANY_NUMBER, INVALID, MISSING, ZERO, ValueReader
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.limits import MOST_ROWS_COMPARED, SAMPLE
-from kfdr_cli.tables.table import (
-    Digest,
-    Keep,
-    NewCells,
-    Part,
-    Row,
-    Some,
-    Table,
-    WantedColumn,
-    WholeTable,
-)
+from kfdr_cli.tables.table import NewCells, Part, Row, ScanRequest, Table, WantedColumn, WholeTable
 
 BATCH_ROWS = 1 << 18
 
@@ -149,25 +139,25 @@ class ArrowTable(Table):
     def first_cells(self) -> dict[int, list[str]]:
         return {column: self._sample(column) for column in range(len(self.columns.names))}
 
-    def scan(self, runtime: Runtime, keep: Keep | None, digest: Digest | None) -> Iterator[Batch]:
-        if digest:
+    def scan(self, runtime: Runtime, request: ScanRequest) -> Iterator[Batch]:
+        if digest := request.digest:
             with self.source.raw() as file:
                 while chunk := file.read(1 << 22):
                     digest(chunk)
-        if keep:
-            self._spool = keep[0]
-            self._offset = keep[0].size
+        if request.spool:
+            self._spool = request.spool
+            self._offset = request.spool.size
         columns = self.columns
         done = 0
         needed = sorted({*columns.needed, *columns.own_adjusted, *columns.ids_and_groups})
-        if keep and keep[1].report:
+        if request.every_column:
             needed = list(range(len(columns.names)))
         for arrays in self.batches(runtime, needed, BATCH_ROWS) if columns.names else ():
             try:
                 batch = self._read_batch(ArrowCells(arrays, columns.names, self.source.label))
             except RowFault as fault:
                 raise DataError(f"{self.source.label}, row {done + fault.row + 1}{fault}") from None
-            if keep:
+            if request.spool:
                 self._spool.append(batch.p)
             done += batch.tally.rows
             yield batch
@@ -247,7 +237,7 @@ class WholeFrame(WholeTable):
         return list(enumerate(map(list, self._texts(range(len(self.names)))), 1))
 
     def read(
-        self, numeric: list[int], annotation: list[int], runtime: Runtime, lines: Some
+        self, numeric: list[int], annotation: list[int], runtime: Runtime, lines: list[int] | None
     ) -> Part:
         own = np.arange(1, self.source.size + 1)
         values = np.empty((own.size, len(numeric)))

@@ -8,8 +8,8 @@ from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.tables.files.sources import Source, unzipped
 from kfdr_cli.tables.table import Table, WantedColumn, WholeTable
 
-# The home of each format that `Source` recognises. Any other content is delimited text.
-HOMES = {
+# The module of each format that `Source` recognises. Any other content is delimited text.
+MODULES = {
     "parquet": "parquet.table",
     "zip": "workbooks.table",
     "xls": "workbooks.table",
@@ -18,25 +18,25 @@ HOMES = {
 }
 
 
-class Home(Protocol):
+class FormatModule(Protocol):
     def open_table(self, source: Source, options: TableOptions) -> Table: ...
 
     def open_whole(self, source: Source, options: TableOptions, wanted: WantedColumn) -> WholeTable:
         """Opens a matrix or a sheet. `wanted` helps to find a header that is not marked."""
 
 
-def _home(source: Source, options: TableOptions) -> Home:
-    home = HOMES.get(source.format, "text.table")
-    if options.sheet is not None and home != "workbooks.table":
+def _module(source: Source, options: TableOptions) -> FormatModule:
+    module = MODULES.get(source.format, "text.table")
+    if options.sheet is not None and module != "workbooks.table":
         raise DataError(f"{source.label} is not a workbook; leave out --sheet")
-    return cast(Home, import_module(f"kfdr_cli.tables.{home}"))
+    return cast(FormatModule, import_module(f"kfdr_cli.tables.{module}"))
 
 
 def open_table(source: Source, options: TableOptions) -> Table:
     source = unzipped(source)
-    return _home(source, options).open_table(source, options)
+    return _module(source, options).open_table(source, options)
 
 
 def open_whole(source: Source, options: TableOptions, wanted: WantedColumn) -> WholeTable:
     source = unzipped(source)
-    return _home(source, options).open_whole(source, options, wanted)
+    return _module(source, options).open_whole(source, options, wanted)

@@ -2,45 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
-import numpy as np
-
-from kfdr_cli.arrays import Floats, Ints
+from kfdr_cli.arrays import Ints
 from kfdr_cli.errors import DataError, flag, quoted
 from kfdr_cli.options.settings import Annotation, TableOptions
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.store.outputs import Output
-from kfdr_cli.store.spool import Spool
 from kfdr_cli.tables.batches.batch import Batch, Tally
-from kfdr_cli.tables.columns.values import ValueReader
 from kfdr_cli.tables.file_names import warn_on_name
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.formats import open_table
-from kfdr_cli.tables.table import Digest, NewCells, Writing
-
-TOP_ROWS = 50
-
-
-class TopRow(NamedTuple):
-    key: float  # by which it sorts
-    number: int  # among all rows, from 0
-    p: Floats  # one for each p-value column
-    cells: list[str]
-
-
-def with_batch(top: list[TopRow], batch: Batch, reader: ValueReader) -> list[TopRow]:
-    """Adds a batch's best rows to the top ones. Of equal p-values, the earlier comes first."""
-    if not batch.tally.rows:
-        return top
-    p = batch.p.reshape(batch.tally.rows, -1)
-    keys = np.fmin.reduce(reader.order_keys(batch.p, batch.values).reshape(p.shape), axis=1)
-    rows = np.flatnonzero(keys < (top[-1].key if len(top) == TOP_ROWS else np.inf))
-    rows = rows[np.argsort(keys[rows], kind="stable")[:TOP_ROWS]]
-    new = [
-        TopRow(keys[i], batch.first_row + i, p[i].copy(), batch.cells.row(i)) for i in rows.tolist()
-    ]
-    return sorted(top + new, key=lambda row: row.key)[:TOP_ROWS]
+from kfdr_cli.tables.table import NewCells, ScanRequest, Writing
 
 
 class Reader:
@@ -51,7 +23,6 @@ class Reader:
         self._all_tables = [open_table(source, options) for source in sources]
         self.tables_with_columns = [table for table in self._all_tables if table.columns.names]
         self.tally = Tally()
-        self.top_rows: list[TopRow] = []  # if the annotation asks for a report
         if tables := self.tables_with_columns:
             next((table for table in tables if table.has_rows), tables[0]).check_together(tables)
 
@@ -81,19 +52,16 @@ class Reader:
     def _start(self, stage: str) -> None:
         self._runtime.progress.start(stage, sum(table.source.size for table in self._all_tables))
 
-    def scan(
-        self, annotation: Annotation | None = None, digest: Digest | None = None
-    ) -> Iterator[Batch]:
-        """The first pass. Give the annotation if a second is to follow."""
-        keep = None if annotation is None else (Spool(), annotation)
+    def scan(self, request: ScanRequest = ScanRequest()) -> Iterator[Batch]:
+        """The first pass."""
         self._start("Reading")
         for table in self._all_tables:
             table.first_test = self.tally.rows * len(table.columns.tested)
-            for read in table.scan(self._runtime, keep, digest):
+            for read in table.scan(self._runtime, request):
                 batch = replace(read, first_row=self.tally.rows)
-                if annotation and annotation.report and not self.options.counting.grouped:
-                    self.top_rows = with_batch(self.top_rows, batch, table.values)
                 self.tally.add(batch.tally)
+                for see in request.watchers:
+                    see(batch)
                 yield batch
 
     def cells_of(self, numbers: Ints) -> list[list[str]]:
@@ -103,7 +71,7 @@ class Reader:
             found |= table.rows_set_aside(numbers)
         if len(found) < numbers.size:
             again = Reader(self.sources, self.options, self._runtime)
-            for batch in again.scan(Annotation(report=True)):  # so that every column is read
+            for batch in again.scan(ScanRequest(every_column=True)):
                 own = numbers[(numbers >= batch.first_row) & (numbers < again.tally.rows)]
                 found |= {i: batch.cells.row(i - batch.first_row) for i in own.tolist()}
             if again.tally != self.tally:

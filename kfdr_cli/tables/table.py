@@ -65,8 +65,15 @@ class Writing(NamedTuple):
     runtime: Runtime
 
 
-Keep = tuple[Spool, Annotation]  # where the first pass notes what the second needs, and what for
-Digest = Callable[[Any], None]
+@dataclass(frozen=True)
+class ScanRequest:
+    """What a job wants of the first pass, beside the p-values."""
+
+    spool: Spool | None = None  # if a second pass is to follow: where to note what it will need
+    hits_upto: float | None = None  # if that will want only the hits: their largest likely p
+    every_column: bool = False  # whether whole rows will be asked for
+    digest: Callable[[Any], None] | None = None  # is shown all the content
+    watchers: Sequence[Callable[[Batch], None]] = ()  # are shown each batch
 
 
 class Table(ABC):
@@ -86,8 +93,8 @@ class Table(ABC):
         """Each column's cells in the first few hundred rows."""
 
     @abstractmethod
-    def scan(self, runtime: Runtime, keep: Keep | None, digest: Digest | None) -> Iterator[Batch]:
-        """The first pass. `keep` prepares the second; `digest` is shown all the content."""
+    def scan(self, runtime: Runtime, request: ScanRequest) -> Iterator[Batch]:
+        """The first pass."""
 
     def rows_set_aside(self, numbers: Ints) -> dict[int, list[str]]:
         """The cells of those of these rows that the first pass has kept at hand, if it kept any."""
@@ -154,7 +161,6 @@ class WantedColumn:
 ANY_COLUMN = WantedColumn("(?!)", lambda name: False, may_stand_alone=False)
 
 Row = tuple[int, list[str]]  # the number of a line, or of a row if there are no lines; its cells
-Some = list[int] | None  # the lines of some rows; None stands for all
 
 
 class Part(NamedTuple):
@@ -164,7 +170,7 @@ class Part(NamedTuple):
     annotations: list[Sequence[str]]
     lines: Ints
 
-    def at(self, lines: Some) -> "Part":
+    def at(self, lines: list[int] | None) -> "Part":
         """The rows at these lines, in their order."""
         if lines is None:
             return self
@@ -193,7 +199,7 @@ class WholeTable(ABC):
 
     @abstractmethod
     def read(
-        self, numeric: list[int], annotation: list[int], runtime: Runtime, lines: Some
+        self, numeric: list[int], annotation: list[int], runtime: Runtime, lines: list[int] | None
     ) -> Part:
         """Some columns as numbers and some as text, of all rows or of those at these lines."""
 

@@ -24,7 +24,7 @@ def drawn(path, panels=("manhattan",), **options):
         table = TableOptions(loci=500_000, **options)
         procedure = MethodOptions(k=5).procedure()
         outcome = adjust_tables(
-            [str(path)], table, procedure, Annotation(report=True), None, Runtime()
+            [str(path)], table, procedure, Annotation(), None, Runtime(), figures=True
         )
     figure = diagnosis_figure(outcome, panels)
     FigureCanvasAgg(figure).draw()

@@ -83,8 +83,8 @@ def test_p_values_are_rounded_to_three_digits(kfdr):
 def test_the_line_for_pi0_lies_over_the_p_values_that_gave_it(method, lam):
     path = str(EXAMPLES / "hedenfalk_pvalues.tsv")
     with gathering():
-        settings = TableOptions(), Procedure(method), Annotation(report=True)
-        found = adjust_tables([path], *settings, None, Runtime()).diagnosis
+        settings = TableOptions(), Procedure(method), Annotation()
+        found = adjust_tables([path], *settings, None, Runtime(), figures=True).diagnosis
     (line,) = next(separate_figures(found))[1].axes[0].lines
     assert list(line.get_xdata()) == [lam, 1] and line.get_label().endswith(f"p > {lam}")
     assert line.get_ydata()[0] == pytest.approx(

@@ -169,7 +169,7 @@ def test_a_new_method_needs_only_its_entry_and_its_level(monkeypatch):
     def printed(*args):
         return CliRunner().invoke(command, args, catch_exceptions=False).stdout
 
-    assert "halved (h2)" in printed("--help")
+    assert "halved (h2)" in " ".join(printed("--help").split())
     write("t.tsv", TABLE)
     for words in (["compare", "t.tsv"], ["critical", "-n", "20"]):
         printed(*words, "-m", "h2", "--plot", "x.svg", "-o", "x.tsv")

@@ -44,8 +44,10 @@ def frame(name="logFC"):
 def volcano(path, block_size=1 << 22):
     with gathering():
         runtime = Runtime(block_size=block_size)
-        bh, annotation = Procedure(METHODS["bh"]), Annotation(report=True)
-        found = adjust_tables([path], TableOptions(), bh, annotation, None, runtime).diagnosis
+        bh, annotation = Procedure(METHODS["bh"]), Annotation()
+        found = adjust_tables(
+            [path], TableOptions(), bh, annotation, None, runtime, figures=True
+        ).diagnosis
     return list(separate_figures(found))[5][1].axes[0]
 
 

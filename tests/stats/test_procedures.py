@@ -6,7 +6,7 @@ from scipy.stats import false_discovery_control
 from statsmodels.stats.multitest import multipletests
 
 from kfdr_cli import adjust, critical_values
-from kfdr_cli.stats.procedures.cuts import Families, find_cuts
+from kfdr_cli.stats.procedures.cuts import Replicates, find_cuts
 from kfdr_cli.stats.procedures.methods import METHODS, WITHOUT_DRAWS, Procedure
 from kfdr_cli.stats.procedures.ranked import RankedArray
 from tests.reference import slow
@@ -143,10 +143,10 @@ def test_every_way_of_counting_agrees(method, digits):
         procedure = Procedure(METHODS[method], k, alpha, n0=n0)
         results = [adjust(row, method=method, k=k, alpha=alpha, n0=n0) for row in p]
         counts = [int(result.reject.sum()) for result in results]
-        assert Families(p).rejections(procedure).tolist() == counts
+        assert Replicates(p).rejections(procedure).tolist() == counts
         assert [find_cuts([procedure], RankedArray(r), r.size)[0].count for r in p] == counts
         assert [result.summary["n_rejected"] for result in results] == counts
-        kth = np.maximum(Families(p).kth_adjusted(procedure), 1e-300)
+        kth = np.maximum(Replicates(p).kth_adjusted(procedure), 1e-300)
         np.testing.assert_allclose(kth, [result.padj[k - 1] for result in results], rtol=1e-9)
 
 

@@ -13,7 +13,7 @@ from scipy.stats import binom, gamma
 import kfdr_cli
 from kfdr_cli.results.diagnosis import choices_of
 from kfdr_cli.stats.procedures.belief import real_at_least
-from kfdr_cli.stats.procedures.cuts import Families
+from kfdr_cli.stats.procedures.cuts import Replicates
 from kfdr_cli.stats.procedures.groups import Simes, find_leads
 from kfdr_cli.stats.procedures.guarantees import largest_unit_allowed, robust_factor
 from kfdr_cli.stats.procedures.methods import METHODS, ROBUST, SARKAR_GUO, Procedure
@@ -52,7 +52,7 @@ def exact_rate_of_robust(n, n0, lam, k=1):
     edges = [lam, *(min(ALPHA * r / (n * pi0), 1) for r in range(1, n + 1) for pi0 in pi0s)]
     nulls, chance = outcomes(edges, [1] * n0)
     p, is_null = with_real(nulls, [0.0] * (n - n0))
-    return k_fdr(Families(p).rejections(Procedure(ROBUST, k, ALPHA, lam)), is_null, chance, k)
+    return k_fdr(Replicates(p).rejections(Procedure(ROBUST, k, ALPHA, lam)), is_null, chance, k)
 
 
 @pytest.mark.parametrize("lam", [0.05, 0.5])
@@ -75,7 +75,7 @@ def rate_under_correlation(procedure, rho, n=2000):
     """Nothing is real. Given the common factor, so many tests lie at their quantiles."""
     common = ndtri((np.arange(4000) + 0.5) / 4000)[:, None]
     z = np.sqrt(rho) * common + np.sqrt(1 - rho) * ndtri((np.arange(n) + 0.5) / n)
-    return np.mean(Families(np.sort(2 * ndtr(-np.abs(z)), axis=1)).rejections(procedure) > 0)
+    return np.mean(Replicates(np.sort(2 * ndtr(-np.abs(z)), axis=1)).rejections(procedure) > 0)
 
 
 @pytest.mark.parametrize(("rho", "too_high"), [(0.9, 0.018), (0.99, 0.038)])
@@ -119,7 +119,7 @@ def test_weighted_groups_stay_within_rho(sizes, k, real):
     cuts = procedure_1(n, k, range(1, len(sizes) + real + 1))
     nulls, chance = outcomes(cuts, sizes)
     scores, is_null = with_real(nulls, [0.0] * real)
-    rate = k_fdr(Families(scores, n).rejections(Procedure(SARKAR_GUO, k)), is_null, chance, k)
+    rate = k_fdr(Replicates(scores, n).rejections(Procedure(SARKAR_GUO, k)), is_null, chance, k)
     assert rate <= ALPHA * sum(sizes) / n * rho_of(max(sizes), n, k, cuts) * (1 + 1e-9)
 
 
@@ -162,7 +162,7 @@ def test_co_expressed_genes_break_k_above_1(kfdr):
         z = np.sqrt(0.2) * rng.standard_normal() + np.sqrt(0.8) * rng.standard_normal(genes.size)
         scores.append(np.sort(3 * Simes(2 * ndtr(-np.abs(z)), genes).least_ratios()))
     at_8, at_1 = (
-        np.mean(Families(np.array(scores)).rejections(Procedure(SARKAR_GUO, k)) >= k)
+        np.mean(Replicates(np.array(scores)).rejections(Procedure(SARKAR_GUO, k)) >= k)
         for k in (8, 1)
     )
     assert at_8 > 0.1 and at_1 <= ALPHA
@@ -192,7 +192,7 @@ def test_the_fwer_of_loci_that_the_data_choose(method, positions):
         leads = find_leads(p, np.zeros(4, int), np.array(positions), 1)
         simes = Simes(p, leads)
         order = simes.least_ratios().argsort()
-        (count,) = Families(simes.least_ratios()[order][None], 4).rejections(
+        (count,) = Replicates(simes.least_ratios()[order][None], 4).rejections(
             Procedure(METHODS[method])
         )
         fwer += chance * (simes.groups[order[:count]] != leads[3]).any()

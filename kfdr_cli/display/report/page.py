@@ -15,6 +15,7 @@ from kfdr_cli.display.figures.diagnosis import separate_figures
 from kfdr_cli.display.report import opening
 from kfdr_cli.display.report.methods_text import methods_text
 from kfdr_cli.errors import printable
+from kfdr_cli.options.settings import Annotation
 from kfdr_cli.results.discoveries import new_names
 from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.results.resampling import describe_matrix
@@ -58,9 +59,10 @@ def _top_rows(outcome: Outcome, prefix: str) -> list[list[str]]:
         first_new = len(listing.header)
         new = len(listing.new)
     elif outcome.top_rows:
-        names = list(outcome.top_rows.columns)
+        new_ones = Annotation(prefix=prefix).names_for(summary["columns"] or [], grouped=False)
+        names = [*outcome.top_rows.names, *new_ones]
         rows = list(map(list, outcome.top_rows.rows))
-        first_new = len(names) - 2 * (len(summary["columns"] or ()) or 1)
+        first_new = len(outcome.top_rows.names)
         new = 2 * len(tested)
     else:
         return []

@@ -7,7 +7,7 @@ import numpy as np
 
 from kfdr_cli.arrays import Floats, Ints, Map
 from kfdr_cli.errors import UsageError
-from kfdr_cli.stats.procedures.cuts import Families
+from kfdr_cli.stats.procedures.cuts import Replicates
 from kfdr_cli.stats.procedures.methods import Procedure
 
 BATCH_VALUES = 1 << 18
@@ -47,7 +47,7 @@ class Truth:
 
     def __init__(self, p: Floats, n1: int) -> None:
         order = np.argsort(p, axis=1)
-        self.families = Families(np.take_along_axis(p, order, axis=1))
+        self.families = Replicates(np.take_along_axis(p, order, axis=1))
         self._n1 = n1
         self._nulls_among_first = np.pad(np.cumsum(order >= n1, axis=1), ((0, 0), (1, 0)))
 
@@ -96,7 +96,7 @@ def noise_rejections(procedures: Sequence[Procedure], n: int) -> list[float]:
     # Sorted uniforms are running sums of exponential gaps, over the sum of all n + 1 gaps.
     sums = rng.standard_exponential((replicates, drawn)).cumsum(axis=1)
     p = sums / (sums[:, -1:] + rng.standard_gamma(n + 1 - drawn, (replicates, 1)))
-    families = Families(p, n)
+    families = Replicates(p, n)
     draws = procedures[0].draws and replace(procedures[0].draws, observed=None)
     told = [replace(procedure, n0=procedure.n0 and n, draws=draws) for procedure in procedures]
     return [float(families.rejections(procedure).mean()) for procedure in told]

@@ -72,7 +72,7 @@ def find_cuts(procedures: Sequence[Procedure], p: Ranked, n: int) -> list[Cut]:
     return cuts
 
 
-class Families:
+class Replicates:
     """Many families of one size, a sorted row each: replicates, relabellings or fresh draws."""
 
     def __init__(self, p: Floats, n: int | None = None) -> None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kfdr_cli.arrays import Floats, Ints
-from kfdr_cli.stats.procedures.cuts import Families
+from kfdr_cli.stats.procedures.cuts import Replicates
 from kfdr_cli.stats.procedures.methods import Procedure
 from kfdr_cli.stats.procedures.rounding import (
     FLOOR,
@@ -35,7 +35,7 @@ def outcomes(procedures: Sequence[Procedure], sorted_p: Floats) -> Ints:
     rows = max(BATCH_VALUES // sorted_p.shape[1], 1)
     parts = []
     for start in range(0, len(sorted_p), rows):
-        families = Families(sorted_p[start : start + rows])
+        families = Replicates(sorted_p[start : start + rows])
         parts.append(
             [(families.rejections(p), encode(families.kth_adjusted(p))) for p in procedures]
         )

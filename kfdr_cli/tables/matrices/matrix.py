@@ -11,7 +11,7 @@ from kfdr_cli.runtime import Runtime
 from kfdr_cli.tables.columns.names import compact
 from kfdr_cli.tables.columns.producers import SUMMARY_ROWS, TOTAL_NAMES
 from kfdr_cli.tables.matrices.locate import Located, numeric_columns
-from kfdr_cli.tables.table import Some, WholeTable
+from kfdr_cli.tables.table import WholeTable
 from kfdr_cli.warning_codes import Code, warn
 
 
@@ -67,7 +67,7 @@ def build_matrix(
     samples: list[int],
     annotation: list[int],
     runtime: Runtime,
-    at_lines: Some = None,
+    at_lines: list[int] | None = None,
 ) -> Matrix:
     """The columns at these positions, of all rows or of those at these lines."""
     values, annotations, lines = table.read(samples, annotation, runtime, at_lines)

@@ -20,15 +20,7 @@ from kfdr_cli.store.spool import Spool, Spooled
 from kfdr_cli.tables.batches.batch import Batch, make_batch
 from kfdr_cli.tables.files.sources import Source, TextStream
 from kfdr_cli.tables.limits import SAMPLE
-from kfdr_cli.tables.table import (
-    Digest,
-    Keep,
-    Table,
-    Texts,
-    WantedColumn,
-    WholeTable,
-    Writing,
-)
+from kfdr_cli.tables.table import ScanRequest, Table, Texts, WantedColumn, WholeTable, Writing
 from kfdr_cli.tables.text import splice
 from kfdr_cli.tables.text.block_parser import Block, LineFault, TextCells, read_block, read_blocks
 from kfdr_cli.tables.text.form import TextForm, footer_advice, rows_in
@@ -68,7 +60,7 @@ class SetAside(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Kept:
+class BlockNotes:
     """What the second pass needs to know of a block, so that nothing is parsed twice."""
 
     size: int
@@ -90,7 +82,7 @@ class TextTable(Table):
         self.dialect = (self.layout.sep, self.layout.trailing)
         self.format = {b"\t": "TSV", b",": "CSV", b";": "CSV"}.get(self.layout.sep, "text")
         self._top_checksum = 0
-        self._kept: list[Kept] = []
+        self._kept: list[BlockNotes] = []
 
     def first_cells(self) -> dict[int, list[str]]:
         with self.source.text() as stream:
@@ -129,28 +121,28 @@ class TextTable(Table):
         return read_block(self._plan, self._batch, data, final)
 
     def _for_second_pass(
-        self, data: Data, block: Block[Batch], annotation: Annotation
+        self, data: Data, block: Block[Batch], hits_upto: float | None
     ) -> tuple[Ints, list[Any]]:
         """Where its headers stop, and the arrays to keep."""
         headers = np.array(block.headers, np.int32)
         p = block.content.p
-        if not annotation.significant:
+        if hits_upto is None:
             return headers, [p, block.stops]
         by_row = p.reshape(block.stops.size, len(self.columns.tested))
-        kept = np.flatnonzero(np.logical_or.reduce(by_row <= annotation.hits_upto, axis=1))
+        kept = np.flatnonzero(np.logical_or.reduce(by_row <= hits_upto, axis=1))
         rows = Rows(
             np.frombuffer(data, np.uint8), block.size, block.starts, block.stops, headers
         ).only(kept)
         return rows.headers, [by_row[kept].ravel(), rows.stops, rows.starts, kept, rows.buffer]
 
     def _blocks(
-        self, stream: TextStream, runtime: Runtime, line: int, keep: Keep | None
+        self, stream: TextStream, runtime: Runtime, line: int, request: ScanRequest
     ) -> Iterator[tuple[Block[Any], memoryview, int]]:
         """The content of each is its batch, and what the second pass needs."""
 
         def read(data: Data, final: bool) -> Block[Any]:
             block: Block[Any] = self._read_block(data, final)
-            needed = keep and self._for_second_pass(data, block, keep[1])
+            needed = request.spool and self._for_second_pass(data, block, request.hits_upto)
             return replace(block, content=(block.content, needed))
 
         # Memory goes with a block's rows, so narrow tables get smaller blocks.
@@ -164,7 +156,8 @@ class TextTable(Table):
         footer = footer_advice(self.source, self._plan, line, self._text.options.skip_footer)
         return DataError(f"{self.source.label}, line {line}{fault}{footer}{self._advice}")
 
-    def scan(self, runtime: Runtime, keep: Keep | None, digest: Digest | None) -> Iterator[Batch]:
+    def scan(self, runtime: Runtime, request: ScanRequest) -> Iterator[Batch]:
+        spool, digest, self._hits_upto = request.spool, request.digest, request.hits_upto
         first_test = self.first_test
         self._kept = []
         with self.source.text() as stream:
@@ -173,16 +166,16 @@ class TextTable(Table):
             if digest:
                 digest(top)
             first_line = 1 + count_lines(top, 0, len(top))
-            for block, content, _ in self._blocks(stream, runtime, first_line, keep):
+            for block, content, _ in self._blocks(stream, runtime, first_line, request):
                 batch, needed = block.content
                 if digest:
                     digest(content)
-                if keep:
+                if spool:
                     headers, arrays = needed
-                    p, stops, *more = map(keep[0].keep, arrays)
+                    p, stops, *more = map(spool.keep, arrays)
                     aside = SetAside(*more) if more else None
                     self._kept.append(
-                        Kept(block.size, block.checksum, first_test, headers, p, stops, aside)
+                        BlockNotes(block.size, block.checksum, first_test, headers, p, stops, aside)
                     )
                     first_test += batch.p.size
                 yield batch
@@ -235,7 +228,7 @@ class TextTable(Table):
         return annotated
 
     def _all_rows(self, stream: TextStream, writing: Writing) -> Iterator[Bytes]:
-        def read_again() -> Iterator[tuple[Kept, Bytes]]:
+        def read_again() -> Iterator[tuple[BlockNotes, Bytes]]:
             for kept in self._kept:
                 buffer = np.empty(kept.size + kept.p.size * ROOM, np.uint8)
                 if stream.readinto(buffer.data[: kept.size]) < kept.size:
@@ -245,7 +238,7 @@ class TextTable(Table):
             if stream.read(1):
                 raise self.source.changed()
 
-        def annotate(item: tuple[Kept, Bytes]) -> Bytes:
+        def annotate(item: tuple[BlockNotes, Bytes]) -> Bytes:
             kept, buffer = item
             if crc32(buffer[: kept.size]) != kept.checksum:
                 raise self.source.changed()
@@ -257,16 +250,15 @@ class TextTable(Table):
         return writing.runtime.map(annotate, read_again())
 
     def _hits(self, writing: Writing) -> Iterator[Bytes]:
-        _, annotation, results, runtime = writing
+        _, _, results, runtime = writing
         each = len(self.columns.tested)  # tests in a row
-        if results.largest_rejected > annotation.hits_upto:  # as k can make it in a small family
+        if results.largest_rejected > (self._hits_upto or 0):  # as k can make it in a small family
             before = [kept.checksum for kept in self._kept]
-            more = replace(annotation, hits_upto=results.largest_rejected)
-            deque(self.scan(runtime, (Spool(), more), None), maxlen=0)
+            deque(self.scan(runtime, ScanRequest(Spool(), results.largest_rejected)), maxlen=0)
             if before != [kept.checksum for kept in self._kept]:
                 raise self.source.changed()
 
-        def annotate(kept: Kept) -> Bytes:
+        def annotate(kept: BlockNotes) -> Bytes:
             assert kept.set_aside
             p = kept.p.read()
             stops = kept.stops.read()

@@ -15,7 +15,7 @@ from kfdr_cli.tables.columns.columns import Columns
 from kfdr_cli.tables.columns.producers import TABLE_MARKS
 from kfdr_cli.tables.columns.values import ANY_NUMBER, MISSING, ValueReader, cell_text, decimal_mark
 from kfdr_cli.tables.limits import LONGEST_ROW
-from kfdr_cli.tables.table import ANY_COLUMN, Part, Row, Some, WantedColumn, WholeTable
+from kfdr_cli.tables.table import ANY_COLUMN, Part, Row, WantedColumn, WholeTable
 from kfdr_cli.tables.text.block_parser import LineFault, TextCells, read_block, read_blocks
 from kfdr_cli.tables.text.form import TextForm, lines_in_batches
 from kfdr_cli.tables.text.header import find_layout
@@ -126,7 +126,7 @@ class WholeText(WholeTable):
                 raise DataError(f"{self.place(fault.offset)}{fault}") from None
 
     def read(
-        self, numeric: list[int], annotation: list[int], runtime: Runtime, lines: Some
+        self, numeric: list[int], annotation: list[int], runtime: Runtime, lines: list[int] | None
     ) -> Part:
         self._text.check_computed(numeric)
         mark = self._text.options.decimal or self._decimal_mark(numeric)

@@ -1,10 +1,11 @@
 """Every warning's code, with what it does to a result; and the one way in which warnings go up.
 
-A check calls `warn`, however deep it lies. A command or a Python function runs its job inside
-`gathering`, and `gathered` gives what has been found so far. docs/reference.md explains each code.
+A reader calls `warn`, however deep it lies. A command or a Python function runs its job inside
+`gathering`, and hands what `gathered` gives to `assess`, which alone acts on it.
+docs/reference.md explains each code.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from enum import Enum, Flag, auto
@@ -14,9 +15,7 @@ from typing import NamedTuple
 class Effect(Flag):
     NONE = 0
     VOIDS = auto()  # the guarantee, and the estimates with it
-    VOIDS_IF_MANY = auto()  # likewise, if it concerns more than a few values
     VOIDS_PERMUTATIONS = auto()  # likewise for our own p-values; another tool may allow for it
-    VOIDS_GROUPS = auto()  # likewise for loci and units
     SPOILS_ESTIMATES = auto()  # pi0 and the expected false are withheld; the guarantee holds
     ESTIMATES_BY_DRAWS = auto()  # the expected false go by the draws' own distribution
     SAID_FIRST = auto()  # above the summary, as are all that void the guarantee
@@ -25,7 +24,7 @@ class Effect(Flag):
 class Code(Enum):
     """Warnings are said in this order."""
 
-    INVALID_VALUES = "invalid-values", Effect.VOIDS_IF_MANY
+    INVALID_VALUES = "invalid-values", Effect.SAID_FIRST
     LOOKS_FILTERED = "looks-filtered", Effect.VOIDS
     ZERO_P_VALUES = "zero-p-values", Effect.VOIDS
     SHORT_DISTANCE = "short-distance", Effect.SAID_FIRST
@@ -39,7 +38,7 @@ class Code(Enum):
     FEWER_THAN_K = "fewer-than-k"
     SMALL_FAMILY = "small-family"
     NO_TESTS = "no-tests"
-    MIXED_TESTS = "mixed-tests", Effect.VOIDS_GROUPS
+    MIXED_TESTS = "mixed-tests", Effect.SAID_FIRST
     MIXED_TRAITS = "mixed-traits", Effect.SAID_FIRST
     SPLIT_CHROMOSOME = "split-chromosome"
     TIED_LEADS = "tied-leads"
@@ -78,24 +77,25 @@ class Code(Enum):
     def __init__(self, text: str, effect: Effect = Effect.NONE) -> None:
         self.text, self.effect = text, effect
 
-    @property
-    def is_said_first(self) -> bool:
-        voids = Effect.VOIDS | Effect.VOIDS_IF_MANY | Effect.VOIDS_PERMUTATIONS
-        return bool(self.effect & (voids | Effect.VOIDS_GROUPS | Effect.SAID_FIRST))
-
 
 class Notice(NamedTuple):
     """A warning: a stable code, and a message for people."""
 
     code: Code
     message: str
+    voids: bool = False  # the guarantee, in this case, though its code does not always
+
+    def __str__(self) -> str:
+        return f"Warning [{self.code.text}]: {self.message}"
+
+    @property
+    def is_said_first(self) -> bool:
+        first = Effect.VOIDS | Effect.VOIDS_PERMUTATIONS | Effect.SAID_FIRST
+        return self.voids or bool(self.code.effect & first)
 
     @classmethod
     def from_json(cls, code: str, message: str) -> "Notice":
         return cls({one.text: one for one in Code}[code], message)
-
-    def to_json(self) -> dict[str, str]:
-        return {"code": self.code.text, "message": self.message}
 
 
 _found: ContextVar[list[Notice]] = ContextVar("warnings")
@@ -116,14 +116,14 @@ def warn(code: Code, message: str) -> None:
     _found.get().append(Notice(code, message))
 
 
+def warn_of(notices: Iterable[Notice]) -> None:
+    """Adds the warnings of a result to those that the user will be told of."""
+    _found.get().extend(notices)
+
+
+def in_order(notices: Iterable[Notice]) -> list[Notice]:
+    return sorted(set(notices), key=lambda one: (list(Code).index(one.code), one.message))
+
+
 def gathered() -> list[Notice]:
-    return sorted(dict.fromkeys(_found.get()), key=lambda one: list(Code).index(one.code))
-
-
-def warned(effect: Effect) -> bool:
-    """Whether a warning so far has this effect."""
-    return any(one.code.effect & effect for one in _found.get())
-
-
-def was_warned(code: Code) -> bool:
-    return any(one.code is code for one in _found.get())
+    return in_order(_found.get())

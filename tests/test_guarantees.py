@@ -1,5 +1,6 @@
 """The manual's table of guarantees says what the program prints, and nothing else."""
 
+import inspect
 import re
 from itertools import product
 
@@ -8,6 +9,8 @@ import pandas as pd
 import pytest
 
 import kfdr_cli
+from kfdr_cli.api.frames import _adjust_frame
+from kfdr_cli.display.summary import summary_of
 from kfdr_cli.display.wording import PROVEN, guarantee
 from kfdr_cli.stats.procedures.methods import METHODS
 from tests.support import ROOT
@@ -29,6 +32,12 @@ BASES = {
 }
 
 
+def result_of(**keywords):
+    arguments = inspect.signature(kfdr_cli.annotate).bind(FRAME, **keywords)
+    arguments.apply_defaults()
+    return _adjust_frame(arguments.arguments)[3].result
+
+
 def printed():
     """What is counted, the method, k, the condition, whether the rate is alpha, and the basis."""
     for (counted, keywords), method, k in product(COUNTED.items(), METHODS.values(), (1, 3)):
@@ -36,14 +45,14 @@ def printed():
             continue
         n0 = 300 if method.name == "oracle" else None
         try:
-            result = kfdr_cli.annotate(FRAME, method=method.name, k=k, n0=n0, **keywords)
+            result = result_of(method=method.name, k=k, n0=n0, **keywords)
         except ValueError:  # these do not go together
             continue
-        summary = result.attrs["kfdr"]
+        summary = summary_of(result)
         for claim in summary["guarantees"]:
-            assert claim["condition"][1:] in guarantee(summary)
+            assert claim["condition"][1:] in guarantee(result)
             assert PROVEN.get(claim["basis"], "Shown by simulation, not proven") in guarantee(
-                summary
+                result
             )
             condition = re.sub(r"more than \d+", "more than a stated number", claim["condition"])
             condition = condition.replace("500 kb", "the distance")
@@ -75,5 +84,4 @@ def test_the_table_has_every_guarantee_and_no_other():
     ],
 )
 def test_settings_that_were_not_simulated_are_said_to_be_so(keywords, is_beyond):
-    summary = kfdr_cli.annotate(FRAME, **keywords).attrs["kfdr"]
-    assert ("extrapolation" in guarantee(summary)) == is_beyond
+    assert ("extrapolation" in guarantee(result_of(**keywords))) == is_beyond

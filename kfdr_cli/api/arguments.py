@@ -10,16 +10,17 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from kfdr_cli.arrays import Floats
+from kfdr_cli.display.summary import Summary, summary_of
 from kfdr_cli.errors import KEYWORDS, DataError, UsageError
 from kfdr_cli.options.kinds import File, as_list
 from kfdr_cli.options.option import Option, check_together, options_of
 from kfdr_cli.options.settings import TableOptions
+from kfdr_cli.results.assess import Result
 from kfdr_cli.results.reading import Reading
-from kfdr_cli.results.summary import Summary
-from kfdr_cli.results.warnings import warn_on_adjusted
+from kfdr_cli.results.warnings import on_adjusted
 from kfdr_cli.tables.batches.batch import Tally
 from kfdr_cli.tables.columns.values import ValueReader
-from kfdr_cli.warning_codes import gathered, gathering
+from kfdr_cli.warning_codes import gathered, gathering, warn_of
 
 if TYPE_CHECKING:
     from kfdr_cli.tables.arrow_table import Frame
@@ -79,16 +80,16 @@ def called_with(arguments: Mapping[str, Any], *classes: Any) -> Iterator[Call]:
     try:
         with gathering():
             yield call
-            for code, message in gathered():
-                LOG.warning("kfdr warning [%s]: %s", code.text, message)
+            for one in gathered():
+                LOG.warning("kfdr warning [%s]: %s", one.code.text, one.message)
     finally:
         KEYWORDS.reset(token)
 
 
-def delivered(summary: Summary) -> Summary:
-    """The summary with nothing in it but plain lists and dicts."""
-    families = summary["families"]
-    return summary | {"families": None if families is None else list(families)}
+def delivered(result: Result) -> Summary:
+    """Passes a result's warnings on to the log, and gives its summary in plain lists and dicts."""
+    warn_of(result.warnings)
+    return summary_of(result)
 
 
 def index_of(values: Any) -> Any:
@@ -140,7 +141,7 @@ def read_vector(p: Any, options: TableOptions, name: str = "p") -> tuple[Floats,
     observed = int(np.count_nonzero(~np.isnan(values)))
     largest = float(np.fmax.reduce(values, initial=0.0))
     if index_of(p) is not None:
-        warn_on_adjusted([str(p.name)])
+        warn_of(on_adjusted([str(p.name)]))
     reading = Reading([], None, "p", None, tally, observed, largest, options.min_p)
     return values, replace(reading, genomic_control=options.genomic_control)
 

@@ -4,6 +4,7 @@ import inspect
 import json
 import sys
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
@@ -19,24 +20,25 @@ from kfdr_cli.api.arguments import (
     read_vector,
 )
 from kfdr_cli.api.draws import draws_for
+from kfdr_cli.display.summary import Summary
 from kfdr_cli.errors import DataError, UsageError
 from kfdr_cli.jobs.adjust import adjust_table
 from kfdr_cli.jobs.draw_from_tables import read_p_values
-from kfdr_cli.jobs.explore import checked_family, compare_family
+from kfdr_cli.jobs.explore import SortedFamily, compare_family
 from kfdr_cli.jobs.first_pass import Wanted
 from kfdr_cli.options.kinds import ColumnName, ColumnNames, as_list
 from kfdr_cli.options.option import options_of
 from kfdr_cli.options.settings import Annotation, DrawSource, Grid, MethodOptions, TableOptions
-from kfdr_cli.results.discoveries import new_names
+from kfdr_cli.results.listing import new_names
 from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.results.resampling import Resampling
-from kfdr_cli.results.summary import Summary
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.store.runs import Runs
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.reader import Reader
 from kfdr_cli.tables.table import NewCells
+from kfdr_cli.warning_codes import warn_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -123,7 +125,7 @@ def _with_columns(frame: Any, new: dict[str, Any], summary: Summary) -> Any:
 
 def _adjust_frame(
     arguments: Mapping[str, Any], lists: bool = False
-) -> tuple[Reader, Annotation, NewCells, Outcome]:
+) -> tuple[Reader, Annotation, NewCells, Outcome, Summary]:
     """Runs the job on the arguments of `annotate`."""
     with called_with(arguments, MethodOptions, TableOptions, Annotation, DrawSource) as call:
         source, labels = _as_source(frame := arguments["frame"])
@@ -144,7 +146,7 @@ def _adjust_frame(
             return draws_for(draws_from, p, frame, depth, options)
 
         cells, outcome = adjust_table(reader, procedure, draw, Wanted(), Runtime())
-    return reader, annotation, cells, outcome
+        return reader, annotation, cells, outcome, delivered(outcome.result)
 
 
 def annotate(
@@ -184,11 +186,11 @@ def annotate(
     same name, and `adjust` explains `matrix` and `permuted`. The summary is in the copy's
     `.attrs["kfdr"]`; of an Arrow table, as JSON in its schema's metadata, under "kfdr".
     """
-    reader, annotation, cells, outcome = _adjust_frame(locals())
+    reader, annotation, cells, _, summary = _adjust_frame(locals())
     table: Any = reader.tables_with_columns[0]
     arrays = table.new_arrays(cells, 0, table.rows)
     new = dict(zip(table.new_names(annotation), arrays, strict=True))
-    return cast(AnyTable, _with_columns(frame, new, delivered(outcome.summary)))
+    return cast(AnyTable, _with_columns(frame, new, summary))
 
 
 def _with_signature_of(model: Function) -> Callable[[Callable[..., Any]], Function]:
@@ -212,7 +214,7 @@ def discoveries(frame: Any, **options: Any) -> Any:
     arguments.apply_defaults()
     if options.get("loci") is None and options.get("unit") is None:
         raise UsageError("discoveries lists loci or units; give loci='500kb', or `unit`")
-    _, annotation, _, outcome = _adjust_frame(arguments.arguments, lists=True)
+    _, annotation, _, outcome, summary = _adjust_frame(arguments.arguments, lists=True)
     assert outcome.listing
     kinds = {"padj": pa.float64(), "chance": pa.float64(), "found_by": pa.string()}
     new = {
@@ -221,7 +223,7 @@ def discoveries(frame: Any, **options: Any) -> Any:
     }
     rows = outcome.listing.found.groups.lead_rows
     leads = frame[rows] if kind_of_table(frame) == "polars" else frame.take(rows)
-    return _with_columns(leads, new, delivered(outcome.summary))
+    return _with_columns(leads, new, summary)
 
 
 def compare(
@@ -253,8 +255,8 @@ def compare(
         grid = call.build(Grid).to_compare(source.flag, options.counting)
         values, reading = read_vector(p, options)
         drawn = draws_for(source, values, p, grid.draws_depth(), options)
-        ranked = RankedArray.of(values)
-        family = checked_family(ranked, reading, options.n_tests, grid.lam_in_use, drawn)
-        result = compare_family(family, grid)
+        family = SortedFamily.of(RankedArray.of(values), reading, options.n_tests, grid.common_lam)
+        result = compare_family(replace(family, drawn=drawn), grid)
+        warn_of(result.warnings)
     table = pandas.DataFrame(result.rows, columns=list(result.columns))
     return table.astype({"p_threshold": float, "expected_false": float})

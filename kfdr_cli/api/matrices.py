@@ -103,7 +103,7 @@ def permute(
             result = job.permute(experiment, Runtime())
         else:
             result, outcome = job.permute_and_adjust(experiment, procedure, annotation, Runtime())
-            attrs["kfdr"] = delivered(outcome.summary)
+            attrs["kfdr"] = delivered(outcome.result)
     if kept_columns := experiment.matrix.annotation_columns:
         frame = matrix.iloc[experiment.kept, [i - 1 for i in kept_columns if i]].copy()
     else:  # the samples are in rows

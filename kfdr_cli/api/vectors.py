@@ -33,7 +33,7 @@ class Adjustment:
 
     def __repr__(self) -> str:
         """The summary, as the command shows it."""
-        return self._in_words or "\n".join(map(str, paragraphs(self.summary)))
+        return self._in_words or f"Adjustment(summary={self.summary})"
 
 
 def adjust(
@@ -70,9 +70,9 @@ def adjust(
         drawn = draws_for(source, values, p, procedure.draws_depth(), options)
         ranked = RankedArray.of(values)
         pieces, outcome = adjust_sorted(ranked, reading, procedure, options.n_tests, drawn)
-        in_words = "\n".join(map(str, paragraphs(outcome.summary)))
+        in_words = "\n".join(map(str, paragraphs(outcome.result)))
+        summary = delivered(outcome.result)
     codes = Steps(pieces).codes_of(values)
-    summary = delivered(outcome.summary)
     padj = decode(codes)
     reject = codes <= last_rejected_code(procedure.alpha)
     if (index := index_of(p)) is not None:

@@ -7,6 +7,7 @@ from kfdr_cli.errors import UsageError
 from kfdr_cli.options.kinds import Choice, FigureFile, Number, Several
 from kfdr_cli.options.option import COMMON, LOCI
 from kfdr_cli.options.settings import Annotation, DrawSource, Grid, MethodOptions, TableOptions
+from kfdr_cli.warning_codes import warn_of
 
 ONE_FAMILY = takes("table", TableOptions, but=("by", "each_column"))
 ONE_K = {"default": (1,), "shown": "1"}
@@ -39,7 +40,7 @@ def compare(
     grid = grid.to_compare(source.flag, table.counting)
     source, draw_files = with_files(source)
     with session.running([*paths, *draw_files]) as runtime:
-        family = read_family(paths, table, runtime, grid.lam_in_use, source, grid.draws_depth())
+        family = read_family(paths, table, runtime, grid.common_lam, source, grid.draws_depth())
         result = compare_family(family, grid)
         if session.plot:
             from kfdr_cli.display.figures.counts import compare_figure
@@ -48,7 +49,7 @@ def compare(
         session.deliver(result, views.compare)
         k = max(row[1] for row in result.rows)
         at_risk = () if source.flag or table.loci else grid.methods
-        session.point_onwards(family.reading.countable, at_risk, k, table.unit)
+        session.point_onwards(family.reading, at_risk, k)
 
 
 PANELS = ("manhattan", "histogram", "qq", "ranks", "k", "alpha", "volcano")
@@ -95,7 +96,8 @@ def plot(
         )
         session.draw(session.output, diagnosis_figure(outcome, panels))
         at_risk = [] if table.loci else [procedure.method]
-        session.point_onwards(outcome.summary["countable"], at_risk, procedure.k, table.unit)
+        warn_of(outcome.result.warnings)
+        session.point_onwards(outcome.result.reading, at_risk, procedure.k)
 
 
 @command(f"kfdr estimate {TABLE} -t 0.001,0.01 --k 5")
@@ -128,5 +130,5 @@ def estimate(
     with session.running(paths) as runtime:
         family = read_family(paths, table, runtime, grid.common_lam)
         session.deliver(estimate_thresholds(family, grid.ks, thresholds, grid.common_lam))
-        if countable := family.reading.countable:
-            session.note(on_counting(f"kfdr adjust {countable}", "These estimates count"))
+        if family.reading.countable:
+            session.note(on_counting(family.reading, "These estimates count", "kfdr adjust "))

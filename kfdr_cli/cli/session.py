@@ -13,12 +13,13 @@ from kfdr_cli.errors import UsageError
 from kfdr_cli.options.kinds import Choice, Count, FigureFile, File, Switch
 from kfdr_cli.options.option import COMMON, LOCI, OTHER, option
 from kfdr_cli.options.settings import PATH
-from kfdr_cli.warning_codes import Notice, gathered, gathering
+from kfdr_cli.warning_codes import Notice, gathered, gathering, warn_of
 
 if TYPE_CHECKING:
     from kfdr_cli.display.grids import View
-    from kfdr_cli.results.discoveries import Listing
+    from kfdr_cli.results.listing import Listing
     from kfdr_cli.results.outcome import Outcome, ResultTable
+    from kfdr_cli.results.reading import Reading
     from kfdr_cli.runtime import Runtime
     from kfdr_cli.stats.procedures.methods import Method
     from kfdr_cli.store.outputs import Output
@@ -129,33 +130,32 @@ class Session:
         if self.discoveries and outcome.listing:
             self._write_discoveries(outcome.listing, prefix, self.discoveries)
         if self.summary_path:
-            from kfdr_cli.display.text import summary_file, summary_format
+            from kfdr_cli.display.summary import summary_file, summary_format
 
             warn_on_name(self.summary_path, summary_format(self.summary_path))
         if self.report_path:
             warn_on_name(self.report_path, "HTML")
+        warn_of(outcome.result.warnings)
         self._said = gathered()  # with those on the outputs, which the job did not see
-        summary = outcome.summary | {"warnings": [one.to_json() for one in self._said]}
+        result = replace(outcome.result, warnings=self._said)
         if self.summary_path:
-            self.write(self.summary_path, summary_file(summary, self.summary_path))
+            self.write(self.summary_path, summary_file(result, self.summary_path))
         if self.report_path:
             from kfdr_cli.display.report.page import report_page
 
-            page = report_page(replace(outcome, summary=summary), flags.as_typed(), prefix)
+            page = report_page(replace(outcome, result=result), flags.as_typed(), prefix)
             self.write(self.report_path, [page])
-        self._afterwards.append(lambda: show_summary(summary))
+        self._afterwards.append(lambda: show_summary(result, prefix))
 
-    def point_onwards(
-        self, countable: str | None, methods: "Iterable[Method]", k: int, unit: str | None
-    ) -> None:
+    def point_onwards(self, reading: "Reading", methods: "Iterable[Method]", k: int) -> None:
         """Gives the last line of a run that has no summary. Correlation may harm these methods."""
         from kfdr_cli.display import wording
 
         self._afterwards.append(self._say_warnings)
-        if countable:
-            self.note(wording.on_counting(countable))
+        if reading.countable:
+            self.note(wording.on_counting(reading))
         elif k > 1 and any(method.assumption in wording.ASSUME_INDEPENDENCE for method in methods):
-            self.note(wording.ON_CORRELATED_UNITS if unit else wording.on_correlation())
+            self.note(wording.ON_CORRELATED_UNITS if reading.unit else wording.on_correlation())
 
     def draw(self, path: str, figure: Any) -> None:
         from kfdr_cli.display.figures.canvas import render
@@ -176,6 +176,7 @@ class Session:
         from kfdr_cli.store.compression import split_suffix
         from kfdr_cli.tables.file_names import warn_on_name
 
+        warn_of(result.warnings)
         style = self.style
         if style == "auto" and self.main.isatty():
             rows = iter(result.rows)

@@ -8,7 +8,7 @@ from typing import Any
 from kfdr_cli.display import wording
 from kfdr_cli.display.wording import Paragraph
 from kfdr_cli.errors import printable
-from kfdr_cli.results.summary import Summary
+from kfdr_cli.results.assess import Result
 from kfdr_cli.runtime import Progress
 from kfdr_cli.warning_codes import Notice
 
@@ -37,8 +37,8 @@ def show_warnings(notices: Iterable[Notice]) -> None:
         say(wording.warning(notice))
 
 
-def show_summary(summary: Summary) -> None:
-    for paragraph in wording.paragraphs(summary):
+def show_summary(result: Result, prefix: str) -> None:
+    for paragraph in wording.paragraphs(result, prefix):
         say(paragraph)
 
 

@@ -1,43 +1,19 @@
 """Results as TSV and JSON."""
 
-import html
 import json
-import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice, repeat
 from typing import Any
 
-from kfdr_cli.display.wording import guarantee, own_column
-from kfdr_cli.results.discoveries import Listing, new_names
+from kfdr_cli.results.listing import Listing, new_names
 from kfdr_cli.results.outcome import ResultTable
-from kfdr_cli.results.resampling import describe_matrix
-from kfdr_cli.results.summary import Summary
 from kfdr_cli.store.compression import split_suffix
 from kfdr_cli.tables.text.quoting import quote_cell
 
 # These are compared with the data or read back in, so they are written with all their digits.
 EXACT = frozenset(("p_threshold", "pvalue", "alpha", "lambda", "threshold"))
 NOT_FINITE = {"nan": "NA", "inf": "Inf", "-inf": "-Inf"}
-MULTIQC_SUFFIX = "_mqc.json"
-# Where MultiQC 1.35 may cut a name, which would make one sample of liver and liver_trimmed.
-MULTIQC_CUTS = re.compile(
-    r"\.(?=[A-Za-z])|^[-._:]|[-._:]$|_(?=(val|summary|matrix|mqc)$)|^(?=runs_|short_summary_).|"
-    r"(?=ccs|Aligned|ReadsPerGene).|_(?=trimme|counts|qual|tophat|star_al|fastqc|bismark|vep|dup|"
-    r"slamdunk|gopeaks|hifi|cov|overall|mapq|strand|isize|cv_|total|Cp[GH]|NanoStats|SummaryStat)"
-)
-MULTIQC_COLUMNS: dict[str, dict[str, Any]] = {
-    "method": {"title": "Method"},
-    "k": {"title": "k", "format": "{:,.0f}", "scale": False},
-    "alpha": {"title": "Alpha", "format": "{:g}", "scale": False},
-    "n_tests": {"title": "Tests", "format": "{:,.0f}"},
-    "n_rejected": {"title": "Rejected", "format": "{:,.0f}"},
-    "expected_false": {"title": "Expected false", "format": "{:,.1f}"},
-    "real_at_least": {"title": "Real, at least", "format": "{:,.0f}"},
-    "bh_rejected": {"title": "Rejected by BH", "format": "{:,.0f}"},
-    "pi0": {"title": "pi0", "format": "{:.3f}"},
-    "warnings": {"title": "Warnings"},
-}
 
 
 def _floats(values: Sequence[float], exact: bool) -> list[str]:
@@ -66,7 +42,7 @@ def _column(values: Sequence[Any], exact: bool, sep: str) -> Sequence[str]:
     return [_cell(value, exact, sep) for value in values]
 
 
-def _encoded(lines: Iterable[str]) -> Iterator[bytes]:
+def encoded(lines: Iterable[str]) -> Iterator[bytes]:
     lines = iter(lines)
     while text := "".join(islice(lines, 10_000)):
         yield text.encode(errors="surrogateescape")
@@ -74,12 +50,6 @@ def _encoded(lines: Iterable[str]) -> Iterator[bytes]:
 
 def delimited_format(path: str) -> str:
     return "CSV" if split_suffix(path)[0].endswith(".csv") else "TSV"
-
-
-def summary_format(path: str) -> str:
-    """The one that the file's name asks for; JSON if it asks for none."""
-    delimited = split_suffix(path)[0].endswith((".tsv", ".txt", ".csv"))
-    return delimited_format(path) if delimited else "JSON"
 
 
 def delimited(
@@ -100,7 +70,7 @@ def is_bed(path: str) -> bool:
 
 def discoveries_file(listing: Listing, prefix: str, path: str) -> Iterable[bytes]:
     if is_bed(path):
-        return _encoded("\t".join(map(str, row)) + "\n" for row in listing.bed())
+        return encoded("\t".join(map(str, row)) + "\n" for row in listing.bed())
 
     def with_mark(cell: Any) -> Any:
         return f"{cell:.10g}".replace(".", listing.mark) if isinstance(cell, float) else cell
@@ -113,67 +83,4 @@ def as_json(result: ResultTable) -> Iterator[bytes]:
     """A list with one object for each row."""
     objects = (json.dumps(dict(zip(result.columns, row, strict=True))) for row in result.rows)
     lines = (f"{',' if i else ''}\n  {text}" for i, text in enumerate(objects))
-    return _encoded(chain(["["], lines, ["\n]\n"]))
-
-
-def _flat(summary: Summary) -> list[dict[str, Any]]:
-    """One record for each family, with no lists in it."""
-    shared = summary | {
-        "inputs": ",".join(summary["inputs"]),
-        "warnings": ",".join(warning["code"] for warning in summary["warnings"]) or None,
-        "families": None,
-        "where": summary["where"] and " ".join(summary["where"]),
-        "guarantees": guarantee(summary),
-        "one_locus": summary["one_locus"] and ",".join(summary["one_locus"]),
-        "columns": summary["columns"] and summary["column"],
-        "matrix": summary["matrix"] and describe_matrix(summary["matrix"]),
-        "own_column": summary["own_column"] and own_column(summary),
-    }
-    return [
-        shared | {"families" if key == "family" else key: value for key, value in family.items()}
-        for family in summary["families"] or [{}]
-    ]
-
-
-def _no_formula(value: Any) -> Any:
-    """Marks text such as =1+1 with an apostrophe, or a spreadsheet would run it."""
-    is_formula = isinstance(value, str) and re.match(r"[=@]|[-+](?![\d.]*$)", value)
-    return f"'{value}" if is_formula else value
-
-
-def _as_multiqc_text(name: str) -> str:
-    """MultiQC shows a name as HTML, so an entity keeps a character out of reach of its cleaning."""
-    return MULTIQC_CUTS.sub(lambda found: f"&#{ord(found[0])};", html.escape(name, quote=False))
-
-
-def _multiqc(summary: Summary, sample: str) -> dict[str, Any]:
-    """MultiQC's custom content. Files with the same id become rows of one table."""
-    (record,) = _flat(summary | {"families": None})
-    if not summary["estimates_apply"]:
-        record["expected_false"] = None
-    return {
-        "id": "kfdr",
-        "section_name": "kfdr",
-        "description": "Discoveries under k-FDR or k-FWER control. Neither limits the first "
-        "k - 1 false discoveries; see Expected false.",
-        "plot_type": "table",
-        "pconfig": {"id": "kfdr_table", "title": "kfdr: discoveries"},
-        "headers": MULTIQC_COLUMNS,
-        "data": {
-            _as_multiqc_text(sample): {
-                key: record[key] for key in MULTIQC_COLUMNS if record[key] is not None
-            }
-        },
-        "kfdr_summary": summary,
-    }
-
-
-def summary_file(summary: Summary, path: str) -> Iterator[bytes]:
-    if summary_format(path) != "JSON":
-        rows = [list(record.values()) for record in _flat(summary)]
-        if summary_format(path) == "CSV":
-            rows = [list(map(_no_formula, row)) for row in rows]
-        return delimited(list(summary), rows, path)
-    if path.endswith(MULTIQC_SUFFIX):
-        summary = _multiqc(summary, os.path.basename(path).removesuffix(MULTIQC_SUFFIX))
-    return _encoded(chain(json.JSONEncoder(indent=2, default=list).iterencode(summary), "\n"))
+    return encoded(chain(["["], lines, ["\n]\n"]))

@@ -1,15 +1,17 @@
 """The summary in words, as the terminal, Python and the report all give it."""
 
+import shlex
 from decimal import ROUND_CEILING, Context, Decimal
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from kfdr_cli.errors import adjust_with_matrix, counted, flag, quoted
-from kfdr_cli.results.reading import describe_groups, describe_source
-from kfdr_cli.results.resampling import SOURCES, describe_matrix
-from kfdr_cli.results.summary import Summary, counting_in
-from kfdr_cli.stats.procedures.guarantees import LARGEST_SIMULATED_K, SIMULATED_ALPHA
-from kfdr_cli.stats.procedures.methods import INDEPENDENCE, KNOWN_N0, METHODS, RESAMPLED
+from kfdr_cli.results.assess import Result
+from kfdr_cli.results.families import Families, OneFamily
+from kfdr_cli.results.reading import OwnColumn, Reading
+from kfdr_cli.results.resampling import SOURCES
+from kfdr_cli.stats.procedures.guarantees import LARGEST_SIMULATED_K, SIMULATED_ALPHA, Guarantee
+from kfdr_cli.stats.procedures.methods import INDEPENDENCE, KNOWN_N0, RESAMPLED, SARKAR_GUO
 from kfdr_cli.warning_codes import Notice
 
 ASSUME_INDEPENDENCE = (INDEPENDENCE, KNOWN_N0)
@@ -38,16 +40,8 @@ class Paragraph(NamedTuple):
         return " " * self.indent + "".join(text for text, _ in self.parts)
 
 
-def notices_in(summary: Summary) -> list[Notice]:
-    return [Notice.from_json(**one) for one in summary["warnings"]]
-
-
-def nouns_of(summary: Summary) -> tuple[str, str]:
-    return counting_in(summary).nouns
-
-
-def discoveries_of(summary: Summary) -> str:
-    return "discoveries" if summary["counted"] == "rows" else nouns_of(summary)[1]
+def discoveries_of(result: Result) -> str:
+    return "discoveries" if not result.counting.grouped else result.counting.nouns[1]
 
 
 def at_most(rate: float) -> str:
@@ -55,24 +49,24 @@ def at_most(rate: float) -> str:
     return f"{float(Context(3, ROUND_CEILING).plus(Decimal(f'{rate:.12g}'))):g}"
 
 
-def with_basis(claim: dict[str, Any], statement: str) -> str:
-    """Makes sentences of one of the summary's `guarantees`, and of what holds under it."""
-    sentence = f"{claim['condition']}, {statement}."
-    if claim["basis"] == "simulated":
+def with_basis(claim: Guarantee, statement: str) -> str:
+    """Makes sentences of a guarantee, and of what holds under it."""
+    sentence = f"{claim.condition}, {statement}."
+    if claim.basis == "simulated":
         return f"Shown by simulation, not proven: {sentence}"
-    return f"{sentence[0].upper()}{sentence[1:]} {PROVEN[claim['basis']]}"
+    return f"{sentence[0].upper()}{sentence[1:]} {PROVEN[claim.basis]}"
 
 
-def less_shoulders(summary: Summary, claim: dict[str, Any]) -> bool:
+def less_shoulders(result: Result, claim: Guarantee) -> bool:
     """What is simulated of loci holds for those that are not shoulders."""
-    return bool(summary["loci"]) and claim["basis"] == "simulated"
+    return bool(result.reading.loci) and claim.basis == "simulated"
 
 
-def beyond_the_simulations(summary: Summary) -> list[str]:
+def beyond_the_simulations(result: Result) -> list[str]:
     """Gives a sentence if the guarantee rests on simulations that had other settings."""
-    largest_k = LARGEST_SIMULATED_K[summary["counted"]]
-    is_covered = summary["alpha"] == SIMULATED_ALPHA and summary["k"] <= largest_k
-    if is_covered or all(claim["basis"] != "simulated" for claim in summary["guarantees"]):
+    largest_k = LARGEST_SIMULATED_K[result.counting.kind]
+    is_covered = result.procedure.alpha == SIMULATED_ALPHA and result.procedure.k <= largest_k
+    if is_covered or all(claim.basis != "simulated" for claim in result.guarantees or ()):
         return []
     return [
         f"The simulations had alpha = {SIMULATED_ALPHA} and k up to {largest_k}, so for these "
@@ -80,171 +74,167 @@ def beyond_the_simulations(summary: Summary) -> list[str]:
     ]
 
 
-def guarantee(summary: Summary) -> str:
-    k = summary["k"]
-    found = discoveries_of(summary)
-    if not summary["guarantee_applies"]:
+def guarantee(result: Result) -> str:
+    k = result.procedure.k
+    found = discoveries_of(result)
+    if not result.guarantee_applies:
         return "None can be given for these p-values: see the warning above."
-    if not summary["guarantees"]:
-        aim = f"a k-FDR of {summary['alpha']:g} for independent tests"
+    if not result.guarantees:
+        aim = f"a k-FDR of {result.procedure.alpha:g} for independent tests"
         return f"None is proven. The method aims at {aim}."
     said: list[str] = []
-    for claim in summary["guarantees"]:
-        aside = " that are not shoulders" if less_shoulders(summary, claim) else ""
-        if summary["error_rate"] == "k-FWER":
+    for claim in result.guarantees:
+        aside = " that are not shoulders" if less_shoulders(result, claim) else ""
+        if result.procedure.method.error_rate == "k-FWER":
             rate = f"the chance of {k} or more false {found}{aside}"
         else:
             rate = f"the expected share of false {found} among those found{aside}"
             rate += f", counted only when {k} or more are false," if k > 1 else ""
-        rate = "that share" if said and not summary["loci"] else rate
-        where = " in each family" if summary["families"] is not None else ""
-        said.append(with_basis(claim, f"{rate} is at most {at_most(claim['rate'])}{where}"))
-    said += beyond_the_simulations(summary)
+        rate = "that share" if said and not result.reading.loci else rate
+        where = " in each family" if result.families is not None else ""
+        said.append(with_basis(claim, f"{rate} is at most {at_most(claim.rate)}{where}"))
+    said += beyond_the_simulations(result)
     if k > 1:
         said.append(f"Up to {k - 1} false {'one is' if k == 2 else 'ones are'} always tolerated.")
     return " ".join(said)
 
 
-def settings(summary: Summary) -> str:
-    return f"{summary['method']}, k = {summary['k']}, alpha = {summary['alpha']:g}"
+def settings(result: Result) -> str:
+    procedure = result.procedure
+    return f"{procedure.method.name}, k = {procedure.k}, alpha = {procedure.alpha:g}"
 
 
-def source(summary: Summary) -> str:
-    return describe_source(
-        *(summary[key] for key in ("inputs", "sheet", "column", "scale", "columns"))
-    )
+def _about_tests(result: Result) -> str:
+    reading, tally, families = result.reading, result.reading.tally, result.families
+    invalid = tally.invalid + tally.unplaced
+    parts = []
+    if families:
+        parts.append(f"in {counted(len(families), 'family', 'families')} by {quoted(families.by)}")
+    if blank := reading.missing - invalid:
+        parts.append(f"{counted(blank, 'cell' if reading.columns else 'row')} with no p-value")
+    if invalid:
+        what = "left out as invalid" if result.counting.grouped else "with an invalid one"
+        parts.append(f"{invalid:,} {what}")
+    if tally.excluded:
+        parts.append(f"{tally.excluded:,} left out by {reading.excluded_by}")
+    if result.added_tests:
+        parts.append(f"{result.added_tests:,} added by {flag('--n-tests')}")
+    return "; ".join(parts)
 
 
-def added_tests(summary: Summary) -> int:
-    cells = (summary["n_rows"] - summary["n_excluded"]) * (len(summary["columns"] or ()) or 1)
-    return int((summary["n_rows_tested"] or summary["n_tests"]) + summary["n_missing"] - cells)
-
-
-def _about_tests(summary: Summary) -> str:
-    added = added_tests(summary)
-    families = summary["families"]
-    blank = summary["n_missing"] - summary["n_invalid"]
-    invalid = "with an invalid one" if summary["counted"] == "rows" else "left out as invalid"
-    parts = [
-        families
-        and f"in {counted(len(families), 'family', 'families')} by {quoted(summary['by'])}",
-        blank and f"{counted(blank, 'cell' if summary['columns'] else 'row')} with no p-value",
-        summary["n_invalid"] and f"{summary['n_invalid']:,} {invalid}",
-        summary["n_excluded"] and f"{summary['n_excluded']:,} left out by {summary['excluded_by']}",
-        f"{added:,} added by {flag('--n-tests')}" if added else "",
-    ]
-    return "; ".join(filter(None, parts))
-
-
-def found_among(summary: Summary) -> str:
+def found_among(result: Result) -> str:
     """Such as "22 loci of 17,000,000 variants"."""
-    rejected = summary["n_rejected"]
-    words = nouns_of(summary)
-    if summary["loci"]:
-        return f"{counted(rejected, *words)} of {counted(summary['n_tests'], 'variant')}"
-    if summary["unit"] and added_tests(summary):  # the table need not have every unit
-        return f"{counted(rejected, *words)} of {counted(summary['n_rows_tested'], 'test')}"
-    return f"{rejected:,} of {counted(summary['n_leads'] or summary['n_tests'], *words)}"
+    rejected = result.counts.n_rejected
+    words = result.counting.nouns
+    if result.reading.loci:
+        return f"{counted(rejected, *words)} of {counted(result.counts.n_tests, 'variant')}"
+    if result.reading.unit and result.added_tests:  # the table need not have every unit
+        return f"{counted(rejected, *words)} of {counted(result.all_rows, 'test')}"
+    return f"{rejected:,} of {counted(result.n_groups or result.counts.n_tests, *words)}"
 
 
-Line = tuple[str, str, str]  # a label, its value and a remark
+class Line(NamedTuple):
+    """One of the summary's numbers."""
+
+    label: str
+    value: str
+    remark: str = ""
+    is_part: bool = False  # of the discoveries, which stand above it
+    is_result: bool = False
+    in_a_report: str = ""  # a plainer label, for one who does not know the word "reject"
 
 
-def _expected_false(summary: Summary, label: str) -> Line:
-    pi0 = summary["pi0"]
-    if not summary["estimates_apply"]:
-        return label, "unknown", ""
-    basis = "" if pi0 is None else f"estimated with pi0 = {min(pi0, 1):.3g}"
-    return label, f"{summary['expected_false'] or 0:,.1f}", basis
+def _expected_false(result: Result) -> tuple[str, str]:
+    if result.estimates is None:
+        return "unknown", ""
+    pi0, false = result.estimates
+    return f"{false or 0:,.1f}", "" if pi0 is None else f"estimated with pi0 = {min(pi0, 1):.3g}"
 
 
-def _of_rows(summary: Summary) -> list[Line]:
-    threshold = summary["p_threshold"]
-    largest = "" if threshold is None else f"largest p {threshold:.3g}"
-    if threshold == 0 and summary["scale"] != "p":
+def _of_rows(result: Result) -> list[Line]:
+    counts = result.counts
+    largest = "" if counts.p_threshold is None else f"largest p {counts.p_threshold:.3g}"
+    if counts.p_threshold == 0 and result.reading.scale != "p":
         largest = "largest p below 1e-300"
     return [
-        ("Tests", f"{summary['n_tests']:,}", _about_tests(summary)),
-        ("Rejected", f"{summary['n_rejected']:,}", largest),
-        _expected_false(summary, "Expected false"),
-        ("Plain BH rejects", f"{summary['bh_rejected']:,}", ""),
+        Line("Tests", f"{counts.n_tests:,}", _about_tests(result)),
+        Line("Rejected", f"{counts.n_rejected:,}", largest, is_result=True, in_a_report="Found"),
+        Line("Expected false", *_expected_false(result)),
+        Line("Plain BH rejects", f"{counts.bh_rejected:,}", in_a_report="Found by BH"),
     ]
 
 
-def _of_groups(summary: Summary) -> list[Line]:
-    counting = counting_in(summary)
-    several = counting.nouns[1]
-    how = describe_groups(counting, summary["position"])
-    lines = [
-        ("Variants" if counting.loci else "Rows", summary["n_rows_tested"], _about_tests(summary))
-    ]
-    if counting.loci:
-        how += "".join(f"; {region} as one" for region in summary["one_locus"] or ())
-        genome_wide = summary["n_genome_wide"] - summary["n_genome_wide_missed"]
-        lines += [
-            ("Loci found", summary["n_rejected"], how),
-            ("  with p < 5e-8", genome_wide, ""),
-        ]
+def _of_groups(result: Result) -> list[Line]:
+    reading, found, rejected = result.reading, result.found, result.counts.n_rejected
+    assert found
+    several = result.counting.nouns[1].capitalize()
+    how = reading.describe_groups()
+    rows = "Variants" if reading.loci else "Rows"
+    lines = [Line(rows, f"{result.all_rows:,}", _about_tests(result))]
+    parts: list[tuple[str, int | None, str]] = []
+    if reading.loci:
+        how += "".join(f"; {region} as one" for region in reading.regions)
+        lines.append(Line("Loci found", f"{rejected:,}", how, is_result=True))
+        parts.append(("with p < 5e-8", found.genome_wide, ""))
     else:
-        lines += [
-            (several.capitalize(), summary["n_leads"], how),
-            (f"{several.capitalize()} found", summary["n_rejected"], ""),
-        ]
-    if summary["k"] > 1:
-        lines.append(("  found at k = 1", min(summary["n_at_k_1"], summary["n_rejected"]), ""))
-    basis = "by simulation" if counting.loci else "if they and their rows are independent or PRDS"
-    lines += [
-        ("  maybe shoulders", summary["n_shoulders"], "echoes of a stronger locus nearby"),
-        ("  real, at least", summary["real_at_least"], f"with 95% confidence, {basis}"),
+        lines.append(Line(several, f"{result.n_groups:,}", how))
+        lines.append(Line(f"{several} found", f"{rejected:,}", is_result=True))
+    if result.procedure.k > 1:
+        parts.append(("found at k = 1", min(result.at_k_1 or 0, rejected), ""))
+    basis = "by simulation" if reading.loci else "if they and their rows are independent or PRDS"
+    parts += [
+        ("maybe shoulders", found.n_shoulders, "echoes of a stronger locus nearby"),
+        ("real, at least", result.real_at_least, f"with 95% confidence, {basis}"),
     ]
-    known = [(label, f"{value:,}", remark) for label, value, remark in lines if value is not None]
-    return [*known, _expected_false(summary, "  expected false")]
+    lines += [Line(label, f"{n:,}", why, is_part=True) for label, n, why in parts if n is not None]
+    return [*lines, Line("expected false", *_expected_false(result), is_part=True)]
 
 
-def figures(summary: Summary) -> list[Line]:
-    lines = _of_rows(summary) if summary["counted"] == "rows" else _of_groups(summary)
-    factor = summary["genomic_control"]
+def figures(result: Result) -> list[Line]:
+    lines = _of_groups(result) if result.counting.grouped else _of_rows(result)
+    factor, drawn = result.reading.genomic_control, result.drawn
     if factor is not None:
-        lines.append(("Genomic control", f"{factor:g}", "each chi-square was divided by this"))
-    if summary["inflation"] is not None:
+        lines.append(Line("Genomic control", f"{factor:g}", "each chi-square was divided by this"))
+    if (inflation := result.inflation) is not None:
         when = "lambda GC" if factor is None else "lambda GC after that"
-        lines.append(
-            ("Inflation", f"{summary['inflation']:,.2f}", f"{when}; real signal raises it too")
-        )
-    if summary["draws"]:
-        lines.append(("Draws", f"{summary['draws']:,}", SOURCES[summary["draws_from"]]))
+        lines.append(Line("Inflation", f"{inflation:,.2f}", f"{when}; real signal raises it too"))
+    if drawn.draws and drawn.source:
+        lines.append(Line("Draws", f"{drawn.draws.B:,}", SOURCES[drawn.source]))
     return lines
 
 
-def own_column(summary: Summary) -> str:
-    own = summary["own_column"]
+def where_filled(own: OwnColumn) -> str:
+    return f"--where {shlex.quote(own.column + '!=NA')}"
+
+
+def own_column(own: OwnColumn) -> str:
     return (
-        f"The table's own {quoted(own['column'])} rejects {own['n_rejected']:,}, among only "
-        f"{counted(own['n_tests'], 'test')}; {own['where']} gives that family."
+        f"The table's own {quoted(own.column)} rejects {own.n_rejected:,}, among only "
+        f"{counted(own.n_tests, 'test')}; {where_filled(own)} gives that family."
     )
 
 
-def remarks(summary: Summary) -> list[str]:
+def remarks(result: Result, prefix: str) -> list[str]:
     """What a reader of the adjusted values should know."""
-    said = [own_column(summary)] if summary["own_column"] else []
-    if missed := summary["n_genome_wide_missed"]:
+    said = [own_column(result.reading.own_column)] if result.reading.own_column else []
+    if result.reading.loci and result.found and (missed := result.found.genome_wide_missed):
         said.append(
             f"Not found, though below 5e-8: {counted(missed, 'locus', 'loci')}. Among "
-            f"{summary['n_tests']:,} variants this method asks for more than that."
+            f"{result.counts.n_tests:,} variants this method asks for more than that."
         )
-    if summary["counted"] != "rows":
-        if summary["n_rejected"] and (summary["below_raw"] or summary["n_at_floor"]):
+    if result.counting.grouped:
+        if result.counts.n_rejected and (result.below_raw or result.counts.n_at_floor):
             said.append(
-                f"Rank the {nouns_of(summary)[1]} by their numbers (kfdr_unit), not by their "
-                "adjusted values, which can lie far below the p-values."
+                f"Rank the {result.counting.nouns[1]} by their numbers ({prefix}_unit), not by "
+                "their adjusted values, which can lie far below the p-values."
             )
         return said
-    if summary["below_raw"]:
+    if result.below_raw:
         said.append(BELOW_RAW)
-    if summary["n_at_floor"]:
+    if result.counts.n_at_floor:
         said.append(
-            f"At the floor of 1e-300: {counted(summary['n_at_floor'], 'adjusted value')}. "
-            f"Rank by the raw column, {quoted(summary['column'] or 'p')}."
+            f"At the floor of 1e-300: {counted(result.counts.n_at_floor, 'adjusted value')}. "
+            f"Rank by the raw column, {quoted(result.reading.column or 'p')}."
         )
     return said
 
@@ -254,19 +244,21 @@ def on_correlation(can_draw: bool = True) -> str:
     return f"Correlated tests break the guarantee: {way} use {flag('--method', 'bh')}."
 
 
-def on_counting(option: str, subject: str = "The guarantee counts") -> str:
-    what = "loci" if "--loci" in option else "genes"
+def on_counting(reading: Reading, subject: str = "The guarantee counts", command: str = "") -> str:
+    what = "loci" if reading.countable and reading.countable.loci else "genes"
+    option = f"{command}{reading.flag_that_counts}"
     return f"{subject} rows, and far more of the {what} can be false: {option} counts {what}."
 
 
-def _way_to_more(summary: Summary) -> str:
+def _way_to_more(result: Result) -> str:
     """Advises how to find more, after a run by the default method on one whole family."""
-    if (own := summary["own_column"]) and own["n_rejected"] >= summary["bh_rejected"]:
-        return f"For more discoveries on a table like this, use -m robust {own['where']}."
-    k_adds_nothing = summary["k"] == 1 or summary["n_rejected"] <= 1.02 * summary["bh_rejected"]
-    if summary["n_rejected"] >= LONG_LIST and k_adds_nothing and summary["pi0"] < 0.95:
+    counts, k = result.counts, result.procedure.k
+    if (own := result.reading.own_column) and own.n_rejected >= counts.bh_rejected:
+        return f"For more discoveries on a table like this, use -m robust {where_filled(own)}."
+    k_adds_nothing = k == 1 or counts.n_rejected <= 1.02 * counts.bh_rejected
+    if counts.n_rejected >= LONG_LIST and k_adds_nothing and (counts.pi0 or 1) < 0.95:
         return f"A long list gains from the share of true nulls: use {flag('--method', 'robust')}."
-    if summary["n_rejected"] < LONG_LIST <= summary["n_tests"] and summary["k"] == 1:
+    if counts.n_rejected < LONG_LIST <= counts.n_tests and k == 1:
         return (
             "A short list gains from k: decide how many false leads you can afford, and set "
             f"{flag('--k')} to one more."
@@ -274,21 +266,21 @@ def _way_to_more(summary: Summary) -> str:
     return ""
 
 
-def hangs_on_independence(summary: Summary) -> bool:
+def hangs_on_independence(result: Result) -> bool:
     """Whether correlated rows or units would break the guarantee, as they do not that of BH."""
-    assumes_it = METHODS[summary["method"]].assumption in ASSUME_INDEPENDENCE
-    return assumes_it and summary["k"] > 1 and not summary["loci"]
+    assumes_it = result.procedure.method.assumption in ASSUME_INDEPENDENCE
+    return assumes_it and result.procedure.k > 1 and not result.reading.loci
 
 
-def _way_on(summary: Summary, one_whole_family: bool) -> str:
-    if summary["countable"]:
-        return on_counting(summary["countable"])
-    if summary["counted"] != "rows" or not summary["guarantee_applies"] or not one_whole_family:
+def _way_on(result: Result, one_whole_family: bool) -> str:
+    if result.reading.countable:
+        return on_counting(result.reading)
+    if result.counting.grouped or not result.guarantee_applies or not one_whole_family:
         return ""
-    if summary["method"] == (RESAMPLED.name if summary["draws"] else "sarkar-guo"):
-        return _way_to_more(summary)
-    waits_for_draws = METHODS[summary["method"]].may_use_draws and not summary["draws"]
-    if waits_for_draws and 1 < summary["k"] <= summary["n_rejected"]:
+    if result.procedure.method is (RESAMPLED if result.drawn.draws else SARKAR_GUO):
+        return _way_to_more(result)
+    waits_for_draws = result.procedure.method.may_use_draws and not result.drawn.draws
+    if waits_for_draws and 1 < result.procedure.k <= result.counts.n_rejected:
         return (
             f"Here k adds nothing: pass {flag('--matrix')} to gain from it, or use k = 1 to claim "
             "the FDR."
@@ -296,27 +288,27 @@ def _way_on(summary: Summary, one_whole_family: bool) -> str:
     return ""
 
 
-def closing_lines(summary: Summary) -> list[str]:
+def closing_lines(result: Result) -> list[str]:
     """What threatens the guarantee, and then one step to take. A warning has its own remedy."""
-    one_whole_family = summary["families"] is None and not added_tests(summary)
+    one_whole_family = result.families is None and not result.added_tests
     lines = []
-    if summary["guarantee_applies"] and hangs_on_independence(summary):
-        can_draw = one_whole_family and not summary["countable"]
-        lines.append(ON_CORRELATED_UNITS if summary["unit"] else on_correlation(can_draw))
-    return [*lines, *filter(None, [_way_on(summary, one_whole_family)])]
+    if result.guarantee_applies and hangs_on_independence(result):
+        can_draw = one_whole_family and not result.reading.countable
+        lines.append(ON_CORRELATED_UNITS if result.reading.unit else on_correlation(can_draw))
+    return [*lines, *filter(None, [_way_on(result, one_whole_family)])]
 
 
 def warning(notice: Notice) -> Paragraph:
     return Paragraph([(f"Warning [{notice.code.text}]: ", "bold yellow"), (notice.message, "")])
 
 
-def _first_families(summary: Summary) -> list[Paragraph]:
-    families = summary["families"] or []
+def _first_families(result: Result) -> list[Paragraph]:
+    families: Families | list[OneFamily] = result.families or []
     shown = list(islice(families, FAMILIES_SHOWN))
-    names = [quoted(family["family"], 30) for family in shown]
+    names = [quoted(family.name, 30) for family in shown]
     width = max(map(len, names), default=0)
     lines = [
-        f"{name:<{width}}  {family['n_rejected']:,} of {family['n_tests']:,} rejected"
+        f"{name:<{width}}  {family.counts.n_rejected:,} of {family.counts.n_tests:,} rejected"
         for name, family in zip(names, shown, strict=True)
     ]
     if more := len(families) - len(shown):
@@ -324,27 +316,23 @@ def _first_families(summary: Summary) -> list[Paragraph]:
     return [Paragraph([(line, "")], 4) for line in lines]
 
 
-def paragraphs(summary: Summary) -> list[Paragraph]:
+def paragraphs(result: Result, prefix: str = "kfdr") -> list[Paragraph]:
     """The whole summary. What puts the result in doubt comes before it."""
-    notices = notices_in(summary)
-    said = [warning(notice) for notice in notices if notice.code.is_said_first]
-    said.append(Paragraph([(settings(summary), "bold"), (f": {source(summary)}", "")]))
-    lines = figures(summary)
-    width = max(len(value) for _, value, _ in lines)
-    for label, value, remark in lines:
-        is_result = label == "Rejected" or label.endswith(" found")
-        style = "bold green" if is_result and summary["guarantee_applies"] else "bold"
-        parts = [
-            (f"{label:<18}", ""),
-            (f"{value:>{width}}", style),
-            (remark and f"  ({remark})", "dim"),
-        ]
+    said = [warning(notice) for notice in result.warnings if notice.is_said_first]
+    said.append(Paragraph([(settings(result), "bold"), (f": {result.reading.describe()}", "")]))
+    lines = figures(result)
+    width = max(len(line.value) for line in lines)
+    for line in lines:
+        label = f"  {line.label}" if line.is_part else line.label
+        style = "bold green" if line.is_result and result.guarantee_applies else "bold"
+        remark = line.remark and f"  ({line.remark})"
+        parts = [(f"{label:<18}", ""), (f"{line.value:>{width}}", style), (remark, "dim")]
         said.append(Paragraph(parts, 2))
-    said += _first_families(summary)
-    said += [Paragraph([(remark, "")]) for remark in remarks(summary)]
-    if summary["matrix"]:
-        said.append(Paragraph([("Matrix: ", "bold"), (describe_matrix(summary["matrix"]), "")]))
-    heading = f"Guarantee ({summary['error_rate']}): "
-    said.append(Paragraph([(heading, "bold"), (guarantee(summary), "")]))
-    said += [warning(notice) for notice in notices if not notice.code.is_said_first]
-    return said + [Paragraph([(line, "")]) for line in closing_lines(summary)]
+    said += _first_families(result)
+    said += [Paragraph([(remark, "")]) for remark in remarks(result, prefix)]
+    if matrix := result.drawn.matrix:
+        said.append(Paragraph([("Matrix: ", "bold"), (matrix.describe(), "")]))
+    heading = f"Guarantee ({result.procedure.method.error_rate}): "
+    said.append(Paragraph([(heading, "bold"), (guarantee(result), "")]))
+    said += [warning(notice) for notice in result.warnings if not notice.is_said_first]
+    return said + [Paragraph([(line, "")]) for line in closing_lines(result)]

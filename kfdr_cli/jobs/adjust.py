@@ -17,12 +17,13 @@ from kfdr_cli.jobs.first_pass import (
 )
 from kfdr_cli.options.settings import Annotation, DrawSource, TableOptions
 from kfdr_cli.results.adjusted_cells import CellsByStep
+from kfdr_cli.results.assess import assess
 from kfdr_cli.results.diagnosis import Effects, choices_of, diagnose, draws_depth
-from kfdr_cli.results.discoveries import new_names
+from kfdr_cli.results.facts import Facts
+from kfdr_cli.results.listing import new_names
 from kfdr_cli.results.outcome import Outcome, TopTable
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.resampling import Resampling
-from kfdr_cli.results.summary import summarise
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.procedures.family import Family, family_size
 from kfdr_cli.stats.procedures.methods import Procedure
@@ -32,6 +33,7 @@ from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.runs import Runs
 from kfdr_cli.tables.reader import Reader
 from kfdr_cli.tables.table import NewCells, ScanRequest
+from kfdr_cli.warning_codes import gathered
 
 Draw = Callable[[Reader, Runs, int, Runtime], Resampling]  # given a family and a depth
 
@@ -46,17 +48,17 @@ def adjust_sorted(
     hits_only: bool = False,
     effects: Effects | None = None,
 ) -> tuple[list[Piece], Outcome]:
-    """Adjusts one family of sorted p-values, and gives its step function and its summary."""
+    """Adjusts one family of sorted p-values, and gives its step function and its result."""
     procedure = replace(procedure, draws=drawn.draws)
     family = Family(procedure, p, n_tests)
     pieces = list(family.pieces(hits_only))
     counts = family.counts()
-    summary = summarise(reading, procedure, counts, family.histogram, n_tests, drawn=drawn)
+    result = assess(Facts(reading, procedure, counts, family.histogram, n_tests, drawn), gathered())
     if not (with_figures and p.size):
-        return pieces, Outcome(summary)
+        return pieces, Outcome(result)
     choices = choices_of(p, counts.n_tests, procedure)
     found = diagnose(p, counts.n_tests, family.histogram, choices)
-    return pieces, Outcome(summary, replace(found, effects=effects))
+    return pieces, Outcome(result, replace(found, effects=effects))
 
 
 def _adjust_one_family(
@@ -79,7 +81,7 @@ def _adjust_one_family(
     pieces, outcome = adjust_sorted(
         runs, reading, procedure, n_tests, drawn, wanted.figures, hits_only, effect.effects()
     )
-    threshold = outcome.summary["p_threshold"]
+    threshold = outcome.result.counts.p_threshold
     del runs  # to make room for the steps
     return CellsByStep(Steps(pieces), procedure.alpha, threshold, reading.observed), outcome
 

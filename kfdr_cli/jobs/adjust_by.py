@@ -10,10 +10,11 @@ from kfdr_cli.arrays import Bools, Floats, Ints
 from kfdr_cli.errors import DataError, UsageError, flag, quoted
 from kfdr_cli.jobs.first_pass import Wanted, describe
 from kfdr_cli.results.adjusted_cells import CellsByTest
+from kfdr_cli.results.assess import assess
 from kfdr_cli.results.diagnosis import diagnose
+from kfdr_cli.results.facts import Facts
 from kfdr_cli.results.families import Families
 from kfdr_cli.results.outcome import Outcome
-from kfdr_cli.results.summary import summarise
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.checks.histogram import Histogram
 from kfdr_cli.stats.procedures.family import Family
@@ -28,6 +29,7 @@ from kfdr_cli.tables.batches.family_keys import FamilyKeys
 from kfdr_cli.tables.batches.labels import Labels
 from kfdr_cli.tables.reader import Reader
 from kfdr_cli.tables.table import ScanRequest
+from kfdr_cli.warning_codes import gathered
 
 SEGMENT = 1 << 19  # tests that are dealt into the buckets at once
 LARGE = 1 << 18  # a family with more tests is adjusted on its own, as a whole table is
@@ -159,7 +161,8 @@ def adjust_by_family(
         )
     n_tests = reader.options.n_tests  # of each family
     check_k(procedure.k, n_tests or 0)
-    keys = FamilyKeys(reader.tables_with_columns[0].columns, reader.options.each_column)
+    columns = reader.tables_with_columns[0].columns
+    keys = FamilyKeys(columns, reader.options.each_column)
     buckets = Buckets(missing=UNTESTED)
     pooled, sizes = deal(reader, reader.scan(request), keys, buckets, runtime)
     if n_tests is not None and sizes.max(initial=0) > n_tests:
@@ -180,11 +183,13 @@ def adjust_by_family(
     counts = _rank(buckets, sizes, procedure, n_tests, runtime).take(shown)
     families = Families(
         procedure,
-        keys.describe(),
+        list(map(columns.name_of, columns.by)),
+        reader.options.each_column,
         lambda i: keys.name(int(shown[i])),
         keys.rows(shown),
         keys.tests_in_a_row,
         counts,
     )
-    summary = summarise(reading, procedure, families.totals(), histogram, n_tests, families)
-    return CellsByTest(buckets, procedure.alpha, summary["p_threshold"]), Outcome(summary, figures)
+    facts = Facts(reading, procedure, families.totals(), histogram, n_tests, families=families)
+    cells = CellsByTest(buckets, procedure.alpha, facts.counts.p_threshold)
+    return cells, Outcome(assess(facts, gathered()), figures)

@@ -10,7 +10,7 @@ from kfdr_cli.errors import DataError
 from kfdr_cli.jobs.experiment import Experiment
 from kfdr_cli.options.settings import Grid
 from kfdr_cli.results.outcome import ResultTable
-from kfdr_cli.results.warnings import warn_if_unproven
+from kfdr_cli.results.warnings import on_unproven
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.resampling import null_ranks
 from kfdr_cli.stats.resampling.calibration import Calibration, Verdict, calibration, judge, outcomes
@@ -18,6 +18,7 @@ from kfdr_cli.stats.resampling.labellings import Labellings
 from kfdr_cli.stats.resampling.t_statistics import TStatistics
 from kfdr_cli.store.runs import Sorter
 from kfdr_cli.store.spool import Spool
+from kfdr_cli.warning_codes import warn_of
 
 
 class PooledNull:
@@ -96,6 +97,6 @@ def calibrate(experiment: Experiment, grid: Grid, runtime: Runtime) -> tuple[Res
         calibration(procedure, rejected, codes, exact=not labellings.drawn)
         for procedure, (rejected, codes) in zip(procedures, found, strict=True)
     ]
-    warn_if_unproven(procedures)
+    warn_of(on_unproven(procedures))
     result = ResultTable(Calibration._fields, rows, experiment.caption)
     return result, judge(rows, grid.alpha, labellings.splits)

@@ -12,7 +12,13 @@ from kfdr_cli.arrays import Bools, Floats, some_rows
 from kfdr_cli.errors import DataError, counted, flag, is_offered, listed
 from kfdr_cli.options.settings import DrawSource, TableOptions
 from kfdr_cli.results.matrix_warnings import warn_on_spread
-from kfdr_cli.results.resampling import COUNTS_SCALE, ENOUGH_DRAWS, Resampling, warn_on_few_draws
+from kfdr_cli.results.resampling import (
+    COUNTS_SCALE,
+    ENOUGH_DRAWS,
+    MatrixUse,
+    Resampling,
+    warn_on_few_draws,
+)
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.checks.histogram import ALMOST_ONE
 from kfdr_cli.stats.checks.matrix_columns import judge_columns
@@ -93,16 +99,18 @@ def _judged(matrix: Matrix, kept: Bools) -> Bools:
     return np.isin(np.arange(kept.size), columns[~left_out])
 
 
+def _use_of(matrix: Matrix, **how_read: Any) -> MatrixUse:
+    return MatrixUse(matrix.label, matrix.samples, "", **how_read)
+
+
 def find_samples(
     source: Source, ids: dict[int, list[str]], runtime: Runtime
-) -> tuple[Matrix, dict[str, Any]]:
-    """Reads a matrix that has no sheet, and gives the summary's keys.
-
-    `ids` are the table's cells.
-    """
+) -> tuple[Matrix, MatrixUse]:
+    """Reads a matrix that has no sheet. `ids` are the table's cells."""
     table = open_whole(source, TableOptions(), ANY_COLUMN)
     if _has_samples_in_rows(table, ids):
-        return _turned(table, runtime), {"samples_in": "rows"}
+        matrix = _turned(table, runtime)
+        return matrix, _use_of(matrix, in_rows=True)
     columns = _may_be_samples(table)
     everything = range(len(table.names))
     _check_enough(table, len(columns))
@@ -118,7 +126,7 @@ def find_samples(
     left_out = [table.names[i] for i in others if table.names[i] and table.holds_numbers(i)]
     values = matrix.values if kept.all() else matrix.values[:, kept]
     matrix = replace(matrix, samples=[table.names[i] for i in samples], values=values)
-    return matrix, {"left_out": left_out} if left_out else {}
+    return matrix, _use_of(matrix, left_out=left_out)
 
 
 MOST_UNMATCHED = 0.05  # of the tests
@@ -137,11 +145,11 @@ class TableIds(NamedTuple):
 
 def _read(
     file: Source, ids: TableIds, source: DrawSource, runtime: Runtime
-) -> tuple[Matrix, list[str], dict[str, Any]]:
+) -> tuple[Matrix, list[str], MatrixUse]:
     """The matrix; the group of each of its samples, if a sheet gives one; and how it was read."""
     if source.groups is None:
-        matrix, keys = find_samples(file, ids.first_cells, runtime)
-        return matrix, [], keys
+        matrix, use = find_samples(file, ids.first_cells, runtime)
+        return matrix, [], use
     located = locate(file, TableOptions(), read_sheet(source.groups), source.sample_prefix)
     sheet, samples = located.sheet, located.sample_column
     group = find_group_column(sheet, samples, None, None)
@@ -150,7 +158,8 @@ def _read(
     if len(used) < 2:
         raise DataError(f"{sheet.label} lists fewer than two samples with a group; add the others")
     matrix = read_matrix(located, used, [group], runtime)
-    return matrix, [labels[name] for name in used if labels], located.summary_keys(group)
+    use = _use_of(matrix, in_rows=located.in_rows, sheet=located.sheet_use(group))
+    return matrix, [labels[name] for name in used if labels], use
 
 
 def _warn_on_groups(x: Floats, groups: list[str]) -> None:
@@ -244,7 +253,7 @@ def _on_log_scale(matrix: Matrix) -> tuple[Bools, str]:
 def draw_from_matrix(
     file: Source, ids: TableIds, p: Floats, source: DrawSource, depth: int, runtime: Runtime
 ) -> Resampling:
-    matrix, groups, read_keys = _read(file, ids, source, runtime)
+    matrix, groups, use = _read(file, ids, source, runtime)
     _, in_table, id_column, form = _id_columns(ids, matrix)
     usable, scale = _on_log_scale(matrix)
     names = [matrix.annotations[row][id_column] for row in np.flatnonzero(usable).tolist()]
@@ -263,13 +272,6 @@ def draw_from_matrix(
     draws = matrix_draws(
         unit_rows(x), p, source.draws, source.seed, depth, runtime.stage("Drawing", source.draws)
     )
-    used = {
-        "file": matrix.label,
-        "samples": matrix.samples,
-        "values": scale,
-    }
-    if form != WHOLE:
-        used["id_form"] = form
-    if in_table in ids.names:
-        used["id_column"] = ids.names[in_table]
-    return Resampling(draws, "matrix", source.seed, used | read_keys)
+    id_form = None if form == WHOLE else form
+    use = replace(use, values=scale, id_form=id_form, id_column=ids.names.get(in_table))
+    return Resampling(draws, "matrix", source.seed, use)

@@ -1,7 +1,6 @@
 """A matrix and its design, made ready for relabelling: the start of `permute` and `calibrate`."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from kfdr_cli.arrays import Bools, Floats, Ints, some_rows
 from kfdr_cli.errors import DataError, counted, flag
 from kfdr_cli.options.settings import Pipeline, SheetOptions, TableOptions
 from kfdr_cli.results import matrix_warnings
-from kfdr_cli.results.resampling import COUNTS_SCALE, describe_sheet
+from kfdr_cli.results.resampling import COUNTS_SCALE, MatrixUse
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.checks.matrix_values import has_enough_reads, log_normalised
 from kfdr_cli.stats.resampling.draws import Draws
@@ -40,7 +39,7 @@ class Experiment:
     pooled: bool
     sign: int  # -1 if the contrast names the groups against the order of the matrix
     caption: str
-    used: dict[str, Any]  # of the matrix, as the summary gives it
+    used: MatrixUse
 
     def results(self, runtime: Runtime, depth: int = 0) -> tuple[Floats, Draws | None]:
         """NEW_COLUMNS for each kept row; and, with a depth, the labellings as draws."""
@@ -174,13 +173,7 @@ def prepare(
 
     described = _describe_test(design, labellings, pipeline)
     caption = _describe_features(matrix, kept.size, pipeline)
-    used = {
-        "file": matrix.label,
-        "samples": matrix.samples,
-        "values": _scale(pipeline),
-        "features": caption,
-        "test": described,
-    }
+    used = MatrixUse(matrix.label, matrix.samples, _scale(pipeline), caption, described)
     sign = 1 if (pipeline.contrast or [first])[0] == first else -1
     return Experiment(
         replace(matrix, values=np.empty((0, 0))),
@@ -222,5 +215,5 @@ def load(
 
     warn_on_unlisted(located)
     matrix_warnings.warn_on_ungrouped(sheet.column(samples), labels)
-    used = experiment.used | located.summary_keys(group, block)
-    return replace(experiment, caption=f"{experiment.caption}; {describe_sheet(used)}", used=used)
+    used = replace(experiment.used, in_rows=located.in_rows, sheet=located.sheet_use(group, block))
+    return replace(experiment, caption=f"{experiment.caption}; {used.describe_sheet()}", used=used)

@@ -1,6 +1,5 @@
 """The first pass, with which every job on a table of p-values starts, and what watches it."""
 
-import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -8,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from kfdr_cli.arrays import Floats
-from kfdr_cli.errors import flag, quoted
+from kfdr_cli.errors import flag
 from kfdr_cli.options.settings import DrawSource, TableOptions
 from kfdr_cli.results.diagnosis import Effects, shown_in_volcano
-from kfdr_cli.results.reading import OwnColumn, Reading
+from kfdr_cli.results.reading import LargerFamily, OwnColumn, Reading
 from kfdr_cli.results.resampling import Resampling
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.checks.own_adjustment import follows, larger_family, least_family
@@ -27,7 +26,7 @@ from kfdr_cli.tables.limits import LARGEST_P_IN_A_LOCUS, MOST_BYTES_COMPARED, MO
 from kfdr_cli.tables.parquet.folders import open_sources
 from kfdr_cli.tables.reader import Reader
 from kfdr_cli.tables.table import ScanRequest
-from kfdr_cli.warning_codes import Code, warn, was_warned
+from kfdr_cli.warning_codes import Code, warn
 
 TOP_ROWS = 50
 
@@ -143,60 +142,39 @@ class OwnColumns:
             return self._table.columns.name_of(self._ids_and_groups[1])
         return None
 
-    def _warn_of_larger_family(self, name: str, p: Floats, own: Floats) -> None:
-        rows = self._reader.tally.rows
-        n_tests = self._reader.options.n_tests
+    def _larger_family(self, name: str, p: Floats, own: Floats) -> LargerFamily | None:
         by = self.repeats_across()
         groups = len({pair[1] for pair in self._pairs}) if by else 1
-        size = max(rows, n_tests or 0)
-        said = f"{flag('--n-tests')} is {size:,}" if n_tests else f"the table has {rows:,} rows"
+        size = max(self._reader.tally.rows, self._reader.options.n_tests or 0)
         fit = larger_family(p, own, size // groups)
         if fit and by and fit.method == "Bonferroni":
-            shown = f"is Bonferroni for {fit.n:,} tests in each of {groups} values of {quoted(by)}"
-            remedy = f"{flag('--by', by)} {flag('--n-tests', fit.n)}"
-        elif (fit := larger_family(p, own, size)) and (fit.is_exact or not is_scaled_bh(name)):
-            shown = f"is {fit.method} for {fit.n:,} tests"
-            remedy = flag("--n-tests", fit.n)
-        elif (least := least_family(p, own, size)) and "local" not in name.lower():
-            shown = f"has a value that takes at least {least:,} tests"
-            remedy = f"{flag('--n-tests')} with the number of all tests"
-        else:
-            return
-        warn(
-            Code.LOOKS_FILTERED,
-            f"Column {quoted(name)} {shown}, but {said}, so tests were left out. Then no guarantee "
-            f"holds: use the full table, or pass {remedy}.",
-        )
+            return LargerFamily(name, fit.n, fit.method, by, groups)
+        if (fit := larger_family(p, own, size)) and (fit.is_exact or not is_scaled_bh(name)):
+            return LargerFamily(name, fit.n, fit.method)
+        least = least_family(p, own, size)
+        return LargerFamily(name, least) if least and "local" not in name.lower() else None
 
     def added_to(self, reading: Reading) -> Reading:
-        return replace(reading, own_column=self._compare(), repeats_across=self.repeats_across())
-
-    def _compare(self) -> OwnColumn | None:
-        """Warns if a column shows a larger family, and gives the one that covers fewer rows."""
+        """Notes if a column shows a larger family, or covers fewer rows than were tested."""
         if not self._parts:
-            return None
+            return replace(reading, repeats_across=self.repeats_across())
         tested_p, all_p, *columns = np.hstack(self._parts)
         tested = ~np.isnan(tested_p)
-        found = None
+        larger = smaller = None
         for column, own in zip(self._columns, columns, strict=True):
             name = self._table.columns.name_of(column)
             covered = ~np.isnan(own + all_p)
             order = np.flatnonzero(covered)[np.lexsort((own[covered], all_p[covered]))]
             if not order.size or not follows(own[order]):
                 continue
-            if not was_warned(Code.LOOKS_FILTERED):
-                self._warn_of_larger_family(name, all_p[order], own[order])
+            larger = larger or self._larger_family(name, all_p[order], own[order])
+            largest = all_p[order[-1]]
             # A column that is filled in only for the hits is no filter to copy.
-            is_filter = (tested & ~covered).any() and all_p[order[-1]] > 0.5
-            if (
-                found is None
-                and is_filter
-                and np.nanmin(tested_p[~covered], initial=1) < all_p[order[-1]]
-            ):
+            if largest > 0.5 and np.nanmin(tested_p[~covered], initial=1) < largest:
                 rejected = int(np.count_nonzero(own[tested] <= self._alpha))
-                where = f"--where {shlex.quote(name + '!=NA')}"
-                found = OwnColumn(name, int(np.count_nonzero(tested & covered)), rejected, where)
-        return found
+                smaller = smaller or OwnColumn(name, int(np.sum(tested & covered)), rejected)
+        across = self.repeats_across()
+        return replace(reading, own_column=smaller, larger_family=larger, repeats_across=across)
 
 
 def open_reader(paths: Sequence[str], options: TableOptions, runtime: Runtime) -> Reader:
@@ -224,10 +202,10 @@ def describe(reader: Reader, p: Runs) -> Reading:
         filtered_on=columns.filtered_on_result(),
         unit=columns.names_of(columns.by) if reader.options.unit else None,
         loci=reader.options.loci,
-        position=columns.names_of(columns.position),
+        position=tuple(map(columns.name_of, columns.position)),
         countable=columns.countable,
         low_count_filter=columns.low_count_filter,
-        excluded_by=columns.excluded_by,
+        status_column=columns.status_column,
         where=reader.options.where,
         finer_column=columns.finer,
     )

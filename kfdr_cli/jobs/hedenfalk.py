@@ -9,14 +9,14 @@ from kfdr_cli.arrays import Floats
 from kfdr_cli.jobs.experiment import Experiment, prepare
 from kfdr_cli.options.settings import Grid, Pipeline
 from kfdr_cli.results.outcome import ResultTable
-from kfdr_cli.results.warnings import warn_if_unproven
+from kfdr_cli.results.warnings import on_unproven
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.procedures.cuts import Replicates
 from kfdr_cli.stats.procedures.methods import PAPER_KS
 from kfdr_cli.stats.resampling.draws import Draws
 from kfdr_cli.stats.resampling.permutation import fresh_runs
 from kfdr_cli.tables.matrices.hedenfalk_data import is_original, read_ratios
-from kfdr_cli.warning_codes import Code, warn
+from kfdr_cli.warning_codes import Code, warn, warn_of
 
 COLUMNS = ("method", "k", "n_rejected", "paper", "low", "high")
 OTHER_RUNS = 1000
@@ -72,7 +72,7 @@ def _table(
             high = int(np.quantile(counts, 0.975, method="higher"))
         rows.append((name, k, int(ours.rejections(procedure)[0]), paper, low, high))
     caption = f"{caption}; alpha = {grid.alpha:g}, lambda = {grid.common_lam:g}"
-    warn_if_unproven(procedures)
+    warn_of(on_unproven(procedures))
     return ResultTable(COLUMNS, rows, caption)
 
 

@@ -7,16 +7,19 @@ from functools import cache
 
 import numpy as np
 
+from kfdr_cli.counting import Counting, describe_distance
+from kfdr_cli.display.summary import summary_of
 from kfdr_cli.errors import DataError, UsageError, flag, listed, quoted
 from kfdr_cli.jobs.groups import adjust_scores, listing_of, support_limits
-from kfdr_cli.results.discoveries import Discoveries, Listing
+from kfdr_cli.results.assess import Result, assess
+from kfdr_cli.results.discoveries import Discoveries
+from kfdr_cli.results.facts import Facts
+from kfdr_cli.results.listing import Listing
 from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.results.reading import Reading
-from kfdr_cli.results.shard_files import Scan, Shard, read_scan, write_family
-from kfdr_cli.results.summary import Summary, summarise
+from kfdr_cli.results.shard_files import Cutoff, Scan, Shard, read_scan, write_family
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.checks.histogram import Histogram
-from kfdr_cli.stats.procedures.counting import Counting, describe_distance
 from kfdr_cli.stats.procedures.family import Family
 from kfdr_cli.stats.procedures.groups import Scored, Simes, Spans
 from kfdr_cli.stats.procedures.methods import Procedure, check_usable
@@ -26,7 +29,7 @@ from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.runs import Runs
 from kfdr_cli.tables.batches.batch import Tally
 from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.warning_codes import Code, warn
+from kfdr_cli.warning_codes import Code, gathered, warn, warn_of
 
 
 def _together(shards: Sequence[Shard]) -> Reading:
@@ -49,7 +52,7 @@ def _together(shards: Sequence[Shard]) -> Reading:
         regions=regions,
         chromosomes=dict(sorted(pair for one in readings for pair in one.chromosomes.items())),
         tied_leads=sum(reading.tied_leads for reading in readings),
-        countable=first.countable and f"shard scan {first.countable}",
+        from_scans=True,
     )
 
 
@@ -69,8 +72,7 @@ def _way_of_reading(shard: Shard) -> str:
 
 def _warn_on_scans(shards: Sequence[Shard]) -> None:
     for shard in shards:
-        for doubt in shard.doubts:
-            warn(*doubt)
+        warn_of(shard.doubts)
     ways = dict.fromkeys(_way_of_reading(shard) for shard in shards if shard.reading.column)
     if len(ways) > 1:
         what = "how they were read"
@@ -169,16 +171,16 @@ def _spelled_p(key: float) -> str:
     return f"{10 ** (key % 1):.8g}e{math.floor(key)}"
 
 
-def _listing(scans: Sequence[Scan], found: Discoveries, steps: Steps, summary: Summary) -> Listing:
+def _listing(scans: Sequence[Scan], found: Discoveries, steps: Steps, result: Result) -> Listing:
     """Makes the table of discoveries, with each lead's place and p-value in place of its cells."""
     supporting = np.ones(found.which.size, np.int64)
     if spans := found.groups.spans:
         header = ["chromosome", "position"]
         cells = [[name, str(at)] for name, at in zip(*spans[:2], strict=True)]
     else:
-        header = [summary["unit"]]
+        header = [str(result.reading.unit)]
         cells = []
-        limits = support_limits(found.groups, summary)
+        limits = support_limits(found.groups, Cutoff.of(result))
         for i, (shard, unit) in enumerate(_places(scans, found)):
             names, unit_keys = scans[shard].names, scans[shard].unit_keys
             assert unit_keys
@@ -188,7 +190,7 @@ def _listing(scans: Sequence[Scan], found: Discoveries, steps: Steps, summary: S
             cells.append([names[unit].replace("\0", ",")])
     for own, key in zip(cells, found.groups.lead_keys.tolist(), strict=True):
         own.append(_spelled_p(key))
-    listing = listing_of(found, steps, summary, supporting)
+    listing = listing_of(found, steps, result, supporting)
     return replace(listing, header=[*header, "pvalue"], cells=cells)
 
 
@@ -217,17 +219,18 @@ def merge(
         family = Family(procedure, p, n_tests)
 
         @cache
-        def of_rows() -> Summary:  # known once the pieces, which may be many, have gone by
-            return summarise(reading, procedure, family.counts(), family.histogram, n_tests)
+        def of_rows() -> Result:  # known once the pieces, which may be many, have gone by
+            facts = Facts(reading, procedure, family.counts(), family.histogram, n_tests)
+            return assess(facts, gathered())
 
-        write_family(output, shards, family.pieces(), of_rows, numbers)
+        write_family(output, shards, family.pieces(), lambda: summary_of(of_rows()), numbers)
         return Outcome(of_rows())
     histogram = Histogram.of(p, procedure.lam)
-    pieces, found, summary = adjust_scores(
+    pieces, found, result = adjust_scores(
         _all_groups(scans), histogram, reading, procedure, n_tests
     )
     for number, (shard, _) in enumerate(_places(scans, found), 1):
         numbers[shard].append(number)
-    write_family(output, shards, pieces, lambda: summary, numbers)
-    listing = _listing(scans, found, Steps(pieces), summary) if lists_discoveries else None
-    return Outcome(summary, listing=listing)
+    write_family(output, shards, pieces, lambda: summary_of(result), numbers)
+    listing = _listing(scans, found, Steps(pieces), result) if lists_discoveries else None
+    return Outcome(result, listing=listing)

@@ -67,9 +67,8 @@ def permute_and_adjust(
     )
     shown = shown_in_volcano(p, np.arange(p.size))
     effects = Effects.of(NEW_COLUMNS[0], results[shown, 0], p[shown])
-    # It is given n_tests, since these p-values are known to be the whole family.
     pieces, outcome = adjust_sorted(
-        ranked, reading, procedure, ranked.size, drawn, figures, effects=effects
+        ranked, reading, procedure, None, drawn, figures, effects=effects
     )
     codes = Steps(pieces).codes_of(p)
     flags = np.where(

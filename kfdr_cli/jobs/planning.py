@@ -9,12 +9,13 @@ import numpy as np
 from kfdr_cli.errors import UsageError
 from kfdr_cli.options.settings import Grid
 from kfdr_cli.results.outcome import ResultTable
-from kfdr_cli.results.warnings import warn_if_unproven
+from kfdr_cli.results.warnings import on_unproven
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.planning.simulation import RATES, Scenario, simulate
 from kfdr_cli.stats.procedures.critical import critical_values, planned_rule
 from kfdr_cli.stats.procedures.levels import Rule
 from kfdr_cli.stats.procedures.methods import METHODS, Method, Procedure, check_k
+from kfdr_cli.warning_codes import warn_of
 
 FIGURE_1_PANELS = ((500, 8), (1000, 10), (2000, 15), (5000, 20))
 FIGURE_1_METHODS = ("sarkar-guo", "sarkar-kfwer", "hochberg")
@@ -49,7 +50,7 @@ def critical_table(rules: Sequence[Rule], top: int | None) -> ResultTable:
     sizes = dict.fromkeys(f"{rule.n:,}" for rule in rules)
     columns = ("method", "k", "rank", "critical_value", "n")[: 4 + (len(sizes) > 1)]
     caption = f"Critical values for n = {'; '.join(sizes)} at alpha = {rules[0].procedure.alpha:g}"
-    warn_if_unproven([rule.procedure for rule in rules])
+    warn_of(on_unproven([rule.procedure for rule in rules]))
     return ResultTable(columns, rows(), caption)
 
 
@@ -146,5 +147,5 @@ def run_study(
         f"{replicates:,} simulated replicates; effect = {effect:g}, "
         f"alpha = {alpha:g}, lambda = {lambdas}{study.remark}"
     )
-    warn_if_unproven(used)
+    warn_of(on_unproven(used))
     return ResultTable(STUDY_COLUMNS, rows, caption)

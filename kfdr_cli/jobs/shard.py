@@ -66,7 +66,7 @@ def _pinned(shard: Shard) -> TableOptions:
         column=reading.column,
         scale=reading.scale,
         sheet=reading.sheet,
-        position=reading.position,
+        position=",".join(reading.position) or None,
     )
 
 
@@ -86,7 +86,7 @@ def _find_shard(
     for options in dict.fromkeys(options for options, _ in attempts):
         try:
             read = _read_shard(
-                source, options, wanted.request(family.summary["alpha"], options), runtime
+                source, options, wanted.request(family.cutoff.alpha, options), runtime
             )
         except DataError as error:
             cause = cause or f" (reading it as the scans were read: {error})"
@@ -103,11 +103,11 @@ def _find_shard(
 def _cells_of_rows(family: FamilyFile, p: Runs) -> tuple[NewCells, int]:
     """Gives the new cells of a shard's rows, and how many of those are rejected."""
     pieces = family.pieces()
-    threshold = family.summary["p_threshold"]
+    threshold = family.cutoff.p_threshold
     if family.most_steps > p.size:  # memory then follows the shard, not the family
         own = np.concatenate([np.empty(0), *(chunk for _, chunk in p.chunks())])
         pieces = (piece.needed_for(own) for piece in pieces)
-    cells = CellsByStep(Steps(pieces), family.summary["alpha"], threshold, p.size)
+    cells = CellsByStep(Steps(pieces), family.cutoff.alpha, threshold, p.size)
     return cells, 0 if threshold is None else p.count_upto(threshold)
 
 
@@ -115,25 +115,25 @@ def apply(
     family_path: str, path: str, annotation: Annotation, output: Output, runtime: Runtime
 ) -> str:
     family = FamilyFile(Source(family_path))
-    summary = family.summary
+    cutoff = family.cutoff
     wanted = Wanted(every_row=not annotation.significant)
     i, (reader, p, groups, _) = _find_shard(Source(path), family, wanted, runtime)
     reader.check_output(output, annotation)
     cells: NewCells
     if groups:
         numbers = np.array(family.discoveries[i], np.int64)
-        cells, _ = cells_of(groups, Steps(family.pieces()), numbers, summary)
+        cells, _ = cells_of(groups, Steps(family.pieces()), numbers, cutoff)
         rejected = numbers.size
         size = groups.sizes.size
-        of_all = summary["n_leads"]
+        of_all = cutoff.n_groups
     else:
         (cells, rejected) = _cells_of_rows(family, p)
         size = p.size
-        of_all = summary["n_tests"]
+        of_all = cutoff.n_tests
     del p, groups
     reader.write(output, annotation, cells)
     tests = counted(size, *family.shards[i].nouns)
     return (
         f"{rejected:,} of this shard's {tests} rejected; in the whole family, "
-        f"{summary['n_rejected']:,} of {of_all:,}"
+        f"{cutoff.n_rejected:,} of {of_all:,}"
     )

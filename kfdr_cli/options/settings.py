@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+from kfdr_cli.counting import Counting
 from kfdr_cli.options import kinds
 from kfdr_cli.options.kinds import Choice, ColumnName, ColumnNames, Count, Kind, Number, Switch
 from kfdr_cli.options.option import (
@@ -19,7 +20,6 @@ from kfdr_cli.options.option import (
     option,
 )
 from kfdr_cli.stats.procedures import methods as known
-from kfdr_cli.stats.procedures.counting import Counting
 from kfdr_cli.stats.procedures.methods import Method, Procedure
 
 if TYPE_CHECKING:
@@ -298,9 +298,6 @@ class Grid(Levels):
     def common_lam(self) -> float:
         return self.usual_lam if self.lam is None else self.lam
 
-    @property
-    def lam_in_use(self) -> float | None:
-        return self.common_lam if any(method.adaptive for method in self.methods) else None
 
     def draws_depth(self) -> int:
         """How many of each draw's smallest p-values these methods need; 0 if they take no draws."""

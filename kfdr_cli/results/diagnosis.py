@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kfdr_cli.arrays import Bools, Floats, Ints
-from kfdr_cli.results.discoveries import Listing
+from kfdr_cli.results.listing import Listing
 from kfdr_cli.stats.checks.histogram import Histogram
 from kfdr_cli.stats.planning.simulation import noise_rejections
 from kfdr_cli.stats.procedures.critical import Curve, curve, spread_ranks

@@ -1,8 +1,8 @@
-"""The families of a summary. There may be millions, so each is spelled out only when asked for."""
+"""The families of --by. There may be millions, so each is spelled out only when asked for."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,16 +13,27 @@ from kfdr_cli.stats.procedures.many_families import FamilyCounts
 from kfdr_cli.stats.procedures.methods import Procedure
 
 
+class OneFamily(NamedTuple):
+    name: str
+    rows: int
+    missing: int  # p-values
+    counts: Counts
+
+
 @dataclass(frozen=True)
 class Families:
-    """The families of a run, which read as the list under the summary's key `families`."""
-
     procedure: Procedure
-    by: str
+    columns: list[str]  # of --by
+    each_column: bool
     name: Callable[[int], str]
     rows: Ints
     tests_in_a_row: int
     counts: FamilyCounts
+
+    @property
+    def by(self) -> str:
+        """Says what they are told apart by."""
+        return ",".join([*self.columns, "column"] if self.each_column else self.columns)
 
     @property
     def adjusted(self) -> Bools:
@@ -32,33 +43,23 @@ class Families:
     def __len__(self) -> int:
         return self.rows.size
 
-    def __iter__(self) -> Iterator[dict[str, Any]]:
-        return map(self.entry, range(len(self)))
+    def __iter__(self) -> Iterator[OneFamily]:
+        return map(self.one, range(len(self)))
 
-    def entry(self, i: int) -> dict[str, Any]:
+    def one(self, i: int) -> OneFamily:
         counts = self.counts
-        rows = int(self.rows[i])
-        n = int(counts.n[i])
-        rejected = int(counts.rejected[i])
+        rows, n, j, rejected = (int(a[i]) for a in (self.rows, counts.n, counts.j, counts.rejected))
         threshold = float(counts.threshold[i]) if rejected else None
-        pi0 = pi0_star(n, int(counts.j[i]), self.procedure.lam) if n >= self.procedure.k else None
-        return {
-            "family": self.name(i),
-            "n_rows": rows,
-            "n_missing": rows * self.tests_in_a_row - int(counts.observed[i]),
-            "n_tests": n,
-            "n_rejected": rejected,
-            "p_threshold": threshold,
-            "pi0": pi0,
-            "bh_rejected": int(counts.bh_rejected[i]),
-            "expected_false": None if pi0 is None else expected_false(n, pi0, threshold, rejected),
-            "n_at_floor": int(counts.at_floor[i]),
-        }
+        pi0 = pi0_star(n, j, self.procedure.lam) if n >= self.procedure.k else None
+        false = None if pi0 is None else expected_false(n, pi0, threshold, rejected)
+        by_bh, at_floor = int(counts.bh_rejected[i]), int(counts.at_floor[i])
+        missing = rows * self.tests_in_a_row - int(counts.observed[i])
+        own = Counts(n, rejected, threshold, pi0, by_bh, false, at_floor)
+        return OneFamily(self.name(i), rows, missing, own)
 
-    def with_most_rejected(self, count: int) -> list[dict[str, Any]]:
-        return list(
-            map(self.entry, np.argsort(-self.counts.rejected, kind="stable")[:count].tolist())
-        )
+    def with_most_rejected(self, count: int) -> list[OneFamily]:
+        order = np.argsort(-self.counts.rejected, kind="stable")
+        return list(map(self.one, order[:count].tolist()))
 
     def totals(self) -> Counts:
         counts = self.counts

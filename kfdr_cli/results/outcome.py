@@ -4,9 +4,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from kfdr_cli.results.assess import Result
 from kfdr_cli.results.diagnosis import Diagnosis
-from kfdr_cli.results.discoveries import Listing
-from kfdr_cli.results.summary import Summary
+from kfdr_cli.results.listing import Listing
+from kfdr_cli.warning_codes import Notice
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,7 @@ class ResultTable:
     rows: Iterable[Sequence[Any]]  # None is NA
     caption: str = ""  # what was computed from what
     note: str = ""  # what a reader of the values should know
+    warnings: Sequence[Notice] = ()  # that `assess` found
 
     def records(self) -> list[dict[str, Any]]:
         return [dict(zip(self.columns, row, strict=True)) for row in self.rows]
@@ -29,9 +31,9 @@ class TopTable(NamedTuple):
 
 @dataclass(frozen=True)
 class Outcome:
-    """The summary and, for a report, its figures and top rows."""
+    """The result and, for a report, its figures and top rows."""
 
-    summary: Summary
+    result: Result
     diagnosis: Diagnosis | None = None  # None too if there are no tests
     top_rows: TopTable | None = None
     listing: Listing | None = None  # for loci and units

@@ -1,6 +1,7 @@
 """What the scan and family files hold. docs/workflows.md describes the same for their readers."""
 
 import re
+import shlex
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -12,12 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kfdr_cli.arrays import Floats, Ints
+from kfdr_cli.counting import Counting
 from kfdr_cli.errors import DataError, printable
 from kfdr_cli.options.option import options_of
 from kfdr_cli.options.settings import TableOptions
+from kfdr_cli.results.assess import Result
 from kfdr_cli.results.reading import Reading
-from kfdr_cli.results.summary import Summary, counting_in
-from kfdr_cli.stats.procedures.counting import Counting
 from kfdr_cli.stats.procedures.groups import Scored, Spans
 from kfdr_cli.stats.procedures.rounding import UNTESTED
 from kfdr_cli.stats.procedures.steps import Piece
@@ -32,7 +33,7 @@ from kfdr_cli.warning_codes import Notice
 STORED_OPTIONS = [one.name for one in options_of(TableOptions) if one.stored]
 STORED_READING = (
     "inputs", "column", "scale", "sheet", "observed", "largest", "min_p", "adjusted", "filtered_on",
-    "unit", "loci", "position", "countable", "low_count_filter", "excluded_by", "genomic_control",
+    "unit", "loci", "position", "countable", "low_count_filter", "status_column", "genomic_control",
     "regions", "chromosomes", "tied_leads", "finer_column",
 )  # fmt: skip
 STORED_TALLY = (
@@ -81,7 +82,9 @@ class Shard:
     def from_json(cls, fields: dict[str, Any]) -> "Shard":
         options, reading = fields["options"], fields["reading"]
         if "scan_version" not in options:
-            options, reading = _migrated(options, reading)
+            options, reading = _from_format_3(options, reading)
+        if "status_column" not in reading:
+            reading = _from_format_4(reading)
         stored = {
             name: options[name] for name in (*STORED_OPTIONS, "scan_version") if name in options
         }
@@ -95,12 +98,12 @@ class Shard:
         options["scan_version"] = self.options.scan_version or SCAN.version
         reading = {name: getattr(self.reading, name) for name in STORED_READING}
         reading["tally"] = {name: getattr(self.reading.tally, name) for name in STORED_TALLY}
-        reading["doubts"] = [(code.text, said) for code, said in self.doubts]
+        reading["doubts"] = [(one.code.text, one.message) for one in self.doubts]
         return {"sha256": self.sha256, "options": options, "reading": reading}
 
 
-def _migrated(options: dict[str, Any], reading: dict[str, Any]) -> tuple[Any, Any]:
-    """Brings the description of a scan of formats 1 to 3 up to date."""
+def _from_format_3(options: dict[str, Any], reading: dict[str, Any]) -> tuple[Any, Any]:
+    """Brings the description of a scan of formats 1 to 3 up to format 4."""
     where = [[name, "=", text] for name, text in options["where"]]
     where += [[name, "!=", text] for name, text in options.get("unless", ())]
     where += options.get("limits", [])
@@ -108,6 +111,20 @@ def _migrated(options: dict[str, Any], reading: dict[str, Any]) -> tuple[Any, An
     tally = dict(reading["tally"])
     tally["mixed"] = {"TEST": tally.pop("test_names")}
     return options | {"where": where, "scan_version": version}, reading | {"tally": tally}
+
+
+def _from_format_4(reading: dict[str, Any]) -> dict[str, Any]:
+    """Up to format 4, these three facts were stored as the words that told of them."""
+    status = re.search("their '(.*)'", reading.get("excluded_by") or "")
+    countable: list[Any] | None = None
+    if words := shlex.split(reading.get("countable") or ""):
+        countable = [words[1], None, False] if words[0] == "--unit" else [None, 500_000, False]
+    position = reading["position"].split(",") if reading.get("position") else []
+    return reading | {
+        "status_column": status and status[1],
+        "countable": countable,
+        "position": position,
+    }
 
 
 def _numbers_in(version: str) -> list[int]:
@@ -207,7 +224,7 @@ def write_family(
     output: Output,
     shards: list[Shard],
     pieces: Iterable[Piece],
-    summary: Callable[[], Summary],
+    summary: Callable[[], dict[str, Any]],
     discoveries: list[list[int]],
 ) -> None:
     """Writes a family file. `summary` is called once the pieces are written."""
@@ -225,6 +242,33 @@ def write_family(
     write_container(output, FAMILY, arrays, describe)
 
 
+class Cutoff(NamedTuple):
+    """Where a family was cut: all that the second pass needs to know of its result."""
+
+    alpha: float
+    n_tests: int  # the n of the method
+    n_rejected: int
+    p_threshold: float | None
+    counting: Counting
+    n_groups: int | None
+
+    @classmethod
+    def of(cls, result: Result) -> "Cutoff":
+        counts = result.counts
+        cut = counts.n_tests, counts.n_rejected, counts.p_threshold
+        return cls(result.procedure.alpha, *cut, result.counting, result.n_groups)
+
+    @classmethod
+    def from_json(cls, summary: dict[str, Any], grouped: bool) -> "Cutoff":
+        cut = [summary[key] for key in ("alpha", "n_tests", "n_rejected", "p_threshold")]
+        if not grouped:
+            return _typed([*cut, Counting(), None], cls)
+        # Format 3 shows only by the lack of a pi0 that units were weighted.
+        weighted = summary.get("weighted_by_size", summary["pi0"] is None)
+        counting = [summary["unit"], summary["loci"], weighted]
+        return _typed([*cut, counting, _typed(summary["n_leads"], int)], cls)
+
+
 class FamilyFile:
     def __init__(self, source: Source) -> None:
         self._container = container = Container(source.raw, source.label, FAMILY)
@@ -232,20 +276,14 @@ class FamilyFile:
         self.most_steps = container.payload // 16
         with _understood(container):
             described = container.description
-            self.summary: Summary = described["summary"]
             self.shards = [Shard.from_json(shard) for shard in described["shards"]]
             # For each shard, the numbers of its loci or units that were discovered, in order.
             numbers = described.get("discoveries", [[]] * len(self.shards))
             self.discoveries: list[list[int]] = _typed(numbers, list[list[int]])
-            _typed([self.summary[key] for key in ("alpha", "n_tests", "n_rejected")], list[float])
-            _typed(self.summary["p_threshold"], float | None)
-            if not (0 < self.summary["alpha"] < 1 and 0 < len(self.shards) == len(numbers)):
+            grouped = any(shard.options.counting.grouped for shard in self.shards)
+            self.cutoff = Cutoff.from_json(described["summary"], grouped)
+            if not (0 < self.cutoff.alpha < 1 and 0 < len(self.shards) == len(numbers)):
                 raise ValueError(described)
-            if any(shard.options.counting.grouped for shard in self.shards):
-                # Format 3 shows only by the lack of a pi0 that units were weighted.
-                self.summary.setdefault("weighted_by_size", self.summary["pi0"] is None)
-                _typed(list(counting_in(self.summary)), Counting)
-                _typed(self.summary["n_leads"], int)
 
     def pieces(self) -> Iterator[Piece]:
         container = self._container

@@ -1,15 +1,18 @@
-"""The warnings of a run on p-values. docs/reference.md lists them."""
+"""The checks of a run on p-values, each of which yields its warnings for `assess` to weigh.
 
-from collections.abc import Iterable, Sequence
+docs/reference.md lists them.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from kfdr_cli.arrays import Ints
 from kfdr_cli.errors import counted, flag, listed, quoted
 from kfdr_cli.options.kinds import MHC
 from kfdr_cli.results.discoveries import Discoveries
+from kfdr_cli.results.facts import Facts
 from kfdr_cli.results.families import Families
-from kfdr_cli.results.reading import Reading
+from kfdr_cli.results.reading import LargerFamily, Reading
 from kfdr_cli.stats.checks.histogram import (
     ALMOST_ONE,
     Histogram,
@@ -25,22 +28,13 @@ from kfdr_cli.tables.columns.genome import chromosome_name
 from kfdr_cli.tables.columns.names import is_adjusted, is_adjusted_within_test, is_quality_check
 from kfdr_cli.tables.columns.producers import TEST_COLUMN, main_test
 from kfdr_cli.tables.limits import LARGEST_P_IN_A_LOCUS
-from kfdr_cli.tables.text.layout import warn_on_hash_rows
-from kfdr_cli.warning_codes import Code, Effect, gathered, warn, warned, was_warned
+from kfdr_cli.tables.text.layout import on_hash_rows
+from kfdr_cli.warning_codes import Code, Notice
+
+Notices = Iterator[Notice]
 
 MOST_FAMILIES_CHECKED = 200
 MOST_TYPOS = 0.01  # of the values; with more invalid ones, the column itself is in doubt
-
-
-def guarantee_applies(reading: Reading, by_permutation: bool = False) -> bool:
-    """Whether no warning so far voids it."""
-    many = reading.tally.invalid > MOST_TYPOS * reading.observed
-    return not (
-        warned(Effect.VOIDS)
-        or (many and warned(Effect.VOIDS_IF_MANY))
-        or (reading.counting(None).grouped and warned(Effect.VOIDS_GROUPS))
-        or (by_permutation and warned(Effect.VOIDS_PERMUTATIONS))
-    )
 
 
 def _sign_of_a_filter(reading: Reading, histogram: Histogram, adaptive: bool) -> str | None:
@@ -65,20 +59,18 @@ def _sign_of_a_filter(reading: Reading, histogram: Histogram, adaptive: bool) ->
     return None
 
 
-def warn_on_each_family(families: Families) -> None:
+def _on_each_family(families: Families) -> Notices:
     """Warns of one filtered contrast among the others.
 
     Of thousands of families, such as the variants of each gene, some are all small because of LD;
     so those are only looked at together.
     """
-    if was_warned(Code.LOOKS_FILTERED):
-        return
     counts = families.counts
     for i in range(len(families) if len(families) <= MOST_FAMILIES_CHECKED else 0):
         n = int(counts.observed[i])
         above = int(counts.upper_half[i])
         if too_few_for_the_nulls(n, above, 0.5, len(families)):
-            warn(
+            yield Notice(
                 Code.LOOKS_FILTERED,
                 f"In family {quoted(families.name(i))}, {above:,} of {n:,} p-values lie above 0.5, "
                 "so rows may have been left out for their results. Then no guarantee holds: use "
@@ -88,7 +80,7 @@ def warn_on_each_family(families: Families) -> None:
             return
 
 
-def _warn_on_shape(histogram: Histogram, low_count_filter: str | None) -> None:
+def _on_shape(histogram: Histogram, low_count_filter: str | None) -> Notices:
     too_many_large = {
         "piled-at-1": "The histogram rises to a pile at 1: "
         f"{histogram.above(ALMOST_ONE) / max(histogram.size, 1):.0%} of the p-values are exactly 1",
@@ -97,7 +89,7 @@ def _warn_on_shape(histogram: Histogram, low_count_filter: str | None) -> None:
     }
     shape = odd_shape(histogram)
     if shape == "few-values":
-        warn(
+        yield Notice(
             Code.NOT_UNIFORM,
             "The p-values take only a few distinct values "
             f"({len(histogram.counts_by_value or ())}), as when they are rounded or come from "
@@ -111,7 +103,7 @@ def _warn_on_shape(histogram: Histogram, low_count_filter: str | None) -> None:
         if low_count_filter:
             where = flag("--where", low_count_filter)
             causes = f"Genes with low counts do this: {where} leaves them out."
-        warn(
+        yield Notice(
             Code.NOT_UNIFORM,
             f"{too_many_large[shape]}. Too many large p-values cost discoveries, and spoil pi0 and "
             f"the expected false, but the default method's guarantee holds. "
@@ -119,25 +111,52 @@ def _warn_on_shape(histogram: Histogram, low_count_filter: str | None) -> None:
         )
 
 
-def warn_on_p_values(reading: Reading, histogram: Histogram, whole: bool, adaptive: bool) -> None:
-    """Raises the warnings on the p-values. `whole` is false if the user has added tests."""
+def _on_larger_family(reading: Reading, larger: LargerFamily, n_tests: int | None) -> Notices:
+    rows = reading.tally.rows
+    said = f"the table has {rows:,} rows"
+    if n_tests:
+        said = f"{flag('--n-tests')} is {max(rows, n_tests):,}"
+    shown = f"is {larger.method} for {larger.n_tests:,} tests"
+    remedy = flag("--n-tests", larger.n_tests)
+    if larger.method is None:
+        shown = f"has a value that takes at least {larger.n_tests:,} tests"
+        remedy = f"{flag('--n-tests')} with the number of all tests"
+    elif larger.by:
+        shown += f" in each of {larger.groups} values of {quoted(larger.by)}"
+        remedy = f"{flag('--by', larger.by)} {remedy}"
+    yield Notice(
+        Code.LOOKS_FILTERED,
+        f"Column {quoted(larger.column)} {shown}, but {said}, so tests were left out. Then no "
+        f"guarantee holds: use the full table, or pass {remedy}.",
+    )
+
+
+def on_distribution(
+    reading: Reading, histogram: Histogram, n_tests: int | None, adaptive: bool
+) -> Notices:
+    """Warns if rows seem to have been left out; or else if the histogram has an odd shape."""
+    if reading.larger_family:
+        yield from _on_larger_family(reading, reading.larger_family, n_tests)
+    elif n_tests is None and (sign := _sign_of_a_filter(reading, histogram, adaptive)):
+        yield Notice(Code.LOOKS_FILTERED, sign)
+    elif n_tests is None:
+        yield from _on_shape(histogram, reading.low_count_filter)
+
+
+def on_values(reading: Reading, histogram: Histogram, from_readers: Sequence[Notice]) -> Notices:
     tally = reading.tally
     if tally.invalid:
-        warn(
+        yield Notice(
             Code.INVALID_VALUES,
             f"{counted(tally.invalid, 'value')} could not be p-values, and went untested. If that "
             "is more than a few typing errors, the others are no p-values either: check "
             f"{flag('--column')} and {flag('--scale')}.",
+            voids=tally.invalid > MOST_TYPOS * reading.observed,
         )
-    whole = whole and not was_warned(Code.LOOKS_FILTERED)
-    if whole and (sign := _sign_of_a_filter(reading, histogram, adaptive)):
-        warn(Code.LOOKS_FILTERED, sign)
-    elif whole:
-        _warn_on_shape(histogram, reading.low_count_filter)
     # A 0 that may be a header has a warning, and a remedy, of its own.
-    zeros = tally.zeros - [one.code for one in gathered()].count(Code.MAYBE_HEADER)
+    zeros = tally.zeros - [one.code for one in from_readers].count(Code.MAYBE_HEADER)
     if zeros > 0 and not reading.min_p and not zeros_are_underflow(histogram, tally.zeros):
-        warn(
+        yield Notice(
             Code.ZERO_P_VALUES,
             f"{counted(tally.zeros, 'p-value')} of exactly 0 would be rejected at any alpha. "
             f"Permutations and rounding give such zeros. Pass {flag('--min-p')} with the largest "
@@ -151,35 +170,36 @@ def _is_adjusted(column: str, by_producer: bool | None) -> bool:
     return is_adjusted(column) and not is_adjusted_within_test(column)
 
 
-def warn_on_adjusted(columns: Iterable[str], by_producer: bool | None = None) -> None:
+def on_adjusted(columns: Iterable[str], by_producer: bool | None = None) -> Notices:
     for column in (name for name in columns if _is_adjusted(name, by_producer)):
-        warn(
+        yield Notice(
             Code.ADJUSTED_COLUMN,
             f"Column {quoted(column)} seems to be adjusted already; "
             "the procedures need raw p-values.",
         )
 
 
-def _warn_on_mixing(reading: Reading) -> None:
+def _on_mixing(reading: Reading) -> Notices:
     for column, values in reading.tally.mixed.items():
         main = main_test(values) if column == TEST_COLUMN else None
         where = flag("--where", f"{column}={main or 'VALUE'}")
         if len(values) > 1 and column != TEST_COLUMN:
-            warn(
+            yield Notice(
                 Code.MIXED_TRAITS,
                 f"Column {quoted(column)} has several values ({listed(values, 4)}). Their rows are "
                 "pooled, so a locus that they share is listed for only one of them. If they are "
                 f"different traits or studies, run each on its own, with {where}.",
             )
         elif len(values) > 1 and (main or reading.loci or reading.unit or reading.countable):
-            warn(
+            yield Notice(
                 Code.MIXED_TESTS,
                 f"The {column} column mixes {listed(values, 6)} in one family. To test only "
                 f"{'the variants themselves' if main else 'the one that you mean'}, pass {where}.",
+                voids=reading.counting(None).grouped,
             )
 
 
-def _warn_on_unplaced(reading: Reading) -> None:
+def _on_unplaced(reading: Reading) -> Notices:
     tally = reading.tally
     said = []
     small = f" with p <= {LARGEST_P_IN_A_LOCUS}" if reading.loci else ""
@@ -194,21 +214,21 @@ def _warn_on_unplaced(reading: Reading) -> None:
     if tally.least_unplaced is not None:
         said.append(f"The smallest p among them is {tally.least_unplaced:.3g}.")
     if said:
-        warn(Code.UNPLACED_ROWS, " ".join(said))
+        yield Notice(Code.UNPLACED_ROWS, " ".join(said))
 
 
-def warn_on_reading(reading: Reading) -> None:
+def on_reading(reading: Reading) -> Notices:
     tally = reading.tally
     tested = reading.columns or ([reading.column] if reading.column else [])
     if not reading.observed:
-        by = flag("--where") if reading.excluded_by in (None, "--where") else reading.excluded_by
+        by = reading.excluded_by if reading.status_column else flag("--where")
         cause = f"; all rows are left out by {by}" if 0 < tally.excluded == tally.rows else ""
-        warn(Code.NO_TESTS, f"No usable p-value, so nothing was tested{cause}.")
-    _warn_on_mixing(reading)
-    _warn_on_unplaced(reading)
+        yield Notice(Code.NO_TESTS, f"No usable p-value, so nothing was tested{cause}.")
+    yield from _on_mixing(reading)
+    yield from _on_unplaced(reading)
     for condition, nearest in tally.barred.items():
         if nearest:
-            warn(
+            yield Notice(
                 Code.UNUSED_FILTER,
                 f"{flag('--where', condition)} leaves out no row. The column has "
                 f"{quoted(nearest)}; check the spelling.",
@@ -221,53 +241,62 @@ def warn_on_reading(reading: Reading) -> None:
             remedy = (
                 f"To find the true one, pass {flag('--column', name)} and {flag('--scale', scale)}."
             )
-        warn(
+        yield Notice(
             Code.TIED_LEADS,
             f"In {several}, several p-values are written as 0, so the lead is an arbitrary one of "
             f"those rows. {remedy}",
         )
     if tally.bounded:
-        warn(
+        yield Notice(
             Code.BOUNDED_VALUES,
             f"{counted(tally.bounded, 'value')} such as <0.001 had to be taken at the bound.",
         )
     for column in filter(is_quality_check, tested):
-        warn(
+        yield Notice(
             Code.QUALITY_COLUMN,
             f"Column {quoted(column)} seems to test heterogeneity or Hardy-Weinberg "
             "equilibrium; check that these are the p-values you mean.",
         )
-    warn_on_adjusted(tested, reading.adjusted)
+    yield from on_adjusted(tested, reading.adjusted)
     if tally.hashed:
-        warn_on_hash_rows(tally.hashed)
+        yield on_hash_rows(tally.hashed)
 
 
-def warn_if_unproven(procedures: Sequence[Procedure]) -> None:
+def on_unproven(procedures: Sequence[Procedure]) -> Notices:
     if any(procedure.unproven for procedure in procedures):
-        warn(
+        yield Notice(
             Code.UNPROVEN,
             "sarkar-guo-plugin has no proof of k-FDR control for k > 1; "
             "sarkar-guo-adaptive has one.",
         )
 
 
-def warn_on_k(k: int, tests: Ints, rejected: Ints, by_family: bool) -> None:
-    """Warns where k is large for a family. `tests` and `rejected` have an entry for each."""
+def on_k(facts: Facts, real_at_least: int | None) -> Notices:
+    """Warns where k is large for a family."""
+    k = facts.procedure.k
+    tests, rejected = facts.by_family
     few = rejected[(rejected > 0) & (rejected < k)]
     if few.size:
-        what = f"In {counted(few.size, 'family', 'families')} the" if by_family else f"The {few[0]}"
-        warn(
+        what = f"The {few[0]}"
+        if facts.families:
+            what = f"In {counted(few.size, 'family', 'families')} the"
+        so = (
+            "the guarantee says nothing of them"
+            if real_at_least
+            else "every one of them may be false"
+        )
+        yield Notice(
             Code.FEWER_THAN_K,
-            f"{what} rejected are fewer than k = {k}, so every one of them may be false.",
+            f"{what} rejected are fewer than k = {k}, so {so}.",
         )
     if small := int(np.count_nonzero((tests > 0) & (tests < k))):
-        warn(
+        yield Notice(
             Code.SMALL_FAMILY,
             f"{counted(small, 'family', 'families')} with fewer than k = {k} tests got NA.",
         )
 
 
-def warn_on_families(families: Families) -> None:
+def _on_families(families: Families) -> Notices:
     """When chance alone explains a good part of the families that have a discovery."""
     alpha = families.procedure.alpha
     tested = np.count_nonzero(families.adjusted)
@@ -275,9 +304,9 @@ def warn_on_families(families: Families) -> None:
     if alpha * tested >= 5 and 0 < with_hits <= max(0.5, 2 * alpha) * tested:
         unit = flag("--unit", families.by)
         remedy = f"To count those that are real, pass {unit} in place of {flag('--by')}."
-        if families.by.split(",")[-1] == "column":
+        if families.each_column:
             remedy = f"For one guarantee over all columns, leave out {flag('--each-column')}."
-        warn(
+        yield Notice(
             Code.MANY_FAMILIES,
             f"The guarantee is for each family, not for all together. Of {tested:,} families "
             f"with nothing real, about {alpha * tested:,.0f} would get a discovery by chance (more "
@@ -292,12 +321,11 @@ def _has_x_twice(lengths: dict[str, int]) -> bool:
     return max(int(name) for name in lengths if name.isdecimal()) == 23 or lengths["23"] > 10**8
 
 
-def warn_on_loci(reading: Reading, histogram: Histogram, whole: bool, found: Discoveries) -> None:
-    """Raises the warnings on a GWAS. `whole` is false if the user has added tests."""
-    judged = whole and reading.genomic_control is None and not was_warned(Code.LOOKS_FILTERED)
-    inflation = histogram.inflation() or 0
-    if judged and is_inflated(inflation, histogram.size, found.among.sizes):
-        warn(
+def _on_inflation(facts: Facts, found: Discoveries) -> Notices:
+    inflation = facts.inflation or 0
+    is_corrected = facts.reading.genomic_control is not None
+    if not is_corrected and is_inflated(inflation, facts.histogram.size, found.among.sizes):
+        yield Notice(
             Code.INFLATED,
             f"The p-values look inflated: lambda GC is {inflation:.2f}. If that is "
             "from population structure or relatedness, many of the weaker loci are false. Real "
@@ -305,15 +333,18 @@ def warn_on_loci(reading: Reading, histogram: Histogram, whole: bool, found: Dis
             f"two apart: pass that intercept as {flag('--genomic-control')}, or 1 if it is "
             "lower.",
         )
+
+
+def _on_loci(reading: Reading, found: Discoveries) -> Notices:
     for region in reading.regions:
         if chromosome_name(region.chromosome) not in reading.chromosomes:
-            warn(
+            yield Notice(
                 Code.ABSENT_REGION,
                 f"The table has no chromosome {quoted(region.chromosome)}, so "
                 f"{flag('--one-locus', str(region))} changes nothing. Check the chromosome's name.",
             )
     if _has_x_twice(reading.chromosomes):
-        warn(
+        yield Notice(
             Code.SPLIT_CHROMOSOME,
             "The table has both a chromosome 23 and an X, which were kept apart. In human data "
             "they are one, and its loci may then be counted twice: write X for 23, and run again.",
@@ -323,7 +354,7 @@ def warn_on_loci(reading: Reading, histogram: Histogram, whole: bool, found: Dis
         for name, start, end in reading.regions
     )
     if not is_covered and (count := found.count_in(MHC)) > 1:
-        warn(
+        yield Notice(
             Code.MHC,
             f"{count} of the loci lie on chromosome 6 between 25 and 35 Mb. In human data that is "
             "the MHC, where LD reaches so far that they may be one signal. If these are human "
@@ -331,15 +362,39 @@ def warn_on_loci(reading: Reading, histogram: Histogram, whole: bool, found: Dis
         )
 
 
-def warn_on_large_unit(procedure: Procedure, n: int, found: Discoveries) -> None:
+def _on_large_unit(procedure: Procedure, n: int, found: Discoveries) -> Notices:
     """Warns of a weighted unit that has more rows than the guarantee allows for."""
     most = largest_unit_allowed(procedure, n)
     largest = int(found.among.sizes.max(initial=0))
     if most is not None and largest > most:
         noun = found.counting.nouns[0]
-        warn(
+        yield Notice(
             Code.LARGE_UNIT,
             f"One {noun} has {largest:,} of the {n:,} rows, and at k = {procedure.k} the guarantee "
             f"allows for {most:,} at most. Use a smaller k, or {flag('--method', 'bh')}; or give "
             f"the whole table, without {flag('--n-tests')}.",
         )
+
+
+def on_the_run(facts: Facts, from_readers: Sequence[Notice]) -> Notices:
+    """Runs every check that has a say in the guarantee."""
+    reading, procedure, found = facts.reading, facts.procedure, facts.found
+    of_shape = []
+    if not facts.drawn.made_the_p_values:  # or else they are known to be the whole family
+        adaptive = procedure.method.adaptive
+        of_shape = list(on_distribution(reading, facts.histogram, facts.n_tests, adaptive))
+    looks_filtered = any(one.code is Code.LOOKS_FILTERED for one in of_shape)
+    yield from of_shape
+    yield from on_values(reading, facts.histogram, from_readers)
+    yield from on_reading(reading)
+    yield from on_unproven([procedure])
+    if facts.families:
+        yield from _on_families(facts.families)
+        if facts.n_tests is None and not looks_filtered:
+            yield from _on_each_family(facts.families)
+    if found and facts.counting.loci:
+        yield from _on_loci(reading, found)
+        if not looks_filtered:
+            yield from _on_inflation(facts, found)
+    if found and facts.counting.weighted:
+        yield from _on_large_unit(procedure, facts.counts.n_tests, found)

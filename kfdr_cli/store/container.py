@@ -29,8 +29,8 @@ class Format:
     command: str  # that writes it
 
 
-SCAN = Format("scan", b"KFDRSCAN", 4, "kfdr shard scan")
-FAMILY = Format("family", b"KFDRFMLY", 4, "kfdr shard merge")
+SCAN = Format("scan", b"KFDRSCAN", 5, "kfdr shard scan")
+FAMILY = Format("family", b"KFDRFMLY", 5, "kfdr shard merge")
 
 
 def check_destination(output: Output, form: Format) -> None:

@@ -48,7 +48,7 @@ def volcano(path, block_size=1 << 22):
         found = adjust_tables(
             [path], TableOptions(), bh, annotation, None, runtime, figures=True
         ).diagnosis
-    return list(separate_figures(found))[5][1].axes[0]
+    return list(separate_figures(found))[5][2].axes[0]
 
 
 @pytest.mark.parametrize("path", ["t.csv", "t.parquet", "t.xlsx"])

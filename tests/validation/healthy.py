@@ -11,11 +11,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from kfdr_cli.results.reading import Reading
-from kfdr_cli.results.warnings import warn_on_p_values
+from kfdr_cli.results.warnings import on_distribution, on_values
 from kfdr_cli.stats.checks.histogram import Histogram
 from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.tables.batches.batch import Tally
-from kfdr_cli.warning_codes import gathered, gathering
 
 SIZES = (5, 12, 20, 50, 100, 300, 1000, 5000)
 REAL = (0, 0.2, 0.5, 0.8)
@@ -45,9 +44,11 @@ def alarms(replicates):
             p = family(rng, n, real, correlation)
             histogram = Histogram.of(RankedArray.of(p), rng.choice([0.5, 0.9]))
             reading = Reading([], None, "p", None, Tally(n), n, p.max())
-            with gathering():
-                warn_on_p_values(reading, histogram, True, True)
-                codes.update(code.text for code, _ in gathered())
+            found = (
+                *on_distribution(reading, histogram, None, True),
+                *on_values(reading, histogram, []),
+            )
+            codes.update(one.code.text for one in found)
         yield (
             f"n={n}, {real:.0%} real, correlation {correlation}: {dict(codes)}",
             codes.total() / replicates,

@@ -159,9 +159,9 @@ def _draw(panel: Axes, drawing: Drawing) -> None:
 def _write_warnings(panel: Axes, warnings: Sequence[Notice]) -> None:
     """Writes the warnings into a panel: in full while there is room, and then by their codes."""
     lines: list[str] = []
-    for code, message in warnings:
-        whole = textwrap.wrap(printable(f"Warning [{code.text}]: {message}"), 62)
-        lines += [*whole, ""] if len(lines) + len(whole) <= 17 else [f"Warning [{code.text}]"]
+    for one in warnings:
+        whole = textwrap.wrap(printable(str(one)), 62)
+        lines += [*whole, ""] if len(lines) + len(whole) <= 17 else [f"Warning [{one.code.text}]"]
     panel.axis("off")
     text, colour = ("\n".join(lines), RED) if lines else ("No warnings.", GREY)
     written = panel.text(-0.1, 1, text, va="top", color=colour, fontsize=9, parse_math=False)
@@ -176,8 +176,8 @@ def _alone(name: str, drawing: Drawing, dpi: int = 120) -> Figure:
 
 def diagnosis_figure(outcome: Outcome, wanted: Sequence[str] = ()) -> Figure:
     """Draws the whole sheet, or these panels. One alone is for print, and has no title."""
-    summary = outcome.summary
-    source = wording.source(outcome.summary)
+    result = outcome.result
+    source = result.reading.describe()
     if outcome.diagnosis is None:
         raise DataError(f"nothing to draw: 0 tests in {source}; check --column and --where")
     drawings = _drawings(outcome.diagnosis)
@@ -187,11 +187,11 @@ def diagnosis_figure(outcome: Outcome, wanted: Sequence[str] = ()) -> Figure:
     if len(wanted) == 1:
         return _alone(wanted[0], drawings[wanted[0]], dpi=300)
     names = sorted(wanted or drawings, key=lambda name: name != "manhattan")
-    warnings = wording.notices_in(summary)
+    warnings = result.warnings
     banner = "manhattan" in names
     # With no warnings, a note that says so fills a gap, but makes no new row.
     with_warnings = not wanted and (bool(warnings) or (len(names) - banner) % 2 == 1)
-    title = f"{wording.settings(summary)}: {wording.found_among(summary)} in {source}"
+    title = f"{wording.settings(result)}: {wording.found_among(result)} in {source}"
     figure, axes = canvas.panels(len(names) - banner + with_warnings, title, 2, 3.0, banner)
     if with_warnings:
         _write_warnings(axes.pop(), warnings)
@@ -200,8 +200,8 @@ def diagnosis_figure(outcome: Outcome, wanted: Sequence[str] = ()) -> Figure:
     return figure
 
 
-def separate_figures(found: Diagnosis) -> Iterator[tuple[str, Figure]]:
-    """Gives the same panels, each with its title, for a page that lays them out itself."""
+def separate_figures(found: Diagnosis) -> Iterator[tuple[str, str, Figure]]:
+    """Gives the same panels, with their names and titles, for a page that lays them out."""
     for name, drawing in _drawings(found).items():
         figure = _alone(name, drawing)
-        yield figure.axes[0].get_title("left") or "Manhattan plot", figure
+        yield name, figure.axes[0].get_title("left") or "Manhattan plot", figure

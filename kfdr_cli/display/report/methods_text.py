@@ -1,14 +1,16 @@
 """The paragraph for a paper's methods section, and its references. It names no flag."""
 
+from kfdr_cli.counting import describe_distance
 from kfdr_cli.display import wording
 from kfdr_cli.display.report.opening import about_the_discoveries
 from kfdr_cli.errors import counted
-from kfdr_cli.options.kinds import ANY_MISSING, Where
-from kfdr_cli.results.summary import Summary, counting_in
+from kfdr_cli.options.kinds import ANY_MISSING, MHC
+from kfdr_cli.results.assess import Result
 from kfdr_cli.stats.procedures import citations
-from kfdr_cli.stats.procedures.counting import describe_distance
+from kfdr_cli.stats.procedures.citations import Citation
 from kfdr_cli.stats.procedures.methods import METHODS, RESAMPLED, ROBUST, SARKAR_GUO
 from kfdr_cli.tables.limits import LARGEST_P_IN_A_LOCUS
+from kfdr_cli.version import __version__
 
 DRAWN_FROM = {
     "matrix": "simulated sets of null p-values with the correlation of the data matrix",
@@ -19,41 +21,48 @@ SIGNS = {"=": "was", "!=": "was not", ">=": "was at least", "<=": "was at most"}
 SIGNS |= {">": "was above", "<": "was below"}
 THE_MHC = "The major histocompatibility complex (chromosome 6, 25 to 35 Mb)"
 LEAST_RATIO = "the least value of p(j)/j, where p(j) is its j-th smallest p-value"
-BH, PAPER = (f"({one.in_text})" for one in (citations.BH_1995, citations.PAPER))
 
 
-def _kept_rows(summary: Summary) -> str:
+class References(set[Citation]):
+    """The works that have been cited so far."""
+
+    def cite(self, work: Citation) -> str:
+        self.add(work)
+        return work.in_text
+
+
+def _kept_rows(result: Result) -> str:
     """Says in words which rows --where, or their producer's status, let through."""
+    reading = result.reading
     values: dict[tuple[str, str], list[str]] = {}
-    for column, sign, value in map(Where().parse, summary["where"] or ()):
+    for column, sign, value in reading.where:
         text = f"{value:g}" if isinstance(value, float) else value
         values.setdefault((column, sign), []).append("missing" if text == ANY_MISSING else text)
     tests = [f"{name} {SIGNS[sign]} {' or '.join(own)}" for (name, sign), own in values.items()]
-    if "their" in summary["excluded_by"]:
+    if reading.status_column:
         tests.append("the status showed a completed test")
-    kept = summary["n_rows"] - summary["n_excluded"]
-    passed = " and ".join(tests)
-    return f"Of the table's {summary['n_rows']:,} rows, we used the {kept:,} in which {passed}."
+    rows, kept = reading.tally.rows, reading.tally.rows - reading.tally.excluded
+    return f"Of the table's {rows:,} rows, we used the {kept:,} in which {' and '.join(tests)}."
 
 
-def _the_p_values(summary: Summary) -> list[str]:
+def _the_p_values(result: Result, cited: References) -> list[str]:
     said = []
-    if summary["matrix"] and summary["matrix"].get("test"):
-        said.append(f"Permutation p-values were computed for {summary['matrix']['test']}.")
-    if summary["n_excluded"]:
-        said.append(_kept_rows(summary))
-    if (factor := summary["genomic_control"] or 1) > 1:
-        cited = citations.DR_1999.in_text
+    if result.drawn.matrix and result.drawn.matrix.test:
+        said.append(f"Permutation p-values were computed for {result.drawn.matrix.test}.")
+    if result.reading.tally.excluded:
+        said.append(_kept_rows(result))
+    if (factor := result.reading.genomic_control or 1) > 1:
+        work = cited.cite(citations.DR_1999)
         said.append(
-            f"Each chi-square statistic was divided by {factor:g} (genomic control; {cited})."
+            f"Each chi-square statistic was divided by {factor:g} (genomic control; {work})."
         )
-    elif summary["loci"]:
+    elif result.reading.loci:
         said.append("The p-values were used without further correction for inflation.")
-    if summary["min_p"]:
-        said.append(f"P-values below {summary['min_p']:g} were set to that value.")
-    if added := wording.added_tests(summary):
-        made = summary["n_rows_tested"] or summary["n_tests"]
-        largest = wording.at_most(summary["largest_p"] or 1)
+    if result.reading.min_p:
+        said.append(f"P-values below {result.reading.min_p:g} were set to that value.")
+    if added := result.added_tests:
+        made = result.all_rows
+        largest = wording.at_most(result.reading.largest or 1)
         said.append(
             f"Of {made:,} tests, we used the p-values of {made - added:,}, all at most "
             f"{largest}; the others were taken to have p = 1."
@@ -61,22 +70,22 @@ def _the_p_values(summary: Summary) -> list[str]:
     return said
 
 
-def _the_groups(summary: Summary) -> tuple[list[str], str]:
+def _the_groups(result: Result, cited: References) -> tuple[list[str], str]:
     """Gives the sentences on how rows were grouped, and the subject of the next one."""
-    counting = counting_in(summary)
-    rows = summary["n_rows_tested"]
+    counting = result.counting
+    rows = result.all_rows
     one, several = counting.nouns
     if not counting.grouped:
-        return [], f"The p-values of {counted(summary['n_tests'], 'test')}"
+        return [], f"The p-values of {counted(result.counts.n_tests, 'test')}"
     if counting.loci:
-        were_cut = (summary["largest_p"] or 1) <= LARGEST_P_IN_A_LOCUS
+        were_cut = (result.reading.largest or 1) <= LARGEST_P_IN_A_LOCUS
         which = "of these variants" if were_cut else f"variant with p <= {LARGEST_P_IN_A_LOCUS}"
         said = [
             f"Each {which} was linked to the most significant variant within "
             f"{describe_distance(counting.loci)}, and linked variants formed one locus."
         ]
-        for region in summary["one_locus"] or ():
-            name = THE_MHC if region == "MHC" else f"The region {region}"
+        for region in result.reading.regions:
+            name = THE_MHC if region == MHC else f"The region {region}"
             said.append(f"{name} was counted as one locus.")
         said += [
             "A locus was marked as a possible shoulder, an echo of a stronger one through linkage "
@@ -91,52 +100,50 @@ def _the_groups(summary: Summary) -> tuple[list[str], str]:
         return said, f"With all {rows:,} rows as the number of tests, these scores"
     combined = (
         f"The p-values of {counted(rows, 'test')} were combined within each of "
-        f"{counted(summary['n_leads'], one, several)} ({citations.SIMES_1986.in_text})."
+        f"{counted(result.n_groups or 0, one, several)} ({cited.cite(citations.SIMES_1986)})."
     )
     return [combined], "The combined p-values"
 
 
-def _the_method(summary: Summary, subject: str) -> list[str]:
-    method = METHODS[summary["method"]]
-    k = summary["k"]
+def _the_method(result: Result, subject: str, cited: References) -> list[str]:
+    method = result.procedure.method
+    k = result.procedure.k
     is_bh = k == 1 and method is SARKAR_GUO
     named = METHODS["bh"] if is_bh else method
-    settings = f"k = {k}, alpha = {summary['alpha']:g}"
-    settings += f", lambda = {summary['lambda']:g}" if method.uses_j else ""
-    settings += f", n0 = {summary['n0']:,}" if summary["n0"] else ""
+    settings = f"k = {k}, alpha = {result.procedure.alpha:g}"
+    settings += f", lambda = {result.procedure.lam:g}" if method.uses_j else ""
+    settings += f", n0 = {result.procedure.n0:,}" if result.procedure.n0 else ""
     within = ""
-    if families := summary["families"]:
+    if families := result.families:
         within = f", separately for each of {counted(len(families), 'family', 'families')},"
     said = [
-        f"{subject} were adjusted{within} with {named.title} ({named.citation.in_text}), as "
-        f"implemented in kfdr {summary['kfdr_version']} (method {method.name}, {settings})."
+        f"{subject} were adjusted{within} with {named.title} ({cited.cite(named.citation)}), as "
+        f"implemented in kfdr {__version__} (method {method.name}, {settings})."
     ]
-    if summary["draws"]:
-        seed = "" if summary["seed"] is None else f" (seed {summary['seed']})"
-        drawn = f"{summary['draws']:,} {DRAWN_FROM[summary['draws_from']]}{seed}"
+    if result.drawn.draws and result.drawn.source:
+        seed = "" if result.drawn.seed is None else f" (seed {result.drawn.seed})"
+        drawn = f"{result.drawn.draws.B:,} {DRAWN_FROM[result.drawn.source]}{seed}"
         said.append(f"Dependence between tests was estimated from {drawn}.")
-    if not summary["guarantee_applies"]:
+    if not result.guarantee_applies:
         return said
-    if summary["error_rate"] == "k-FWER":
+    if result.procedure.method.error_rate == "k-FWER":
         rate = "the familywise error rate" if k == 1 else "the k-FWER"
     elif k == 1:
-        rate = "the false discovery rate" + (
-            "" if named.citation is citations.BH_1995 else f" {BH}"
-        )
+        rate = "the false discovery rate"
+        rate += "" if named.citation is citations.BH_1995 else f" ({cited.cite(citations.BH_1995)})"
     else:
-        rate = f"the k-FDR {PAPER}, which generalizes the false discovery rate {BH}"
-    return [*said, f"The procedure aims to control {rate}.", wording.guarantee(summary)]
+        paper, bh = cited.cite(citations.PAPER), cited.cite(citations.BH_1995)
+        rate = f"the k-FDR ({paper}), which generalizes the false discovery rate ({bh})"
+    return [*said, f"The procedure aims to control {rate}.", wording.guarantee(result)]
 
 
-def _what_is_our_own(summary: Summary) -> list[str]:
-    own = (
-        ["this form of the procedure"] if METHODS[summary["method"]] in (RESAMPLED, ROBUST) else []
-    )
-    if summary["loci"]:
+def _what_is_our_own(result: Result) -> list[str]:
+    own = ["this form of the procedure"] if result.procedure.method in (RESAMPLED, ROBUST) else []
+    if result.reading.loci:
         own += ["the grouping and scoring of loci", "the rule for shoulders"]
-    elif summary["unit"]:
-        own.append(f"the application of the procedure to {wording.nouns_of(summary)[1]}")
-    if summary["real_at_least"]:
+    elif result.reading.unit:
+        own.append(f"the application of the procedure to {result.counting.nouns[1]}")
+    if result.real_at_least:
         own.append("the bound on the number of real discoveries")
     if not own:
         return []
@@ -145,25 +152,24 @@ def _what_is_our_own(summary: Summary) -> list[str]:
     return [f"{things[0].upper()}{things[1:]} {verb} kfdr's own, and not part of the cited work."]
 
 
-def _the_result(summary: Summary) -> list[str]:
-    found = counted(summary["n_rejected"], "discovery", "discoveries")
-    if summary["counted"] != "rows":
-        found = counted(summary["n_rejected"], *wording.nouns_of(summary))
-    if not summary["guarantee_applies"]:
+def _the_result(result: Result) -> list[str]:
+    found = counted(result.counts.n_rejected, "discovery", "discoveries")
+    if result.counting.grouped:
+        found = counted(result.counts.n_rejected, *result.counting.nouns)
+    if not result.guarantee_applies:
         return [
             f"This gave {found}, but the p-values do not appear to meet the conditions of the "
             "procedure, so no error rate can be claimed."
         ]
-    if summary["estimates_apply"] and summary["n_rejected"]:
-        found += f" (an estimated {summary['expected_false']:,.1f} of them false)"
-    return [f"This gave {found}.", *about_the_discoveries(summary, defines_shoulders=False)]
+    if result.estimates and result.counts.n_rejected:
+        found += f" (an estimated {result.estimates.expected_false:,.1f} of them false)"
+    return [f"This gave {found}.", *about_the_discoveries(result, defines_shoulders=False)]
 
 
-def methods_text(summary: Summary) -> tuple[str, list[str]]:
+def methods_text(result: Result) -> tuple[str, list[str]]:
     """Gives the paragraph, and the references that it cites."""
-    on_groups, subject = _the_groups(summary)
-    sentences = [*_the_p_values(summary), *on_groups, *_the_method(summary, subject)]
-    paragraph = " ".join([*sentences, *_the_result(summary), *_what_is_our_own(summary)])
-    known = {METHODS[summary["method"]].citation, citations.PAPER, citations.BH_1995}
-    known |= {citations.SIMES_1986, citations.DR_1999}
-    return paragraph, sorted(one.in_full for one in known if one.in_text in paragraph)
+    cited = References()
+    on_groups, subject = _the_groups(result, cited)
+    sentences = [*_the_p_values(result, cited), *on_groups, *_the_method(result, subject, cited)]
+    paragraph = " ".join([*sentences, *_the_result(result), *_what_is_our_own(result)])
+    return paragraph, sorted(one.in_full for one in cited)

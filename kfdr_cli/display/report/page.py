@@ -16,16 +16,15 @@ from kfdr_cli.display.report import opening
 from kfdr_cli.display.report.methods_text import methods_text
 from kfdr_cli.errors import printable
 from kfdr_cli.options.settings import Annotation
-from kfdr_cli.results.discoveries import new_names
+from kfdr_cli.results.listing import new_names
 from kfdr_cli.results.outcome import Outcome
-from kfdr_cli.results.resampling import describe_matrix
 from kfdr_cli.tables.columns.names import is_adjusted, names_p
+from kfdr_cli.version import __version__
 
 MOST_FAMILIES, MOST_COLUMNS, LONGEST_CELL, LONGEST_COMMAND = 200, 30, 80, 20_000
 MOST_DISCOVERIES = 500
 NUMBER = re.compile(r"\d{0,9}(?:\d|(?P<mark>[.,])\d+)(?:[eE][-+]?\d{1,6})?")
 LONG_NUMBER = re.compile(r"-?(?=[\d.]{14})\d+\.\d+([eE][-+]?[012]?\d\d?)?")  # that a float holds
-PLAINER = {"Rejected": "Found", "Plain BH rejects": "Found by BH"}  # than the terminal's labels
 
 
 def _cell(value: Any, longest: int = LONGEST_CELL) -> str:
@@ -51,15 +50,15 @@ def _rounded(value: Any, holds_p: bool) -> Any:
 
 def _top_rows(outcome: Outcome, prefix: str) -> list[list[str]]:
     """Gives the header and rows of the report's table, leaving out the middle of a wide one."""
-    summary, listing = outcome.summary, outcome.listing
-    tested = (summary["columns"] or [summary["column"]])[: MOST_COLUMNS // 3]
+    reading, listing = outcome.result.reading, outcome.listing
+    tested = (reading.columns or [str(reading.column)])[: MOST_COLUMNS // 3]
     if listing:
         names = [*listing.header, *new_names(listing.found.counting, prefix)]
         rows = listing.rows()[:MOST_DISCOVERIES]
         first_new = len(listing.header)
         new = len(listing.new)
     elif outcome.top_rows:
-        new_ones = Annotation(prefix=prefix).names_for(summary["columns"] or [], grouped=False)
+        new_ones = Annotation(prefix=prefix).names_for(reading.columns, grouped=False)
         names = [*outcome.top_rows.names, *new_ones]
         rows = list(map(list, outcome.top_rows.rows))
         first_new = len(outcome.top_rows.names)
@@ -74,10 +73,10 @@ def _top_rows(outcome: Outcome, prefix: str) -> list[list[str]]:
 
 
 def report_page(outcome: Outcome, command: str, prefix: str) -> bytes:
-    summary = outcome.summary
+    result = outcome.result
     figures = separate_figures(outcome.diagnosis) if outcome.diagnosis else ()
-    families = summary["families"].with_most_rejected(MOST_FAMILIES) if summary["families"] else []
-    paragraph, references = methods_text(summary)
+    families = result.families.with_most_rejected(MOST_FAMILIES) if result.families else []
+    paragraph, references = methods_text(result)
     environment = jinja2.Environment(
         autoescape=True,
         undefined=jinja2.StrictUndefined,
@@ -87,17 +86,17 @@ def report_page(outcome: Outcome, command: str, prefix: str) -> bytes:
     environment.filters |= {"count": "{:,}".format, "cell": _cell}
     template = environment.from_string((files(__package__) / "page.html").read_text("utf-8"))
     return template.render(
-        summary=summary,
-        nouns=wording.nouns_of(summary),
-        headline=opening.headline(summary),
-        found=opening.what_was_found(summary),
-        claims=opening.what_may_be_claimed(summary),
-        source=wording.source(summary),
-        numbers=[(PLAINER.get(label, label), *rest) for label, *rest in wording.figures(summary)],
-        remarks=wording.remarks(summary),
-        matrix=summary["matrix"] and describe_matrix(summary["matrix"]),
+        result=result,
+        version=__version__,
+        headline=opening.headline(result),
+        found=opening.what_was_found(result),
+        claims=opening.what_may_be_claimed(result),
+        source=result.reading.describe(),
+        numbers=wording.figures(result),
+        remarks=wording.remarks(result, prefix),
         figures=[
-            (title, base64.b64encode(render(figure, ".svg")).decode()) for title, figure in figures
+            (name, title, base64.b64encode(render(figure, ".svg")).decode())
+            for name, title, figure in figures
         ],
         top_rows=_top_rows(outcome, prefix),
         prefix=prefix,

@@ -24,6 +24,7 @@ class Counts:
     bh_rejected: int = 0
     expected_false: float | None = None
     n_at_floor: int = 0  # adjusted values that are written as 1e-300
+    j: int = 0  # p-values at or below lambda
 
 
 def family_size(observed: int, n_tests: int | None) -> int:
@@ -41,7 +42,7 @@ def counts_of(cut: Cut, bh_rejected: int = 0) -> Counts:
         return Counts(0)
     pi0 = pi0_star(n, int(cut.rule.j), cut.rule.procedure.lam)
     false = expected_false(n, pi0, cut.threshold, cut.count)
-    return Counts(n, cut.count, cut.threshold, pi0, bh_rejected, false)
+    return Counts(n, cut.count, cut.threshold, pi0, bh_rejected, false, j=int(cut.rule.j))
 
 
 class Family:

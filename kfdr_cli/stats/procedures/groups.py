@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kfdr_cli.arrays import Floats, Ints
-from kfdr_cli.stats.procedures.counting import Counting
+from kfdr_cli.counting import Counting
 
 GENOME_WIDE = 5e-8
 # A variant's chi-square is about r^2 times its lead's, so a span has roughly those with r^2 >= 0.6.

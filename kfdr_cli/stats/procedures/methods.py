@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
+from kfdr_cli.counting import Counting
 from kfdr_cli.errors import DataError, KfdrError, UsageError, flag, quoted
 from kfdr_cli.stats.procedures.citations import (
     BH_1995,
@@ -14,7 +15,6 @@ from kfdr_cli.stats.procedures.citations import (
     WY_1993,
     Citation,
 )
-from kfdr_cli.stats.procedures.counting import Counting
 
 if TYPE_CHECKING:
     from kfdr_cli.stats.resampling.draws import Draws

@@ -76,8 +76,3 @@ class FamilyKeys:
         if self._each_column:
             names += self._columns.listed_names[column : column + 1]
         return between.join(names)
-
-    def describe(self) -> str:
-        """What the families are told apart by."""
-        names = list(map(self._columns.name_of, self._columns.by))
-        return ",".join([*names, "column"] if self._each_column else names)

@@ -20,7 +20,7 @@ from kfdr_cli.tables.columns.columns import (
     split_list,
 )
 from kfdr_cli.tables.columns.genome import (
-    flag_that_counts,
+    countable_in,
     ids_and_groups,
     position_columns,
     trait_columns,
@@ -301,12 +301,12 @@ def choose_columns(
     header = Header(names, cells, place, producer)
     tested = _tested_columns(header, options)
     filters = _filters(header, options)
-    excluded_by = ["--where"] if filters.columns else []
+    status_column = None
     if producer.status and not options.scanned_before(3):
         status = find_column(names, producer.status[0], "--where", place)
         if status not in filters.texts:
             filters.texts[status] = {producer.status[1]}
-            excluded_by.append(f"their {quoted(names[status])}")
+            status_column = names[status]
     key_flag, wanted = ("--by", options.by) if options.unit is None else ("--unit", options.unit)
     keys = [] if wanted is None else split_list(wanted, names)
     by = tuple(dict.fromkeys(find_column(names, key, key_flag, place) for key in keys))
@@ -326,10 +326,10 @@ def choose_columns(
         listed=options.columns is not None,
         grouped=options.counting.grouped,
         position=position_columns(names, cells, options, place) if options.loci else (),
-        countable=None if options.counting.grouped else flag_that_counts(names, cells),
+        countable=None if options.counting.grouped else countable_in(names, cells),
         own_adjusted=() if is_adjusted(first) else _own_adjusted(header, tested[0]),
         low_count_filter=_low_count_filter(names, filters),
-        excluded_by=" or ".join(excluded_by) or None,
+        status_column=status_column,
         finer=_finer_column(header, tested[0]) if options.counting.grouped else None,
         ids_and_groups=ids_and_groups(names) if options.columns is None else (),
         old_rules=options.scanned_before(4),

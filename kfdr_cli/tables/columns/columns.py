@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from kfdr_cli.counting import Counting
 from kfdr_cli.errors import DataError, counted, flag, listed, quoted
 from kfdr_cli.options.kinds import ANY_MISSING, COMPARISONS
 from kfdr_cli.tables.columns.names import compact, is_result
@@ -75,10 +76,10 @@ class Columns:
     listed: bool = False  # by --columns, so that the new columns carry their names
     grouped: bool = False  # into units by `by`, or into loci by `position`
     position: tuple[int, ...] = ()  # the chromosome and the position, or an id with both
-    countable: str | None = None  # the flag that would count loci or genes in this table
+    countable: Counting | None = None  # the loci or genes that this table has, if rows are counted
     own_adjusted: tuple[int, ...] = ()  # what the table's own tool may have made of the p-values
     low_count_filter: str | None = None  # for --where, if the table has a mean count
-    excluded_by: str | None = None  # what `filters` come from, in words
+    status_column: str | None = None  # by which `filters` go too, for the table's own tool says so
     ids_and_groups: tuple[int, ...] = ()  # two columns such as gene and cluster, if it has both
     finer: tuple[str, str] | None = None  # a column that holds p on a scale with no underflow
     old_rules: bool = False  # for positions: those of the scans before format 4

@@ -1,10 +1,10 @@
 """The columns that say where a variant is, and which gene a row belongs to."""
 
 import re
-import shlex
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 
+from kfdr_cli.counting import Counting
 from kfdr_cli.errors import DataError, UsageError, flag, quoted
 from kfdr_cli.options.kinds import BareNumber
 from kfdr_cli.options.settings import TableOptions
@@ -181,13 +181,13 @@ def id_column(names: Sequence[str], position: Sequence[int]) -> int | None:
     return next(iter(named or (position if len(position) == 1 else ())), None)
 
 
-def flag_that_counts(names: Sequence[str], sample: Sample) -> str | None:
-    """The one that would count what the users of such a table report, and not its rows."""
+def countable_in(names: Sequence[str], sample: Sample) -> Counting | None:
+    """What the users of such a table report, if that is not its rows."""
     position = _usual_position(names, sample)
     variants = [i for i in _named(names, _VARIANT) if compact(names[i]) != "id"]
     for gene in _named(names, _GENE) if variants else ():
         cells = sample(gene)
         if not any(map(is_missing, cells)):  # or it only annotates some of the variants
             has_one_row_each = len(set(cells)) == len(cells)
-            return None if has_one_row_each else f"--unit {shlex.quote(names[gene])}"
-    return "--loci 500kb" if position else None
+            return None if has_one_row_each else Counting(unit=names[gene])
+    return Counting(loci=500_000) if position else None

@@ -4,7 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from kfdr_cli.errors import DataError, counted, flag, listed, quoted
 from kfdr_cli.options.settings import TableOptions
@@ -12,7 +12,7 @@ from kfdr_cli.tables.columns.names import compact
 from kfdr_cli.tables.columns.producers import NOT_SAMPLES
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.formats import open_whole
-from kfdr_cli.tables.matrices.sample_sheet import SAMPLE_NAMES, SampleSheet
+from kfdr_cli.tables.matrices.sample_sheet import SAMPLE_NAMES, SampleSheet, SheetUse
 from kfdr_cli.tables.table import ANY_COLUMN, WantedColumn, WholeTable
 
 Decoration = tuple[str, str]  # what stands before a sample's name, and after it
@@ -93,20 +93,16 @@ class Located:
     positions: dict[str, int]  # of each sample, among those
     in_rows: bool = False
 
-    def summary_keys(self, group: int | None, block: int | None = None) -> dict[str, Any]:
-        """The sheet's columns that were used, and how the names were found."""
+    def sheet_use(self, group: int | None, block: int | None = None) -> SheetUse:
         sheet = self.sheet
         pairs = ((sample, self.names[i]) for sample, i in self.positions.items())
-        return {
-            "sheet": sheet.label,
-            "sample_column": None if sheet.by_position else sheet.name_of(self.sample_column),
-            "group_column": None if group is None else sheet.name_of(group),
-            "block_column": None if block is None else sheet.name_of(block),
-            "samples_in": "rows" if self.in_rows else "columns",
-            "name_example": next(
-                ([ours, theirs] for ours, theirs in pairs if ours != theirs), None
-            ),
-        }
+        return SheetUse(
+            sheet.label,
+            None if sheet.by_position else sheet.name_of(self.sample_column),
+            None if group is None else sheet.name_of(group),
+            None if block is None else sheet.name_of(block),
+            next(((ours, theirs) for ours, theirs in pairs if ours != theirs), None),
+        )
 
 
 class ColumnRank(NamedTuple):

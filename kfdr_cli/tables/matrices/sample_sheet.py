@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from kfdr_cli.errors import DataError
 from kfdr_cli.options.settings import TableOptions
@@ -115,3 +116,13 @@ def _follows_titles(rows: list[Row], index: int) -> bool:
         and _is_header(rows[index:])
         and (index == 1 or sparse_above)
     )
+
+
+class SheetUse(NamedTuple):
+    """The columns of a sample sheet that were used."""
+
+    file: str
+    samples: str | None  # None if they go by position
+    groups: str | None
+    blocks: str | None
+    name_example: tuple[str, str] | None  # a sample that the matrix spells in another way

@@ -12,7 +12,7 @@ from kfdr_cli.errors import counted
 from kfdr_cli.tables.columns.producers import Producer
 from kfdr_cli.tables.columns.values import is_missing, is_value, number_in
 from kfdr_cli.tables.text.quoting import SPACES, Data, Record, UnclosedQuote, line_end, splitter
-from kfdr_cli.warning_codes import Code, warn
+from kfdr_cli.warning_codes import Code, Notice
 
 _BLANK = re.compile(rb'[\s,;|"\x1a]*')
 # What spreadsheets and GWAS-SSF write in a cell. A row may start with one of these.
@@ -34,8 +34,8 @@ def is_remark(text: Data) -> bool:
     return text.startswith((b"##", b"#!"))
 
 
-def warn_on_hash_rows(count: int) -> None:
-    warn(
+def on_hash_rows(count: int) -> Notice:
+    return Notice(
         Code.HASH_ROWS,
         f"{counted(count, 'whole row')} starting with # counted as data. "
         "To make a row a comment, start it with ##.",

@@ -25,10 +25,11 @@ from kfdr_cli.tables.text.layout import (
     is_comment,
     is_remark,
     lines_from,
-    warn_on_hash_rows,
+    on_hash_rows,
 )
 from kfdr_cli.tables.text.plan import Plan
 from kfdr_cli.tables.text.quoting import BOM, SPACES, UnclosedQuote, count_lines
+from kfdr_cli.warning_codes import warn_of
 
 BLOCK_SIZE = 1 << 21
 MOST_TITLE_LINES = 10
@@ -151,7 +152,7 @@ class WholeText(WholeTable):
             annotations += list(zip(*texts, strict=True)) or [()] * own.size
             hashed += cells.hashed
         if hashed:
-            warn_on_hash_rows(hashed)
+            warn_of([on_hash_rows(hashed)])
         numbers = np.frombuffer(values).reshape(-1, len(numeric))
         part = Part(numbers, annotations, np.frombuffer(at_lines, np.int64)).at(lines)
         told = self._text.options.decimal or self._text.sheet
@@ -203,7 +204,7 @@ class WholeText(WholeTable):
     def rows_with_header(self, is_header: Callable[[list[Row]], bool]) -> list[Row]:
         table, rows = self._below_title()
         if table._hash_rows:
-            warn_on_hash_rows(table._hash_rows)
+            warn_of([on_hash_rows(table._hash_rows)])
         if not is_header(rows) and is_header(with_comment := [*table._comment_above(), *rows]):
             return with_comment
         return rows

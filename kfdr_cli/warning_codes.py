@@ -37,7 +37,7 @@ class Code(Enum):
     ABSENT_REGION = "absent-region"
     FEWER_THAN_K = "fewer-than-k"
     SMALL_FAMILY = "small-family"
-    NO_TESTS = "no-tests"
+    NO_TESTS = "no-tests", Effect.VOIDS
     MIXED_TESTS = "mixed-tests", Effect.SAID_FIRST
     MIXED_TRAITS = "mixed-traits", Effect.SAID_FIRST
     SPLIT_CHROMOSOME = "split-chromosome"

@@ -12,7 +12,8 @@ LAYERS = [
     "tables.matrices", "tables.reader", "tables.formats", "tables.parquet", "tables.vcf",
     "tables.workbooks", "tables.arrow_table", "tables.text", "tables.table", "tables.batches",
     "tables.columns", "tables.files", "tables",
-    "store", "runtime", "options", "stats", "counting", "errors", "warning_codes", "arrays", "version",
+    "store", "runtime", "options", "stats", "counting",
+    "errors", "warning_codes", "arrays", "version",
 ]  # fmt: skip
 APART = [("cli", "api"), ("tables", "stats"), ("store", "stats")]
 PACKAGE = ROOT / "kfdr_cli"

@@ -90,7 +90,7 @@ def _from_shuffles(source: DrawSource, p: Floats, depth: int, options: TableOpti
             f"permuted must have a row for each of {FEWEST_DRAWS} or more draws, and a column "
             f"for each test, but its shape is {draws.shape}"
         )
-    shuffles = Shuffles(p, depth)
+    shuffles = Shuffles(p, depth, options)
     for i, draw in enumerate(draws):
-        shuffles.add(read_vector(draw, options, f"permuted[{i}]")[0], f"permuted[{i}]")
+        shuffles.add(read_vector(draw, shuffles.options, f"permuted[{i}]")[0], f"permuted[{i}]")
     return shuffles.finish()

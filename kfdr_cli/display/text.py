@@ -1,6 +1,7 @@
 """Results as TSV and JSON."""
 
 import json
+import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice, repeat
@@ -80,7 +81,12 @@ def discoveries_file(listing: Listing, prefix: str, path: str) -> Iterable[bytes
 
 
 def as_json(result: ResultTable) -> Iterator[bytes]:
-    """A list with one object for each row."""
-    objects = (json.dumps(dict(zip(result.columns, row, strict=True))) for row in result.rows)
+    """A list with one object for each row. JSON has no NaN and no infinity, so those are null."""
+
+    def finite(value: Any) -> Any:
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    rows = (zip(result.columns, map(finite, row), strict=True) for row in result.rows)
+    objects = (json.dumps(dict(row)) for row in rows)
     lines = (f"{',' if i else ''}\n  {text}" for i, text in enumerate(objects))
     return encoded(chain(["["], lines, ["\n]\n"]))

@@ -173,7 +173,7 @@ def _of_groups(result: Result) -> list[Line]:
     lines = [Line(rows, f"{result.all_rows:,}", _about_tests(result))]
     parts: list[tuple[str, int | None, str]] = []
     if reading.loci:
-        how += "".join(f"; {region} as one" for region in reading.regions)
+        how += "".join(f"; {region} as one" for region in reading.applied_regions)
         lines.append(Line("Loci found", f"{rejected:,}", how, is_result=True))
         parts.append(("with p < 5e-8", found.genome_wide, ""))
     else:

@@ -2,16 +2,18 @@
 
 import hashlib
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from kfdr_cli.arrays import Floats
 from kfdr_cli.errors import DataError, counted
-from kfdr_cli.options.settings import FEWEST_DRAWS
+from kfdr_cli.options.settings import FEWEST_DRAWS, TableOptions
 from kfdr_cli.results.resampling import ENOUGH_DRAWS, Resampling, warn_on_few_draws
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.stats.resampling.draws import TableDraws
+from kfdr_cli.tables.columns.values import ValueReader
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.reader import Reader
 from kfdr_cli.warning_codes import Code, gathering, warn
@@ -22,12 +24,20 @@ SIZE_TOLERANCE = 0.1  # by this share, a draw's number of tests may differ from 
 class Shuffles:
     """Checks each draw as it comes. Every array of p-values is in the order of its rows."""
 
-    def __init__(self, p: Floats, depth: int) -> None:
+    def __init__(self, p: Floats, depth: int, options: TableOptions) -> None:
+        # Shuffles have none of the inflation that genomic control is for, so it spares them.
+        self.options = replace(options, genomic_control=None)
+        self._as_main = ValueReader.of(options, "p")
         tested = p[~np.isnan(p)]
         self._tests = tested.size
         self._tables = TableDraws(tested, depth)
         self._main = np.sort(tested)
         self._seen: dict[bytes, str] = {}
+
+    def _is_main(self, p: Floats) -> bool:
+        return p.size == self._tests and np.allclose(
+            self._as_main.to_p(p), self._main, 1e-9, 1e-300
+        )
 
     def add(self, p: Floats, label: str) -> None:
         tested = p[~np.isnan(p)]
@@ -38,12 +48,7 @@ class Shuffles:
             )
         digest = hashlib.sha256(tested.data).digest()
         ranked = RankedArray.of(tested)
-        same = (
-            "the main input"
-            if np.array_equal(ranked.values, self._main)
-            else self._seen.get(digest)
-        )
-        if same:
+        if same := "the main input" if self._is_main(ranked.values) else self._seen.get(digest):
             raise DataError(
                 f"{label} has the same p-values as {same}, so it is no new draw; "
                 "leave it out, and check that each run shuffles the labels in another way"
@@ -79,11 +84,12 @@ def draw_from_tables(
             "'runs/*.tsv'"
         )
     quietly = Runtime(runtime.threads)
-    shuffles = Shuffles(read_p_values(Reader(reader.sources, reader.options, quietly)), depth)
+    p = read_p_values(Reader(reader.sources, reader.options, quietly))
+    shuffles = Shuffles(p, depth, reader.options)
     runtime.progress.start("Reading draws", len(paths))
     for path in paths:
         with gathering():  # what is odd about a draw's table is odd about the main input too
-            draw = Reader([Source(path)], reader.options, quietly)
+            draw = Reader([Source(path)], shuffles.options, quietly)
         draw.require_content()
         shuffles.add(read_p_values(draw), path)
         runtime.progress.advance(1)

@@ -85,7 +85,7 @@ def read_family(
         groups, p, reading = read_groups(reader, ScanRequest(), runtime)
         scores, n = scores_and_n(groups, p.size, reading.counting(n_tests), n_tests)
         return replace(SortedFamily.of(p, reading, n_tests, lam), p=scores, n=n, groups=groups)
-    own = OwnColumns(reader, alpha=0.05)  # for its warning alone
+    own = OwnColumns(reader)  # for its warning alone
     runs, reading = sort_values(reader, ScanRequest(watchers=[own.see]), runtime)
     family = SortedFamily.of(runs, own.added_to(reading), n_tests, lam)
     return replace(family, drawn=draw_from_files(source, reader, runs, depth, runtime))

@@ -105,7 +105,7 @@ class EffectColumn:
 class OwnColumns:
     """Show it each batch of the first pass, and then call `added_to`."""
 
-    def __init__(self, reader: Reader, alpha: float) -> None:
+    def __init__(self, reader: Reader, alpha: float = 0.05) -> None:
         self._reader, self._alpha = reader, alpha
         tables = reader.tables_with_columns
         self._table = tables[0]
@@ -117,7 +117,8 @@ class OwnColumns:
             if all(i in one.columns.own_adjusted for one in tables)
         ]
         self._columns = shared if small and reader.options.columns is None else []
-        self._ids_and_groups = tables[0].columns.ids_and_groups if small else ()
+        of_rows = small and not reader.options.counting.grouped
+        self._ids_and_groups = tables[0].columns.ids_and_groups if of_rows else ()
         self._pairs: set[tuple[str, ...]] = set()  # of an id and a group, in the tested rows
 
     def see(self, batch: Batch) -> None:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -29,16 +30,30 @@ from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.runs import Runs
 from kfdr_cli.tables.batches.batch import Tally
 from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.warning_codes import Code, gathered, warn, warn_of
+from kfdr_cli.warning_codes import Code, Notice, gathered, warn_of
+
+
+def _settings(shards: Sequence[Shard], name: str) -> list[Any]:
+    """Gives the different values that an option has among the shards that hold a table."""
+    with_table = [shard for shard in shards if shard.reading.column] or shards
+    values = (getattr(shard.options, name) for shard in with_table)
+    return list({frozenset(one) if isinstance(one, tuple) else one: one for one in values}.values())
 
 
 def _together(shards: Sequence[Shard]) -> Reading:
+    """A setting is stated only if all the shards had it."""
+
+    def common(name: str) -> Any:
+        first, *others = _settings(shards, name)
+        return None if others else first
+
     readings = [shard.reading for shard in shards]
     tally = Tally()
-    for reading in readings:
-        tally.add(reading.tally)
+    for (
+        reading
+    ) in readings:  # the zeros of one with --min-p are dealt with, whatever the others had
+        tally.add(replace(reading.tally, zeros=0) if reading.min_p else reading.tally)
     first = next((reading for reading in readings if reading.column), readings[0])
-    regions = list(dict.fromkeys(region for reading in readings for region in reading.regions))
     return replace(
         first,
         inputs=[path for reading in readings for path in reading.inputs],
@@ -48,8 +63,10 @@ def _together(shards: Sequence[Shard]) -> Reading:
         largest=max(reading.largest for reading in readings),
         filtered_on=next(filter(None, (reading.filtered_on for reading in readings)), None),
         unit=first.unit or shards[0].options.unit,  # if no shard has a header
-        where=shards[0].options.where,
-        regions=regions,
+        where=common("where") or (),
+        regions=list(dict.fromkeys(common("one_locus") or ())),
+        min_p=common("min_p"),
+        genomic_control=common("genomic_control"),
         chromosomes=dict(sorted(pair for one in readings for pair in one.chromosomes.items())),
         tied_leads=sum(reading.tied_leads for reading in readings),
         from_scans=True,
@@ -75,8 +92,11 @@ def _warn_on_scans(shards: Sequence[Shard]) -> None:
         warn_of(shard.doubts)
     ways = dict.fromkeys(_way_of_reading(shard) for shard in shards if shard.reading.column)
     if len(ways) > 1:
-        what = "how they were read"
-        warn(Code.MIXED_SCANS, f"The scans differ in {what}: {listed(list(ways), 4)}.")
+        said = f"The scans differ in how they were read: {listed(list(ways), 4)}."
+        voids = any(len(_settings(shards, name)) > 1 for name in ("genomic_control", "one_locus"))
+        if voids:
+            said += " Then no guarantee holds: scan all shards with the same flags."
+        warn_of([Notice(Code.MIXED_SCANS, said, voids)])
 
 
 def _read_scans(paths: Sequence[str], runtime: Runtime) -> list[Scan]:

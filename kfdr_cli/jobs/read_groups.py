@@ -10,7 +10,7 @@ import numpy as np
 
 from kfdr_cli.arrays import Floats, Ints, some_rows
 from kfdr_cli.jobs.adjust_by import deal
-from kfdr_cli.jobs.first_pass import describe
+from kfdr_cli.jobs.first_pass import OwnColumns, describe, watched
 from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.results.diagnosis import Variants
 from kfdr_cli.results.reading import Reading
@@ -234,6 +234,12 @@ def read_groups(
     reader: Reader, request: ScanRequest, runtime: Runtime, figures: bool = False
 ) -> tuple[Groups, Runs, Reading]:
     """The first pass. It gives the groups, and the sorted p-values of all the rows."""
-    if reader.options.unit and reader.tables_with_columns:  # an empty shard has no column
-        return _read_units(reader, request, runtime)
-    return _read_loci(reader, request, runtime, figures)
+    if not reader.tables_with_columns:  # an empty shard
+        return _read_loci(reader, request, runtime, figures)
+    own = OwnColumns(reader)
+    request = watched(request, own.see)
+    if reader.options.unit:
+        groups, p, reading = _read_units(reader, request, runtime)
+    else:
+        groups, p, reading = _read_loci(reader, request, runtime, figures)
+    return groups, p, replace(reading, larger_family=own.added_to(reading).larger_family)

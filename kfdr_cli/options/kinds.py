@@ -167,6 +167,17 @@ class Prefix(Kind):
         return text
 
 
+class Limit(float):
+    """A number of --where, which remembers how the user wrote it."""
+
+    text: str
+
+    def __new__(cls, text: str) -> "Limit":
+        limit = super().__new__(cls, text)
+        limit.text = text.strip()
+        return limit
+
+
 class Condition(NamedTuple):
     """One test of --where."""
 
@@ -189,7 +200,7 @@ class Where(Kind):
             return Condition(column.strip(), sign, ANY_MISSING if wanted == "NA" else wanted)
         if limit := re.fullmatch(r"(.*[^<>\s])\s*([<>]=?)([^<>=]+)", text):
             with suppress(ValueError):
-                if math.isfinite(number := float(limit[3])):
+                if math.isfinite(number := Limit(limit[3])):
                     return Condition(limit[1].strip(), limit[2], number)
             raise UsageError(
                 f"{quoted(limit[3])} is not a number, so {limit[2]} cannot compare with it"

@@ -7,6 +7,7 @@ from kfdr_cli.counting import Counting, describe_distance
 from kfdr_cli.errors import counted, listed, quoted
 from kfdr_cli.options.kinds import Condition, Region
 from kfdr_cli.tables.batches.batch import Tally
+from kfdr_cli.tables.columns.genome import chromosome_name
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,11 @@ class Reading:
     def counting(self, n_tests: int | None) -> Counting:
         """Gives what is counted, with the unit's columns as the table spells them."""
         return Counting(self.unit, self.loci, weighted=bool(self.unit and n_tests))
+
+    @property
+    def applied_regions(self) -> list[Region]:
+        """Those that lie on a chromosome of the table."""
+        return [one for one in self.regions if chromosome_name(one.chromosome) in self.chromosomes]
 
     @property
     def excluded_by(self) -> str:

@@ -223,6 +223,8 @@ def on_reading(reading: Reading) -> Notices:
     if not reading.observed:
         by = reading.excluded_by if reading.status_column else flag("--where")
         cause = f"; all rows are left out by {by}" if 0 < tally.excluded == tally.rows else ""
+        for column, rows in tally.empty.items():
+            cause += f", whose column {quoted(column)} is empty" if 0 < rows == tally.rows else ""
         yield Notice(Code.NO_TESTS, f"No usable p-value, so nothing was tested{cause}.")
     yield from _on_mixing(reading)
     yield from _on_unplaced(reading)
@@ -337,7 +339,7 @@ def _on_inflation(facts: Facts, found: Discoveries) -> Notices:
 
 def _on_loci(reading: Reading, found: Discoveries) -> Notices:
     for region in reading.regions:
-        if chromosome_name(region.chromosome) not in reading.chromosomes:
+        if region not in reading.applied_regions:
             yield Notice(
                 Code.ABSENT_REGION,
                 f"The table has no chromosome {quoted(region.chromosome)}, so "

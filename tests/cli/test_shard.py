@@ -229,10 +229,13 @@ def description(path):
     return json.loads(data[-12 - length : -12])
 
 
+OF_THE_DATA = ("summary", "mixed", "barred", "empty", "chromosomes")
+
+
 def keys_in(value, above=""):
     if isinstance(value, list):
         return set().union(*(keys_in(one, above) for one in value))
-    if not isinstance(value, dict) or above.endswith(("summary", "mixed", "barred", "chromosomes")):
+    if not isinstance(value, dict) or above.endswith(OF_THE_DATA):
         return {above}
     return set().union(*(keys_in(one, f"{above}/{key}") for key, one in value.items()))
 

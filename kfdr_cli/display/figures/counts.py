@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -17,7 +18,10 @@ def _by_method(result: ResultTable) -> Iterator[tuple[dict[str, Any], dict[str, 
         own = [record for record in records if record["method"] == method]
         yield (
             canvas.style_of(method),
-            {name: [record[name] or 0 for record in own] for name in result.columns},
+            {
+                name: [np.nan if one[name] is None else one[name] for one in own]
+                for name in result.columns
+            },
         )
 
 

@@ -4,7 +4,7 @@ from kfdr_cli.counting import describe_distance
 from kfdr_cli.display import wording
 from kfdr_cli.display.report.opening import about_the_discoveries
 from kfdr_cli.errors import counted
-from kfdr_cli.options.kinds import ANY_MISSING, MHC
+from kfdr_cli.options.kinds import ANY_MISSING, MHC, Limit
 from kfdr_cli.results.assess import Result
 from kfdr_cli.stats.procedures import citations
 from kfdr_cli.stats.procedures.citations import Citation
@@ -34,11 +34,17 @@ class References(set[Citation]):
 def _kept_rows(result: Result) -> str:
     """Says in words which rows --where, or their producer's status, let through."""
     reading = result.reading
-    values: dict[tuple[str, str], list[str]] = {}
-    for column, sign, value in reading.where:
-        text = f"{value:g}" if isinstance(value, float) else value
-        values.setdefault((column, sign), []).append("missing" if text == ANY_MISSING else text)
-    tests = [f"{name} {SIGNS[sign]} {' or '.join(own)}" for (name, sign), own in values.items()]
+    # Texts for one column are alternatives, but every limit must be met.
+    texts: dict[tuple[str, str], list[str]] = {}
+    limits = []
+    for column, sign, value in dict.fromkeys(reading.where):
+        if isinstance(value, Limit):
+            limits.append(f"{column} {SIGNS[sign]} {value.text}")
+        else:
+            text = "missing" if value == ANY_MISSING else str(value)
+            texts.setdefault((column, sign), []).append(text)
+    tests = [f"{name} {SIGNS[sign]} {' or '.join(own)}" for (name, sign), own in texts.items()]
+    tests += limits
     if reading.status_column:
         tests.append("the status showed a completed test")
     rows, kept = reading.tally.rows, reading.tally.rows - reading.tally.excluded
@@ -84,7 +90,7 @@ def _the_groups(result: Result, cited: References) -> tuple[list[str], str]:
             f"Each {which} was linked to the most significant variant within "
             f"{describe_distance(counting.loci)}, and linked variants formed one locus."
         ]
-        for region in result.reading.regions:
+        for region in result.reading.applied_regions:
             name = THE_MHC if region == MHC else f"The region {region}"
             said.append(f"{name} was counted as one locus.")
         said += [

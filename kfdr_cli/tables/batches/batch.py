@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from kfdr_cli.arrays import Bools, Bytes, Floats, Ints
+from kfdr_cli.options.kinds import ANY_MISSING
 from kfdr_cli.tables.batches.labels import Labels, joined, selected_rows
 from kfdr_cli.tables.batches.places import Places, read_places, rows_without_unit
 from kfdr_cli.tables.columns.columns import Columns, spellings
@@ -29,6 +30,8 @@ class Tally:
     mixed: dict[str, list[str]] = field(default_factory=dict)  # the values of `Columns.mixing`
     # For a condition with !=: "" once it has left out a row; till then, a value much like its own.
     barred: dict[str, str] = field(default_factory=dict)
+    # For a column of --where: the rows of those batches in which it had no value at all.
+    empty: dict[str, int] = field(default_factory=dict)
 
     def add(self, other: "Tally") -> None:
         for name, value in vars(other).items():
@@ -38,6 +41,8 @@ class Tally:
         self.least_unplaced = min(least, default=None)
         for column, values in other.mixed.items():
             self.mixed[column] = sorted({*self.mixed.get(column, ()), *values})[:MOST_VALUES]
+        for column, rows in other.empty.items():
+            self.empty[column] = self.empty.get(column, 0) + rows
         for condition, nearest in other.barred.items():
             self.barred[condition] = min(self.barred.get(condition, nearest), nearest)
 
@@ -102,5 +107,8 @@ def make_batch(
             tally.barred[condition] = ""
         elif nearest := labels[column].much_like(value):
             tally.barred[condition] = nearest
+    for column in () if selected.any() else columns.filters.columns:
+        if labels[column].holds({ANY_MISSING}).all():
+            tally.empty[columns.name_of(column)] = tally.rows
     keys = joined([labels[column] for column in columns.by]) if columns.by else None
     return Batch(p.ravel(), values.ravel(), tally, selected, keys, cells, places)

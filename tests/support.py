@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
+from kfdr_cli.stats.procedures.cuts import RankedArray
 from kfdr_cli.stats.procedures.family import Family
-from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.stats.procedures.steps import Steps
 
 ROOT = Path(__file__).resolve().parent.parent

@@ -33,7 +33,7 @@ from kfdr_cli.results.listing import new_names
 from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.results.resampling import Resampling
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.stats.procedures.ranked import RankedArray
+from kfdr_cli.stats.procedures.cuts import RankedArray
 from kfdr_cli.store.runs import Runs
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.reader import Reader

@@ -13,8 +13,8 @@ from kfdr_cli.display.wording import paragraphs
 from kfdr_cli.errors import UsageError
 from kfdr_cli.jobs.adjust import adjust_sorted
 from kfdr_cli.options.settings import DrawSource, MethodOptions, Planned, TableOptions
-from kfdr_cli.stats.procedures import critical
-from kfdr_cli.stats.procedures.ranked import RankedArray
+from kfdr_cli.stats.procedures import cuts
+from kfdr_cli.stats.procedures.cuts import RankedArray
 from kfdr_cli.stats.procedures.rounding import decode, last_rejected_code
 from kfdr_cli.stats.procedures.steps import Steps
 
@@ -102,5 +102,5 @@ def critical_values(
         planned = call.build(Planned)
         if planned.n is None:
             raise UsageError("n must be the number of tests")
-        rule = critical.planned_rule(call.build(MethodOptions).procedure(), planned.n, planned.j)
-    return critical.critical_values(rule, np.arange(1, min(rule.n, planned.top or rule.n) + 1))
+        rule = cuts.planned_rule(call.build(MethodOptions).procedure(), planned.n, planned.j)
+    return cuts.critical_values(rule, np.arange(1, min(rule.n, planned.top or rule.n) + 1))

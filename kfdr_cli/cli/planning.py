@@ -46,7 +46,7 @@ def critical(planned: Planned, grid: Grid, figure: str | None, session: Session)
         result = job.critical_table(rules, planned.top)
         if session.plot:
             from kfdr_cli.display.figures.planning import critical_figure
-            from kfdr_cli.stats.procedures.critical import curve
+            from kfdr_cli.stats.procedures.cuts import curve
 
             session.draw(
                 session.plot,

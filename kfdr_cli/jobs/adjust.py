@@ -25,9 +25,9 @@ from kfdr_cli.results.outcome import Outcome, TopTable
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.resampling import Resampling
 from kfdr_cli.runtime import Runtime
+from kfdr_cli.stats.procedures.cuts import Ranked
 from kfdr_cli.stats.procedures.family import Family, family_size
 from kfdr_cli.stats.procedures.methods import Procedure
-from kfdr_cli.stats.procedures.ranked import Ranked
 from kfdr_cli.stats.procedures.steps import Piece, Steps
 from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.runs import Runs

@@ -16,9 +16,8 @@ from kfdr_cli.results.facts import Facts
 from kfdr_cli.results.families import Families
 from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.stats.checks.histogram import Histogram
-from kfdr_cli.stats.procedures.family import Family
-from kfdr_cli.stats.procedures.many_families import FamilyCounts, adjust_families
+from kfdr_cli.stats.p_value_checks import Histogram
+from kfdr_cli.stats.procedures.family import Family, FamilyCounts, adjust_families
 from kfdr_cli.stats.procedures.methods import Procedure, check_k
 from kfdr_cli.stats.procedures.rounding import UNTESTED
 from kfdr_cli.stats.procedures.steps import Steps

@@ -12,10 +12,16 @@ from kfdr_cli.options.settings import Grid
 from kfdr_cli.results.outcome import ResultTable
 from kfdr_cli.results.warnings import on_unproven
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.stats.resampling import null_ranks
 from kfdr_cli.stats.resampling.calibration import Calibration, Verdict, calibration, judge, outcomes
-from kfdr_cli.stats.resampling.labellings import Labellings
-from kfdr_cli.stats.resampling.t_statistics import TStatistics
+from kfdr_cli.stats.resampling.permutation import (
+    HELD_VALUES,
+    draws_from_families,
+    feature_blocks,
+    own_null,
+    reaching_in_own_column,
+    reaching_in_pool,
+)
+from kfdr_cli.stats.resampling.t_statistics import Labellings, TStatistics
 from kfdr_cli.store.runs import Sorter
 from kfdr_cli.store.spool import Spool
 from kfdr_cli.warning_codes import warn_of
@@ -40,7 +46,7 @@ class PooledNull:
         squared_t = np.vstack(
             [self._test.squared_t(labels[at : at + 64]) for at in range(0, len(labels), 64)]
         )
-        return np.sort(null_ranks.reaching_in_pool(self._ranked, squared_t), axis=1) / self.total
+        return np.sort(reaching_in_pool(self._ranked, squared_t), axis=1) / self.total
 
 
 class OwnNull:
@@ -48,14 +54,12 @@ class OwnNull:
 
     def __init__(self, test: TStatistics, labellings: Labellings, runtime: Runtime) -> None:
         def rank(features: range) -> Ints:
-            null = null_ranks.own_null(test, labellings, features)
-            return null_ranks.reaching_in_own_column(null).astype(np.int32)
+            null = own_null(test, labellings, features)
+            return reaching_in_own_column(null).astype(np.int32)
 
         self.total = labellings.size
         self._spool = Spool()
-        ranked = runtime.stage("Permuting", test.size)(
-            rank, null_ranks.feature_blocks(test, labellings)
-        )
+        ranked = runtime.stage("Permuting", test.size)(rank, feature_blocks(test, labellings))
         self._blocks = [(self._spool.append(block), block.shape[1]) for block in ranked]
 
     def batches(self, rows: int) -> Iterable[Any]:
@@ -81,14 +85,14 @@ def calibrate(experiment: Experiment, grid: Grid, runtime: Runtime) -> tuple[Res
     null = (PooledNull if experiment.pooled else OwnNull)(test, labellings, runtime)
 
     def over_labellings(stage: str, work: Callable[[Floats], Any]) -> Iterable[Any]:
-        batches = null.batches(max(null_ranks.HELD_VALUES // test.size, 1))
+        batches = null.batches(max(HELD_VALUES // test.size, 1))
         each = runtime.stage(stage, labellings.size)
         return each(lambda batch: work(null.sorted_p(batch)), batches)
 
     draws = None
     if depth := grid.draws_depth():
         families = over_labellings("Drawing", lambda p: p)
-        draws = null_ranks.draws_from_families(families, null.total, experiment.pooled, depth)
+        draws = draws_from_families(families, null.total, experiment.pooled, depth)
     procedures = grid.procedures(test.size, draws)
     found = np.concatenate(
         list(over_labellings("Calibrating", lambda p: outcomes(procedures, p))), axis=2

@@ -20,10 +20,14 @@ from kfdr_cli.results.resampling import (
     warn_on_few_draws,
 )
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.stats.checks.histogram import ALMOST_ONE
-from kfdr_cli.stats.checks.matrix_columns import judge_columns
-from kfdr_cli.stats.checks.matrix_values import log_normalised, looks_like_counts, looks_unlogged
-from kfdr_cli.stats.resampling.matrix_draws import matrix_draws, unit_rows, varies
+from kfdr_cli.stats.matrix_checks import (
+    judge_columns,
+    log_normalised,
+    looks_like_counts,
+    looks_unlogged,
+)
+from kfdr_cli.stats.p_value_checks import ALMOST_ONE
+from kfdr_cli.stats.resampling.draws import matrix_draws, unit_rows, varies
 from kfdr_cli.tables.columns.columns import find_column
 from kfdr_cli.tables.columns.names import statistics_among
 from kfdr_cli.tables.files.sources import Source

@@ -10,12 +10,14 @@ from kfdr_cli.options.settings import Pipeline, SheetOptions, TableOptions
 from kfdr_cli.results import matrix_warnings
 from kfdr_cli.results.resampling import COUNTS_SCALE, MatrixUse
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.stats.checks.matrix_values import has_enough_reads, log_normalised
+from kfdr_cli.stats.matrix_checks import has_enough_reads, log_normalised
 from kfdr_cli.stats.resampling.draws import Draws
-from kfdr_cli.stats.resampling.labellings import Labellings
-from kfdr_cli.stats.resampling.null_ranks import per_feature_draws
-from kfdr_cli.stats.resampling.permutation import permutation_pvalues, pooled_draws
-from kfdr_cli.stats.resampling.t_statistics import TStatistics, TwoGroups, WithinBlocks
+from kfdr_cli.stats.resampling.permutation import (
+    per_feature_draws,
+    permutation_pvalues,
+    pooled_draws,
+)
+from kfdr_cli.stats.resampling.t_statistics import Labellings, TStatistics, TwoGroups, WithinBlocks
 from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.matrices import design as designs
 from kfdr_cli.tables.matrices.design import Design

@@ -25,13 +25,12 @@ from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.resampling import Resampling
 from kfdr_cli.results.warnings import on_distribution, on_reading, on_values
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.stats.checks.histogram import Histogram
-from kfdr_cli.stats.procedures.cuts import Cut, find_cuts
+from kfdr_cli.stats.p_value_checks import Histogram
+from kfdr_cli.stats.procedures.cuts import Cut, Ranked, find_cuts
 from kfdr_cli.stats.procedures.estimates import Estimate, estimate
 from kfdr_cli.stats.procedures.family import counts_of, family_size
 from kfdr_cli.stats.procedures.groups import GENOME_WIDE
 from kfdr_cli.stats.procedures.methods import check_k
-from kfdr_cli.stats.procedures.ranked import Ranked
 from kfdr_cli.tables.table import ScanRequest
 from kfdr_cli.warning_codes import Code, Notice, gathered
 

@@ -13,7 +13,7 @@ from kfdr_cli.results.diagnosis import Effects, shown_in_volcano
 from kfdr_cli.results.reading import LargerFamily, OwnColumn, Reading
 from kfdr_cli.results.resampling import Resampling
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.stats.checks.own_adjustment import follows, larger_family, least_family
+from kfdr_cli.stats.p_value_checks import follows, larger_family, least_family
 from kfdr_cli.stats.resampling.draws import Draws
 from kfdr_cli.store.runs import Runs, Sorter
 from kfdr_cli.store.spool import Spool

@@ -18,12 +18,11 @@ from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.shard_files import Cutoff
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.stats.checks.histogram import Histogram
-from kfdr_cli.stats.procedures.cuts import find_cuts
+from kfdr_cli.stats.p_value_checks import Histogram
+from kfdr_cli.stats.procedures.cuts import RankedArray, find_cuts
 from kfdr_cli.stats.procedures.family import Family, family_size
 from kfdr_cli.stats.procedures.groups import Scored
 from kfdr_cli.stats.procedures.methods import Procedure
-from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.stats.procedures.rounding import UNTESTED, decode, rejection_limit
 from kfdr_cli.stats.procedures.steps import Piece, Steps
 from kfdr_cli.store.runs import Runs

@@ -20,7 +20,7 @@ from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.shard_files import Cutoff, Scan, Shard, read_scan, write_family
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.stats.checks.histogram import Histogram
+from kfdr_cli.stats.p_value_checks import Histogram
 from kfdr_cli.stats.procedures.family import Family
 from kfdr_cli.stats.procedures.groups import Scored, Simes, Spans
 from kfdr_cli.stats.procedures.methods import Procedure, check_usable

@@ -17,8 +17,8 @@ from kfdr_cli.results.outcome import Outcome, ResultTable, TopTable
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.resampling import ENOUGH_DRAWS, Resampling, warn_on_few_draws
 from kfdr_cli.runtime import Runtime
+from kfdr_cli.stats.procedures.cuts import RankedArray
 from kfdr_cli.stats.procedures.methods import Procedure
-from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.stats.procedures.rounding import decode, last_rejected_code
 from kfdr_cli.stats.procedures.steps import Steps
 from kfdr_cli.stats.resampling.draws import Draws

@@ -11,8 +11,8 @@ from kfdr_cli.options.settings import Grid
 from kfdr_cli.results.outcome import ResultTable
 from kfdr_cli.results.warnings import on_unproven
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.stats.planning.simulation import RATES, Scenario, simulate
-from kfdr_cli.stats.procedures.critical import critical_values, planned_rule
+from kfdr_cli.stats.planning import RATES, Mixture, Scenario, mixture, simulate
+from kfdr_cli.stats.procedures.cuts import critical_values, planned_rule
 from kfdr_cli.stats.procedures.levels import Rule
 from kfdr_cli.stats.procedures.methods import METHODS, Method, Procedure, check_k
 from kfdr_cli.warning_codes import warn_of
@@ -57,8 +57,6 @@ def critical_table(rules: Sequence[Rule], top: int | None) -> ResultTable:
 def plan_study(
     n: int, pi0: float, effect: float, ks: Sequence[int], thresholds: Sequence[float]
 ) -> ResultTable:
-    from kfdr_cli.stats.planning.mixture import Mixture, mixture  # it imports much of SciPy
-
     check_k(max(ks), n, UsageError)
     rows = [mixture(n, pi0, effect, k, t) for k in ks for t in thresholds]
     caption = f"{n:,} independent two-sided normal tests; pi0 = {pi0:g}, effect = {effect:g}"

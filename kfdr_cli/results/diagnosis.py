@@ -9,14 +9,12 @@ import numpy as np
 
 from kfdr_cli.arrays import Bools, Floats, Ints
 from kfdr_cli.results.listing import Listing
-from kfdr_cli.stats.checks.histogram import Histogram
-from kfdr_cli.stats.planning.simulation import noise_rejections
-from kfdr_cli.stats.procedures.critical import Curve, curve, spread_ranks
-from kfdr_cli.stats.procedures.cuts import find_cuts
+from kfdr_cli.stats.p_value_checks import Histogram
+from kfdr_cli.stats.planning import noise_rejections
+from kfdr_cli.stats.procedures.cuts import Curve, Ranked, curve, find_cuts, spread_ranks
 from kfdr_cli.stats.procedures.family import Counts, counts_of
 from kfdr_cli.stats.procedures.groups import strengths
 from kfdr_cli.stats.procedures.methods import METHODS, Procedure
-from kfdr_cli.stats.procedures.ranked import Ranked
 from kfdr_cli.tables.columns.names import is_ratio
 
 MOST_IN_VOLCANO = 60_000  # rows, which is every gene of a genome

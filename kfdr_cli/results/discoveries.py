@@ -7,8 +7,13 @@ import numpy as np
 from kfdr_cli.arrays import Floats, Ints
 from kfdr_cli.counting import Counting
 from kfdr_cli.options.kinds import Region
-from kfdr_cli.stats.procedures import belief
-from kfdr_cli.stats.procedures.groups import GENOME_WIDE, Scored, strengths
+from kfdr_cli.stats.procedures.groups import (
+    GENOME_WIDE,
+    Scored,
+    real_at_least,
+    shoulders,
+    strengths,
+)
 from kfdr_cli.stats.procedures.rounding import FLOOR
 from kfdr_cli.tables.columns.genome import chromosome_name
 
@@ -34,14 +39,14 @@ class Discoveries:
         real = None
         chance = np.maximum(n * groups.scores(counting), FLOOR)
         if not counting.loci:
-            real = belief.real_at_least(chance, np.ones(count, np.bool_), of_loci=False)
+            real = real_at_least(chance, np.ones(count, np.bool_), of_loci=False)
         elif spans := groups.spans:
             _, chromosome = np.unique(
                 [chromosome_name(one) for one in spans.chromosomes], return_inverse=True
             )
             strength = strengths(groups.lead_keys)
-            shoulder_of = belief.shoulders(strength, chromosome, spans.shrunk, counting.loci)
-            real = belief.real_at_least(chance, shoulder_of == 0, of_loci=True)
+            shoulder_of = shoulders(strength, chromosome, spans.shrunk, counting.loci)
+            real = real_at_least(chance, shoulder_of == 0, of_loci=True)
         return cls(among, which, groups, counting, chance, shoulder_of, real)
 
     @property

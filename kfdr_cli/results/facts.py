@@ -10,7 +10,7 @@ from kfdr_cli.results.discoveries import Discoveries
 from kfdr_cli.results.families import Families
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.resampling import Resampling
-from kfdr_cli.stats.checks.histogram import Histogram
+from kfdr_cli.stats.p_value_checks import Histogram
 from kfdr_cli.stats.procedures.family import Counts
 from kfdr_cli.stats.procedures.levels import Rule
 from kfdr_cli.stats.procedures.methods import Procedure

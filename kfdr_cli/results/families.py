@@ -8,8 +8,7 @@ import numpy as np
 
 from kfdr_cli.arrays import Bools, Ints
 from kfdr_cli.stats.procedures.estimates import expected_false, expected_false_in_all, pi0_star
-from kfdr_cli.stats.procedures.family import Counts
-from kfdr_cli.stats.procedures.many_families import FamilyCounts
+from kfdr_cli.stats.procedures.family import Counts, FamilyCounts
 from kfdr_cli.stats.procedures.methods import Procedure
 
 

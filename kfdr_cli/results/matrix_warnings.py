@@ -7,7 +7,7 @@ import numpy as np
 from kfdr_cli.arrays import Bools, Floats, some_rows
 from kfdr_cli.errors import adjust_with_matrix, counted, flag, listed, quoted
 from kfdr_cli.options.settings import Pipeline
-from kfdr_cli.stats.checks.matrix_values import (
+from kfdr_cli.stats.matrix_checks import (
     FEWEST_READS,
     FEWEST_ROWS,
     explains_much,
@@ -15,7 +15,7 @@ from kfdr_cli.stats.checks.matrix_values import (
     share_explained,
     spread_ratio,
 )
-from kfdr_cli.stats.resampling.labellings import Labellings
+from kfdr_cli.stats.resampling.t_statistics import Labellings
 from kfdr_cli.tables.matrices.design import Covariate
 from kfdr_cli.warning_codes import Code, warn
 

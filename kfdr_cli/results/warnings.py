@@ -13,7 +13,7 @@ from kfdr_cli.results.discoveries import Discoveries
 from kfdr_cli.results.facts import Facts
 from kfdr_cli.results.families import Families
 from kfdr_cli.results.reading import LargerFamily, Reading
-from kfdr_cli.stats.checks.histogram import (
+from kfdr_cli.stats.p_value_checks import (
     ALMOST_ONE,
     Histogram,
     is_empty_above,

@@ -14,8 +14,8 @@ import pytest
 from scipy.stats import gamma
 
 import kfdr_cli
-from kfdr_cli.stats.checks.histogram import is_inflated
-from kfdr_cli.stats.procedures.belief import locus_limits
+from kfdr_cli.stats.p_value_checks import is_inflated
+from kfdr_cli.stats.procedures.groups import locus_limits
 from tests.cli.test_loci import table
 from tests.cli.test_shard import grouped_shards, merge, scan_all
 from tests.display.test_report import rows_of

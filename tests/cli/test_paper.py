@@ -8,8 +8,8 @@ import pytest
 from scipy.stats import binom, norm
 
 from kfdr_cli import adjust
-from kfdr_cli.stats.planning import simulation
-from kfdr_cli.stats.planning.simulation import noise_rejections
+from kfdr_cli.stats import planning
+from kfdr_cli.stats.planning import noise_rejections
 from kfdr_cli.stats.procedures.methods import METHODS, WITHOUT_DRAWS, Procedure
 from tests.reference import slow
 from tests.support import EXAMPLES, reference, write
@@ -111,7 +111,7 @@ def test_simulate_agrees_with_an_independent_run(kfdr):
 
 
 def test_simulate_scores_what_adjust_rejects(kfdr, monkeypatch):
-    monkeypatch.setattr(simulation, "BATCH_VALUES", 200)
+    monkeypatch.setattr(planning, "BATCH_VALUES", 200)
     flags = "--n 30 --n1 10 -k 3 -a 0.2 --replicates 40 --seed 5 --format json"
     rows = json.loads(kfdr("simulate", *flags.split()).text)
     p = 2 * norm.sf(
@@ -143,7 +143,7 @@ def test_simulate_scores_what_adjust_rejects(kfdr, monkeypatch):
 def test_the_statistics_have_the_correlation_asked_for(rho):
     # A large effect keeps the sign, so each statistic can be read back from its p-value.
     z = np.random.default_rng(0).standard_normal((50_000, 4))
-    x = norm.isf(simulation.Scenario(4, 4, 10.0, rho).pvalues(z) / 2)
+    x = norm.isf(planning.Scenario(4, 4, 10.0, rho).pvalues(z) / 2)
     np.testing.assert_allclose(np.cov(x.T), rho + (1 - rho) * np.eye(4), atol=0.025)
 
 

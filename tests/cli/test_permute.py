@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import binomtest, ttest_ind
 
 from kfdr_cli import adjust
-from kfdr_cli.stats.resampling import null_ranks
+from kfdr_cli.stats.resampling import permutation
 from kfdr_cli.store import runs
 from tests.reference import slow
 from tests.support import EXAMPLES, write
@@ -132,7 +132,7 @@ def adjusted(method, k, p, i):
 
 @pytest.mark.parametrize("null", ["pooled", "per-feature"])
 def test_calibrate_is_the_pipeline_rerun_on_every_labelling(permute, monkeypatch, null):
-    monkeypatch.setattr(null_ranks, "HELD_VALUES", 500)
+    monkeypatch.setattr(permutation, "HELD_VALUES", 500)
     monkeypatch.setattr(runs, "RUN_SIZE", 900)
     monkeypatch.setattr(runs, "MERGE_SIZE", 700)
     rng = np.random.default_rng(0)

@@ -15,9 +15,8 @@ from click.testing import CliRunner
 
 from kfdr_cli.cli.main import kfdr as command
 from kfdr_cli.display.figures.canvas import style_of
-from kfdr_cli.stats.procedures.citations import Citation
 from kfdr_cli.stats.procedures.levels import LEVELS
-from kfdr_cli.stats.procedures.methods import METHODS
+from kfdr_cli.stats.procedures.methods import METHODS, Citation
 from kfdr_cli.tables import arrow_table
 from tests.support import CASES, EXAMPLES, needs, p_table, records, write
 

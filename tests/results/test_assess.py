@@ -13,10 +13,10 @@ import kfdr_cli
 from kfdr_cli.results.assess import assess
 from kfdr_cli.results.facts import Facts
 from kfdr_cli.results.reading import Reading
-from kfdr_cli.stats.checks.histogram import Histogram
+from kfdr_cli.stats.p_value_checks import Histogram
+from kfdr_cli.stats.procedures.cuts import RankedArray
 from kfdr_cli.stats.procedures.family import Counts
 from kfdr_cli.stats.procedures.methods import METHODS, Procedure
-from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.tables.batches.batch import Tally
 from kfdr_cli.warning_codes import Code, Notice
 from tests.support import CASES, EXAMPLES, codes, load, p_table, write

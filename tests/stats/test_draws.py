@@ -7,17 +7,17 @@ import pytest
 from scipy.special import ndtr
 from scipy.stats import ttest_ind
 
+import kfdr_cli.stats.resampling.draws
 from kfdr_cli import adjust
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.procedures import cuts, steps
+from kfdr_cli.stats.procedures.cuts import RankedArray
 from kfdr_cli.stats.procedures.methods import RESAMPLED, WESTFALL_YOUNG, Procedure
-from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.stats.procedures.rounding import decode
-from kfdr_cli.stats.resampling import matrix_draws, null_ranks
-from kfdr_cli.stats.resampling.draws import TableDraws
-from kfdr_cli.stats.resampling.labellings import Labellings
+from kfdr_cli.stats.resampling import permutation
+from kfdr_cli.stats.resampling.draws import TableDraws, matrix_draws
 from kfdr_cli.stats.resampling.permutation import permutation_pvalues, pooled_draws
-from kfdr_cli.stats.resampling.t_statistics import TwoGroups
+from kfdr_cli.stats.resampling.t_statistics import Labellings, TwoGroups
 from tests.reference import slow
 from tests.support import adjust_array
 
@@ -27,7 +27,7 @@ def short_stretches(monkeypatch):
     """So that a search which skipped a stretch wrongly would show on a small family."""
     monkeypatch.setattr(cuts, "STRETCH", 3)
     monkeypatch.setattr(steps, "STRETCH", 3)
-    monkeypatch.setattr(null_ranks, "HELD_VALUES", 200)
+    monkeypatch.setattr(permutation, "HELD_VALUES", 200)
 
 
 def padj(method, k, p, draws):
@@ -64,7 +64,7 @@ def test_permutations_with_ties(seed, drawn, pooled):
     t = np.abs([ttest_ind(x[:, a], x[:, ~a], axis=1, equal_var=False)[0] for a in labels]).round(9)
 
     test = TwoGroups(x, 3)
-    p, draws = (pooled_draws if pooled else null_ranks.per_feature_draws)(test, labellings, 5)
+    p, draws = (pooled_draws if pooled else permutation.per_feature_draws)(test, labellings, 5)
     assert p.tolist() == permutation_pvalues(test, labellings, pooled).tolist()
     if pooled:  # a draw's p-value is at most the observed one if its |t| reaches the observed
         null = t[1:] if drawn else t
@@ -84,7 +84,7 @@ def test_permutations_with_ties(seed, drawn, pooled):
 def test_the_smallest_per_feature_p_value_is_not_rejected_for_free():
     """Of 500 null features, some are most extreme in the observed labelling, as in any other."""
     test = TwoGroups(np.random.default_rng(0).normal(size=(500, 20)), 10)
-    p, draws = null_ranks.per_feature_draws(test, Labellings(10, 10, 99), 1)
+    p, draws = permutation.per_feature_draws(test, Labellings(10, 10, 99), 1)
     assert p.min() == 0.01 and padj(WESTFALL_YOUNG, 1, p, draws).min() > 0.9
 
 
@@ -96,7 +96,7 @@ def test_the_matrix_draws_are_those_of_the_definition(monkeypatch):
     u = np.random.default_rng(7).standard_normal((40, 8))  # two tests are not in the matrix
     null = 2 * ndtr(-np.abs(np.hstack((u[:, :6] @ z.T, u[:, 6:]))))
     for batch, threads in ((1 << 18, 1), (100, 3)):
-        monkeypatch.setattr(matrix_draws, "BATCH_VALUES", batch)
+        monkeypatch.setattr(kfdr_cli.stats.resampling.draws, "BATCH_VALUES", batch)
         draws = matrix_draws.matrix_draws(
             matrix_draws.unit_rows(x), p, 40, 7, 4, Runtime(threads).map
         )

@@ -7,9 +7,8 @@ from scipy.stats import ttest_ind
 
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.resampling import t_statistics
-from kfdr_cli.stats.resampling.labellings import Labellings
 from kfdr_cli.stats.resampling.permutation import fresh_runs, permutation_pvalues
-from kfdr_cli.stats.resampling.t_statistics import TwoGroups
+from kfdr_cli.stats.resampling.t_statistics import Labellings, TwoGroups
 
 
 def exact_squared_t(row, chosen, statistic):

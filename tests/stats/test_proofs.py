@@ -12,12 +12,10 @@ from scipy.stats import binom, gamma
 
 import kfdr_cli
 from kfdr_cli.results.diagnosis import choices_of
-from kfdr_cli.stats.procedures.belief import real_at_least
-from kfdr_cli.stats.procedures.cuts import Replicates
-from kfdr_cli.stats.procedures.groups import Simes, find_leads
+from kfdr_cli.stats.procedures.cuts import RankedArray, Replicates
+from kfdr_cli.stats.procedures.groups import Simes, find_leads, real_at_least
 from kfdr_cli.stats.procedures.guarantees import largest_unit_allowed, robust_factor
 from kfdr_cli.stats.procedures.methods import METHODS, ROBUST, SARKAR_GUO, Procedure
-from kfdr_cli.stats.procedures.ranked import RankedArray
 from tests.support import EXAMPLES, codes, load
 
 ALPHA = 0.05

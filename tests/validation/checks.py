@@ -11,8 +11,7 @@ from itertools import product
 import numpy as np
 from scipy.special import ndtr
 
-from kfdr_cli.stats.planning.mixture import mixture
-from kfdr_cli.stats.planning.simulation import RATES, Scenario, Truth
+from kfdr_cli.stats.planning import RATES, Scenario, Truth, mixture
 from kfdr_cli.stats.procedures.estimates import estimate
 from kfdr_cli.stats.procedures.methods import METHODS, WITHOUT_DRAWS, Procedure
 from tests.validation import correlated, loci

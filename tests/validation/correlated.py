@@ -7,15 +7,12 @@ from functools import cache
 import numpy as np
 from scipy.special import digamma, polygamma, stdtr
 
-from kfdr_cli.stats.procedures.cuts import find_cuts
+from kfdr_cli.stats.procedures.cuts import RankedArray, find_cuts
 from kfdr_cli.stats.procedures.methods import METHODS, Procedure
-from kfdr_cli.stats.procedures.ranked import RankedArray
 from kfdr_cli.stats.procedures.rounding import last_rejected_code
-from kfdr_cli.stats.resampling.draws import TableDraws
-from kfdr_cli.stats.resampling.labellings import Labellings
-from kfdr_cli.stats.resampling.matrix_draws import matrix_draws, unit_rows
+from kfdr_cli.stats.resampling.draws import TableDraws, matrix_draws, unit_rows
 from kfdr_cli.stats.resampling.permutation import pooled_draws
-from kfdr_cli.stats.resampling.t_statistics import TwoGroups, WithinBlocks
+from kfdr_cli.stats.resampling.t_statistics import Labellings, TwoGroups, WithinBlocks
 from tests.support import adjust_array, records
 from tests.validation.verdicts import DATA
 

@@ -12,8 +12,8 @@ from scipy.special import ndtr
 
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.warnings import on_distribution, on_values
-from kfdr_cli.stats.checks.histogram import Histogram
-from kfdr_cli.stats.procedures.ranked import RankedArray
+from kfdr_cli.stats.p_value_checks import Histogram
+from kfdr_cli.stats.procedures.cuts import RankedArray
 from kfdr_cli.tables.batches.batch import Tally
 
 SIZES = (5, 12, 20, 50, 100, 300, 1000, 5000)

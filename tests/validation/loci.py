@@ -17,13 +17,11 @@ import msprime
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
-from kfdr_cli.stats.checks.histogram import is_inflated
-from kfdr_cli.stats.procedures.belief import real_at_least, shoulders
-from kfdr_cli.stats.procedures.cuts import find_cuts
+from kfdr_cli.stats.p_value_checks import is_inflated
+from kfdr_cli.stats.procedures.cuts import RankedArray, find_cuts
 from kfdr_cli.stats.procedures.estimates import expected_false_loci
-from kfdr_cli.stats.procedures.groups import Simes, find_leads, strengths
+from kfdr_cli.stats.procedures.groups import Simes, find_leads, real_at_least, shoulders, strengths
 from kfdr_cli.stats.procedures.methods import ALL, METHODS, Procedure
-from kfdr_cli.stats.procedures.ranked import RankedArray
 from tests.validation.verdicts import DATA, excess, judge, report
 
 ALPHA, KS, MB = 0.05, (1, 2, 3, 5, 10), 1_000_000

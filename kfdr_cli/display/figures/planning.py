@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from kfdr_cli.display.figures import canvas
 from kfdr_cli.results.outcome import ResultTable
-from kfdr_cli.stats.procedures.critical import Curve
+from kfdr_cli.stats.procedures.cuts import Curve
 
 
 def critical_figure(curves: Sequence[Curve], title: str) -> Figure:

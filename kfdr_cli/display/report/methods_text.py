@@ -6,9 +6,17 @@ from kfdr_cli.display.report.opening import about_the_discoveries
 from kfdr_cli.errors import counted
 from kfdr_cli.options.kinds import ANY_MISSING, MHC, Limit
 from kfdr_cli.results.assess import Result
-from kfdr_cli.stats.procedures import citations
-from kfdr_cli.stats.procedures.citations import Citation
-from kfdr_cli.stats.procedures.methods import METHODS, RESAMPLED, ROBUST, SARKAR_GUO
+from kfdr_cli.stats.procedures.methods import (
+    BH_1995,
+    DR_1999,
+    METHODS,
+    PAPER,
+    RESAMPLED,
+    ROBUST,
+    SARKAR_GUO,
+    SIMES_1986,
+    Citation,
+)
 from kfdr_cli.tables.limits import LARGEST_P_IN_A_LOCUS
 from kfdr_cli.version import __version__
 
@@ -58,7 +66,7 @@ def _the_p_values(result: Result, cited: References) -> list[str]:
     if result.reading.tally.excluded:
         said.append(_kept_rows(result))
     if (factor := result.reading.genomic_control or 1) > 1:
-        work = cited.cite(citations.DR_1999)
+        work = cited.cite(DR_1999)
         said.append(
             f"Each chi-square statistic was divided by {factor:g} (genomic control; {work})."
         )
@@ -106,7 +114,7 @@ def _the_groups(result: Result, cited: References) -> tuple[list[str], str]:
         return said, f"With all {rows:,} rows as the number of tests, these scores"
     combined = (
         f"The p-values of {counted(rows, 'test')} were combined within each of "
-        f"{counted(result.n_groups or 0, one, several)} ({cited.cite(citations.SIMES_1986)})."
+        f"{counted(result.n_groups or 0, one, several)} ({cited.cite(SIMES_1986)})."
     )
     return [combined], "The combined p-values"
 
@@ -136,9 +144,9 @@ def _the_method(result: Result, subject: str, cited: References) -> list[str]:
         rate = "the familywise error rate" if k == 1 else "the k-FWER"
     elif k == 1:
         rate = "the false discovery rate"
-        rate += "" if named.citation is citations.BH_1995 else f" ({cited.cite(citations.BH_1995)})"
+        rate += "" if named.citation is BH_1995 else f" ({cited.cite(BH_1995)})"
     else:
-        paper, bh = cited.cite(citations.PAPER), cited.cite(citations.BH_1995)
+        paper, bh = cited.cite(PAPER), cited.cite(BH_1995)
         rate = f"the k-FDR ({paper}), which generalizes the false discovery rate ({bh})"
     return [*said, f"The procedure aims to control {rate}.", wording.guarantee(result)]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from kfdr_cli.arrays import Ints
 from kfdr_cli.stats.procedures.binomial import G
-from kfdr_cli.stats.procedures.critical import critical_values
+from kfdr_cli.stats.procedures.cuts import critical_values
 from kfdr_cli.stats.procedures.levels import Rule
 from kfdr_cli.stats.procedures.methods import Procedure
 

@@ -1,17 +1,25 @@
-"""One procedure applied to one family of tests: its step function and its counts."""
+"""One procedure applied to a family of tests, or to many families at once."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
-from kfdr_cli.arrays import Floats
+import numpy as np
+
+from kfdr_cli.arrays import Floats, Ints
 from kfdr_cli.errors import DataError, flag
-from kfdr_cli.stats.checks.histogram import Histogram
-from kfdr_cli.stats.procedures.cuts import Cut
+from kfdr_cli.stats.p_value_checks import Histogram
+from kfdr_cli.stats.procedures.cuts import Cut, Ranked
 from kfdr_cli.stats.procedures.estimates import expected_false, pi0_star
+from kfdr_cli.stats.procedures.groups import order_within
 from kfdr_cli.stats.procedures.levels import Rule
 from kfdr_cli.stats.procedures.methods import METHODS, Procedure
-from kfdr_cli.stats.procedures.ranked import Ranked
-from kfdr_cli.stats.procedures.rounding import FLOOR
+from kfdr_cli.stats.procedures.rounding import (
+    FLOOR,
+    UNTESTED,
+    encode,
+    last_rejected_code,
+    rejection_limit,
+)
 from kfdr_cli.stats.procedures.steps import Piece, build_pieces
 
 
@@ -72,3 +80,104 @@ class Family:
 
     def counts(self) -> Counts:
         return replace(counts_of(self._cut, self._bh.count), n_at_floor=self._floor.count)
+
+
+CODE_BITS = UNTESTED.bit_length()
+
+
+@dataclass(frozen=True)
+class FamilyCounts:
+    """An entry of each array for each family."""
+
+    observed: Ints  # p-values
+    n: Ints  # tests, those that --n-tests adds included
+    j: Ints  # p-values at or below lambda
+    rejected: Ints
+    threshold: Floats  # the largest rejected p-value, if there is one
+    bh_rejected: Ints
+    at_floor: Ints
+    upper_half: Ints  # p-values above 0.5
+
+    @classmethod
+    def zeros(cls, size: int) -> "FamilyCounts":
+        observed, n, j, rejected, bh_rejected, at_floor, upper_half = np.zeros((7, size), np.int64)
+        return cls(observed, n, j, rejected, np.zeros(size), bh_rejected, at_floor, upper_half)
+
+    @classmethod
+    def of_one(cls, counts: Counts, histogram: Histogram) -> "FamilyCounts":
+        sizes = histogram.size, counts.n_tests, histogram.upto(histogram.lam)
+        cut = counts.n_rejected, counts.p_threshold or 0.0
+        others = counts.bh_rejected, counts.n_at_floor, histogram.above(0.5)
+        return cls(*(np.array([value]) for value in (*sizes, *cut, *others)))
+
+    def put(self, families: Ints, part: "FamilyCounts") -> None:
+        for field in fields(self):
+            getattr(self, field.name)[families] = getattr(part, field.name)
+
+    def take(self, families: Ints) -> "FamilyCounts":
+        return FamilyCounts(*(getattr(self, field.name)[families] for field in fields(self)))
+
+
+def _running(codes: Ints, family: Ints, steps_up: bool) -> Ints:
+    """Gives each family's running minimum from the end, or its maximum from the start.
+
+    With the family's number above the code's bits, no family's run reaches into another.
+    """
+    keyed = codes | family << CODE_BITS
+    keyed = np.minimum.accumulate(keyed[::-1])[::-1] if steps_up else np.maximum.accumulate(keyed)
+    return keyed & ((1 << CODE_BITS) - 1)
+
+
+def adjust_families(
+    procedure: Procedure, p: Floats, family: Ints, n_tests: int | None
+) -> tuple[Ints, Ints, FamilyCounts]:
+    """The code of each p-value; the families that occur, ascending; and their counts.
+
+    `family` numbers them from 0. A family with fewer than k tests is left untested.
+    """
+    order = order_within(p, family)
+    p = p.take(order)
+    sizes = np.bincount(family)
+    present = np.flatnonzero(sizes)
+    observed = sizes[present]
+    starts = np.cumsum(observed) - observed
+    ranks = np.arange(1.0, p.size + 1) - np.repeat(starts, observed)
+
+    def each(per_family: Ints) -> Ints:
+        return np.repeat(per_family, observed)
+
+    def total(per_test: np.ndarray) -> Ints:
+        return np.add.reduceat(per_test, starts, dtype=np.int64)
+
+    n = observed if n_tests is None else np.full(observed.size, n_tests)
+    j = total(p <= procedure.lam)
+    too_small = n < procedure.k
+    # A family that is too small is worked out as if it had k tests, and then thrown away.
+    rule = Rule(
+        procedure, each(np.maximum(n, procedure.k)), each(j) if procedure.method.uses_j else 0
+    )
+    levels = rule.level(p, ranks)
+    if n_tests is not None and rule.steps_up:  # the tests that it adds have p = 1
+        ceiling = Rule(procedure, n, j).level(np.ones(n.size), n)
+        np.minimum(levels, np.repeat(np.where(observed < n, ceiling, 1.0), observed), out=levels)
+    codes = _running(encode(levels), each(np.arange(present.size)), rule.steps_up)
+
+    plain = Rule(Procedure(METHODS["bh"]), rule.n).level(p, ranks)
+    bh_rejected = np.maximum.reduceat(ranks * (plain <= rejection_limit(procedure.alpha)), starts)
+    if too_small.any():
+        codes[np.repeat(too_small, observed)], bh_rejected[too_small] = UNTESTED, 0
+    rejected = total(codes <= last_rejected_code(procedure.alpha))
+    threshold = p[starts + np.maximum(rejected, 1) - 1]
+    counts = FamilyCounts(
+        observed,
+        n,
+        j,
+        rejected,
+        threshold,
+        bh_rejected.astype(np.int64),
+        total(codes == encode(FLOOR)),
+        total(p > 0.5),
+    )
+    in_order = np.empty_like(codes)
+    in_order[order] = codes
+    return in_order, present, counts

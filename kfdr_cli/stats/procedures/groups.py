@@ -1,18 +1,20 @@
-"""Loci and units: grouping rows, and giving each group one score for a method to run on.
+"""Loci and units: grouping rows, scoring each group, and which discoveries to believe.
 
-docs/loci.md has the definitions. Rows are ordered by a *key*, which is the p-value or, where that
-has underflowed, its logarithm. So p = max(key, 0).
+docs/loci.md has the definitions, and docs/proofs.md the argument for the bound. Rows are ordered by
+a *key*, which is the p-value or, where that has underflowed, its logarithm. So p = max(key, 0).
 """
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kfdr_cli.arrays import Floats, Ints
+from kfdr_cli.arrays import Bools, Floats, Ints
 from kfdr_cli.counting import Counting
+from kfdr_cli.stats.procedures.binomial import gamma_quantiles
 
 GENOME_WIDE = 5e-8
 # A variant's chi-square is about r^2 times its lead's, so a span has roughly those with r^2 >= 0.6.
@@ -173,3 +175,52 @@ def find_spans(keys: Floats, position: Ints, locus: Ints, leads: Ints) -> tuple[
     np.minimum.at(starts, locus[inside], position[inside])
     np.maximum.at(ends, locus[inside], position[inside])
     return starts, ends, np.bincount(locus[inside], minlength=leads.size)
+
+
+GAMMA = 0.05  # the chance that the bound is too high
+FARTHEST_SHOULDER = 10  # times the distance
+
+
+def shoulders(strength: Floats, chromosome: Ints, position: Ints, distance: int) -> Ints:
+    """Gives each lead the number (from 1) of the strongest whose shoulder it may be, or else 0.
+
+    `strength` is -log p. LD falls about as 1 / distance, so a lead's reach grows with its strength.
+    """
+    by_place = np.lexsort((position, chromosome))
+    parents = np.zeros(strength.size, np.int64)
+    best = strength.copy()
+    # Leads lie more than the distance apart, so only so many neighbours can be within reach.
+    for step in range(1, FARTHEST_SHOULDER + 1):
+        left, right = by_place[:-step], by_place[step:]
+        for own, other in ((left, right), (right, left)):
+            with np.errstate(invalid="ignore"):  # two p-values of 0
+                reach = distance * np.minimum(strength[other] / strength[own], FARTHEST_SHOULDER)
+            near = np.abs(position[other] - position[own]) <= reach * (1 + 1e-12)
+            wins_tie = (strength[other] == best[own]) & (other + 1 < parents[own])
+            stronger = (strength[other] > best[own]) | wins_tie
+            found = near & stronger & (chromosome[other] == chromosome[own])
+            parents[own[found]], best[own[found]] = other[found] + 1, strength[other[found]]
+    return parents
+
+
+@cache
+def locus_limits(count: int) -> Floats:
+    """x_1 to x_count: if loci are independent, the v-th best false one has a chance above x_v."""
+    v = np.arange(1.0, count + 1)
+    return np.append(GAMMA / 2, gamma_quantiles(v, GAMMA / (v * (v + 1)))[1:])
+
+
+def real_at_least(chance: Floats, counts: Bools, of_loci: bool) -> Ints:
+    """Gives each discovery a bound: of it and those before it that count, so many are real.
+
+    `chance` ascends. For units the limits are Simes', which allow for positive dependence.
+    """
+    if of_loci:
+        count = 8
+        while count < chance.size and locus_limits(count)[-1] < chance[-1]:
+            count *= 2
+        limits = locus_limits(count)
+    else:
+        limits = GAMMA * np.arange(1.0, chance.size + 1)
+    may_be_false = limits.searchsorted(chance)  # the number of v with x_v < chance
+    return np.maximum.accumulate(np.maximum(np.cumsum(counts) - may_be_false, 0))

@@ -13,7 +13,7 @@ import numpy as np
 from kfdr_cli.counting import Counting, describe_distance
 from kfdr_cli.stats.procedures import methods
 from kfdr_cli.stats.procedures.binomial import G, log_choose
-from kfdr_cli.stats.procedures.critical import critical_values
+from kfdr_cli.stats.procedures.cuts import critical_values
 from kfdr_cli.stats.procedures.levels import Rule
 from kfdr_cli.stats.procedures.methods import Procedure
 

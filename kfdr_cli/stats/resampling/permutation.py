@@ -1,13 +1,14 @@
 """Permutation p-values: the share of the relabellings' t statistics that reach the observed."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from kfdr_cli.arrays import Floats, Ints, Map
-from kfdr_cli.stats.resampling.draws import Draws, Tails
-from kfdr_cli.stats.resampling.labellings import Labellings
-from kfdr_cli.stats.resampling.t_statistics import TStatistics
+from kfdr_cli.stats.procedures.cuts import Ranked
+from kfdr_cli.stats.resampling.draws import Draws, Tails, counted_at
+from kfdr_cli.stats.resampling.t_statistics import Labellings, TStatistics
 
 TOLERANCE = 1e-12  # statistics this close are equal
 
@@ -70,3 +71,99 @@ def fresh_runs(test: TStatistics, like: Labellings, runs: int, each: Map = map) 
         totals += weights[:, done : done + len(counts)].astype(np.float64) @ counts
         done += len(counts)
     return like.pvalues(totals[:, ::-1], test.size)
+
+
+# Below, the statistics of the relabellings are ranked against the null that they make up together.
+# Each is part of that null, so nothing is added to its count.
+HELD_VALUES = 1 << 20  # statistics ranked against the null at once
+
+
+def reaching_in_pool(null: Ranked, squared_t: Floats) -> Ints:
+    """Counts, for each of these statistics, how many of the whole sorted null reach it.
+
+    This is `null.size - np.searchsorted(null, thresholds)`. The thresholds are looked up roughly
+    in order, so that the null is read once, a chunk at a time.
+    """
+    thresholds = tie_thresholds(squared_t).ravel()
+    # A sort is several times as quick as an argsort, so each carries its index in its last bits.
+    index_bits = (1 << thresholds.size.bit_length()) - 1
+    rough = thresholds.view(np.int64) & ~index_bits | np.arange(thresholds.size)
+    rough.sort()
+    order = rough & index_bits
+    wanted = thresholds[order]
+    below = np.zeros(thresholds.size, np.int64)
+    for _, chunk in null.chunks():
+        lowest, highest = chunk[[0, -1]].view(np.int64)
+        start = rough.searchsorted(lowest & ~index_bits)
+        stop = rough.searchsorted(highest | index_bits, "right")
+        below[start:stop] += chunk.searchsorted(wanted[start:stop])
+        below[stop:] += chunk.size
+    reaching = np.empty_like(below)
+    reaching[order] = null.size - below
+    return reaching.reshape(squared_t.shape)
+
+
+def reaching_in_own_column(squared_t: Floats) -> Ints:
+    """Counts, for each statistic, how many of its own feature's reach it. Rows are labellings."""
+    below = [np.sort(own).searchsorted(tie_thresholds(own)) for own in squared_t.T]
+    return len(squared_t) - np.transpose(below)
+
+
+def feature_blocks(test: TStatistics, labellings: Labellings) -> list[range]:
+    """Splits the features into blocks that can be held for every labelling."""
+    width = max(HELD_VALUES // labellings.size, 1)
+    return [range(at, min(at + width, test.size)) for at in range(0, test.size, width)]
+
+
+def own_null(test: TStatistics, labellings: Labellings, features: range) -> Floats:
+    """The squared t of some features, with a row for each labelling."""
+    columns = slice(features.start, features.stop)
+    return np.vstack([test.squared_t(labels, columns) for labels in labellings.batches(4096)])
+
+
+def per_feature_draws(
+    test: TStatistics, labellings: Labellings, depth: int, each: Map = map
+) -> tuple[Floats, Draws]:
+    """Works as `pooled_draws`, for the per-feature null. `each` is given blocks of features.
+
+    Random labellings are ranked together with the observed one. Otherwise no draw could reach
+    the smallest p-value that the data can, and that p-value would be rejected for free.
+    """
+    total = labellings.size + bool(labellings.drawn)
+
+    def rank(features: range) -> tuple[Ints, Ints]:
+        null = own_null(test, labellings, features)
+        observed = test.observed[features]
+        if labellings.drawn:
+            reaching = reaching_in_own_column(np.vstack((observed, null)))
+            return reaching[0], reaching[1:]
+        return (null >= tie_thresholds(observed)).sum(axis=0), reaching_in_own_column(null)
+
+    counts = []
+    histogram = np.zeros(total + 1, np.int64)
+    smallest = np.empty((labellings.size, 0), np.int64)
+    for observed, reaching in each(rank, feature_blocks(test, labellings)):
+        counts.append(observed)
+        histogram += np.bincount(reaching.ravel(), minlength=total + 1)
+        smallest = np.sort(np.hstack((smallest, reaching)), axis=1)[:, :depth]
+    p = np.concatenate(counts) / total
+    N = counted_at(np.arange(total + 1) / total, histogram.cumsum())
+    return p, Draws(smallest / total, N, observed=None if labellings.drawn else np.sort(p))
+
+
+def draws_from_families(sorted_p: Iterable[Floats], total: int, pooled: bool, depth: int) -> Draws:
+    """Draws of which each is to be tested in its turn. Every p-value is a count over `total`."""
+    smallest = []
+    histogram = np.zeros(1 if pooled else total + 1, np.int64)
+    for p in sorted_p:
+        smallest.append(p[:, :depth].copy())
+        if not pooled:
+            histogram += np.bincount(
+                np.rint(p * total).astype(np.int64).ravel(), minlength=total + 1
+            )
+    tails = np.vstack(smallest)
+    if pooled:  # a pooled p-value is the share of all the draws' p-values at or below it
+        return Draws(tails, lambda p: np.rint(p * total), observed=tails)
+    return Draws(
+        tails, counted_at(np.arange(total + 1) / total, histogram.cumsum()), observed=tails
+    )

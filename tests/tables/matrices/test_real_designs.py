@@ -9,7 +9,7 @@ import pytest
 import statsmodels.api as sm
 from scipy.stats import ttest_ind, ttest_rel
 
-from kfdr_cli.stats.checks.matrix_values import size_factors
+from kfdr_cli.stats.matrix_checks import size_factors
 from kfdr_cli.tables.text import whole as whole_text
 from tests.support import CASES, load, write
 

@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 
 import kfdr_cli
-from kfdr_cli.stats.checks.matrix_columns import judge_columns
-from kfdr_cli.stats.checks.matrix_values import explains_much, share_explained
+from kfdr_cli.stats.matrix_checks import explains_much, judge_columns, share_explained
 from kfdr_cli.tables.matrices.feature_ids import match_rows
 from tests.support import CASES, codes, load, write
 from tests.validation import correlated

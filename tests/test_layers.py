@@ -9,9 +9,9 @@ from tests.support import ROOT
 
 LAYERS = [
     "__main__", "__init__", "cli", "api", "jobs", "display", "results",
-    "tables.matrices", "tables.reader", "tables.formats", "tables.parquet", "tables.vcf",
-    "tables.workbooks", "tables.arrow_table", "tables.text", "tables.table", "tables.batches",
-    "tables.columns", "tables.files", "tables",
+    "tables.matrices", "tables.reader", "tables.parquet", "tables.vcf", "tables.workbooks",
+    "tables.arrow_table", "tables.text", "tables.table", "tables.batch", "tables.labels",
+    "tables.arrow", "tables.columns", "tables.sources", "tables",
     "store", "runtime", "options", "stats", "counting",
     "errors", "warning_codes", "arrays", "version",
 ]  # fmt: skip
@@ -53,7 +53,9 @@ def test_only_a_format_s_home_uses_its_library(library, home):
         for path in PACKAGE.rglob("*.py")
         if any(library in name and "kfdr_cli" not in name for name in imported(path))
     ]
-    assert {path.parent.name for path in users} == {home}
+    assert {path.relative_to(PACKAGE / "tables").with_suffix("").parts[0] for path in users} == {
+        home
+    }
 
 
 def test_no_modules_import_each_other_in_a_circle():

@@ -8,7 +8,7 @@ import pytest
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.procedures.groups import order_within
 from kfdr_cli.stats.procedures.methods import WITHOUT_DRAWS
-from kfdr_cli.tables.batches import arrow
+from kfdr_cli.tables import arrow
 from kfdr_cli.tables.text.shortcuts import holds, to_fill
 from tests.support import EXAMPLES, load, p_table, write
 

@@ -18,7 +18,7 @@ from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.results.assess import Result
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.warnings import on_adjusted
-from kfdr_cli.tables.batches.batch import Tally
+from kfdr_cli.tables.batch import Tally
 from kfdr_cli.tables.columns.values import ValueReader
 from kfdr_cli.warning_codes import gathered, gathering, warn_of
 

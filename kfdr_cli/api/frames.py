@@ -34,9 +34,9 @@ from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.results.resampling import Resampling
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.procedures.cuts import RankedArray
-from kfdr_cli.store.runs import Runs
-from kfdr_cli.tables.files.sources import Source
+from kfdr_cli.store.scratch import Runs
 from kfdr_cli.tables.reader import Reader
+from kfdr_cli.tables.sources import Source
 from kfdr_cli.tables.table import NewCells
 from kfdr_cli.warning_codes import warn_of
 

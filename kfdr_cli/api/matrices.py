@@ -22,7 +22,7 @@ from kfdr_cli.options.settings import (
     TableOptions,
 )
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.tables.matrices.sample_sheet import SampleSheet
+from kfdr_cli.tables.matrices.design import SampleSheet
 
 if TYPE_CHECKING:
     import pandas as pd

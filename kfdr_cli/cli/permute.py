@@ -35,8 +35,8 @@ def _load(
     runtime: "Runtime",
 ) -> "Experiment":
     from kfdr_cli.jobs.experiment import load
-    from kfdr_cli.tables.files.sources import Source
-    from kfdr_cli.tables.matrices.sample_sheet import read_sheet
+    from kfdr_cli.tables.matrices.design import read_sheet
+    from kfdr_cli.tables.sources import Source
 
     if sheet.block is not None and pipeline.statistic == "welch" and was_given("statistic"):
         raise UsageError("--statistic welch does not go with --block, whose model has one variance")

@@ -62,9 +62,8 @@ class Session:
         """Files appear, and what was left to be said is said, only if the block ends well."""
         from kfdr_cli.display.terminal import Bar
         from kfdr_cli.runtime import Progress, Runtime
-        from kfdr_cli.store.outputs import open_outputs
-        from kfdr_cli.tables.file_names import check_text_name
-        from kfdr_cli.tables.parquet.folders import files_in
+        from kfdr_cli.store.outputs import check_text_name, open_outputs
+        from kfdr_cli.tables.sources import files_in
 
         if self.style:
             check_text_name(self.output)
@@ -99,7 +98,7 @@ class Session:
 
     def _write_discoveries(self, listing: "Listing", prefix: str, path: str) -> None:
         from kfdr_cli.display import text
-        from kfdr_cli.tables.file_names import warn_on_name
+        from kfdr_cli.store.outputs import warn_on_name
 
         if text.is_bed(path) and not listing.found.counting.loci:
             raise UsageError(f"units have no place on the genome; name it .tsv or .csv, not {path}")
@@ -107,7 +106,7 @@ class Session:
         self.write(path, text.discoveries_file(listing, prefix, path))
 
     def write(self, path: str, chunks: Iterable[Any]) -> None:
-        from kfdr_cli.store.compression import write_chunks
+        from kfdr_cli.store.outputs import write_chunks
 
         self._bar.close()
         write_chunks(self.outputs[path], chunks, self._runtime)
@@ -125,7 +124,7 @@ class Session:
 
     def summarise(self, outcome: "Outcome", prefix: str = "kfdr") -> None:
         from kfdr_cli.display.terminal import show_summary
-        from kfdr_cli.tables.file_names import warn_on_name
+        from kfdr_cli.store.outputs import warn_on_name
 
         if self.discoveries and outcome.listing:
             self._write_discoveries(outcome.listing, prefix, self.discoveries)
@@ -173,8 +172,7 @@ class Session:
         Its caption and conclusion are in the view, or else go to stderr.
         """
         from kfdr_cli.display import grids, text
-        from kfdr_cli.store.compression import split_suffix
-        from kfdr_cli.tables.file_names import warn_on_name
+        from kfdr_cli.store.outputs import split_suffix, warn_on_name
 
         warn_of(result.warnings)
         style = self.style

@@ -9,7 +9,7 @@ from typing import Any
 
 from kfdr_cli.results.listing import Listing, new_names
 from kfdr_cli.results.outcome import ResultTable
-from kfdr_cli.store.compression import split_suffix
+from kfdr_cli.store.outputs import split_suffix
 from kfdr_cli.tables.text.quoting import quote_cell
 
 # These are compared with the data or read back in, so they are written with all their digits.

@@ -30,7 +30,7 @@ from kfdr_cli.stats.procedures.family import Family, family_size
 from kfdr_cli.stats.procedures.methods import Procedure
 from kfdr_cli.stats.procedures.steps import Piece, Steps
 from kfdr_cli.store.outputs import Output
-from kfdr_cli.store.runs import Runs
+from kfdr_cli.store.scratch import Runs
 from kfdr_cli.tables.reader import Reader
 from kfdr_cli.tables.table import NewCells, ScanRequest
 from kfdr_cli.warning_codes import gathered

@@ -21,11 +21,9 @@ from kfdr_cli.stats.procedures.family import Family, FamilyCounts, adjust_famili
 from kfdr_cli.stats.procedures.methods import Procedure, check_k
 from kfdr_cli.stats.procedures.rounding import UNTESTED
 from kfdr_cli.stats.procedures.steps import Steps
-from kfdr_cli.store.buckets import BUCKETS, Buckets
-from kfdr_cli.store.runs import Runs, Sorter
-from kfdr_cli.tables.batches.batch import Batch
-from kfdr_cli.tables.batches.family_keys import FamilyKeys
-from kfdr_cli.tables.batches.labels import Labels
+from kfdr_cli.store.scratch import BUCKETS, Buckets, Runs, Sorter
+from kfdr_cli.tables.batch import Batch
+from kfdr_cli.tables.labels import FamilyKeys, Labels
 from kfdr_cli.tables.reader import Reader
 from kfdr_cli.tables.table import ScanRequest
 from kfdr_cli.warning_codes import gathered

@@ -22,8 +22,7 @@ from kfdr_cli.stats.resampling.permutation import (
     reaching_in_pool,
 )
 from kfdr_cli.stats.resampling.t_statistics import Labellings, TStatistics
-from kfdr_cli.store.runs import Sorter
-from kfdr_cli.store.spool import Spool
+from kfdr_cli.store.scratch import Sorter, Spool
 from kfdr_cli.warning_codes import warn_of
 
 

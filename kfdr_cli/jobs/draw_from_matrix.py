@@ -30,9 +30,7 @@ from kfdr_cli.stats.p_value_checks import ALMOST_ONE
 from kfdr_cli.stats.resampling.draws import matrix_draws, unit_rows, varies
 from kfdr_cli.tables.columns.columns import find_column
 from kfdr_cli.tables.columns.names import statistics_among
-from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.formats import open_whole
-from kfdr_cli.tables.matrices.design import find_group_column, labels_in
+from kfdr_cli.tables.matrices.design import find_group_column, labels_in, read_sheet
 from kfdr_cli.tables.matrices.feature_ids import (
     WHOLE,
     IdColumns,
@@ -40,10 +38,16 @@ from kfdr_cli.tables.matrices.feature_ids import (
     find_id_columns,
     match_rows,
 )
-from kfdr_cli.tables.matrices.locate import locate, numeric_columns
-from kfdr_cli.tables.matrices.matrix import Matrix, build_matrix, read_matrix, read_turned
-from kfdr_cli.tables.matrices.sample_sheet import read_sheet
-from kfdr_cli.tables.reader import Reader
+from kfdr_cli.tables.matrices.matrix import (
+    Matrix,
+    build_matrix,
+    locate,
+    numeric_columns,
+    read_matrix,
+    read_turned,
+)
+from kfdr_cli.tables.reader import Reader, open_whole
+from kfdr_cli.tables.sources import Source
 from kfdr_cli.tables.table import ANY_COLUMN, WholeTable
 from kfdr_cli.warning_codes import Code, warn
 

@@ -14,8 +14,8 @@ from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.procedures.cuts import RankedArray
 from kfdr_cli.stats.resampling.draws import TableDraws
 from kfdr_cli.tables.columns.values import ValueReader
-from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.reader import Reader
+from kfdr_cli.tables.sources import Source
 from kfdr_cli.warning_codes import Code, gathering, warn
 
 SIZE_TOLERANCE = 0.1  # by this share, a draw's number of tests may differ from the family's

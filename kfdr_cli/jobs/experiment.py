@@ -18,12 +18,10 @@ from kfdr_cli.stats.resampling.permutation import (
     pooled_draws,
 )
 from kfdr_cli.stats.resampling.t_statistics import Labellings, TStatistics, TwoGroups, WithinBlocks
-from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.matrices import design as designs
-from kfdr_cli.tables.matrices.design import Design
-from kfdr_cli.tables.matrices.locate import locate
-from kfdr_cli.tables.matrices.matrix import Matrix, read_matrix, warn_on_unlisted
-from kfdr_cli.tables.matrices.sample_sheet import SampleSheet
+from kfdr_cli.tables.matrices.design import Design, SampleSheet
+from kfdr_cli.tables.matrices.matrix import Matrix, locate, read_matrix, warn_on_unlisted
+from kfdr_cli.tables.sources import Source
 
 STATISTICS = {"welch": "Welch's t", "pooled": "pooled-variance t"}
 NEW_COLUMNS = ("mean_diff", "t", "pvalue")

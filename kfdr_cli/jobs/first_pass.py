@@ -15,16 +15,14 @@ from kfdr_cli.results.resampling import Resampling
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.p_value_checks import follows, larger_family, least_family
 from kfdr_cli.stats.resampling.draws import Draws
-from kfdr_cli.store.runs import Runs, Sorter
-from kfdr_cli.store.spool import Spool
-from kfdr_cli.tables.batches.batch import Batch
+from kfdr_cli.store.scratch import Runs, Sorter, Spool
+from kfdr_cli.tables.batch import Batch
 from kfdr_cli.tables.columns.columns import Columns
 from kfdr_cli.tables.columns.names import effect_among, is_scaled_bh
 from kfdr_cli.tables.columns.values import ValueReader
-from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.limits import LARGEST_P_IN_A_LOCUS, MOST_BYTES_COMPARED, MOST_ROWS_COMPARED
-from kfdr_cli.tables.parquet.folders import open_sources
 from kfdr_cli.tables.reader import Reader
+from kfdr_cli.tables.sources import Source, open_sources
 from kfdr_cli.tables.table import ScanRequest
 from kfdr_cli.warning_codes import Code, warn
 

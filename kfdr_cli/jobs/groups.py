@@ -25,7 +25,7 @@ from kfdr_cli.stats.procedures.groups import Scored
 from kfdr_cli.stats.procedures.methods import Procedure
 from kfdr_cli.stats.procedures.rounding import UNTESTED, decode, rejection_limit
 from kfdr_cli.stats.procedures.steps import Piece, Steps
-from kfdr_cli.store.runs import Runs
+from kfdr_cli.store.scratch import Runs
 from kfdr_cli.tables.columns.genome import id_column
 from kfdr_cli.tables.reader import Reader
 from kfdr_cli.tables.table import ScanRequest

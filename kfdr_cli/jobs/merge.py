@@ -27,9 +27,9 @@ from kfdr_cli.stats.procedures.methods import Procedure, check_usable
 from kfdr_cli.stats.procedures.steps import Steps
 from kfdr_cli.store.container import FAMILY, check_destination
 from kfdr_cli.store.outputs import Output
-from kfdr_cli.store.runs import Runs
-from kfdr_cli.tables.batches.batch import Tally
-from kfdr_cli.tables.files.sources import Source
+from kfdr_cli.store.scratch import Runs
+from kfdr_cli.tables.batch import Tally
+from kfdr_cli.tables.sources import Source
 from kfdr_cli.warning_codes import Code, Notice, gathered, warn_of
 
 

@@ -22,7 +22,7 @@ from kfdr_cli.stats.procedures.methods import Procedure
 from kfdr_cli.stats.procedures.rounding import decode, last_rejected_code
 from kfdr_cli.stats.procedures.steps import Steps
 from kfdr_cli.stats.resampling.draws import Draws
-from kfdr_cli.tables.batches.batch import Tally
+from kfdr_cli.tables.batch import Tally
 
 
 def _columns(experiment: Experiment, added: Sequence[str]) -> list[str]:

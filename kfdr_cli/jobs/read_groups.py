@@ -26,12 +26,10 @@ from kfdr_cli.stats.procedures.groups import (
     shrunk,
 )
 from kfdr_cli.stats.procedures.rounding import UNTESTED
-from kfdr_cli.store.buckets import BUCKETS, Buckets
-from kfdr_cli.store.runs import Runs, Sorter
-from kfdr_cli.tables.batches.batch import Batch
-from kfdr_cli.tables.batches.family_keys import FamilyKeys
-from kfdr_cli.tables.batches.places import read_places
+from kfdr_cli.store.scratch import BUCKETS, Buckets, Runs, Sorter
+from kfdr_cli.tables.batch import Batch, read_places
 from kfdr_cli.tables.columns.genome import chromosome_name
+from kfdr_cli.tables.labels import FamilyKeys
 from kfdr_cli.tables.reader import Reader
 from kfdr_cli.tables.table import ScanRequest, Table
 

@@ -18,9 +18,9 @@ from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.procedures.steps import Steps
 from kfdr_cli.store.container import SCAN, check_destination
 from kfdr_cli.store.outputs import Output
-from kfdr_cli.store.runs import Runs
-from kfdr_cli.tables.files.sources import Source
+from kfdr_cli.store.scratch import Runs
 from kfdr_cli.tables.reader import Reader
+from kfdr_cli.tables.sources import Source
 from kfdr_cli.tables.table import NewCells, ScanRequest
 from kfdr_cli.warning_codes import gathered, gathering
 

@@ -8,8 +8,8 @@ import numpy as np
 from kfdr_cli.arrays import Bools, Bytes, Floats, Ints
 from kfdr_cli.stats.procedures.rounding import UNTESTED, Speller, decode, last_rejected_code
 from kfdr_cli.stats.procedures.steps import Steps
-from kfdr_cli.store.buckets import Buckets
-from kfdr_cli.tables.batches import arrow
+from kfdr_cli.store.scratch import Buckets
+from kfdr_cli.tables import arrow
 from kfdr_cli.tables.table import NewCells, Texts
 
 # Each different value is spelled once if it serves a few rows and the texts are not too many

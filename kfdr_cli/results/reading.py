@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from kfdr_cli.counting import Counting, describe_distance
 from kfdr_cli.errors import counted, listed, quoted
 from kfdr_cli.options.kinds import Condition, Region
-from kfdr_cli.tables.batches.batch import Tally
+from kfdr_cli.tables.batch import Tally
 from kfdr_cli.tables.columns.genome import chromosome_name
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from kfdr_cli.errors import counted, listed, quoted
 from kfdr_cli.stats.resampling.draws import Draws
-from kfdr_cli.tables.matrices.sample_sheet import SheetUse
+from kfdr_cli.tables.matrices.design import SheetUse
 from kfdr_cli.warning_codes import Code, warn
 
 ENOUGH_DRAWS = 100

@@ -24,8 +24,8 @@ from kfdr_cli.stats.procedures.rounding import UNTESTED
 from kfdr_cli.stats.procedures.steps import Piece
 from kfdr_cli.store.container import FAMILY, SCAN, Container, write_container
 from kfdr_cli.store.outputs import Output
-from kfdr_cli.store.runs import Run, Runs
-from kfdr_cli.tables.files.sources import Source
+from kfdr_cli.store.scratch import Run, Runs
+from kfdr_cli.tables.sources import Source
 from kfdr_cli.version import __version__
 from kfdr_cli.warning_codes import Notice
 

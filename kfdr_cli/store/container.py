@@ -13,9 +13,8 @@ from typing import IO, Any
 from numpy.typing import NDArray
 
 from kfdr_cli.errors import DataError, UsageError
-from kfdr_cli.store.compression import crc32, split_suffix
-from kfdr_cli.store.outputs import Output
-from kfdr_cli.store.spool import read_at
+from kfdr_cli.store.outputs import Output, crc32, split_suffix
+from kfdr_cli.store.scratch import read_at
 
 HEAD = struct.Struct("<8sQ")  # magic, format version
 TAIL = struct.Struct("<QI")  # length of the description, CRC-32 of all bytes before the CRC

@@ -17,13 +17,13 @@ from kfdr_cli.arrays import Bytes, Floats, Ints
 from kfdr_cli.errors import DataError, quoted
 from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.tables.batches.batch import Batch, Cells, make_batch
-from kfdr_cli.tables.batches.labels import Labels, RowFault, is_bare
+from kfdr_cli.tables.batch import Batch, Cells, make_batch
 from kfdr_cli.tables.columns.choice import choose_columns
 from kfdr_cli.tables.columns.columns import Columns
 from kfdr_cli.tables.columns.values import ANY_NUMBER, INVALID, MISSING, ZERO, ValueReader
-from kfdr_cli.tables.files.sources import Source
+from kfdr_cli.tables.labels import Labels, RowFault, is_bare
 from kfdr_cli.tables.limits import MOST_ROWS_COMPARED, SAMPLE
+from kfdr_cli.tables.sources import Source
 from kfdr_cli.tables.table import NewCells, Part, Row, ScanRequest, Table, WantedColumn, WholeTable
 
 BATCH_ROWS = 1 << 18

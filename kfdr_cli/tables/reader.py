@@ -1,18 +1,51 @@
-"""Several inputs read as one table."""
+"""Several inputs read as one table, each by the module of its format."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from importlib import import_module
+from typing import Protocol, cast
 
 from kfdr_cli.arrays import Ints
 from kfdr_cli.errors import DataError, flag, quoted
 from kfdr_cli.options.settings import Annotation, TableOptions
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.store.outputs import Output
-from kfdr_cli.tables.batches.batch import Batch, Tally
-from kfdr_cli.tables.file_names import warn_on_name
-from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.formats import open_table
-from kfdr_cli.tables.table import NewCells, ScanRequest, Writing
+from kfdr_cli.store.outputs import Output, warn_on_name
+from kfdr_cli.tables.batch import Batch, Tally
+from kfdr_cli.tables.sources import Source, unzipped
+from kfdr_cli.tables.table import NewCells, ScanRequest, Table, WantedColumn, WholeTable, Writing
+
+# The module of each format that `Source` recognises. Any other content is delimited text.
+MODULES = {
+    "parquet": "parquet.annotating",
+    "zip": "workbooks",
+    "xls": "workbooks",
+    "vcf": "vcf",
+    "memory": "arrow_table",
+}
+
+
+class FormatModule(Protocol):
+    def open_table(self, source: Source, options: TableOptions) -> Table: ...
+
+    def open_whole(self, source: Source, options: TableOptions, wanted: WantedColumn) -> WholeTable:
+        """Opens a matrix or a sheet. `wanted` helps to find a header that is not marked."""
+
+
+def _module(source: Source, options: TableOptions) -> FormatModule:
+    module = MODULES.get(source.format, "text.delimited")
+    if options.sheet is not None and module != "workbooks":
+        raise DataError(f"{source.label} is not a workbook; leave out --sheet")
+    return cast(FormatModule, import_module(f"kfdr_cli.tables.{module}"))
+
+
+def open_table(source: Source, options: TableOptions) -> Table:
+    source = unzipped(source)
+    return _module(source, options).open_table(source, options)
+
+
+def open_whole(source: Source, options: TableOptions, wanted: WantedColumn) -> WholeTable:
+    source = unzipped(source)
+    return _module(source, options).open_whole(source, options, wanted)
 
 
 class Reader:

@@ -12,14 +12,13 @@ from kfdr_cli.arrays import Bools, Bytes, Floats, Ints
 from kfdr_cli.errors import DataError, listed, quoted
 from kfdr_cli.options.settings import Annotation
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.store.outputs import Output
-from kfdr_cli.store.spool import Spool
-from kfdr_cli.tables.batches.batch import Batch
+from kfdr_cli.store.outputs import Output, check_text_name
+from kfdr_cli.store.scratch import Spool
+from kfdr_cli.tables.batch import Batch
 from kfdr_cli.tables.columns.columns import Columns
 from kfdr_cli.tables.columns.names import compact
 from kfdr_cli.tables.columns.values import ValueReader, is_value, number_in
-from kfdr_cli.tables.file_names import check_text_name
-from kfdr_cli.tables.files.sources import Source
+from kfdr_cli.tables.sources import Source
 
 
 class Texts(NamedTuple):

@@ -12,10 +12,9 @@ from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.shard_files import Shard, write_scan
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.store.compression import write_chunks
-from kfdr_cli.store.outputs import open_outputs
-from kfdr_cli.store.runs import Sorter
-from kfdr_cli.tables.batches.batch import Tally
+from kfdr_cli.store.outputs import open_outputs, write_chunks
+from kfdr_cli.store.scratch import Sorter
+from kfdr_cli.tables.batch import Tally
 
 CHUNK = 1_000_000
 

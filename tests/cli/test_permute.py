@@ -7,7 +7,7 @@ from scipy.stats import binomtest, ttest_ind
 
 from kfdr_cli import adjust
 from kfdr_cli.stats.resampling import permutation
-from kfdr_cli.store import runs
+from kfdr_cli.store import scratch
 from tests.reference import slow
 from tests.support import EXAMPLES, write
 from tests.terminal import on_terminal
@@ -133,8 +133,8 @@ def adjusted(method, k, p, i):
 @pytest.mark.parametrize("null", ["pooled", "per-feature"])
 def test_calibrate_is_the_pipeline_rerun_on_every_labelling(permute, monkeypatch, null):
     monkeypatch.setattr(permutation, "HELD_VALUES", 500)
-    monkeypatch.setattr(runs, "RUN_SIZE", 900)
-    monkeypatch.setattr(runs, "MERGE_SIZE", 700)
+    monkeypatch.setattr(scratch, "RUN_SIZE", 900)
+    monkeypatch.setattr(scratch, "MERGE_SIZE", 700)
     rng = np.random.default_rng(0)
     x = rng.normal(size=(30, 9)) + rng.normal(size=(30, 1)) * rng.normal(size=9)
     every = [np.isin(range(9), chosen) for chosen in combinations(range(9), 4)]

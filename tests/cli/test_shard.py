@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from kfdr_cli.stats.procedures.methods import WITHOUT_DRAWS
-from kfdr_cli.store import runs
+from kfdr_cli.store import scratch
 from kfdr_cli.store.container import SCAN
 from tests.support import ROOT, codes, load, write
 
@@ -22,7 +22,7 @@ WHERE = ["--where", "TEST=ADD"]
 @pytest.fixture
 def shards(kfdr, monkeypatch):
     """Scanned shards of unequal size: one with ties, one with only a header, two with nothing."""
-    monkeypatch.setattr(runs, "MERGE_SIZE", 200)
+    monkeypatch.setattr(scratch, "MERGE_SIZE", 200)
     rng = np.random.default_rng(0)
     names = []
     for i, (size, digits) in enumerate([(900, 6), (0, 0), (40, 6), (300, 1)]):

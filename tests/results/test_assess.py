@@ -17,7 +17,7 @@ from kfdr_cli.stats.p_value_checks import Histogram
 from kfdr_cli.stats.procedures.cuts import RankedArray
 from kfdr_cli.stats.procedures.family import Counts
 from kfdr_cli.stats.procedures.methods import METHODS, Procedure
-from kfdr_cli.tables.batches.batch import Tally
+from kfdr_cli.tables.batch import Tally
 from kfdr_cli.warning_codes import Code, Notice
 from tests.support import CASES, EXAMPLES, codes, load, p_table, write
 

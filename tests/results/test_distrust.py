@@ -8,7 +8,7 @@ from scipy.stats import chi2, ttest_ind
 from kfdr_cli import critical_values
 from kfdr_cli.stats.p_value_checks import Histogram
 from kfdr_cli.stats.procedures.cuts import RankedArray
-from kfdr_cli.store import runs
+from kfdr_cli.store import scratch
 from tests.support import CASES, EXAMPLES, codes, load, p_table, write
 from tests.terminal import on_terminal
 
@@ -156,8 +156,8 @@ def test_a_name_that_belies_the_content(kfdr, flags, warned):
 
 @pytest.mark.parametrize("n", [1, 2, 999, 1000])
 def test_inflation_is_exact_from_runs_on_disk(summary, monkeypatch, n):
-    monkeypatch.setattr(runs, "RUN_SIZE", 300)
-    monkeypatch.setattr(runs, "MERGE_SIZE", 100)
+    monkeypatch.setattr(scratch, "RUN_SIZE", 300)
+    monkeypatch.setattr(scratch, "MERGE_SIZE", 100)
     p = UNIFORM[:n] ** 1.3
     assert summary(stdin=p_table(p))["inflation"] == pytest.approx(
         np.median(chi2.isf(p, 1)) / chi2.median(1), 1e-12

@@ -9,17 +9,17 @@ from kfdr_cli.stats.procedures.family import Family
 from kfdr_cli.stats.procedures.methods import METHODS, WITHOUT_DRAWS, Procedure
 from kfdr_cli.stats.procedures.rounding import decode
 from kfdr_cli.stats.procedures.steps import Steps
-from kfdr_cli.store import runs
+from kfdr_cli.store import scratch
 
 
 @pytest.fixture(params=[1, 2, 17])
 def spilled(request, monkeypatch):
     """Values with few or many ties, sorted in several runs on disk."""
-    monkeypatch.setattr(runs, "RUN_SIZE", 700)
-    monkeypatch.setattr(runs, "MERGE_SIZE", 300)
+    monkeypatch.setattr(scratch, "RUN_SIZE", 700)
+    monkeypatch.setattr(scratch, "MERGE_SIZE", 300)
     p = (np.random.default_rng(1).random(5000) ** 4).round(request.param)
     p[:1500].sort()
-    sorter = runs.Sorter(Runtime(threads=2))
+    sorter = scratch.Sorter(Runtime(threads=2))
     for part in np.array_split(p, 11):
         sorter.add(part)
     return p, sorter.finish()

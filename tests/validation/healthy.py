@@ -14,7 +14,7 @@ from kfdr_cli.results.reading import Reading
 from kfdr_cli.results.warnings import on_distribution, on_values
 from kfdr_cli.stats.p_value_checks import Histogram
 from kfdr_cli.stats.procedures.cuts import RankedArray
-from kfdr_cli.tables.batches.batch import Tally
+from kfdr_cli.tables.batch import Tally
 
 SIZES = (5, 12, 20, 50, 100, 300, 1000, 5000)
 REAL = (0, 0.2, 0.5, 0.8)

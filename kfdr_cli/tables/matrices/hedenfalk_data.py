@@ -7,10 +7,10 @@ from collections import defaultdict
 from kfdr_cli.errors import DataError
 from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.formats import open_whole
 from kfdr_cli.tables.matrices.design import Design, check_groups
 from kfdr_cli.tables.matrices.matrix import Matrix, build_matrix
+from kfdr_cli.tables.reader import open_whole
+from kfdr_cli.tables.sources import Source
 from kfdr_cli.tables.table import ANY_COLUMN
 
 FILE_NAME = "nejm_brca_release.txt"

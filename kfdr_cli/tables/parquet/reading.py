@@ -12,9 +12,9 @@ from kfdr_cli.errors import DataError, quoted
 from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.tables.arrow_table import ArrowTable
-from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.parquet.footer import ENCRYPTION, BadFooter, Struct, read_footer
 from kfdr_cli.tables.parquet.schema import SPARK_SCHEMA, common_type
+from kfdr_cli.tables.sources import Source
 
 
 def checked_footer(source: Source) -> Struct:

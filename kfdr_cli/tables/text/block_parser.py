@@ -9,15 +9,14 @@ import numpy as np
 from kfdr_cli.arrays import Bools, Bytes, Floats, Ints
 from kfdr_cli.errors import quoted
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.store.compression import crc32
-from kfdr_cli.tables.batches import arrow
-from kfdr_cli.tables.batches.batch import Cells
-from kfdr_cli.tables.batches.bulk_values import read_values
-from kfdr_cli.tables.batches.labels import Labels, RowFault, read_labels
+from kfdr_cli.store.outputs import crc32
+from kfdr_cli.tables import arrow
+from kfdr_cli.tables.batch import Cells
 from kfdr_cli.tables.columns.names import names_p
 from kfdr_cli.tables.columns.values import INVALID, MISSING, is_value, number_in
-from kfdr_cli.tables.files.sources import TextStream
+from kfdr_cli.tables.labels import Labels, RowFault, read_labels, read_values
 from kfdr_cli.tables.limits import LONGEST_ROW, TOO_LONG
+from kfdr_cli.tables.sources import TextStream
 from kfdr_cli.tables.text.cell_finder import Lines
 from kfdr_cli.tables.text.layout import LineKind, header_cells
 from kfdr_cli.tables.text.plan import Plan

@@ -1,9 +1,14 @@
-"""Which line is the header: the first of HEADER_RULES that has an answer decides.
+"""Finding a table's header, among the first lines of a file.
 
-docs/input.md lists the same rules in the same order.
+A header is a line that names a wanted column and has values of that column directly below.
+Metadata may mention "p-value" and hold tabs, but no column of numbers hangs from it.
 """
 
-from dataclasses import replace
+import re
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import dropwhile, islice
 from typing import NamedTuple
@@ -12,18 +17,263 @@ from kfdr_cli.errors import DataError
 from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.tables.columns.producers import UNKNOWN, producer_of_rows
 from kfdr_cli.tables.columns.values import is_value, number_in, resembles_value
-from kfdr_cli.tables.files.sources import Source
-from kfdr_cli.tables.limits import SAMPLE
-from kfdr_cli.tables.table import WantedColumn
-from kfdr_cli.tables.text.header_search import (
-    GLANCE,
-    Candidate,
-    FirstLines,
-    find_candidates,
-    without_losing_rows,
+from kfdr_cli.tables.limits import (
+    LONGEST_PREAMBLE,
+    LONGEST_ROW,
+    MOST_COLUMNS,
+    MOST_COMMENTS,
+    SAMPLE,
+    TOO_LONG,
 )
-from kfdr_cli.tables.text.layout import Layout, Line, is_comment
-from kfdr_cli.tables.text.quoting import TAB, UnclosedQuote
+from kfdr_cli.tables.sources import Source
+from kfdr_cli.tables.table import WantedColumn
+from kfdr_cli.tables.text.layout import Layout, Line, is_blank, is_comment, is_remark, lines_from
+from kfdr_cli.tables.text.quoting import BOM, SPACES, TAB, UnclosedQuote, count_lines, splitter
+
+SEPARATORS = (TAB, b";", b",", SPACES, b"|")  # the likelier first
+_SEP_LINE = re.compile(rb'"?sep=(.)[\s,;"]*', re.IGNORECASE)  # Excel's
+_MARKUP = re.compile(
+    rb'(\xef\xbb\xbf)?\s*(\[?\s*\{\s*"|<(\?xml|!doctype|html|table))', re.IGNORECASE
+)
+
+
+def _read_top(source: Source, options: TableOptions) -> tuple[bytes, bool]:
+    """Reads the whole lines that the header may be in, and says whether that is all."""
+    with source.text() as stream:
+        top = stream.read(LONGEST_ROW + 1)
+    if (zero := top.find(b"\0", 0, 4096)) >= 0:
+        raise DataError(
+            f"{source.label}, line {count_lines(top, 0, zero) + 1}: a zero byte, so this is a "
+            "binary file or a corrupt one; kfdr reads delimited text "
+            "(plain, gzip, bzip2, xz or zstd), Excel workbooks and Parquet"
+        )
+    if _MARKUP.match(top) and not options.skip:
+        raise DataError(f"{source.label} holds JSON, HTML or XML; save the table as TSV or CSV")
+    whole = len(top) <= LONGEST_ROW
+    if not whole:
+        top = top[: max(top.rfind(b"\n"), top.rfind(b"\r", 0, -1)) + 1]
+        if not top:
+            raise DataError(f"{source.label}, line 1: {TOO_LONG}")
+    return top, whole
+
+
+class FirstLines:
+    def __init__(self, source: Source, options: TableOptions) -> None:
+        top, self._whole = _read_top(source, options)
+        self.data = top
+        self.label = source.label
+        self._seps: Sequence[bytes] = SEPARATORS
+        lines = islice(lines_from(top, len(BOM) * top.startswith(BOM), 1), options.skip, None)
+        self._first = next(lines, Line(options.skip + 1, len(top), b""))
+        if declared := _SEP_LINE.fullmatch(self._first.text):
+            self._seps = [declared[1]]
+            self._first = next(lines, Line(2, len(top), b""))
+        if options.sep:
+            self._seps = [options.sep.encode()]
+
+    def possible_headers(self) -> Iterator[Line]:
+        """Every line with content; of a run of comments, only the last few."""
+        comments: deque[Line] = deque(maxlen=10)
+        content = others = 0
+        for line in lines_from(self.data, self._first.start, self._first.number):
+            if is_blank(line.text) or is_comment(line.text):
+                others += 1
+                if is_comment(line.text) and not is_remark(line.text):
+                    comments.append(line)
+            else:
+                content += 1
+                yield from (*comments, line)
+                comments.clear()
+            if content > LONGEST_PREAMBLE or others > MOST_COMMENTS:
+                if not content:
+                    raise self._out_of_reach()
+                return
+        if not content and not self._whole:
+            raise self._out_of_reach()
+        yield from comments
+
+    def _out_of_reach(self) -> DataError:
+        return DataError(
+            f"{self.label}: no header in the first {LONGEST_ROW >> 20} MiB or "
+            f"{MOST_COMMENTS:,} comment lines; cut the comments above it"
+        )
+
+    def first_content(self) -> Line | None:
+        return next((line for line in self.possible_headers() if not is_comment(line.text)), None)
+
+    def readings(self, line: Line, headed: bool, depth: int) -> Iterator[Layout]:
+        """The layout that starts at this line, for each separator that it may have."""
+        # A lone name may stand above rows of two cells, so the next lines count too.
+        nearby = self.data[line.start : line.start + len(line.text) + 1000]
+        for sep in [sep for sep in self._seps if sep in nearby or sep == self._seps[0]]:
+            if (
+                len(line.text) > MOST_COLUMNS
+                and len(line.text.split(sep.strip(SPACES) or None)) > MOST_COLUMNS
+            ):
+                raise DataError(
+                    f"{self.label}, line {line.number}: more than {MOST_COLUMNS:,} columns; write "
+                    "the table with a row for each test or feature, and check its line ends"
+                )
+            with suppress(UnclosedQuote):
+                yield Layout.read(self.data, line, sep, headed, depth)
+
+
+GLANCE = 12  # rows read below each possible header
+MOST_DOUBTFUL = 20  # lines kept in mind in case no better header turns up
+
+IsWanted = Callable[[int, str], bool]  # of a column's position and name
+
+
+class SeparatorRank(NamedTuple):
+    """What speaks for one separator over another on the same line, the weightiest first."""
+
+    most_rows_fit: bool
+    splits_the_header: bool
+    values_could_be_p: bool
+    usual_separator: bool
+    header_as_wide_as_rows: bool
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A line read as the header, and the wanted column in it."""
+
+    layout: Layout
+    column: int
+
+    @cached_property
+    def fits(self) -> list[bool]:
+        return self.layout.fits(self.column)
+
+    @property
+    def share(self) -> float:
+        """The share of the rows below that have a value in the column."""
+        return sum(self.fits) / len(self.fits) if self.fits else 0.5
+
+    @property
+    def plausible(self) -> bool:
+        return bool(self.layout.rows) and self.share >= 0.5
+
+    @cached_property
+    def convincing(self) -> bool:
+        fits = self.fits
+        evidence = self.layout.has_number(self.column) or (len(fits) == GLANCE and all(fits))
+        return evidence and all(fits[:2])
+
+    @property
+    def is_comment(self) -> bool:
+        return is_comment(self.layout.line.text)
+
+    def rank(self) -> SeparatorRank:
+        layout = self.layout
+        numbers = [number_in(cell) or 0 for cell in layout.column(self.column)]
+        return SeparatorRank(
+            most_rows_fit=self.share > 0.5,
+            splits_the_header=layout.header is None or len(layout.header.cells) > 1,
+            values_could_be_p=all(0 <= number <= 1 for number in numbers),
+            usual_separator=layout.sep not in (SPACES, b"|"),
+            header_as_wide_as_rows=layout.exact,
+        )
+
+
+def _comment_can_be_header(comment: Layout) -> bool:
+    """Prose splits at its spaces, or not at all, and rarely into just the rows' width."""
+    if comment.width == 1:
+        return len(comment.line.text.split()) == 1
+    return comment.exact or (comment.sep != SPACES and len(comment.names) > 2)
+
+
+def _read_as_header(
+    top: FirstLines, line: Line, wanted: IsWanted, depth: int
+) -> Iterator[Candidate]:
+    """The readings of a line as a header with a wanted column, one for each separator."""
+    for bare in top.readings(line, True, 0):
+        # Positions are those of the rows, which may have one more cell in front.
+        if any(wanted(i, name) or wanted(i + 1, name) for i, name in enumerate(bare.names)):
+            layout = Layout.read(top.data, line, bare.sep, True, depth)
+            if not is_comment(line.text) or _comment_can_be_header(layout):
+                columns = [i for i, name in enumerate(layout.names) if name and wanted(i, name)]
+                found = [Candidate(layout, column) for column in columns[:50]]
+                if found:
+                    yield max(found, key=lambda one: (one.convincing, one.share))
+
+
+def find_candidates(top: FirstLines, hint: str, wanted: IsWanted) -> list[Candidate]:
+    """The candidates down to the first convincing one, or the last of a run of comments."""
+    pattern = re.compile(hint.encode(), re.IGNORECASE)
+    found: list[Candidate] = []
+    for line in top.possible_headers():
+        settled = bool(found) and found[-1].convincing
+        if settled and not (found[-1].is_comment and is_comment(line.text)):
+            break
+        # A quoted name may go on in the next line, and the hint with it.
+        if not pattern.search(line.text) and not line.text.count(b'"') % 2:
+            continue
+        must_convince = settled or len(found) >= MOST_DOUBTFUL
+        if must_convince and not any(
+            all(one.fits) for one in _read_as_header(top, line, wanted, 1)
+        ):
+            continue
+        best = max(_read_as_header(top, line, wanted, GLANCE), key=Candidate.rank, default=None)
+        if best and (best.convincing or not must_convince):
+            found.append(best)
+    return found
+
+
+def _row_above(top: FirstLines, chosen: Candidate) -> Line | None:
+    """A line above the header that is as much a row as those below it."""
+    layout = chosen.layout
+    found = None
+    emptiest = max((row.count("") for row in layout.rows), default=0)
+    for line in top.possible_headers():
+        if line.start >= layout.line.start:
+            break
+        # With two columns a row looks like any "name, number" of the metadata.
+        near = layout.width != 2 or line.number == layout.line.number - 1
+        if near and not is_comment(line.text):
+            with suppress(UnclosedQuote):
+                cells = splitter(layout.sep).read(line.text, 0, (layout.width,)).cells
+                whole = len(cells) == layout.width and cells.count("") <= emptiest
+                if whole and number_in(cells[chosen.column]) is not None:
+                    found = line
+    return found
+
+
+def _starts_earlier(top: FirstLines, earlier: Candidate, chosen: Candidate) -> bool:
+    """Whether a doubtful header is the chosen one's first copy, or has rows of its own."""
+    layout = earlier.layout
+    if layout.line.text == chosen.layout.line.text:
+        return True
+    if layout.sep == SPACES or not layout.exact or layout.width == 1:
+        return False
+    try:
+        own = Layout.read(
+            top.data[: chosen.layout.line.start], layout.line, layout.sep, True, SAMPLE
+        )
+    except UnclosedQuote:  # one of its names reaches down into the chosen header
+        return False
+    if own.width != layout.width or any(number_in(name) is not None for name in layout.names):
+        return False
+    numbers = [number_in(cell) for cell in own.column(earlier.column)]
+    p_values = sum(number is not None and 0 <= number <= 1 for number in numbers)
+    # Under one or two names, a single number may be a "name, number" of the metadata.
+    return p_values >= (2 if sum(map(bool, layout.names)) < 3 else 1)
+
+
+def without_losing_rows(top: FirstLines, chosen: Candidate, found: list[Candidate]) -> Layout:
+    """The chosen header, or an earlier one: nothing that may be a row passes as a preamble."""
+    chosen = next(one for one in found if one is chosen or _starts_earlier(top, one, chosen))
+    if row := _row_above(top, chosen):
+        header = chosen.layout.line.number
+        raise DataError(
+            f"{top.label}, line {row.number}: this looks like a row, but the header is below "
+            f"it, at line {header}; move the header up, or pass --skip {header - 1} if the "
+            "lines above it are not data"
+        )
+    return chosen.layout
+
+
+# The first of HEADER_RULES that has an answer decides. The manual lists them in the same order.
 
 
 class SplitRank(NamedTuple):

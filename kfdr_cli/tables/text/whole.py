@@ -17,7 +17,6 @@ from kfdr_cli.tables.columns.values import ANY_NUMBER, MISSING, ValueReader, cel
 from kfdr_cli.tables.limits import LONGEST_ROW
 from kfdr_cli.tables.table import ANY_COLUMN, Part, Row, WantedColumn, WholeTable
 from kfdr_cli.tables.text.block_parser import LineFault, TextCells, read_block, read_blocks
-from kfdr_cli.tables.text.form import TextForm, lines_in_batches
 from kfdr_cli.tables.text.header import find_layout
 from kfdr_cli.tables.text.layout import (
     Layout,
@@ -27,7 +26,7 @@ from kfdr_cli.tables.text.layout import (
     lines_from,
     on_hash_rows,
 )
-from kfdr_cli.tables.text.plan import Plan
+from kfdr_cli.tables.text.plan import Plan, TextForm, lines_in_batches
 from kfdr_cli.tables.text.quoting import BOM, SPACES, UnclosedQuote, count_lines
 from kfdr_cli.warning_codes import warn_of
 

@@ -13,8 +13,8 @@ from kfdr_cli.options.settings import Annotation, TableOptions
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.procedures.methods import METHODS, Procedure
 from kfdr_cli.store.outputs import open_outputs
-from kfdr_cli.tables.files.sources import Source
 from kfdr_cli.tables.reader import Reader
+from kfdr_cli.tables.sources import Source
 from kfdr_cli.tables.text import block_parser
 from kfdr_cli.warning_codes import gathering
 from tests.support import write

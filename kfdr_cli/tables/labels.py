@@ -1,4 +1,4 @@
-"""Columns that are read as text: those of --by, --unit and --where."""
+"""Whole columns of cells at once: as numbers, or as the labels of --by, --unit and --where."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,8 +10,7 @@ import numpy as np
 from kfdr_cli.arrays import Bools, Bytes, Floats, Ints
 from kfdr_cli.errors import flag, quoted
 from kfdr_cli.options.kinds import ANY_MISSING
-from kfdr_cli.tables.batches import arrow
-from kfdr_cli.tables.batches.bulk_values import read_values, trimmed
+from kfdr_cli.tables import arrow
 from kfdr_cli.tables.columns.columns import Columns
 from kfdr_cli.tables.columns.names import compact
 from kfdr_cli.tables.columns.values import (
@@ -19,11 +18,78 @@ from kfdr_cli.tables.columns.values import (
     BOUND,
     INVALID,
     MISSING_WORDS,
+    RANGES,
     ValueReader,
     cell_text,
     is_missing,
     number_in,
 )
+
+
+def read_values(
+    reader: ValueReader, data: Bytes, starts: Ints, stops: Ints
+) -> tuple[Floats, Bytes]:
+    """The value and the kind of each cell. Plain numbers go to Arrow, the rest to `read_one`."""
+    kinds = np.zeros(starts.size, np.uint8)
+    plain = _look_plain(reader, data, starts, stops)
+    inner_starts = starts
+    inner_stops = stops
+    odd = np.flatnonzero(~plain)
+    if odd.size:
+        inner = trimmed(data, starts[odd], stops[odd])
+        inner_starts, inner_stops = starts.copy(), stops.copy()
+        inner_starts[odd], inner_stops[odd] = inner
+        plain[odd] = _look_plain(reader, data, *inner)
+    values = np.full(starts.size, np.nan)
+    rows = slice(None) if plain.all() else plain.copy()
+    numbers = _convert(reader, data, inner_starts[rows], inner_stops[rows])
+    if numbers is None:
+        plain[:] = False
+    else:
+        values[rows] = numbers
+        plain &= ~(reader.out_of_range(values) | reader.mean_zero(values))
+    others = np.flatnonzero(~plain)
+    if others.size:  # mostly NA, over and over
+        which, cells = arrow.encode(arrow.cut(data, starts[others], stops[others]))
+        read = np.array([reader.read_one(cell_text(cell)) for cell in cells.to_pylist()])
+        values[others], kinds[others] = read[which, 0], read[which, 1]
+    return values, kinds
+
+
+def _look_plain(reader: ValueReader, data: Bytes, starts: Ints, stops: Ints) -> Bools:
+    """Whether a cell begins and ends as a number of this scale's sign does."""
+    first, last = data.take(starts, mode="clip"), data.take(stops - 1, mode="clip")
+    # A byte wraps around below zero, so `x - a <= b - a` is `a <= x <= b` in one comparison.
+    opens = first - np.uint8(ord(",")) <= ord("9") - ord(",")  # , - . / and the digits
+    if RANGES[reader.scale][0] == 0:
+        opens &= first != ord("-")
+    return opens & (last - np.uint8(ord("0")) < 10) & (stops > starts)
+
+
+def _convert(reader: ValueReader, data: Bytes, starts: Ints, stops: Ints) -> Floats | None:
+    if reader.mark == "," and starts.size:
+        offsets, text = arrow.parts(arrow.cut(data, starts, stops))
+        if reader.scale != "p" and (text == ord(".")).any():
+            return None
+        comma_to_point = np.uint8(ord(".") - ord(","))
+        data = text + (text == ord(",")) * comma_to_point
+        starts = offsets[:-1]
+        stops = offsets[1:]
+    return arrow.to_floats(data, starts, stops)
+
+
+def trimmed(data: Bytes, starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
+    """Moves these cells' bounds past the spaces around them, and then past one pair of quotes."""
+    for edge, inside, step in ((starts, 0, 1), (stops, -1, -1)):
+        for _ in range(32):
+            padded = (data.take(edge + inside, mode="clip") == ord(" ")) & (starts < stops)
+            if not padded.any():
+                break
+            edge += step * padded
+    first, last = data.take(starts, mode="clip"), data.take(stops - 1, mode="clip")
+    quoted = (first == ord('"')) & (last == ord('"')) & (stops - starts > 1)
+    return starts + quoted, stops - quoted
+
 
 MOST_COMPARED = 500  # different texts, in the search for a misspelling
 KEY_SEPARATOR = b"\0"  # which no text table holds
@@ -157,3 +223,72 @@ def selected_rows(
             )
         selected &= filters.within_limits(column, numbers) & ~faulty
     return selected
+
+
+NEVER = np.iinfo(np.int64).max
+
+
+class FamilyKeys:
+    """Family `key * per_key + column` has the rows of one key in one column, or in all."""
+
+    def __init__(self, columns: Columns, each_column: bool) -> None:
+        self._columns = columns
+        self.per_key = len(columns.tested) if each_column else 1
+        self._each_column = each_column
+        self._keys = arrow.from_bytes([] if columns.by else [b""])
+        self._rows = np.zeros(0, np.int64)  # of each key, those that --where lets through
+        self._first_row = np.zeros(0, np.int64)
+        self._seen = 0
+
+    def __len__(self) -> int:
+        return len(self._keys) * self.per_key
+
+    def number(self, keys: Sequence[Labels], selected: np.ndarray) -> Ints:
+        """The family of each test in these rows."""
+        key = np.zeros(selected.size, np.int32)
+        if keys:
+            known = [self._keys, *(labels.texts for labels in keys)]
+            numbers, self._keys = arrow.encode(arrow.concatenate(known))
+            arrow.release_memory()
+            starts = np.cumsum(list(map(len, known)))
+            key = np.concatenate(
+                [numbers[start:][labels.which] for start, labels in zip(starts, keys, strict=False)]
+            )
+        self._count(key if selected.all() else key[selected])
+        tests = len(self._columns.tested)
+        if tests == 1:
+            return key
+        return (
+            key[:, None] * self.per_key + np.arange(tests, dtype=np.int32) % self.per_key
+        ).ravel()
+
+    def _count(self, key: Ints) -> None:
+        rows = np.bincount(key, minlength=len(self._keys))
+        new = len(self._keys) - self._rows.size
+        self._rows = np.pad(self._rows, (0, new))
+        self._first_row = np.pad(self._first_row, (0, new), constant_values=NEVER)
+        if rows[self._rows == 0].any():
+            np.minimum.at(self._first_row, key, np.arange(self._seen, self._seen + key.size))
+        self._rows += rows
+        self._seen += key.size
+
+    def in_order(self) -> Ints:
+        """The families that have rows, as they first appear."""
+        keys = np.argsort(self._first_row)[: np.count_nonzero(self._rows)]
+        return (keys[:, None] * self.per_key + np.arange(self.per_key)).ravel()
+
+    def rows(self, families: Ints) -> Ints:
+        return self._rows[families // self.per_key]
+
+    @property
+    def tests_in_a_row(self) -> int:
+        """How many tests a row has in one family."""
+        return len(self._columns.tested) // self.per_key
+
+    def name(self, family: int, between: str = ",") -> str:
+        key, column = divmod(family, self.per_key)
+        parts = self._keys[key].as_py().split(KEY_SEPARATOR) if self._columns.by else []
+        names = [part.decode(errors="surrogatepass") for part in parts]
+        if self._each_column:
+            names += self._columns.listed_names[column : column + 1]
+        return between.join(names)

@@ -14,21 +14,76 @@ from kfdr_cli.arrays import Bytes, Ints
 from kfdr_cli.errors import DataError, UsageError, counted
 from kfdr_cli.options.settings import Annotation, TableOptions
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.store.compression import crc32, split_suffix, write_chunks
-from kfdr_cli.store.outputs import Output
-from kfdr_cli.store.spool import Spool, Spooled
-from kfdr_cli.tables.batches.batch import Batch, make_batch
-from kfdr_cli.tables.files.sources import Source, TextStream
+from kfdr_cli.store.outputs import Output, crc32, split_suffix, write_chunks
+from kfdr_cli.store.scratch import Spool, Spooled
+from kfdr_cli.tables import arrow
+from kfdr_cli.tables.batch import Batch, make_batch
 from kfdr_cli.tables.limits import SAMPLE
+from kfdr_cli.tables.sources import Source, TextStream
 from kfdr_cli.tables.table import ScanRequest, Table, Texts, WantedColumn, WholeTable, Writing
-from kfdr_cli.tables.text import splice
 from kfdr_cli.tables.text.block_parser import Block, LineFault, TextCells, read_block, read_blocks
-from kfdr_cli.tables.text.form import TextForm, footer_advice, rows_in
 from kfdr_cli.tables.text.header import find_layout
 from kfdr_cli.tables.text.layout import Layout
-from kfdr_cli.tables.text.plan import Plan, make_plan, wanted_column
+from kfdr_cli.tables.text.plan import (
+    Plan,
+    TextForm,
+    footer_advice,
+    make_plan,
+    rows_in,
+    wanted_column,
+)
 from kfdr_cli.tables.text.quoting import Data, count_lines, quote_cell
 from kfdr_cli.warning_codes import Code, warn
+
+
+def insert(buffer: Bytes, size: int, places: Ints, texts: Texts) -> Bytes:
+    """The first `size` bytes of `buffer` with one of the texts put in at each place.
+
+    The stretches between the places and the texts are made the items of one Arrow array, and
+    taken from it in turn. The texts go into the buffer's spare room if it has enough.
+    """
+    if buffer.size <= size + texts.data.size:
+        buffer = np.concatenate((buffer[:size], texts.data))
+    else:
+        buffer[size : size + texts.data.size] = texts.data
+    count = places.size
+    bounds = np.empty(3 * count + 2, np.int32)
+    bounds[0], bounds[1 : count + 1], bounds[count + 1] = 0, places, size
+    np.add(texts.starts, size, out=bounds[count + 2 :: 2])
+    np.add(texts.stops, size, out=bounds[count + 3 :: 2])
+    order = np.empty(2 * count + 1, np.int32)
+    order[0::2] = np.arange(count + 1, dtype=np.int32)
+    order[1::2] = np.arange(count + 2, 3 * count + 2, 2, dtype=np.int32)
+    return arrow.parts(arrow.take(arrow.strings(bounds, buffer), order))[1]
+
+
+def drop_rows(
+    data: Bytes, starts: Ints, stops: Ints, kept: Ints, marks: Ints
+) -> tuple[Bytes, Ints]:
+    """The data with only the `kept` rows, and where positions in it have moved to.
+
+    What is no row, such as a comment, stays.
+    """
+    afters = np.minimum(stops + 1, data.size)
+    if (
+        starts.size
+        and (starts[0], afters[-1]) == (0, data.size)
+        and (starts[1:] == afters[:-1]).all()
+    ):
+        firsts, lasts = starts[kept], afters[kept]  # there is nothing but rows
+    else:
+        is_cr = data.take(stops, mode="clip") == ord("\r")
+        is_lf = data.take(afters, mode="clip") == ord("\n")
+        afters += is_cr & is_lf & (afters < data.size)
+        # Stretch i is what lies between rows i - 1 and i, and row i too if that is kept.
+        edges = np.empty((2, starts.size + 1), np.int32)
+        edges[0, 0], edges[0, 1:], edges[1, :-1], edges[1, -1] = 0, afters, starts, data.size
+        edges[1, kept] = afters[kept]
+        firsts, lasts = edges[:, np.flatnonzero(edges[1] > edges[0])]
+    offsets, rest = arrow.parts(arrow.cut(data, firsts, lasts))
+    inside = firsts.searchsorted(marks, "right") - 1
+    return rest, marks - firsts[inside] + offsets[inside]
+
 
 BYTES_PER_COLUMN = 1 << 19
 ROOM = 32  # bytes set aside for each test's new cells
@@ -45,9 +100,7 @@ class Rows(NamedTuple):
 
     def only(self, kept: Ints) -> "Rows":
         marks = np.concatenate((self.starts[kept], self.stops[kept], self.headers))
-        text, marks = splice.drop_rows(
-            self.buffer[: self.size], self.starts, self.stops, kept, marks
-        )
+        text, marks = drop_rows(self.buffer[: self.size], self.starts, self.stops, kept, marks)
         return Rows(text, text.size, *np.split(marks, [kept.size, 2 * kept.size]))
 
 
@@ -217,14 +270,14 @@ class TextTable(Table):
     def _annotate_rows(self, rows: Rows, keys: Ints, writing: Writing) -> Bytes:
         texts = writing.results.text(keys, self.layout.sep, self.values.mark.encode())
         stops = np.repeat(rows.stops, len(self.columns.tested))
-        annotated = splice.insert(rows.buffer, rows.size, stops, texts)
+        annotated = insert(rows.buffer, rows.size, stops, texts)
         if count := rows.headers.size:
             addition = self._header_addition(writing.annotation)
             added = np.append(0, np.cumsum(texts.stops - texts.starts))
             places = rows.headers + added[np.searchsorted(stops, rows.headers)]
             ends = np.arange(count + 1) * len(addition)
             names = Texts(np.frombuffer(addition * count, np.uint8), ends[:-1], ends[1:])
-            annotated = splice.insert(annotated, annotated.size, places, names)
+            annotated = insert(annotated, annotated.size, places, names)
         return annotated
 
     def _all_rows(self, stream: TextStream, writing: Writing) -> Iterator[Bytes]:

@@ -1,20 +1,24 @@
 """Where a table's bytes come from: files and pipes, compressed or not, in any Unicode form."""
 
+import bz2
 import codecs
 import io
+import lzma
 import os
 import posixpath
 import re
 import stat
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
+from pathlib import PurePath
 from typing import IO, Any
+from urllib.parse import unquote
 
-from kfdr_cli.errors import DataError, listed
-from kfdr_cli.store.compression import BGZF_END, BGZF_HEADER
-from kfdr_cli.store.spool import scratch_errors, scratch_file, write_all
+from kfdr_cli.errors import DataError, UsageError, listed
+from kfdr_cli.store.outputs import BGZF_END, BGZF_HEADER, zstd
+from kfdr_cli.store.scratch import scratch_errors, scratch_file, write_all
 
 MAGIC = {
     "gz": rb"\x1f\x8b",
@@ -156,8 +160,6 @@ class TextStream:
         self._stream: Any = self._raw
         with self._errors():
             if source.stored_as in COMPRESSED:
-                from kfdr_cli.tables.files.decompress import decompressed
-
                 self._stream = stack.enter_context(decompressed(self._raw, source.stored_as))
             encoding = _recognise(ENCODINGS, self._stream.peek(8))
         if encoding:
@@ -220,3 +222,145 @@ def unzipped(source: Source) -> Source:
         raise
     except Exception as error:  # each codec has errors of its own
         raise source.damaged("zip", error) from None
+
+
+CHUNK = 1 << 18
+
+
+class _Streams(io.RawIOBase):
+    """Compressed streams one after another, with nothing but zeros between and after them.
+
+    Python's own readers for these formats stop in silence at anything that they do not
+    recognise, be it valid padding or a damaged stream, and the rows after it are lost.
+    """
+
+    def __init__(
+        self, raw: IO[bytes], new_decompressor: Callable[[], Any], padding_unit: int
+    ) -> None:
+        self._raw, self._new, self._padding_unit = raw, new_decompressor, padding_unit
+        self._decompressor = new_decompressor()
+
+    def readable(self) -> bool:
+        return True
+
+    def _next_stream(self) -> bytes:
+        """Starts the next stream, and gives its first bytes; none at the end of the file."""
+        data = self._decompressor.unused_data or self._raw.read(CHUNK)
+        padding = 0
+        while data and not data.lstrip(b"\0"):
+            data, padding = self._raw.read(CHUNK), padding + len(data)
+        start = data.lstrip(b"\0")
+        if (padding + len(data) - len(start)) % self._padding_unit:
+            raise ValueError("stray bytes after a stream")
+        self._decompressor = self._new() if start else None
+        return start
+
+    def readinto(self, buffer: Any) -> int:
+        while self._decompressor and len(buffer):
+            data = b""
+            if self._decompressor.eof:
+                if not (data := self._next_stream()):
+                    break
+            elif self._decompressor.needs_input and not (data := self._raw.read(CHUNK)):
+                raise EOFError("it ends inside a stream")
+            if plain := self._decompressor.decompress(data, len(buffer)):
+                buffer[: len(plain)] = plain
+                return len(plain)
+        return 0
+
+
+def decompressed(raw: IO[bytes], name: str) -> Any:
+    if name == "xz":
+        return io.BufferedReader(_Streams(raw, lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ), 4))
+    if name == "bz2":
+        return io.BufferedReader(_Streams(raw, bz2.BZ2Decompressor, 1))
+    if name == "zst":
+        return io.BufferedReader(_Streams(raw, zstd().ZstdDecompressor, 1))
+    from xopen import xopen
+
+    opener: Any = xopen
+    return opener(raw, "rb", threads=0, format=name)
+
+
+HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
+
+LOGS = {"_delta_log": "Delta Lake", ".hoodie": "Hudi"}  # they say which files are current
+
+
+def _files_under(folder: str) -> Iterator[str]:
+    """Lists the files below, less Spark's _SUCCESS and .crc. A folder's keys may start with _."""
+    try:
+        names = sorted(os.listdir(folder))
+    except OSError as error:
+        raise DataError(f"cannot read {folder}: {error.strerror}") from None
+    for name in LOGS.keys() & names:
+        raise DataError(
+            f"{folder} is a {LOGS[name]} table, whose folder keeps superseded files too; export "
+            "its rows as plain Parquet, as with Spark's df.write.parquet(PATH), and give that"
+        )
+    for name in names:
+        path = os.path.join(folder, name)
+        if not name.startswith((".", "_")) or (name[0] == "_" and "=" in name):
+            yield from _files_under(path) if os.path.isdir(path) else [path]
+
+
+def files_in(paths: Sequence[str]) -> list[str]:
+    """The files that these paths stand for: themselves, or those in a folder and below it."""
+    return [
+        file for path in paths for file in (_files_under(path) if os.path.isdir(path) else [path])
+    ]
+
+
+def _keys(path: str) -> dict[str, str]:
+    pairs = (part.partition("=") for part in PurePath(path).parts[:-1])
+    return {unquote(key): unquote(value) for key, equals, value in pairs if key and equals}
+
+
+def _set_partitions(sources: list[Source], inside_folders: set[str]) -> None:
+    """Gives each source the keys that lie inside a given folder, or tell the files apart."""
+    keys = [_keys(source.path) for source in sources]
+    for name in dict.fromkeys(name for found in keys for name in found):
+        values = [None if found.get(name) == HIVE_NULL else found.get(name) for found in keys]
+        if name in inside_folders or len(set(values)) > 1:
+            whole = all(
+                re.fullmatch(r"0|-?[1-9]\d{0,8}", value) for value in values if value is not None
+            )
+            for source, value in zip(sources, values, strict=True):
+                source.partition[name] = int(value) if whole and value else value
+
+
+def _refuse_repeats(paths: Sequence[str]) -> None:
+    seen: dict[object, str] = {}
+    for path in paths:
+        found = os.stat(path) if os.path.isfile(path) else None
+        identity = (
+            (found.st_dev, found.st_ino) if found and found.st_ino else os.path.realpath(path)
+        )
+        if identity in seen:
+            raise UsageError(
+                f"one file is given twice, as {seen[identity]} and as {path}, which would count "
+                "its tests twice; leave one out"
+            )
+        seen[identity] = path
+
+
+def open_sources(paths: Sequence[str]) -> list[Source]:
+    """Opens these paths. A folder stands for the Parquet files in it and below it."""
+    folders = {path: list(_files_under(path)) for path in paths if os.path.isdir(path)}
+    files = [file for path in paths for file in folders.get(path, [path])]
+    _refuse_repeats(files)
+    sources = {file: Source(file) for file in files}
+    for folder, inside in folders.items():
+        if not inside or any(sources[file].stored_as != "parquet" for file in inside):
+            raise DataError(
+                f"{folder} is a folder, but not one of Parquet files alone; name the files, "
+                f"as in {os.path.join(folder, '*.tsv')}"
+            )
+    inside_folders = {
+        key
+        for folder, inside in folders.items()
+        for file in inside
+        for key in _keys(os.path.relpath(file, folder))
+    }
+    _set_partitions([one for one in sources.values() if one.stored_as == "parquet"], inside_folders)
+    return list(sources.values())

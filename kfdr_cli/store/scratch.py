@@ -1,0 +1,356 @@
+"""What does not fit in memory: a spool, sorted runs, and buckets of families."""
+
+import os
+import tempfile
+import threading
+import weakref
+from bisect import bisect_right
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from kfdr_cli.arrays import Floats, Ints
+from kfdr_cli.errors import DataError
+from kfdr_cli.runtime import Progress, Runtime
+
+
+@contextmanager
+def scratch_errors() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        folder = os.environ.get("TMPDIR") or tempfile.tempdir or "the temporary folder"
+        raise DataError(
+            f"cannot write a temporary file in {folder}: {error.strerror}; "
+            "set TMPDIR to a folder with enough room"
+        ) from None
+
+
+def scratch_file(owner: object) -> IO[bytes]:
+    """A file with no name, so nothing is left behind however the process ends."""
+    with scratch_errors():
+        file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 - closed with its owner
+    weakref.finalize(owner, file.close)
+    return file
+
+
+def write_all(file: IO[bytes], data: Any) -> None:
+    """Writes all of the data. An unbuffered file may take only part of one write."""
+    view = memoryview(data)
+    view = view.cast("B") if view.nbytes else memoryview(b"")
+    while view:
+        view = view[file.write(view) :]
+
+
+def read_at(descriptor: int, offset: int, count: int, dtype: DTypeLike) -> NDArray[Any]:
+    values = np.empty(count, dtype)
+    view = values.view(np.uint8).data
+    while view:
+        got = os.preadv(descriptor, [view], offset)
+        if not got:
+            raise EOFError
+        view = view[got:]
+        offset = offset + got
+    return values
+
+
+class Spooled(NamedTuple):
+    """An array in a spool."""
+
+    spool: "Spool"
+    offset: int
+    size: int
+    dtype: Any
+
+    def read(self) -> NDArray[Any]:
+        return self.spool.read(self.offset, self.size, self.dtype)
+
+
+class Spool:
+    """Arrays are appended from one thread, and read back by position from any."""
+
+    def __init__(self, in_memory: int = 1 << 23) -> None:
+        self._in_memory = in_memory
+        self._memory = bytearray()
+        self._file: IO[bytes] | None = None
+        self.size = 0
+
+    def append(self, values: NDArray[Any]) -> int:
+        """Returns the offset at which the values are kept."""
+        offset = self.size
+        values = np.ascontiguousarray(values)
+        self.size += values.nbytes
+        if self.size <= self._in_memory:
+            self._memory += values.tobytes()
+            return offset
+        with scratch_errors():
+            if self._file is None:
+                self._file = scratch_file(self)
+                write_all(self._file, self._memory)
+                self._memory = bytearray()
+            write_all(self._file, values)
+        return offset
+
+    def keep(self, values: NDArray[Any]) -> Spooled:
+        return Spooled(self, self.append(values), values.size, values.dtype)
+
+    def overwrite(self, offset: int, values: NDArray[Any]) -> None:
+        """Replaces values, from any thread, once nothing more is appended."""
+        view = np.ascontiguousarray(values).view(np.uint8).data
+        if self._file is None:
+            self._memory[offset : offset + len(view)] = view
+        with scratch_errors():
+            while self._file and view:
+                written = os.pwrite(self._file.fileno(), view, offset)
+                view = view[written:]
+                offset = offset + written
+
+    def read(self, offset: int, count: int, dtype: DTypeLike) -> NDArray[Any]:
+        if self._file is None:
+            return np.frombuffer(self._memory, dtype, count, offset).copy()
+        return read_at(self._file.fileno(), offset, count, dtype)
+
+
+RUN_SIZE = 1 << 24  # values sorted in memory at once: 128 MB
+MERGE_SIZE = 1 << 21  # values held over all runs while merging
+
+
+@dataclass(frozen=True)
+class Run:
+    """Ascending values that can be read from a start to a stop."""
+
+    size: int
+    read: Callable[[int, int], Floats]
+
+    def count_upto(self, value: float) -> int:
+        return bisect_right(range(self.size), value, key=lambda i: self.read(i, i + 1)[0])
+
+    def mirrored(self) -> "Run":
+        """The negated values, which ascend where these descend."""
+        size = self.size
+        return Run(size, lambda start, stop: -self.read(size - stop, size - start)[::-1])
+
+
+def _sort(values: Floats, runtime: Runtime) -> None:
+    """Sorts in place, with the lower and the upper half each on a thread."""
+    middle = values.size // 2
+    if runtime.threads == 1 or middle < MERGE_SIZE // 4:
+        values.sort()
+    else:
+        values.partition(middle)
+        list(runtime.map(np.ndarray.sort, (values[:middle], values[middle:])))
+
+
+def _spooled_run(spool: Spool, offset: int, size: int) -> Run:
+    return Run(size, lambda start, stop: spool.read(offset + 8 * start, stop - start, np.float64))
+
+
+def _merge(runs: Sequence[Run]) -> Iterator[Floats]:
+    total = sum(run.size for run in runs)
+    shares = [max(run.size * MERGE_SIZE // max(total, 1), 64) for run in runs]
+    held = [np.empty(0) for _ in runs]
+    read = [0] * len(runs)
+    while total:
+        # Nothing unread lies below the smallest of the last values held.
+        safe = np.inf
+        for i, run in enumerate(runs):
+            stop = min(run.size, read[i] + shares[i] - held[i].size)
+            if stop > read[i]:
+                held[i], read[i] = np.concatenate((held[i], run.read(read[i], stop))), stop
+            if read[i] < run.size:
+                safe = min(safe, held[i][-1])
+        cuts = [values.searchsorted(safe, "right") for values in held]
+        chunk = np.concatenate([values[:cut] for values, cut in zip(held, cuts, strict=True)])
+        held = [values[cut:] for values, cut in zip(held, cuts, strict=True)]
+        chunk.sort()
+        total -= chunk.size
+        yield chunk
+
+
+@dataclass(frozen=True)
+class Runs:
+    """Several runs read as one sorted sequence."""
+
+    runs: Sequence[Run]
+    progress: Progress = field(default_factory=Progress)
+
+    @property
+    def size(self) -> int:
+        return sum(run.size for run in self.runs)
+
+    def count_upto(self, value: float) -> int:
+        return sum(run.count_upto(value) for run in self.runs)
+
+    def largest(self) -> float:
+        lasts = [run.read(run.size - 1, run.size)[0] for run in self.runs if run.size]
+        return float(max(lasts, default=0.0))
+
+    def _ordered(self, descending: bool) -> Iterator[Floats]:
+        if len(self.runs) == 1:
+            (run,) = self.runs
+            # The allocator maps an array of 16 MB afresh each time, and the kernel must clear it.
+            size = MERGE_SIZE // 4
+            for start in range(0, run.size, size)[:: -1 if descending else 1]:
+                yield run.read(start, min(start + size, run.size))
+        elif descending:
+            yield from (-chunk[::-1] for chunk in _merge([run.mirrored() for run in self.runs]))
+        else:
+            yield from _merge(self.runs)
+
+    def chunks(self, descending: bool = False) -> Iterator[tuple[int, Floats]]:
+        """Ascending stretches, each with the number of values below it."""
+        size = self.size
+        done = 0
+        self.progress.start("Ranking", size)
+        for chunk in self._ordered(descending):
+            yield (size - done - chunk.size if descending else done), chunk
+            done += chunk.size
+            self.progress.advance(chunk.size)
+
+    def merged(self) -> "Runs":
+        """The same values as one run, which reports no progress: it is read many times."""
+        if len(self.runs) == 1:
+            return Runs(self.runs)
+        spool = Spool()
+        for _, chunk in self.chunks():
+            spool.append(chunk)
+        return Runs([_spooled_run(spool, 0, self.size)])
+
+
+class Sorter:
+    """Takes values in any order, in bounded memory."""
+
+    def __init__(self, runtime: Runtime, runs_held: int = 1) -> None:
+        self._runtime = runtime
+        self._buffer = np.empty(runs_held * RUN_SIZE)  # its pages cost nothing until filled
+        self._filled = 0
+        self._spool = Spool(in_memory=0)
+        self._runs: list[Run] = []
+
+    def add(self, values: Floats) -> None:
+        while values.size:
+            if self._filled == self._buffer.size:
+                _sort(self._buffer, self._runtime)
+                offset = self._spool.append(self._buffer)
+                self._runs.append(_spooled_run(self._spool, offset, self._filled))
+                self._filled = 0
+            part = values[: self._buffer.size - self._filled]
+            self._buffer[self._filled : self._filled + part.size] = part
+            self._filled += part.size
+            values = values[part.size :]
+
+    def finish(self) -> Runs:
+        last = self._buffer[: self._filled]
+        _sort(last, self._runtime)
+        if self._runs:
+            run = _spooled_run(self._spool, self._spool.append(last), last.size)
+        else:
+            run = Run(last.size, lambda start, stop: last[start:stop])
+        self._buffer = np.empty(0)
+        return Runs([*self._runs, run], self._runtime.progress)
+
+
+BUCKETS = 256  # family f is in bucket f % BUCKETS, where it has the number f // BUCKETS
+
+
+class Segment(NamedTuple):
+    first_test: int
+    size: int  # its tests, the missing ones included
+    bounds: Ints  # of the buckets, among the others
+    values_at: int  # in the spool: p-values, or later their results
+    numbers_at: int  # each one's family, by its number in the bucket
+    places_at: int  # and its place in the segment
+
+
+class Slice(NamedTuple):
+    """What one segment has of one bucket."""
+
+    values_at: int
+    p: Floats
+    numbers: Ints
+
+
+class Buckets:
+    """The p-values of many families, dealt out on disk so that each family lies in one bucket.
+
+    Tests come in segments, in the order of their rows. A bucket is a slice of every segment. Its
+    results are written over its p-values, and then read back in the rows' order.
+    """
+
+    def __init__(self, missing: int) -> None:
+        """`missing` is the result of a test that has no p-value."""
+        self._missing = missing
+        self._spool = Spool()
+        self._segments: list[Segment] = []
+        self._lock = threading.Lock()
+        self._results_of = lru_cache(maxsize=3)(self._read_results)
+
+    def add(self, p: Floats, family: Ints) -> None:
+        """The next segment. NaN is a test with no p-value."""
+        bucket = family.astype(np.uint8)
+        places = np.argsort(bucket, kind="stable")
+        places = places[~np.isnan(p).take(places)]
+        bounds = np.append(
+            bucket.take(places).searchsorted(np.arange(BUCKETS, dtype=np.uint8)), places.size
+        )
+        parts = (
+            p.take(places),
+            (family // BUCKETS).astype(np.int32).take(places),
+            places.astype(np.int32),
+        )
+        first = self._segments[-1].first_test + self._segments[-1].size if self._segments else 0
+        values_at, numbers_at, places_at = (self._spool.append(np.asarray(part)) for part in parts)
+        self._segments.append(Segment(first, p.size, bounds, values_at, numbers_at, places_at))
+
+    def _stretches(self, bucket: int) -> Iterator[tuple[Segment, int, int]]:
+        """The segments that have some of it, with where that starts and its size."""
+        for segment in self._segments:
+            start, stop = segment.bounds[bucket : bucket + 2].tolist()
+            if stop > start:
+                yield segment, start, stop - start
+
+    def _slice(self, segment: Segment, start: int, size: int) -> Slice:
+        at = segment.values_at + 8 * start
+        numbers = self._spool.read(segment.numbers_at + 4 * start, size, np.int32)
+        return Slice(at, self._spool.read(at, size, np.float64), numbers)
+
+    def slices(self, bucket: int) -> Iterator[Slice]:
+        return (self._slice(*stretch) for stretch in self._stretches(bucket))
+
+    def whole(self, bucket: int) -> tuple[Floats, Ints, Ints]:
+        """Gives a bucket's p-values, their families' numbers, and their numbers among all tests."""
+        parts = [(np.empty(0), np.empty(0, np.int32), np.empty(0, np.int64))]
+        for segment, start, size in self._stretches(bucket):
+            part = self._slice(segment, start, size)
+            places = self._spool.read(segment.places_at + 4 * start, size, np.int32)
+            parts.append((part.p, part.numbers, places + np.int64(segment.first_test)))
+        p, numbers, tests = map(np.concatenate, zip(*parts, strict=True))
+        return p, numbers, tests
+
+    def put_results(self, part: Slice, results: Ints) -> None:
+        self._spool.overwrite(part.values_at, results.astype(np.int64, copy=False))
+
+    def _read_results(self, index: int) -> Ints:
+        segment = self._segments[index]
+        count = int(segment.bounds[-1])
+        results = np.full(segment.size, self._missing)
+        places = self._spool.read(segment.places_at, count, np.int32)
+        results[places] = self._spool.read(segment.values_at, count, np.int64)
+        return results
+
+    def results(self, start: int, count: int) -> Ints:
+        """Gives the results of these tests, in the order of their rows. Any thread may ask."""
+        parts = [np.empty(0, np.int64)]
+        while count:
+            index = bisect_right(self._segments, start, key=lambda one: one.first_test) - 1
+            with self._lock:
+                results = self._results_of(index)
+            parts.append(results[start - self._segments[index].first_test :][:count])
+            start = start + parts[-1].size
+            count = count - parts[-1].size
+        return np.concatenate(parts)

@@ -1,1 +1,0 @@
-"""The bytes of a table, out of files, pipes and compression."""

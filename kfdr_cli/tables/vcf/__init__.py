@@ -1,1 +1,0 @@
-"""VCF, read as delimited text whose keys count as columns."""

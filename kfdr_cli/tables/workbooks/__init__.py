@@ -1,1 +1,0 @@
-"""Excel and OpenDocument workbooks, whose sheets are read as delimited text."""

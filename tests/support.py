@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from kfdr_cli.stats.procedures.cuts import RankedArray
+from kfdr_cli.arrays import RankedArray
 from kfdr_cli.stats.procedures.family import Family
 from kfdr_cli.stats.procedures.steps import Steps
 

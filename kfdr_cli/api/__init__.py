@@ -1,7 +1,6 @@
 """The public functions: thin layers over the same jobs as the commands."""
 
-from kfdr_cli.api.frames import annotate, compare, discoveries
-from kfdr_cli.api.matrices import permute
+from kfdr_cli.api.frames import annotate, compare, discoveries, permute
 from kfdr_cli.api.vectors import Adjustment, adjust, critical_values
 
 __all__ = [

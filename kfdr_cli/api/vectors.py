@@ -6,15 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kfdr_cli.api.arguments import called_with, delivered, index_of, read_vector
-from kfdr_cli.api.draws import draws_for
-from kfdr_cli.arrays import Floats
+from kfdr_cli.api.arguments import called_with, delivered, draws_for, index_of, read_vector
+from kfdr_cli.arrays import Floats, RankedArray
 from kfdr_cli.display.wording import paragraphs
 from kfdr_cli.errors import UsageError
 from kfdr_cli.jobs.adjust import adjust_sorted
 from kfdr_cli.options.settings import DrawSource, MethodOptions, Planned, TableOptions
 from kfdr_cli.stats.procedures import cuts
-from kfdr_cli.stats.procedures.cuts import RankedArray
 from kfdr_cli.stats.procedures.rounding import decode, last_rejected_code
 from kfdr_cli.stats.procedures.steps import Steps
 

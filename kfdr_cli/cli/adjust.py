@@ -1,7 +1,12 @@
-from kfdr_cli.cli.flags import input_files, takes, with_files
-from kfdr_cli.cli.help import command
-from kfdr_cli.cli.session import Session, session
-from kfdr_cli.options.settings import Annotation, DrawSource, MethodOptions, TableOptions
+"""The commands for a table of p-values: `adjust`, `compare`, `plot` and `estimate`."""
+
+from kfdr_cli.cli.flags import input_files, own_flag, takes, with_files
+from kfdr_cli.cli.help import TABLE, command
+from kfdr_cli.cli.session import REQUIRED, Session, reporting, session
+from kfdr_cli.errors import UsageError
+from kfdr_cli.options.kinds import COMMON, LOCI, Choice, FigureFile, Number, Several
+from kfdr_cli.options.settings import Annotation, DrawSource, Grid, MethodOptions, TableOptions
+from kfdr_cli.warning_codes import warn_of
 
 
 @command(
@@ -51,3 +56,128 @@ def adjust(
             paths, table, procedure, annotation, output, runtime, source, **extras
         )
         session.summarise(outcome, annotation.prefix)
+
+
+ONE_FAMILY = takes("table", TableOptions, but=("by", "each_column"))
+ONE_K = {"default": (1,), "shown": "1"}
+thresholds = own_flag(
+    "thresholds",
+    Several(Number(within="[1e-300, 1]")),
+    "The cut-offs on the p-values, with commas.",
+    COMMON,
+    flags="-t --threshold",
+    required=True,
+)
+
+
+@command(f"kfdr compare {TABLE} --k 1,5,10")
+@input_files()
+@takes("grid", Grid)
+@ONE_FAMILY
+@reporting("plot", "threads")
+@takes("source", DrawSource)
+def compare(
+    paths: tuple[str, ...], table: TableOptions, grid: Grid, source: DrawSource, session: Session
+) -> None:
+    """Count the discoveries of each method at each k.
+
+    This is the paper's Table 1 for any table of p-values.
+    """
+    from kfdr_cli.display import views
+    from kfdr_cli.jobs.explore import compare_family, read_family
+
+    grid = grid.to_compare(source.flag, table.counting)
+    source, draw_files = with_files(source)
+    with session.running([*paths, *draw_files]) as runtime:
+        family = read_family(paths, table, runtime, grid.common_lam, source, grid.draws_depth())
+        result = compare_family(family, grid)
+        if session.plot:
+            from kfdr_cli.display.figures.curves import compare_figure
+
+            session.draw(session.plot, compare_figure(result))
+        session.deliver(result, views.compare)
+        k = max(row[1] for row in result.rows)
+        at_risk = () if source.flag or table.loci else grid.methods
+        session.point_onwards(family.reading, at_risk, k)
+
+
+PANELS = ("manhattan", "histogram", "qq", "ranks", "k", "alpha", "volcano")
+FIGURE = {"kind": FigureFile("FILE"), "help": "Write the figure here: .png, .svg or .pdf."}
+
+
+@command(f"kfdr plot {TABLE} --k 8 -o check.png")
+@input_files()
+@session("threads", output=FIGURE | REQUIRED)
+@own_flag(
+    "panels",
+    Several(Choice(*PANELS), "NAME,..."),
+    f"Draw only these panels: {', '.join(PANELS)}.",
+    COMMON,
+    default=(),
+)
+@takes("chosen", MethodOptions)
+@ONE_FAMILY
+@takes("source", DrawSource)
+def plot(
+    paths: tuple[str, ...],
+    table: TableOptions,
+    chosen: MethodOptions,
+    panels: tuple[str, ...],
+    source: DrawSource,
+    session: Session,
+) -> None:
+    """Draw one sheet to check an analysis by eye.
+
+    It shows the histogram and the QQ plot of the p-values, where the method cuts them, and how
+    the number of discoveries depends on k and on alpha. A table with effect sizes gets a
+    volcano plot, and --loci a Manhattan plot.
+    """
+    from kfdr_cli.display.figures.diagnosis import diagnosis_figure
+    from kfdr_cli.jobs.adjust import adjust_tables
+
+    if "manhattan" in panels and not table.loci:
+        raise UsageError("a Manhattan plot shows loci; add --loci with a distance such as 500kb")
+    procedure = chosen.procedure(source.flag, table.counting)
+    source, draw_files = with_files(source)
+    with session.running([*paths, *draw_files]) as runtime:
+        outcome = adjust_tables(
+            paths, table, procedure, Annotation(), None, runtime, source, figures=True
+        )
+        session.draw(session.output, diagnosis_figure(outcome, panels))
+        at_risk = [] if table.loci else [procedure.method]
+        warn_of(outcome.result.warnings)
+        session.point_onwards(outcome.result.reading, at_risk, procedure.k)
+
+
+@command(f"kfdr estimate {TABLE} -t 0.001,0.01 --k 5")
+@input_files()
+@thresholds
+@takes(
+    "grid",
+    Grid,
+    "ks",
+    "lam",
+    ks=ONE_K,
+    lam={"kind": Number(within="[0, 1)"), "default": 0.5, "shown": ""},
+)
+@takes("table", TableOptions, but=(LOCI, "by", "columns", "each_column"))
+@reporting("threads")
+def estimate(
+    paths: tuple[str, ...],
+    table: TableOptions,
+    grid: Grid,
+    thresholds: tuple[float, ...],
+    session: Session,
+) -> None:
+    """Estimate the k-FDR of a cut-off you already use.
+
+    The estimates are those of the paper's Section 3, and assume independent tests.
+    """
+    from kfdr_cli.display.wording import on_counting
+    from kfdr_cli.jobs.explore import estimate_thresholds, read_family
+
+    with session.running(paths) as runtime:
+        family = read_family(paths, table, runtime, grid.common_lam)
+        session.deliver(estimate_thresholds(family, grid.ks, thresholds, grid.common_lam))
+        if family.reading.countable:
+            session.note(on_counting(family.reading, "These estimates count", "kfdr adjust "))

@@ -14,7 +14,7 @@ from click.shell_completion import CompletionItem
 
 from kfdr_cli.errors import DataError, UsageError
 from kfdr_cli.options import kinds
-from kfdr_cli.options.option import OTHER, Option, check_together, options_of
+from kfdr_cli.options.kinds import OTHER, Option, check_together, options_of
 from kfdr_cli.options.settings import PATH, DrawSource
 from kfdr_cli.warning_codes import Code, warn
 

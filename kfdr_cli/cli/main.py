@@ -9,20 +9,20 @@ from typing import Any
 
 import click
 
-from kfdr_cli.cli import adjust, explore, hedenfalk, permute, planning, shard
+from kfdr_cli.cli import adjust, permute, planning, shard
 from kfdr_cli.cli.help import BRIEF, InOrder, WithBriefHelp, write_methods
 from kfdr_cli.cli.process import tune
 from kfdr_cli.errors import KfdrError, UsageError, printable
 from kfdr_cli.version import __version__
 
 COMMANDS = {
-    "Everyday": (adjust.adjust, explore.compare, explore.plot, explore.estimate),
+    "Everyday": (adjust.adjust, adjust.compare, adjust.plot, adjust.estimate),
     "From a matrix": (permute.permute, permute.calibrate),
     "Planning, and the paper": (
         planning.critical,
         planning.simulate,
         planning.mixture,
-        hedenfalk.hedenfalk,
+        planning.hedenfalk,
     ),
     "At scale": (shard.shard,),
 }

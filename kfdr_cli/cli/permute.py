@@ -6,7 +6,7 @@ from kfdr_cli.cli.flags import input_files, takes, was_given
 from kfdr_cli.cli.help import MATRIX, command
 from kfdr_cli.cli.session import Session, reporting, session
 from kfdr_cli.errors import UsageError
-from kfdr_cli.options.option import FILE
+from kfdr_cli.options.kinds import FILE
 from kfdr_cli.options.settings import (
     Annotation,
     Grid,
@@ -18,7 +18,7 @@ from kfdr_cli.options.settings import (
 from kfdr_cli.stats.procedures.methods import CALIBRATED_METHODS
 
 if TYPE_CHECKING:
-    from kfdr_cli.jobs.experiment import Experiment
+    from kfdr_cli.jobs.permute import Experiment
     from kfdr_cli.results.outcome import ResultTable
     from kfdr_cli.runtime import Runtime
     from kfdr_cli.stats.resampling.calibration import Verdict
@@ -34,7 +34,7 @@ def _load(
     alpha: float,
     runtime: "Runtime",
 ) -> "Experiment":
-    from kfdr_cli.jobs.experiment import load
+    from kfdr_cli.jobs.permute import load
     from kfdr_cli.tables.matrices.design import read_sheet
     from kfdr_cli.tables.sources import Source
 
@@ -87,7 +87,7 @@ def deliver_calibration(session: Session, result: "ResultTable", verdict: "Verdi
     from kfdr_cli.display import views
 
     if session.plot:
-        from kfdr_cli.display.figures.counts import calibrate_figure
+        from kfdr_cli.display.figures.curves import calibrate_figure
 
         session.draw(session.plot, calibrate_figure(result, verdict.alpha))
     session.deliver(
@@ -115,7 +115,7 @@ def calibrate(
     The samples are relabelled, so that nothing is real, and the whole pipeline of kfdr permute
     is run on each relabelling. null_rate is the share that give k or more rejections.
     """
-    from kfdr_cli.jobs.calibrate import calibrate
+    from kfdr_cli.jobs.permute import calibrate
 
     with session.running([*paths, samples.groups]) as runtime:
         experiment = _load(paths[0], dialect, samples, pipeline, grid.alpha, runtime)

@@ -1,19 +1,28 @@
-"""`critical`, `simulate` and `mixture`, which describe a study and read no data."""
+"""`critical`, `simulate` and `mixture`, which describe a study; and the paper's `hedenfalk`."""
+
+from dataclasses import replace
 
 import click
 
-from kfdr_cli.cli.explore import ONE_K, thresholds
+from kfdr_cli.cli.adjust import ONE_K, thresholds
 from kfdr_cli.cli.flags import (
     Decorator,
     own_flag,
     takes,
 )
 from kfdr_cli.cli.help import command
-from kfdr_cli.cli.session import REQUIRED, Session, reporting
-from kfdr_cli.options.kinds import Choice, Count, Number, Several
-from kfdr_cli.options.option import COMMON
-from kfdr_cli.options.settings import MOST_REPEATS, SEED, SEED_HELP, Grid, Planned
-from kfdr_cli.stats.procedures.methods import SARKAR_GUO, WITHOUT_DRAWS, named
+from kfdr_cli.cli.permute import deliver_calibration
+from kfdr_cli.cli.session import REQUIRED, Session, reporting, session
+from kfdr_cli.errors import DataError, UsageError
+from kfdr_cli.options.kinds import COMMON, Choice, Count, Number, Several, Switch
+from kfdr_cli.options.settings import MOST_REPEATS, PATH, SEED, SEED_HELP, Grid, Pipeline, Planned
+from kfdr_cli.stats.procedures.methods import (
+    CALIBRATED_METHODS,
+    PAPER_METHODS,
+    SARKAR_GUO,
+    WITHOUT_DRAWS,
+    named,
+)
 
 effect = own_flag("effect", Number(), "The mean z of a test with a real effect.", default=2.0)
 
@@ -45,7 +54,7 @@ def critical(planned: Planned, grid: Grid, figure: str | None, session: Session)
     with session.running():
         result = job.critical_table(rules, planned.top)
         if session.plot:
-            from kfdr_cli.display.figures.planning import critical_figure
+            from kfdr_cli.display.figures.curves import critical_figure
             from kfdr_cli.stats.procedures.cuts import curve
 
             session.draw(
@@ -107,7 +116,7 @@ def simulate(
     with session.running() as runtime:
         result = job.run_study(study, grid.alpha, grid.lam, replicates, seed, runtime)
         if session.plot:
-            from kfdr_cli.display.figures.planning import simulation_figure
+            from kfdr_cli.display.figures.curves import simulation_figure
 
             session.draw(
                 session.plot, simulation_figure(result, grid.alpha, int(figure) if figure else None)
@@ -138,3 +147,70 @@ def mixture(
 
     with session.running():
         session.deliver(plan_study(planned.n or 0, pi0, effect, grid.ks, thresholds))
+
+
+@command("kfdr hedenfalk --k 1,8,30")
+@own_flag(
+    "data",
+    PATH,
+    "The matrix, nejm_brca_release.txt. If not given, $KFDR_HEDENFALK_DATA or the cache has it.",
+)
+@own_flag(
+    "download",
+    Switch(),
+    "Fetch the matrix (0.5 MB) into the cache first.",
+    not_with={"--data": "give one of them"},
+)
+@takes("pipeline", Pipeline, "permutations", "seed")
+@takes("grid", Grid, methods={"shown": "the paper's five"}, lam={"shown": "0.9"})
+@own_flag("pvalues", PATH, "Write each gene's clone id, title, t and p-value to this file.")
+@own_flag("calibrate", Switch(), "Run kfdr calibrate on these data instead.")
+@session("style", "plot", "threads", style={"default": "auto"}, plot={"needs": "--calibrate"})
+def hedenfalk(
+    data: str | None,
+    download: bool,
+    pipeline: Pipeline,
+    grid: Grid,
+    pvalues: str | None,
+    calibrate: bool,
+    session: Session,
+) -> None:
+    """Reproduce the paper's Table 1 from the raw ratios.
+
+    The data are the breast cancer microarrays of Hedenfalk et al. (2001), which do not come with
+    kfdr. Without them, the table is computed from the stored p-values of the default run.
+    """
+    from kfdr_cli.display import text, views
+    from kfdr_cli.jobs import hedenfalk as job
+    from kfdr_cli.jobs.permute import calibrate as run_calibration
+
+    methods = grid.methods or (CALIBRATED_METHODS if calibrate else PAPER_METHODS)
+    grid = replace(grid, methods=methods, usual_lam=0.9)
+    path = job.cached() if download else job.locate(data)
+    with session.running([path] if path else [], pvalues) as runtime:
+        path = job.download() if download else path
+        if path is None:
+            if any(method.needs_draws for method in grid.methods):
+                raise UsageError(
+                    "this method needs draws: pass --download or --data FILE for the matrix. For "
+                    "other data, use kfdr permute, or kfdr adjust with --matrix or --permuted"
+                )
+            if pvalues or calibrate or pipeline != Pipeline():
+                raise DataError(
+                    "--permutations, --seed, --pvalues and --calibrate need the matrix, which is "
+                    "not at hand; pass --download or --data FILE"
+                )
+            session.deliver(job.table_from_stored(grid), views.hedenfalk)
+            return
+        experiment = job.load(path, pipeline)
+        if calibrate:
+            deliver_calibration(session, *run_calibration(experiment, grid, runtime))
+            if not pvalues:
+                return
+        results, draws = experiment.results(runtime, 0 if calibrate else grid.draws_depth())
+        if not calibrate:
+            table = job.table_from_matrix(experiment, results, draws, grid, runtime)
+            session.deliver(table, views.hedenfalk)
+        if pvalues:
+            genes = job.gene_table(experiment, results)
+            session.write(pvalues, text.delimited(genes.columns, genes.rows, pvalues))

@@ -10,16 +10,25 @@ from typing import TYPE_CHECKING, Any
 from kfdr_cli.cli import flags
 from kfdr_cli.cli.process import usable_cores
 from kfdr_cli.errors import UsageError
-from kfdr_cli.options.kinds import Choice, Count, FigureFile, File, Switch
-from kfdr_cli.options.option import COMMON, LOCI, OTHER, option
+from kfdr_cli.options.kinds import (
+    COMMON,
+    LOCI,
+    OTHER,
+    Choice,
+    Count,
+    FigureFile,
+    File,
+    Switch,
+    option,
+)
 from kfdr_cli.options.settings import PATH
 from kfdr_cli.warning_codes import Notice, gathered, gathering, warn_of
 
 if TYPE_CHECKING:
-    from kfdr_cli.display.grids import View
+    from kfdr_cli.display.views import View
+    from kfdr_cli.results.facts import Reading
     from kfdr_cli.results.listing import Listing
     from kfdr_cli.results.outcome import Outcome, ResultTable
-    from kfdr_cli.results.reading import Reading
     from kfdr_cli.runtime import Runtime
     from kfdr_cli.stats.procedures.methods import Method
     from kfdr_cli.store.outputs import Output
@@ -140,7 +149,7 @@ class Session:
         if self.summary_path:
             self.write(self.summary_path, summary_file(result, self.summary_path))
         if self.report_path:
-            from kfdr_cli.display.report.page import report_page
+            from kfdr_cli.display.report import report_page
 
             page = report_page(replace(outcome, result=result), flags.as_typed(), prefix)
             self.write(self.report_path, [page])
@@ -171,7 +180,7 @@ class Session:
 
         Its caption and conclusion are in the view, or else go to stderr.
         """
-        from kfdr_cli.display import grids, text
+        from kfdr_cli.display import text, views
         from kfdr_cli.store.outputs import split_suffix, warn_on_name
 
         warn_of(result.warnings)
@@ -186,11 +195,11 @@ class Session:
                 return
         if style == "table":
             warn_on_name(self.output, "text")
-            views = (view or grids.plain)(replace(result, rows=list(result.rows)))
+            shown = (view or views.plain)(replace(result, rows=list(result.rows)))
             if conclusion and not self.quiet:  # which should be the last thing on the screen
                 self._bar.close()
                 self._say_warnings()
-            self.write(self.output, [grids.draw(views, self.main.isatty())])
+            self.write(self.output, [views.draw(shown, self.main.isatty())])
             return
         named = self.output if style in ("auto", "rows") else ""
         if style == "json" or split_suffix(named)[0].endswith(".json"):

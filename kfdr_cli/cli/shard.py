@@ -3,7 +3,7 @@ import click
 from kfdr_cli.cli.flags import Parsed, input_files, takes
 from kfdr_cli.cli.help import InOrder, command
 from kfdr_cli.cli.session import REQUIRED, Session, session
-from kfdr_cli.options.option import options_of
+from kfdr_cli.options.kinds import options_of
 from kfdr_cli.options.settings import PATH, Annotation, MethodOptions, TableOptions
 
 SCAN = "kfdr shard scan example_data/simulated_gwas_chr1.tsv -o chr1.scan"
@@ -47,7 +47,7 @@ def merge(
     session: Session,
 ) -> None:
     """Run the procedure over the scans of all shards."""
-    from kfdr_cli.jobs.merge import merge
+    from kfdr_cli.jobs.shard import merge
 
     procedure = chosen.procedure()
     with session.running(scans) as runtime:

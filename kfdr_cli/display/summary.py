@@ -13,8 +13,7 @@ from kfdr_cli.counting import describe_distance
 from kfdr_cli.display import wording
 from kfdr_cli.display.text import delimited, delimited_format, encoded
 from kfdr_cli.results.assess import Result
-from kfdr_cli.results.families import OneFamily
-from kfdr_cli.results.resampling import MatrixUse
+from kfdr_cli.results.facts import MatrixUse, OneFamily
 from kfdr_cli.store.outputs import split_suffix
 from kfdr_cli.version import __version__
 

@@ -7,9 +7,7 @@ from typing import NamedTuple
 
 from kfdr_cli.errors import adjust_with_matrix, counted, flag, quoted
 from kfdr_cli.results.assess import Result
-from kfdr_cli.results.families import Families, OneFamily
-from kfdr_cli.results.reading import OwnColumn, Reading
-from kfdr_cli.results.resampling import SOURCES
+from kfdr_cli.results.facts import SOURCES, Families, OneFamily, OwnColumn, Reading
 from kfdr_cli.stats.procedures.guarantees import LARGEST_SIMULATED_K, SIMULATED_ALPHA, Guarantee
 from kfdr_cli.stats.procedures.methods import INDEPENDENCE, KNOWN_N0, RESAMPLED, SARKAR_GUO
 from kfdr_cli.warning_codes import Notice
@@ -336,3 +334,29 @@ def paragraphs(result: Result, prefix: str = "kfdr") -> list[Paragraph]:
     said.append(Paragraph([(heading, "bold"), (guarantee(result), "")]))
     said += [warning(notice) for notice in result.warnings if not notice.is_said_first]
     return said + [Paragraph([(line, "")]) for line in closing_lines(result)]
+
+
+def about_the_discoveries(result: Result, defines_shoulders: bool = True) -> list[str]:
+    """Gives the sentences on loci or units that the opening and the methods paragraph share."""
+    said = []
+    loci = result.found if result.reading.loci else None
+    if loci and result.counts.n_rejected:
+        said.append(f"Of these, {loci.genome_wide:,} had a lead variant with p < 5e-8.")
+    if shoulders := loci.n_shoulders if loci else None:
+        marked = counted(shoulders, "locus was a possible shoulder", "loci were possible shoulders")
+        said.append(f"In all, {marked}.")
+        if defines_shoulders:
+            said.append(
+                "A shoulder is an echo, through linkage disequilibrium (LD), of a stronger locus."
+            )
+    if real := result.real_at_least:
+        several = result.counting.nouns[1]
+        which = "that are not shoulders" if shoulders else "found"
+        basis = f"if the {several}, and the rows of each, are independent or PRDS"
+        if result.reading.loci:
+            basis = "a bound that held in simulations"
+        said.append(
+            f"With 95% confidence, at least {real:,} of the {several} {which} "
+            f"{'is' if real == 1 else 'are'} real ({basis})."
+        )
+    return said

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
+from kfdr_cli.arrays import Ranked
 from kfdr_cli.jobs.first_pass import (
     EffectColumn,
     OwnColumns,
@@ -19,13 +20,10 @@ from kfdr_cli.options.settings import Annotation, DrawSource, TableOptions
 from kfdr_cli.results.adjusted_cells import CellsByStep
 from kfdr_cli.results.assess import assess
 from kfdr_cli.results.diagnosis import Effects, choices_of, diagnose, draws_depth
-from kfdr_cli.results.facts import Facts
+from kfdr_cli.results.facts import Facts, Reading, Resampling
 from kfdr_cli.results.listing import new_names
 from kfdr_cli.results.outcome import Outcome, TopTable
-from kfdr_cli.results.reading import Reading
-from kfdr_cli.results.resampling import Resampling
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.stats.procedures.cuts import Ranked
 from kfdr_cli.stats.procedures.family import Family, family_size
 from kfdr_cli.stats.procedures.methods import Procedure
 from kfdr_cli.stats.procedures.steps import Piece, Steps

@@ -12,8 +12,7 @@ from kfdr_cli.jobs.first_pass import Wanted, describe
 from kfdr_cli.results.adjusted_cells import CellsByTest
 from kfdr_cli.results.assess import assess
 from kfdr_cli.results.diagnosis import diagnose
-from kfdr_cli.results.facts import Facts
-from kfdr_cli.results.families import Families
+from kfdr_cli.results.facts import Facts, Families
 from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.p_value_checks import Histogram

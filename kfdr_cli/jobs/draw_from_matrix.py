@@ -11,14 +11,14 @@ import numpy as np
 from kfdr_cli.arrays import Bools, Floats, some_rows
 from kfdr_cli.errors import DataError, counted, flag, is_offered, listed
 from kfdr_cli.options.settings import DrawSource, TableOptions
-from kfdr_cli.results.matrix_warnings import warn_on_spread
-from kfdr_cli.results.resampling import (
+from kfdr_cli.results.facts import (
     COUNTS_SCALE,
     ENOUGH_DRAWS,
     MatrixUse,
     Resampling,
     warn_on_few_draws,
 )
+from kfdr_cli.results.matrix_warnings import warn_on_spread
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.matrix_checks import (
     judge_columns,

@@ -6,12 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from kfdr_cli.arrays import Floats
+from kfdr_cli.arrays import Floats, RankedArray
 from kfdr_cli.errors import DataError, counted
 from kfdr_cli.options.settings import FEWEST_DRAWS, TableOptions
-from kfdr_cli.results.resampling import ENOUGH_DRAWS, Resampling, warn_on_few_draws
+from kfdr_cli.results.facts import ENOUGH_DRAWS, Resampling, warn_on_few_draws
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.stats.procedures.cuts import RankedArray
 from kfdr_cli.stats.resampling.draws import TableDraws
 from kfdr_cli.tables.columns.values import ValueReader
 from kfdr_cli.tables.reader import Reader

@@ -7,6 +7,7 @@ from operator import attrgetter
 
 import numpy as np
 
+from kfdr_cli.arrays import Ranked
 from kfdr_cli.errors import counted
 from kfdr_cli.jobs.first_pass import (
     OwnColumns,
@@ -14,19 +15,15 @@ from kfdr_cli.jobs.first_pass import (
     open_reader,
     sort_values,
 )
-from kfdr_cli.jobs.groups import scores_and_n
-from kfdr_cli.jobs.read_groups import Groups, read_groups
+from kfdr_cli.jobs.groups import Groups, read_groups, scores_and_n
 from kfdr_cli.options.settings import DrawSource, Grid, TableOptions
 from kfdr_cli.results.assess import Result, assess
-from kfdr_cli.results.discoveries import Discoveries
-from kfdr_cli.results.facts import Facts
+from kfdr_cli.results.facts import Discoveries, Facts, Reading, Resampling
 from kfdr_cli.results.outcome import ResultTable
-from kfdr_cli.results.reading import Reading
-from kfdr_cli.results.resampling import Resampling
 from kfdr_cli.results.warnings import on_distribution, on_reading, on_values
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.p_value_checks import Histogram
-from kfdr_cli.stats.procedures.cuts import Cut, Ranked, find_cuts
+from kfdr_cli.stats.procedures.cuts import Cut, find_cuts
 from kfdr_cli.stats.procedures.estimates import Estimate, estimate
 from kfdr_cli.stats.procedures.family import counts_of, family_size
 from kfdr_cli.stats.procedures.groups import GENOME_WIDE

@@ -10,8 +10,7 @@ from kfdr_cli.arrays import Floats
 from kfdr_cli.errors import flag
 from kfdr_cli.options.settings import DrawSource, TableOptions
 from kfdr_cli.results.diagnosis import Effects, shown_in_volcano
-from kfdr_cli.results.reading import LargerFamily, OwnColumn, Reading
-from kfdr_cli.results.resampling import Resampling
+from kfdr_cli.results.facts import LargerFamily, OwnColumn, Reading, Resampling
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.p_value_checks import follows, larger_family, least_family
 from kfdr_cli.stats.resampling.draws import Draws

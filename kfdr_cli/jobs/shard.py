@@ -1,28 +1,57 @@
-"""`shard scan` and `shard apply`: the two passes of `adjust` over one shard."""
+"""`shard scan`, `merge` and `apply`: the way of `adjust`, with files between its steps."""
 
 import hashlib
+import math
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from kfdr_cli.errors import DataError, counted
+from kfdr_cli.counting import Counting, describe_distance
+from kfdr_cli.display.summary import summary_of
+from kfdr_cli.errors import DataError, UsageError, counted, flag, listed, quoted
 from kfdr_cli.jobs.first_pass import Wanted, sort_values
-from kfdr_cli.jobs.groups import cells_of
-from kfdr_cli.jobs.read_groups import Groups, Units, read_groups
+from kfdr_cli.jobs.groups import (
+    Groups,
+    Units,
+    adjust_scores,
+    cells_of,
+    listing_of,
+    read_groups,
+    support_limits,
+)
 from kfdr_cli.options.settings import Annotation, TableOptions
 from kfdr_cli.results.adjusted_cells import CellsByStep
-from kfdr_cli.results.shard_files import FamilyFile, Shard, write_scan
+from kfdr_cli.results.assess import Result, assess
+from kfdr_cli.results.facts import Discoveries, Facts, Reading
+from kfdr_cli.results.listing import Listing
+from kfdr_cli.results.outcome import Outcome
+from kfdr_cli.results.shard_files import (
+    Cutoff,
+    FamilyFile,
+    Scan,
+    Shard,
+    read_scan,
+    write_family,
+    write_scan,
+)
 from kfdr_cli.runtime import Runtime
+from kfdr_cli.stats.p_value_checks import Histogram
+from kfdr_cli.stats.procedures.family import Family
+from kfdr_cli.stats.procedures.groups import Scored, Simes, Spans
+from kfdr_cli.stats.procedures.methods import Procedure, check_usable
 from kfdr_cli.stats.procedures.steps import Steps
-from kfdr_cli.store.container import SCAN, check_destination
+from kfdr_cli.store.container import FAMILY, SCAN, check_destination
 from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.scratch import Runs
+from kfdr_cli.tables.batch import Tally
 from kfdr_cli.tables.reader import Reader
 from kfdr_cli.tables.sources import Source
 from kfdr_cli.tables.table import NewCells, ScanRequest
-from kfdr_cli.warning_codes import gathered, gathering
+from kfdr_cli.warning_codes import Code, Notice, gathered, gathering, warn_of
 
 
 class _Read(NamedTuple):
@@ -137,3 +166,226 @@ def apply(
         f"{rejected:,} of this shard's {tests} rejected; in the whole family, "
         f"{cutoff.n_rejected:,} of {of_all:,}"
     )
+
+
+def _settings(shards: Sequence[Shard], name: str) -> list[Any]:
+    """Gives the different values that an option has among the shards that hold a table."""
+    with_table = [shard for shard in shards if shard.reading.column] or shards
+    values = (getattr(shard.options, name) for shard in with_table)
+    return list({frozenset(one) if isinstance(one, tuple) else one: one for one in values}.values())
+
+
+def _together(shards: Sequence[Shard]) -> Reading:
+    """A setting is stated only if all the shards had it."""
+
+    def common(name: str) -> Any:
+        first, *others = _settings(shards, name)
+        return None if others else first
+
+    readings = [shard.reading for shard in shards]
+    tally = Tally()
+    for (
+        reading
+    ) in readings:  # the zeros of one with --min-p are dealt with, whatever the others had
+        tally.add(replace(reading.tally, zeros=0) if reading.min_p else reading.tally)
+    first = next((reading for reading in readings if reading.column), readings[0])
+    return replace(
+        first,
+        inputs=[path for reading in readings for path in reading.inputs],
+        sheet=", ".join(dict.fromkeys(one.sheet for one in readings if one.sheet)) or None,
+        tally=tally,
+        observed=sum(reading.observed for reading in readings),
+        largest=max(reading.largest for reading in readings),
+        filtered_on=next(filter(None, (reading.filtered_on for reading in readings)), None),
+        unit=first.unit or shards[0].options.unit,  # if no shard has a header
+        where=common("where") or (),
+        regions=list(dict.fromkeys(common("one_locus") or ())),
+        min_p=common("min_p"),
+        genomic_control=common("genomic_control"),
+        chromosomes=dict(sorted(pair for one in readings for pair in one.chromosomes.items())),
+        tied_leads=sum(reading.tied_leads for reading in readings),
+        from_scans=True,
+    )
+
+
+def _way_of_reading(shard: Shard) -> str:
+    """The settings that change which p-values a scan has, in words."""
+    reading, options = shard.reading, shard.options
+    said = [str(reading.column), reading.scale]
+    said += sorted(map(str, options.where))
+    others = {
+        "--position": reading.position,
+        "--min-p": options.min_p,
+        "--genomic-control": options.genomic_control,
+        "--one-locus": tuple(map(str, options.one_locus)),
+    }
+    return " ".join(said + [flag(name, value) for name, value in others.items() if value])
+
+
+def _warn_on_scans(shards: Sequence[Shard]) -> None:
+    for shard in shards:
+        warn_of(shard.doubts)
+    ways = dict.fromkeys(_way_of_reading(shard) for shard in shards if shard.reading.column)
+    if len(ways) > 1:
+        said = f"The scans differ in how they were read: {listed(list(ways), 4)}."
+        voids = any(len(_settings(shards, name)) > 1 for name in ("genomic_control", "one_locus"))
+        if voids:
+            said += " Then no guarantee holds: scan all shards with the same flags."
+        warn_of([Notice(Code.MIXED_SCANS, said, voids)])
+
+
+def _read_scans(paths: Sequence[str], runtime: Runtime) -> list[Scan]:
+    scans = []
+    seen = dict[str, str]()
+    runtime.progress.start("Checking", len(paths))
+    for path in paths:
+        scans.append(scan := read_scan(Source(path)))
+        # Shards with no tests are often alike, and counting one twice changes no result.
+        key = scan.shard.sha256 if scan.p.size else path
+        if key in seen:
+            raise DataError(
+                f"one shard is given twice, as {seen[key]} and as {path}, "
+                "which would count its tests twice; leave one out"
+            )
+        seen[key] = path
+        runtime.progress.advance(1)
+    return scans
+
+
+def _check_counted_alike(paths: Sequence[str], shards: Sequence[Shard]) -> None:
+    ways: dict[str, str] = {}
+    # A shard with no header cannot say how its unit's column is spelled.
+    any_unit = next(filter(None, (shard.reading.unit for shard in shards)), "")
+    for path, shard in zip(paths, shards, strict=True):
+        way = "rows"
+        if shard.options.loci:
+            way = f"loci within {describe_distance(shard.options.loci)}"
+        elif shard.options.unit:
+            way = f"units by {quoted(shard.reading.unit or any_unit)}"
+        ways.setdefault(way, path)
+    if len(ways) > 1:
+        (one, here), (other, there), *_ = ways.items()
+        raise DataError(
+            f"{here} counts {one}, but {there} counts {other}; "
+            "scan all shards with the same --loci or --unit"
+        )
+
+
+def _check_apart(paths: Sequence[str], scans: Sequence[Scan]) -> None:
+    """Refuses a chromosome or unit that lies in two shards, where each part would count anew."""
+    found_in: dict[str, str] = {}
+    for path, scan in zip(paths, scans, strict=True):
+        what = (
+            "chromosome" if scan.shard.options.loci else Counting(scan.shard.reading.unit).nouns[0]
+        )
+        for name in scan.names:
+            if (first := found_in.setdefault(name, path)) != path:
+                shown = quoted(name.replace("\0", ","))
+                raise DataError(
+                    f"{what} {shown} lies in two shards, those of {first} and {path}; "
+                    f"split the table so that each {what} is whole in one file, and scan again"
+                )
+
+
+def _all_groups(scans: Sequence[Scan]) -> Scored:
+    """Rows are numbered through the shards, as `adjust` numbers them through its files."""
+    above = np.cumsum([0, *(scan.shard.reading.tally.rows for scan in scans)])
+    spans = [scan.groups.spans for scan in scans if scan.groups.spans]
+    has_spans = scans[0].shard.options.loci and len(spans) == len(scans)
+    return Scored(
+        np.concatenate([scan.groups.least_ratios for scan in scans]),
+        np.concatenate([scan.groups.sizes for scan in scans]),
+        np.concatenate([scan.groups.lead_keys for scan in scans]),
+        np.concatenate([scan.groups.lead_rows + above[i] for i, scan in enumerate(scans)]),
+        Spans(*map(np.concatenate, zip(*spans, strict=True))) if has_spans else None,
+    )
+
+
+def _places(scans: Sequence[Scan], found: Discoveries) -> list[tuple[int, int]]:
+    """Gives each discovery's shard, and its place among the groups of that shard."""
+    starts = np.cumsum([0, *(scan.groups.sizes.size for scan in scans)])
+    shards = starts.searchsorted(found.which, "right") - 1
+    return list(zip(shards.tolist(), (found.which - starts[shards]).tolist(), strict=True))
+
+
+def _check_listable(paths: Sequence[str], scans: Sequence[Scan]) -> None:
+    for path, scan in zip(paths, scans, strict=True):
+        if not scan.shard.options.counting.grouped:
+            raise UsageError("--discoveries lists loci or units; scan with --loci or --unit")
+        if scan.shard.options.scanned_before(4):
+            raise DataError(
+                f"{path} is from an earlier kfdr, which did not save what --discoveries needs; "
+                "scan the shards again, or leave out --discoveries"
+            )
+
+
+def _spelled_p(key: float) -> str:
+    """Writes out the p-value of a key, even one that is too small for a float."""
+    if key >= 0 or math.isinf(key):
+        return repr(max(key, 0.0)).removesuffix(".0")
+    return f"{10 ** (key % 1):.8g}e{math.floor(key)}"
+
+
+def _listing(scans: Sequence[Scan], found: Discoveries, steps: Steps, result: Result) -> Listing:
+    """Makes the table of discoveries, with each lead's place and p-value in place of its cells."""
+    supporting = np.ones(found.which.size, np.int64)
+    if spans := found.groups.spans:
+        header = ["chromosome", "position"]
+        cells = [[name, str(at)] for name, at in zip(*spans[:2], strict=True)]
+    else:
+        header = [str(result.reading.unit)]
+        cells = []
+        limits = support_limits(found.groups, Cutoff.of(result))
+        for i, (shard, unit) in enumerate(_places(scans, found)):
+            names, unit_keys = scans[shard].names, scans[shard].unit_keys
+            assert unit_keys
+            keys = unit_keys(unit)
+            rows = Simes(keys, np.zeros(keys.size, np.int64)).supporting(limits[[i]])
+            supporting[i] = max(rows.size, 1)
+            cells.append([names[unit].replace("\0", ",")])
+    for own, key in zip(cells, found.groups.lead_keys.tolist(), strict=True):
+        own.append(_spelled_p(key))
+    listing = listing_of(found, steps, result, supporting)
+    return replace(listing, header=[*header, "pvalue"], cells=cells)
+
+
+def merge(
+    paths: Sequence[str],
+    procedure: Procedure,
+    n_tests: int | None,
+    output: Output,
+    runtime: Runtime,
+    lists_discoveries: bool = False,
+) -> Outcome:
+    check_destination(output, FAMILY)
+    scans = _read_scans(paths, runtime)
+    shards = [scan.shard for scan in scans]
+    _check_counted_alike(paths, shards)
+    _check_apart(paths, scans)
+    if lists_discoveries:
+        _check_listable(paths, scans)
+    _warn_on_scans(shards)
+    reading = _together(shards)
+    p = Runs([scan.p for scan in scans], runtime.progress)
+    counting = reading.counting(n_tests)
+    check_usable([procedure.method], None, counting)
+    numbers: list[list[int]] = [[] for _ in scans]  # of each shard's discoveries
+    if not counting.grouped:
+        family = Family(procedure, p, n_tests)
+
+        @cache
+        def of_rows() -> Result:  # known once the pieces, which may be many, have gone by
+            facts = Facts(reading, procedure, family.counts(), family.histogram, n_tests)
+            return assess(facts, gathered())
+
+        write_family(output, shards, family.pieces(), lambda: summary_of(of_rows()), numbers)
+        return Outcome(of_rows())
+    histogram = Histogram.of(p, procedure.lam)
+    pieces, found, result = adjust_scores(
+        _all_groups(scans), histogram, reading, procedure, n_tests
+    )
+    for number, (shard, _) in enumerate(_places(scans, found), 1):
+        numbers[shard].append(number)
+    write_family(output, shards, pieces, lambda: summary_of(result), numbers)
+    listing = _listing(scans, found, Steps(pieces), result) if lists_discoveries else None
+    return Outcome(result, listing=listing)

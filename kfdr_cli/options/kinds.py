@@ -1,15 +1,19 @@
-"""The kinds of value that options take. Each checks a typed word or a Python value."""
+"""The kinds of value that options take, and how an option is declared: as a field of a class.
+
+The command line (`cli/flags.py`), the Python functions (`api/arguments.py`) and the shard files
+(`results/shard_files.py`) all read these declarations.
+"""
 
 import math
 import operator
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields, replace
 from decimal import Decimal, InvalidOperation
 from typing import Any, NamedTuple
 
-from kfdr_cli.errors import UsageError, quoted
+from kfdr_cli.errors import UsageError, flag, quoted
 from kfdr_cli.stats.procedures.methods import ALL, find_method, method_names
 
 FARTHEST = 10**12  # base pairs
@@ -260,3 +264,66 @@ class RegionName(Kind):
         if 0 < numbers[0] < 1000 and ends[0][-1].isdigit() and not ends[1][-1].isdigit():
             raise UsageError(f"give both ends of {quoted(text)} their unit, as in chr8:7Mb-13Mb")
         return Region(chromosome, *numbers)
+
+
+# The headings of --help, in their order.
+SECTIONS = (
+    COMMON := "Common options",
+    LOCI := "Loci and genes",
+    CORRELATION := "Correlated tests",
+    FAMILY := "Which tests make a family",
+    DESIGN := "The design",
+    VALUES := "The values",
+    TEST := "The test",
+    READING := "Reading the table",
+    FILE := "How the file is written",
+    OTHER := "Other options",
+)
+
+
+@dataclass(frozen=True)
+class Option:
+    section: str
+    kind: Kind
+    help: str
+    default: Any = None
+    shown: str = ""  # the default in words, where its value would not do
+    flags: str = ""  # such as "-c --column", if it is not just the name with dashes
+    repeats: bool = False  # it may be given several times, and gives a tuple
+    required: bool = False
+    needs: str = ""  # the flags of which one must be given too
+    not_with: Mapping[str, str] = field(default_factory=dict)  # flags, and why not
+    stored: bool = False  # in a scan. That changes its format, whose version must then rise
+    name: str = ""  # of the field, which is the keyword in Python too
+
+    @property
+    def spellings(self) -> list[str]:
+        return self.flags.split() or ["--" + self.name.replace("_", "-")]
+
+    @property
+    def flag(self) -> str:
+        return self.spellings[-1]
+
+
+def option(section: str, kind: Kind, help: str, default: Any = None, **more: Any) -> Any:
+    """Declares a field of a settings class to be an Option."""
+    return field(default=default, metadata={Option: Option(section, kind, help, default, **more)})
+
+
+def options_of(settings: Any) -> list[Option]:
+    declared = (one for one in fields(settings) if Option in one.metadata)
+    return [replace(one.metadata[Option], name=one.name) for one in declared]
+
+
+def check_together(options: Iterable[Option], given: Collection[str]) -> None:
+    """Refuses options that contradict each other. `given` has the flags that the user set."""
+    for one in options:
+        if one.flag not in given:
+            continue
+        for others, reason in one.not_with.items():
+            for other in others.split():
+                if other in given:
+                    raise UsageError(f"{flag(one.flag)} does not go with {flag(other)}: {reason}")
+        if one.needs and not any(other in given for other in one.needs.split()):
+            needed = " or ".join(map(flag, one.needs.split()))
+            raise UsageError(f"{flag(one.flag)} needs {needed}; give both, or neither")

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from kfdr_cli.counting import Counting
 from kfdr_cli.options import kinds
-from kfdr_cli.options.kinds import Choice, ColumnName, ColumnNames, Count, Kind, Number, Switch
-from kfdr_cli.options.option import (
+from kfdr_cli.options.kinds import (
     COMMON,
     CORRELATION,
     DESIGN,
@@ -17,6 +16,13 @@ from kfdr_cli.options.option import (
     READING,
     TEST,
     VALUES,
+    Choice,
+    ColumnName,
+    ColumnNames,
+    Count,
+    Kind,
+    Number,
+    Switch,
     option,
 )
 from kfdr_cli.stats.procedures import methods as known

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kfdr_cli.arrays import Bools, Floats, Ints
+from kfdr_cli.arrays import Bools, Floats, Ints, Ranked
 from kfdr_cli.results.listing import Listing
 from kfdr_cli.stats.p_value_checks import Histogram
 from kfdr_cli.stats.planning import noise_rejections
-from kfdr_cli.stats.procedures.cuts import Curve, Ranked, curve, find_cuts, spread_ranks
+from kfdr_cli.stats.procedures.cuts import Curve, curve, find_cuts, spread_ranks
 from kfdr_cli.stats.procedures.family import Counts, counts_of
 from kfdr_cli.stats.procedures.groups import strengths
 from kfdr_cli.stats.procedures.methods import METHODS, Procedure

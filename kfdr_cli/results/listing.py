@@ -10,7 +10,7 @@ import numpy as np
 from kfdr_cli.arrays import Floats, Ints
 from kfdr_cli.counting import Counting
 from kfdr_cli.results.assess import Result
-from kfdr_cli.results.discoveries import Discoveries
+from kfdr_cli.results.facts import Discoveries
 from kfdr_cli.stats.procedures.groups import GENOME_WIDE
 from kfdr_cli.tables.columns.values import is_missing
 

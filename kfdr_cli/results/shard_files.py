@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 from kfdr_cli.arrays import Floats, Ints
 from kfdr_cli.counting import Counting
 from kfdr_cli.errors import DataError, printable
-from kfdr_cli.options.option import options_of
+from kfdr_cli.options.kinds import options_of
 from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.results.assess import Result
-from kfdr_cli.results.reading import Reading
+from kfdr_cli.results.facts import Reading
 from kfdr_cli.stats.procedures.groups import Scored, Spans
 from kfdr_cli.stats.procedures.rounding import UNTESTED
 from kfdr_cli.stats.procedures.steps import Piece

@@ -9,10 +9,7 @@ import numpy as np
 
 from kfdr_cli.errors import counted, flag, listed, quoted
 from kfdr_cli.options.kinds import MHC
-from kfdr_cli.results.discoveries import Discoveries
-from kfdr_cli.results.facts import Facts
-from kfdr_cli.results.families import Families
-from kfdr_cli.results.reading import LargerFamily, Reading
+from kfdr_cli.results.facts import Discoveries, Facts, Families, LargerFamily, Reading
 from kfdr_cli.stats.p_value_checks import (
     ALMOST_ONE,
     Histogram,

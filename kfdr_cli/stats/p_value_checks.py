@@ -12,9 +12,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from kfdr_cli.arrays import Floats, Ints
+from kfdr_cli.arrays import Floats, Ints, Ranked
 from kfdr_cli.stats.procedures.binomial import G, harmonic
-from kfdr_cli.stats.procedures.cuts import Ranked
 
 BINS = 20  # so that p-values rounded to two digits fill every bin alike
 EDGES = np.arange(BINS + 1) / BINS

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from xopen import xopen
 
 from kfdr_cli.options.settings import TableOptions
-from kfdr_cli.results.reading import Reading
+from kfdr_cli.results.facts import Reading
 from kfdr_cli.results.shard_files import Shard, write_scan
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.store.outputs import open_outputs, write_chunks

@@ -8,7 +8,6 @@ import pytest
 from scipy.stats import ttest_ind
 
 from kfdr_cli.jobs import hedenfalk
-from kfdr_cli.tables.matrices import hedenfalk_data
 from tests.support import EXAMPLES, records, reference, write
 from tests.terminal import on_terminal
 
@@ -131,8 +130,8 @@ def server(monkeypatch):
 
     with http.server.HTTPServer(("127.0.0.1", 0), Handler) as listening:
         monkeypatch.setenv("no_proxy", "127.0.0.1")
-        monkeypatch.setattr(hedenfalk_data, "URL", f"http://127.0.0.1:{listening.server_port}/m")
-        monkeypatch.setattr(hedenfalk_data, "SHA256", hashlib.sha256(SMALL).hexdigest())
+        monkeypatch.setattr(hedenfalk, "URL", f"http://127.0.0.1:{listening.server_port}/m")
+        monkeypatch.setattr(hedenfalk, "SHA256", hashlib.sha256(SMALL).hexdigest())
         threading.Thread(target=listening.serve_forever, args=(0.01,), daemon=True).start()
         yield Handler
         listening.shutdown()
@@ -143,7 +142,7 @@ def test_a_download_fills_the_cache(kfdr, server):
     assert kfdr("hedenfalk", "--download").text == expected
     server.body = b""
     assert kfdr("hedenfalk").text == expected
-    write(hedenfalk_data.locate(None), "spoiled")
+    write(hedenfalk.locate(None), "spoiled")
     assert kfdr("hedenfalk").refused(1, "fails its checksum", "--download")
 
 

@@ -28,7 +28,7 @@ import pyarrow.parquet as pq
 from kfdr_cli.errors import KfdrError
 from kfdr_cli.jobs import shard
 from kfdr_cli.jobs.adjust import adjust_tables
-from kfdr_cli.jobs.merge import merge
+from kfdr_cli.jobs.shard import merge
 from kfdr_cli.options.settings import Annotation, TableOptions
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.procedures.methods import METHODS, Procedure

@@ -10,11 +10,10 @@ import pytest
 from scipy.stats import chi2
 
 import kfdr_cli
+from kfdr_cli.arrays import RankedArray
 from kfdr_cli.results.assess import assess
-from kfdr_cli.results.facts import Facts
-from kfdr_cli.results.reading import Reading
+from kfdr_cli.results.facts import Facts, Reading
 from kfdr_cli.stats.p_value_checks import Histogram
-from kfdr_cli.stats.procedures.cuts import RankedArray
 from kfdr_cli.stats.procedures.family import Counts
 from kfdr_cli.stats.procedures.methods import METHODS, Procedure
 from kfdr_cli.tables.batch import Tally

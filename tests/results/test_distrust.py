@@ -6,8 +6,8 @@ from scipy.special import ndtr
 from scipy.stats import chi2, ttest_ind
 
 from kfdr_cli import critical_values
+from kfdr_cli.arrays import RankedArray
 from kfdr_cli.stats.p_value_checks import Histogram
-from kfdr_cli.stats.procedures.cuts import RankedArray
 from kfdr_cli.store import scratch
 from tests.support import CASES, EXAMPLES, codes, load, p_table, write
 from tests.terminal import on_terminal

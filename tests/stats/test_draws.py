@@ -9,13 +9,13 @@ from scipy.stats import ttest_ind
 
 import kfdr_cli.stats.resampling.draws
 from kfdr_cli import adjust
+from kfdr_cli.arrays import RankedArray
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.procedures import cuts, steps
-from kfdr_cli.stats.procedures.cuts import RankedArray
 from kfdr_cli.stats.procedures.methods import RESAMPLED, WESTFALL_YOUNG, Procedure
 from kfdr_cli.stats.procedures.rounding import decode
 from kfdr_cli.stats.resampling import permutation
-from kfdr_cli.stats.resampling.draws import TableDraws, matrix_draws
+from kfdr_cli.stats.resampling.draws import TableDraws, matrix_draws, unit_rows
 from kfdr_cli.stats.resampling.permutation import permutation_pvalues, pooled_draws
 from kfdr_cli.stats.resampling.t_statistics import Labellings, TwoGroups
 from tests.reference import slow
@@ -97,9 +97,7 @@ def test_the_matrix_draws_are_those_of_the_definition(monkeypatch):
     null = 2 * ndtr(-np.abs(np.hstack((u[:, :6] @ z.T, u[:, 6:]))))
     for batch, threads in ((1 << 18, 1), (100, 3)):
         monkeypatch.setattr(kfdr_cli.stats.resampling.draws, "BATCH_VALUES", batch)
-        draws = matrix_draws.matrix_draws(
-            matrix_draws.unit_rows(x), p, 40, 7, 4, Runtime(threads).map
-        )
+        draws = matrix_draws(unit_rows(x), p, 40, 7, 4, Runtime(threads).map)
         assert padj(RESAMPLED, 4, p, draws) == pytest.approx(slow.resampled(p, null, 4), 1e-9)
         assert padj(RESAMPLED, 1, p, draws).tolist() == adjust(p, method="bh").padj.tolist()
         assert (padj(RESAMPLED, 4, p, draws) <= adjust(p, method="bh", k=4).padj).all()
@@ -108,9 +106,7 @@ def test_the_matrix_draws_are_those_of_the_definition(monkeypatch):
 def test_independent_features_in_many_samples_come_close_to_procedure_1():
     rng = np.random.default_rng(0)
     p = 2 * ndtr(-np.abs(rng.normal(size=2000) + 2.5 * (np.arange(2000) < 100)))
-    draws = matrix_draws.matrix_draws(
-        matrix_draws.unit_rows(rng.normal(size=(2000, 2000))), p, 2000, 0, 20
-    )
+    draws = matrix_draws(unit_rows(rng.normal(size=(2000, 2000))), p, 2000, 0, 20)
     ours = adjust_array(Procedure(RESAMPLED, 20, draws=draws), p)[1]
     first = adjust(p, k=20).summary["n_rejected"]
     assert ours.bh_rejected < 0.6 * first < 0.9 * first <= ours.n_rejected <= first + 2

@@ -6,7 +6,8 @@ from scipy.stats import false_discovery_control
 from statsmodels.stats.multitest import multipletests
 
 from kfdr_cli import adjust, critical_values
-from kfdr_cli.stats.procedures.cuts import RankedArray, Replicates, find_cuts
+from kfdr_cli.arrays import RankedArray
+from kfdr_cli.stats.procedures.cuts import Replicates, find_cuts
 from kfdr_cli.stats.procedures.methods import METHODS, WITHOUT_DRAWS, Procedure
 from tests.reference import slow
 from tests.support import reference

@@ -11,8 +11,9 @@ from scipy.special import ndtr, ndtri
 from scipy.stats import binom, gamma
 
 import kfdr_cli
+from kfdr_cli.arrays import RankedArray
 from kfdr_cli.results.diagnosis import choices_of
-from kfdr_cli.stats.procedures.cuts import RankedArray, Replicates
+from kfdr_cli.stats.procedures.cuts import Replicates
 from kfdr_cli.stats.procedures.groups import Simes, find_leads, real_at_least
 from kfdr_cli.stats.procedures.guarantees import largest_unit_allowed, robust_factor
 from kfdr_cli.stats.procedures.methods import METHODS, ROBUST, SARKAR_GUO, Procedure

@@ -7,7 +7,8 @@ from functools import cache
 import numpy as np
 from scipy.special import digamma, polygamma, stdtr
 
-from kfdr_cli.stats.procedures.cuts import RankedArray, find_cuts
+from kfdr_cli.arrays import RankedArray
+from kfdr_cli.stats.procedures.cuts import find_cuts
 from kfdr_cli.stats.procedures.methods import METHODS, Procedure
 from kfdr_cli.stats.procedures.rounding import last_rejected_code
 from kfdr_cli.stats.resampling.draws import TableDraws, matrix_draws, unit_rows

@@ -10,10 +10,10 @@ from itertools import product
 import numpy as np
 from scipy.special import ndtr
 
-from kfdr_cli.results.reading import Reading
+from kfdr_cli.arrays import RankedArray
+from kfdr_cli.results.facts import Reading
 from kfdr_cli.results.warnings import on_distribution, on_values
 from kfdr_cli.stats.p_value_checks import Histogram
-from kfdr_cli.stats.procedures.cuts import RankedArray
 from kfdr_cli.tables.batch import Tally
 
 SIZES = (5, 12, 20, 50, 100, 300, 1000, 5000)

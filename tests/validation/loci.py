@@ -17,8 +17,9 @@ import msprime
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
+from kfdr_cli.arrays import RankedArray
 from kfdr_cli.stats.p_value_checks import is_inflated
-from kfdr_cli.stats.procedures.cuts import RankedArray, find_cuts
+from kfdr_cli.stats.procedures.cuts import find_cuts
 from kfdr_cli.stats.procedures.estimates import expected_false_loci
 from kfdr_cli.stats.procedures.groups import Simes, find_leads, real_at_least, shoulders, strengths
 from kfdr_cli.stats.procedures.methods import ALL, METHODS, Procedure

@@ -1,52 +1,16 @@
 """Where a rule cuts: its critical values, and how many p-values it rejects."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from kfdr_cli.arrays import Floats, Ints
+from kfdr_cli.arrays import Floats, Ints, Ranked
 from kfdr_cli.errors import UsageError, flag
 from kfdr_cli.stats.procedures.levels import Rule
 from kfdr_cli.stats.procedures.methods import Procedure
 from kfdr_cli.stats.procedures.rounding import rejection_limit
-
-
-class Ranked(Protocol):
-    @property
-    def size(self) -> int: ...
-
-    def count_upto(self, value: float) -> int:
-        """How many values are <= `value`."""
-
-    def chunks(self, descending: bool = False) -> Iterator[tuple[int, Floats]]:
-        """Ascending stretches, each with the number of values below it."""
-
-
-@dataclass(frozen=True)
-class RankedArray:
-    """Sorted values held in memory."""
-
-    values: Floats
-
-    @classmethod
-    def of(cls, p: Floats) -> "RankedArray":
-        """Sorts these values, leaving out NaN."""
-        tested = p[~np.isnan(p)]
-        tested.sort()
-        return cls(tested)
-
-    @property
-    def size(self) -> int:
-        return self.values.size
-
-    def count_upto(self, value: float) -> int:
-        return int(np.searchsorted(self.values, value, "right"))
-
-    def chunks(self, descending: bool = False) -> Iterator[tuple[int, Floats]]:
-        if self.size:
-            yield 0, self.values
 
 
 def planned_rule(procedure: Procedure, n: int, j: int | None) -> Rule:

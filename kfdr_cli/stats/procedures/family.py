@@ -5,10 +5,10 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from kfdr_cli.arrays import Floats, Ints
+from kfdr_cli.arrays import Floats, Ints, Ranked
 from kfdr_cli.errors import DataError, flag
 from kfdr_cli.stats.p_value_checks import Histogram
-from kfdr_cli.stats.procedures.cuts import Cut, Ranked
+from kfdr_cli.stats.procedures.cuts import Cut
 from kfdr_cli.stats.procedures.estimates import expected_false, pi0_star
 from kfdr_cli.stats.procedures.groups import order_within
 from kfdr_cli.stats.procedures.levels import Rule

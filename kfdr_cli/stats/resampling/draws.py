@@ -14,8 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kfdr_cli.arrays import Bools, Floats, Ints, Map
-from kfdr_cli.stats.procedures.cuts import Ranked
+from kfdr_cli.arrays import Bools, Floats, Ints, Map, Ranked
 
 
 @dataclass(frozen=True, eq=False)

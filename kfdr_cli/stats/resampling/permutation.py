@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from kfdr_cli.arrays import Floats, Ints, Map
-from kfdr_cli.stats.procedures.cuts import Ranked
+from kfdr_cli.arrays import Floats, Ints, Map, Ranked
 from kfdr_cli.stats.resampling.draws import Draws, Tails, counted_at
 from kfdr_cli.stats.resampling.t_statistics import Labellings, TStatistics
 

@@ -1,4 +1,4 @@
-"""Filling the report's template. Everything from the user's data is escaped, and cut to size."""
+"""The HTML report, for one who knows no k-FDR. All from the user's data is escaped and cut."""
 
 import base64
 import math
@@ -12,14 +12,84 @@ import jinja2
 from kfdr_cli.display import wording
 from kfdr_cli.display.figures.canvas import render
 from kfdr_cli.display.figures.diagnosis import separate_figures
-from kfdr_cli.display.report import opening
-from kfdr_cli.display.report.methods_text import methods_text
-from kfdr_cli.errors import printable
+from kfdr_cli.display.methods_text import methods_text
+from kfdr_cli.display.wording import about_the_discoveries
+from kfdr_cli.errors import counted, printable
 from kfdr_cli.options.settings import Annotation
+from kfdr_cli.results.assess import Result
 from kfdr_cli.results.listing import new_names
 from kfdr_cli.results.outcome import Outcome
+from kfdr_cli.stats.procedures.guarantees import Guarantee
 from kfdr_cli.tables.columns.names import is_adjusted, names_p
 from kfdr_cli.version import __version__
+
+
+def headline(result: Result) -> str:
+    found = result.counts.n_rejected
+    among = wording.found_among(result)
+    if not result.counting.grouped:
+        tests = counted(result.counts.n_tests, "test")
+        among = f"{counted(found, 'discovery', 'discoveries')} among {tests}"
+    if not result.guarantee_applies:
+        return f"Found: {among}, but this result should not be trusted as it stands"
+    return f"Found: {among}"
+
+
+def what_was_found(result: Result) -> str:
+    said = about_the_discoveries(result)
+    if result.counts.n_rejected and result.estimates:
+        false = result.estimates.expected_false
+        said.append(
+            f"About {false:,.1f} of those found are expected to be false; no one can say which."
+        )
+    if not result.counting.grouped:
+        usual = "The usual correction for many tests, Benjamini-Hochberg (BH),"
+        said.append(f"{usual} finds {result.counts.bh_rejected:,}.")
+    return " ".join(said)
+
+
+def _in_plain_words(result: Result, claim: Guarantee) -> str:
+    k = result.procedure.k
+    found = wording.discoveries_of(result)
+    most = f"{wording.at_most(100 * claim.rate)}%"
+    made = "a list made in this way" if result.families is None else "each family's list"
+    made += " (less its shoulders)" if wording.less_shoulders(result, claim) else ""
+    if result.procedure.method.error_rate == "k-FWER":
+        statement = f"the chance that {made} has {k} or more false {found} is at most {most}"
+    else:
+        statement = f"on average at most {most} of the {found} on {made} are false"
+        if k > 1:
+            statement += f", where a list with fewer than {k} false ones counts as having none"
+    return wording.with_basis(claim, statement)
+
+
+def what_may_be_claimed(result: Result) -> list[str]:
+    """Paragraphs. They say what `wording.guarantee` does."""
+    if not result.guarantees:
+        return [f"No guarantee. {wording.guarantee(result)}"]
+    k = result.procedure.k
+    most = f"{100 * result.procedure.alpha:g}%"
+    found = wording.discoveries_of(result)
+    claims = [_in_plain_words(result, one) for one in result.guarantees]
+    claim = " ".join(claims + wording.beyond_the_simulations(result))
+    rate = result.procedure.method.error_rate
+    if k == 1:
+        said = [f"{claim} This error rate is called the {rate.removeprefix('k-')}."]
+    else:
+        accepted = "One false finding was" if k == 2 else f"Up to {k - 1} false {found} were"
+        said = [
+            f"{accepted} accepted from the start, in return for more true ones; a long list may "
+            f"hold more. {claim}",
+            f"This error rate is called the {rate}, with k = {k}. "
+            f"Do not quote it as a false discovery rate (FDR) of {most}.",
+        ]
+    if wording.hangs_on_independence(result):
+        on_rows = "Genes and variants are often correlated. Then the rate can be far higher."
+        said.append(wording.ON_CORRELATED_UNITS if result.reading.unit else on_rows)
+    if result.reading.countable:
+        said.append(wording.on_counting(result.reading))
+    return said
+
 
 MOST_FAMILIES, MOST_COLUMNS, LONGEST_CELL, LONGEST_COMMAND = 200, 30, 80, 20_000
 MOST_DISCOVERIES = 500
@@ -84,13 +154,13 @@ def report_page(outcome: Outcome, command: str, prefix: str) -> bytes:
         finalize=lambda value: printable(str(value)),
     )
     environment.filters |= {"count": "{:,}".format, "cell": _cell}
-    template = environment.from_string((files(__package__) / "page.html").read_text("utf-8"))
+    template = environment.from_string((files(__package__) / "report.html").read_text("utf-8"))
     return template.render(
         result=result,
         version=__version__,
-        headline=opening.headline(result),
-        found=opening.what_was_found(result),
-        claims=opening.what_may_be_claimed(result),
+        headline=headline(result),
+        found=what_was_found(result),
+        claims=what_may_be_claimed(result),
         source=result.reading.describe(),
         numbers=wording.figures(result),
         remarks=wording.remarks(result, prefix),

@@ -2,7 +2,7 @@
 
 from kfdr_cli.counting import describe_distance
 from kfdr_cli.display import wording
-from kfdr_cli.display.report.opening import about_the_discoveries
+from kfdr_cli.display.wording import about_the_discoveries
 from kfdr_cli.errors import counted
 from kfdr_cli.options.kinds import ANY_MISSING, MHC, Limit
 from kfdr_cli.results.assess import Result

@@ -1,1 +1,0 @@
-"""`--report`: one self-contained HTML page for a collaborator."""

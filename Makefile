@@ -22,7 +22,7 @@ validate: .venv/.installed-test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.validation.stress
 	$(BIN)/python -m tests.validation.loci
 	$(BIN)/python -m tests.validation.healthy
-
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.validation.genes
 SECONDS ?= 300
 fuzz: .venv/.installed-test
 	$(BIN)/python -m tests.fuzz.run $(SECONDS)

@@ -59,3 +59,11 @@ class RankedArray:
     def chunks(self, descending: bool = False) -> Iterator[tuple[int, Floats]]:
         if self.size:
             yield 0, self.values
+
+
+def at_ranks(p: Ranked, ranks: Ints) -> Floats:
+    parts = [
+        chunk[ranks[(ranks > below) & (ranks <= below + chunk.size)] - below - 1]
+        for below, chunk in p.chunks()
+    ]
+    return np.concatenate([np.empty(0), *parts])

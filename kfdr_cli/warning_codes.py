@@ -27,6 +27,7 @@ class Code(Enum):
     INVALID_VALUES = "invalid-values", Effect.SAID_FIRST
     LOOKS_FILTERED = "looks-filtered", Effect.VOIDS
     ZERO_P_VALUES = "zero-p-values", Effect.VOIDS
+    NOISY_COUNTS = "noisy-counts", Effect.VOIDS
     SHORT_DISTANCE = "short-distance", Effect.SAID_FIRST
     LARGE_UNIT = "large-unit", Effect.VOIDS
     INFLATED = "inflated", Effect.VOIDS

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -58,6 +59,15 @@ def needs(program):
     return path
 
 
+def needs_r(*packages):
+    """The path of Rscript, if it has these packages."""
+    path = needs("Rscript")
+    finds = "; ".join(f'find.package("{name}")' for name in packages)
+    if packages and subprocess.run([path, "-e", finds], capture_output=True).returncode:
+        (pytest.fail if os.environ.get("KFDR_REQUIRE_ALL") else pytest.skip)(f"needs {packages}")
+    return path
+
+
 class Ran(NamedTuple):
     code: int
     out: bytes
@@ -96,3 +106,12 @@ def adjust_array(procedure, p, n_tests=None):
     p = np.abs(p)  # clears the sign bit of -0.0 and of NaN
     family = Family(procedure, RankedArray.of(p), n_tests)
     return Steps(family.pieces()).codes_of(p), family.counts()
+
+
+def r_lines(tool):
+    """The manual's lines of R that shuffle the labels, for a tool that they call by this name."""
+    manual = "".join(page.read_text() for page in sorted((ROOT / "docs").glob("*.md")))
+    blocks = re.findall(r"^```r\n(.*?)^```", manual, re.S | re.M)
+    (function,) = (block for block in blocks if "write_shuffles <-" in block)
+    (call,) = (block for block in blocks if "write_shuffles(" in block and f"{tool}(" in block)
+    return function, call

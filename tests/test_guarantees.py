@@ -16,10 +16,12 @@ from kfdr_cli.stats.procedures.methods import METHODS
 from tests.support import ROOT
 
 rng = np.random.default_rng(0)
-FRAME = pd.DataFrame({"CHR": 1, "BP": np.arange(400) * 10**6, "p": rng.random(400)})
+FRAME = pd.DataFrame({"CHR": 1, "BP": np.arange(400) * 10**6, "p": rng.random(400), "beta": 1})
 COUNTED = {
     "rows": {},
     "rows, with draws": {"permuted": rng.random((100, 400))},
+    "rows, with `--min-effect`": {"min_effect": 1},
+    "rows, with draws and `--min-effect`": {"permuted": rng.random((100, 400)), "min_effect": 1},
     "units": {"unit": "BP"},
     "units, with `--n-tests`": {"unit": "BP", "n_tests": 1000},
     "loci": {"loci": "500kb"},

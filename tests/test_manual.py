@@ -81,7 +81,7 @@ def test_the_short_help_fits_a_screen(kfdr, path):
 
 def test_the_short_help_has_what_most_runs_need_and_the_long_one_all(kfdr):
     short, long = (kfdr("adjust", flag).text for flag in ("-h", "--help"))
-    assert all(f" {flag} " in short for flag in ("--k", "--loci", "--unit", "--matrix"))
+    assert all(f" {flag} " in short for flag in ("--k", "--loci", "--unit", "--min-effect"))
     assert "--skip" not in short
     assert all(
         flag.opts[-1] in long

@@ -11,16 +11,18 @@ import numpy as np
 
 from kfdr_cli.arrays import Floats
 from kfdr_cli.display.summary import Summary, summary_of
-from kfdr_cli.errors import KEYWORDS, DataError, UsageError
+from kfdr_cli.errors import KEYWORDS, DataError, UsageError, quoted
+from kfdr_cli.jobs.adjust import Vector
 from kfdr_cli.jobs.draw_from_tables import Shuffles
 from kfdr_cli.jobs.first_pass import resample
 from kfdr_cli.options.kinds import File, Option, as_list, check_together, options_of
 from kfdr_cli.options.settings import FEWEST_DRAWS, DrawSource, TableOptions
 from kfdr_cli.results.assess import Result
-from kfdr_cli.results.facts import Reading, Resampling
+from kfdr_cli.results.facts import Resampling
 from kfdr_cli.results.warnings import on_adjusted
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.tables.batch import Tally
+from kfdr_cli.tables.columns.columns import LeastEffect
+from kfdr_cli.tables.columns.names import is_ratio
 from kfdr_cli.tables.columns.values import ValueReader
 from kfdr_cli.tables.limits import SAMPLE
 from kfdr_cli.warning_codes import gathered, gathering, warn_of
@@ -125,7 +127,26 @@ def as_floats(values: Any, name: str) -> Floats:
         raise DataError(f"{name} must hold numbers, with NaN for a missing one: {error}") from None
 
 
-def read_vector(p: Any, options: TableOptions, name: str = "p") -> tuple[Floats, Reading]:
+def _effect_sizes(effect: Any, p: Any, min_effect: float) -> tuple[Floats, LeastEffect]:
+    if effect is None:
+        raise UsageError("`min_effect` needs `effect`, the effect size of each test")
+    if (
+        index_of(effect) is not None
+        and index_of(p) is not None
+        and not effect.index.equals(p.index)
+    ):
+        raise DataError("effect and p have different indexes; give them the same, in one order")
+    sizes = as_floats(effect, "effect")
+    if sizes.shape != (len(p),):
+        raise DataError(f"effect must have one value for each of the {len(p):,} p-values")
+    name = str(getattr(effect, "name", None) or "effect")
+    if is_ratio(name) and min_effect <= 1:
+        raise DataError(f"{quoted(name)} is a ratio; give `min_effect` a number above 1")
+    return sizes, LeastEffect(min_effect, name, is_ratio(name))
+
+
+def read_vector(p: Any, options: TableOptions, name: str = "p") -> Vector:
+    """Here `options.effect` is no column's name, but the effect sizes themselves."""
     if kind_of_table(p):
         raise DataError(f"{name} is a table; give its column of p-values, or use annotate")
     values = as_floats(p, name)
@@ -139,14 +160,17 @@ def read_vector(p: Any, options: TableOptions, name: str = "p") -> tuple[Floats,
         raise DataError(
             f"the value of {name} at position {position}, {values[position]}, is outside [0, 1]"
         )
-    tally = Tally(values.size, zeros=int(np.count_nonzero(values == 0)))
-    values = ValueReader.of(options, "p").to_p(values)
-    observed = int(np.count_nonzero(~np.isnan(values)))
-    largest = float(np.fmax.reduce(values, initial=0.0))
     if index_of(p) is not None:
         warn_of(on_adjusted([str(p.name)]))
-    reading = Reading([], None, "p", None, tally, observed, largest, options.min_p)
-    return values, replace(reading, genomic_control=options.genomic_control)
+    sizes = least = None
+    if options.min_effect is not None:
+        sizes, least = _effect_sizes(options.effect, p, options.min_effect)
+    vector = Vector.of(ValueReader.of(options, "p").to_p(values), sizes, least)
+    vector.reading.tally.zeros = int(np.count_nonzero(values == 0))
+    corrected = replace(
+        vector.reading, min_p=options.min_p, genomic_control=options.genomic_control
+    )
+    return vector._replace(reading=corrected)
 
 
 def as_frame(label: str, names: Iterable[Any], columns: Sequence[Any]) -> "Frame":
@@ -206,7 +230,7 @@ def _ids_first(matrix: Any, p: Any) -> Any:
 
 
 def draws_for(
-    source: DrawSource, p: Floats, given: Any, depth: int, options: TableOptions
+    source: DrawSource, p: Floats, given: Any, depth: int, alpha: float, options: TableOptions
 ) -> Resampling:
     """Makes the draws for these p-values.
 
@@ -216,7 +240,7 @@ def draws_for(
     def draw(depth: int) -> Resampling:
         if source.permuted is None:
             return _from_matrix(source, p, given, depth)
-        return _from_shuffles(source, p, depth, options)
+        return _from_shuffles(source, p, depth, alpha, options)
 
     return resample(source.flag, int(np.count_nonzero(~np.isnan(p))), depth, draw)
 
@@ -243,14 +267,16 @@ def _from_matrix(source: DrawSource, p: Floats, given: Any, depth: int) -> Resam
     return draw_from_matrix(matrix, ids, p[tested], source, depth, Runtime())
 
 
-def _from_shuffles(source: DrawSource, p: Floats, depth: int, options: TableOptions) -> Resampling:
+def _from_shuffles(
+    source: DrawSource, p: Floats, depth: int, alpha: float, options: TableOptions
+) -> Resampling:
     draws = as_floats(source.permuted, "permuted")
     if draws.ndim != 2 or len(draws) < FEWEST_DRAWS:
         raise DataError(
             f"permuted must have a row for each of {FEWEST_DRAWS} or more draws, and a column "
             f"for each test, but its shape is {draws.shape}"
         )
-    shuffles = Shuffles(p, depth, options)
+    shuffles = Shuffles(p, depth, alpha, options)
     for i, draw in enumerate(draws):
-        shuffles.add(read_vector(draw, shuffles.options, f"permuted[{i}]")[0], f"permuted[{i}]")
+        shuffles.add(read_vector(draw, shuffles.options, f"permuted[{i}]").p, f"permuted[{i}]")
     return shuffles.finish()

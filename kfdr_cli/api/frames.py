@@ -21,9 +21,9 @@ from kfdr_cli.api.arguments import (
     kind_of_table,
     read_vector,
 )
-from kfdr_cli.arrays import RankedArray
+from kfdr_cli.arrays import Ranked
 from kfdr_cli.display.summary import Summary
-from kfdr_cli.errors import DataError, UsageError
+from kfdr_cli.errors import DataError
 from kfdr_cli.jobs import permute as job
 from kfdr_cli.jobs.adjust import adjust_table
 from kfdr_cli.jobs.draw_from_tables import read_p_values
@@ -44,7 +44,6 @@ from kfdr_cli.results.facts import Resampling
 from kfdr_cli.results.listing import new_names
 from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.store.scratch import Runs
 from kfdr_cli.tables.matrices.design import SampleSheet
 from kfdr_cli.tables.reader import Reader
 from kfdr_cli.tables.sources import Source
@@ -149,13 +148,21 @@ def _adjust_frame(
             annotation, new_names(options.counting, annotation.prefix) if lists else ()
         )
 
-        def draw(_reader: Reader, _sorted: Runs, depth: int, runtime: Runtime) -> Resampling:
+        def draw(
+            _reader: Reader, _sorted: Ranked, depth: int, alpha: float, runtime: Runtime
+        ) -> Resampling:
             if not draws_from.flag:
                 return Resampling()
             p = read_p_values(Reader([source], options, runtime))
-            return draws_for(draws_from, p, frame, depth, options)
+            return draws_for(draws_from, p, frame, depth, alpha, options)
 
-        cells, outcome = adjust_table(reader, procedure, draw, Wanted(), Runtime())
+        cells, outcome = adjust_table(
+            reader,
+            procedure,
+            draw,
+            Wanted(listing=lists and not options.counting.grouped),
+            Runtime(),
+        )
         return reader, annotation, cells, outcome, delivered(outcome.result)
 
 
@@ -176,6 +183,8 @@ def annotate(
     n_tests: int | None = None,
     min_p: float | None = None,
     genomic_control: float | None = None,
+    min_effect: float | None = None,
+    effect: Hashable | None = None,
     scale: str | None = None,
     columns: str | Sequence[Hashable] | None = None,
     each_column: bool = False,
@@ -213,17 +222,15 @@ def _with_signature_of(model: Function) -> Callable[[Callable[..., Any]], Functi
 
 @_with_signature_of(annotate)
 def discoveries(frame: Any, **options: Any) -> Any:
-    """Gives the table of `kfdr adjust --discoveries`: a row for each locus or unit that is found.
+    """Gives the table of `kfdr adjust --discoveries`: a row for each discovery.
 
-    It takes the arguments of `annotate`, of which `loci` or `unit` must be given. The result is a
+    It takes the arguments of `annotate`. The result is a
     table of the same kind, with the lead's own row first, and the summary where `annotate` has it.
     """
     import pyarrow as pa
 
     arguments = inspect.signature(annotate).bind(frame, **options)
     arguments.apply_defaults()
-    if options.get("loci") is None and options.get("unit") is None:
-        raise UsageError("discoveries lists loci or units; give loci='500kb', or `unit`")
     _, annotation, _, outcome, summary = _adjust_frame(arguments.arguments, lists=True)
     assert outcome.listing
     kinds = {"padj": pa.float64(), "chance": pa.float64(), "found_by": pa.string()}
@@ -231,7 +238,7 @@ def discoveries(frame: Any, **options: Any) -> Any:
         f"{annotation.prefix}_{name}": pa.array(values, kinds.get(name, pa.int64()))
         for name, values in outcome.listing.new.items()
     }
-    rows = outcome.listing.found.groups.lead_rows
+    rows = outcome.listing.rows_read
     leads = frame[rows] if kind_of_table(frame) == "polars" else frame.take(rows)
     return _with_columns(leads, new, summary)
 
@@ -247,6 +254,8 @@ def compare(
     n_tests: int | None = None,
     min_p: float | None = None,
     genomic_control: float | None = None,
+    min_effect: float | None = None,
+    effect: ArrayLike | None = None,
     matrix: ArrayLike | None = None,
     permuted: ArrayLike | None = None,
     draws: int = 2000,
@@ -263,10 +272,11 @@ def compare(
         options = call.build(TableOptions)
         source = call.build(DrawSource)
         grid = call.build(Grid).to_compare(source.flag, options.counting)
-        values, reading = read_vector(p, options)
-        drawn = draws_for(source, values, p, grid.draws_depth(), options)
-        family = SortedFamily.of(RankedArray.of(values), reading, options.n_tests, grid.common_lam)
-        result = compare_family(replace(family, drawn=drawn), grid)
+        vector = read_vector(p, options)
+        drawn = draws_for(source, vector.p, p, grid.draws_depth(), grid.alpha, options)
+        ranked, eligible = vector.sorted()
+        family = SortedFamily.of(ranked, vector.reading, options.n_tests, grid.common_lam)
+        result = compare_family(replace(family, drawn=drawn, eligible=eligible), grid)
         warn_of(result.warnings)
     table = pandas.DataFrame(result.rows, columns=list(result.columns))
     return table.astype({"p_threshold": float, "expected_false": float})
@@ -302,6 +312,7 @@ def permute(
     method: str | None = None,
     alpha: float | None = None,
     lam: float | None = None,
+    min_effect: float | None = None,
     contrast: Sequence[Hashable] | None = None,
     counts: bool = False,
     log2: bool = False,
@@ -323,7 +334,7 @@ def permute(
         raise DataError("matrix must be a pandas DataFrame, with the samples' names as its columns")
     if contrast is not None:
         contrast = list(map(_label, contrast))
-    with called_with(locals(), MethodOptions, Pipeline, Annotation) as call:
+    with called_with(locals(), MethodOptions, Pipeline, Annotation, TableOptions) as call:
         call.keywords["--block"] = "block"
         procedure = call.build(MethodOptions).procedure(draws="--permutations")
         pipeline = call.build(Pipeline)
@@ -343,10 +354,13 @@ def permute(
             values, TableOptions(), sheet, options, pipeline, procedure.alpha, Runtime()
         )
         attrs = {}
-        if (k, method, alpha, lam) == (None,) * 4:
+        if (k, method, alpha, lam, min_effect) == (None,) * 5:
             result = job.permute(experiment, Runtime())
         else:
-            result, outcome = job.permute_and_adjust(experiment, procedure, annotation, Runtime())
+            least = call.build(TableOptions).min_effect
+            result, outcome = job.permute_and_adjust(
+                experiment, procedure, annotation, least, Runtime()
+            )
             attrs["kfdr"] = delivered(outcome.result)
     if kept_columns := experiment.matrix.annotation_columns:
         frame = matrix.iloc[experiment.kept, [i - 1 for i in kept_columns if i]].copy()

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kfdr_cli.api.arguments import called_with, delivered, draws_for, index_of, read_vector
-from kfdr_cli.arrays import Floats, RankedArray
+from kfdr_cli.arrays import Floats
 from kfdr_cli.display.wording import paragraphs
 from kfdr_cli.errors import UsageError
 from kfdr_cli.jobs.adjust import adjust_sorted
@@ -45,6 +45,8 @@ def adjust(
     n_tests: int | None = None,
     min_p: float | None = None,
     genomic_control: float | None = None,
+    min_effect: float | None = None,
+    effect: ArrayLike | None = None,
     matrix: ArrayLike | None = None,
     permuted: ArrayLike | None = None,
     draws: int = 2000,
@@ -64,13 +66,14 @@ def adjust(
         options = call.build(TableOptions)
         source = call.build(DrawSource)
         procedure = call.build(MethodOptions).procedure(source.flag)
-        values, reading = read_vector(p, options)
-        drawn = draws_for(source, values, p, procedure.draws_depth(), options)
-        ranked = RankedArray.of(values)
-        pieces, outcome = adjust_sorted(ranked, reading, procedure, options.n_tests, drawn)
+        vector = read_vector(p, options)
+        drawn = draws_for(source, vector.p, p, procedure.draws_depth(), procedure.alpha, options)
+        pieces, outcome = adjust_sorted(
+            *vector.sorted(), vector.reading, procedure, options.n_tests, drawn
+        )
         in_words = "\n".join(map(str, paragraphs(outcome.result)))
         summary = delivered(outcome.result)
-    codes = Steps(pieces).codes_of(values)
+    codes = Steps(pieces).codes_of(vector.ranked_p)
     padj = decode(codes)
     reject = codes <= last_rejected_code(procedure.alpha)
     if (index := index_of(p)) is not None:

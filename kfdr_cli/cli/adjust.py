@@ -4,7 +4,7 @@ from kfdr_cli.cli.flags import input_files, own_flag, takes, with_files
 from kfdr_cli.cli.help import TABLE, command
 from kfdr_cli.cli.session import REQUIRED, Session, reporting, session
 from kfdr_cli.errors import UsageError
-from kfdr_cli.options.kinds import COMMON, LOCI, Choice, FigureFile, Number, Several
+from kfdr_cli.options.kinds import COMMON, EFFECT, LOCI, Choice, FigureFile, Number, Several
 from kfdr_cli.options.settings import Annotation, DrawSource, Grid, MethodOptions, TableOptions
 from kfdr_cli.warning_codes import warn_of
 
@@ -15,9 +15,9 @@ from kfdr_cli.warning_codes import warn_of
     "    --discoveries loci.tsv",
     "# eQTL pairs: their genes",
     "kfdr adjust example_data/simulated_pairs.tsv --unit gene_id --k 5 -o pairs.tsv",
-    "# DESeq2: the table with its filter; add the counts to allow for correlation",
-    "kfdr adjust example_data/simulated_counts_results.csv --where 'padj!=NA' \\",
-    "    -m robust --k 20 --matrix example_data/simulated_counts.tsv -o genes.csv",
+    "# Genes. If samples vary a lot, as patients' do, use kfdr permute --counts",
+    "kfdr adjust example_data/simulated_deseq2.csv --where 'baseMean>=10' \\",
+    "    -m robust --min-effect 1 --discoveries genes.csv",
 )
 @input_files()
 @takes("chosen", MethodOptions)
@@ -43,11 +43,13 @@ def adjust(
 
     With --loci or --unit, the guarantee counts loci or genes. Each has its result in its lead row,
     and a third column, kfdr_unit, numbers the discoveries on the rows that support them.
-    --discoveries writes a short table of them, fit for a paper.
+
+    --discoveries writes a short table of what is found, fit for a paper.
     """
     from kfdr_cli.jobs.adjust import adjust_tables
 
     procedure = chosen.procedure(source.flag, table.counting)
+    session.check_listing(table.counting)
     source, draw_files = with_files(source)
     extras = {"figures": bool(session.report_path), "listing": bool(session.discoveries)}
     with session.running([*paths, *draw_files]) as runtime:
@@ -89,7 +91,9 @@ def compare(
     grid = grid.to_compare(source.flag, table.counting)
     source, draw_files = with_files(source)
     with session.running([*paths, *draw_files]) as runtime:
-        family = read_family(paths, table, runtime, grid.common_lam, source, grid.draws_depth())
+        family = read_family(
+            paths, table, runtime, grid.common_lam, source, grid.draws_depth(), grid.alpha
+        )
         result = compare_family(family, grid)
         if session.plot:
             from kfdr_cli.display.figures.curves import compare_figure
@@ -160,7 +164,7 @@ def plot(
     ks=ONE_K,
     lam={"kind": Number(within="[0, 1)"), "default": 0.5, "shown": ""},
 )
-@takes("table", TableOptions, but=(LOCI, "by", "columns", "each_column"))
+@takes("table", TableOptions, but=(LOCI, EFFECT, "by", "columns", "each_column"))
 @reporting("threads")
 def estimate(
     paths: tuple[str, ...],

@@ -30,7 +30,7 @@ def command(*example_lines: str) -> Callable[[Any], click.Command]:
 
 # The flags of -h, in its order. A command's required flags come before them.
 MOST_NEEDED = (
-    "--k --alpha --method --loci --unit --discoveries --matrix --where --contrast --block "
+    "--k --alpha --method --loci --unit --discoveries --min-effect --where --contrast --block "
     "--counts --log2 --n-tests --panels --column --output --significant --report"
 )
 FIT_ON_A_SCREEN = 17  # flags
@@ -58,6 +58,18 @@ class InOrder(click.Group):
 
 
 class Sectioned(WithBriefHelp):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """For a flag that only other commands have, click would suggest one that looks like it."""
+        try:
+            return super().parse_args(ctx, args)
+        except click.NoSuchOption as error:
+            commands = getattr(ctx.find_root().command, "commands", {}).values()
+            name = error.option_name
+            if others := [one.name for one in commands if any(name in p.opts for p in one.params)]:
+                said = f"No such option: {name}. It goes only with kfdr {', '.join(others)}."
+                raise click.UsageError(said, ctx) from None
+            raise
+
     def format_help_text(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         paragraphs = inspect.cleandoc(str(self.help)).split("\n\n")
         formatter.write_paragraph()

@@ -6,7 +6,7 @@ from kfdr_cli.cli.flags import input_files, takes, was_given
 from kfdr_cli.cli.help import MATRIX, command
 from kfdr_cli.cli.session import Session, reporting, session
 from kfdr_cli.errors import UsageError
-from kfdr_cli.options.kinds import FILE
+from kfdr_cli.options.kinds import COMMON, FILE
 from kfdr_cli.options.settings import (
     Annotation,
     Grid,
@@ -23,7 +23,26 @@ if TYPE_CHECKING:
     from kfdr_cli.runtime import Runtime
     from kfdr_cli.stats.resampling.calibration import Verdict
 
-ADJUSTING = ("method", "k", "alpha", "lam", "significant", "prefix", "summary_path", "report_path")
+ADJUSTING = (
+    "method",
+    "k",
+    "alpha",
+    "lam",
+    "significant",
+    "prefix",
+    "min_effect",
+    "summary_path",
+    "report_path",
+    "discoveries",
+)
+LISTED = {
+    "section": COMMON,
+    "help": "List what is found, strongest first. The whole table is then written only with -o.",
+}
+LEAST_DIFFERENCE = {
+    "help": "Find only features whose |mean_diff| is at least X. With --counts or --log2, 1 is "
+    "twofold."
+}
 
 
 def _load(
@@ -49,8 +68,8 @@ def _load(
 @takes("pipeline", Pipeline)
 @takes("chosen", MethodOptions, method={"shown": "resampled"})
 @takes("annotation", Annotation)
-@session("summary_path", "report_path", "threads")
-@takes("dialect", TableOptions, FILE)
+@session("summary_path", "report_path", "discoveries", "threads", discoveries=LISTED)
+@takes("dialect", TableOptions, FILE, "min_effect", min_effect=LEAST_DIFFERENCE)
 def permute(
     paths: tuple[str],
     dialect: TableOptions,
@@ -67,17 +86,21 @@ def permute(
     has kfdr_padj and kfdr_reject too, and the permutations serve as the draws.
     """
     from kfdr_cli.jobs import permute as job
+    from kfdr_cli.jobs.first_pass import Wanted
 
     adjusting = any(map(was_given, ADJUSTING))
     procedure = chosen.procedure(draws="--permutations")
     session.style = "rows"
+    session.check_listing(dialect.counting)
     with session.running([*paths, samples.groups]) as runtime:
         experiment = _load(paths[0], dialect, samples, pipeline, procedure.alpha, runtime)
         if adjusting:
+            wanted = Wanted(figures=bool(session.report_path), listing=bool(session.discoveries))
             result, outcome = job.permute_and_adjust(
-                experiment, procedure, annotation, runtime, figures=bool(session.report_path)
+                experiment, procedure, annotation, dialect.min_effect, runtime, wanted
             )
-            session.deliver(result)
+            if not session.only_lists:
+                session.deliver(result)
             session.summarise(outcome, annotation.prefix)
         else:
             session.deliver(job.permute(experiment, runtime))

@@ -25,6 +25,7 @@ from kfdr_cli.options.settings import PATH
 from kfdr_cli.warning_codes import Notice, gathered, gathering, warn_of
 
 if TYPE_CHECKING:
+    from kfdr_cli.counting import Counting
     from kfdr_cli.display.views import View
     from kfdr_cli.results.facts import Reading
     from kfdr_cli.results.listing import Listing
@@ -53,8 +54,8 @@ class Session:
         COMMON, PATH, "Write the summary to a file: .json, .tsv, or NAME_mqc.json for MultiQC.",
         flags="--summary")
     discoveries: str | None = option(
-        LOCI, PATH, "Write a row for each locus or unit that is found: .tsv, .csv, or .bed for "
-        "loci. The annotated table is then written only with -o.", needs="--loci --unit")
+        LOCI, PATH, "List what is found, strongest first: .tsv, .csv, or .bed for loci. The "
+        "annotated table is then written only with -o.")
     style: str | None = option(  # "rows" is as auto, but never drawn as a table
         OTHER, Choice("auto", "table", "tsv", "json"),
         "The form of the result; auto is a table on a terminal, and TSV elsewhere.",
@@ -101,6 +102,16 @@ class Session:
         """Whether the table of discoveries takes the place of the annotated table."""
         return self.discoveries is not None and not flags.was_given("output")
 
+    def check_listing(self, counting: "Counting") -> None:
+        """Refuses a BED file of what has no place, before anything is written."""
+        from kfdr_cli.display.text import is_bed
+
+        if self.discoveries and is_bed(self.discoveries) and not counting.loci:
+            raise UsageError(
+                f"{counting.kind} have no place on the genome; name it .tsv or .csv, not "
+                f"{self.discoveries}"
+            )
+
     @property
     def main(self) -> "Output":
         return self.outputs[self.discoveries if self.only_lists else self.output]
@@ -109,8 +120,6 @@ class Session:
         from kfdr_cli.display import text
         from kfdr_cli.store.outputs import warn_on_name
 
-        if text.is_bed(path) and not listing.found.counting.loci:
-            raise UsageError(f"units have no place on the genome; name it .tsv or .csv, not {path}")
         warn_on_name(path, text.delimited_format(path))
         self.write(path, text.discoveries_file(listing, prefix, path))
 

@@ -10,10 +10,7 @@ SCAN = "kfdr shard scan example_data/simulated_gwas_chr1.tsv -o chr1.scan"
 MERGE = "kfdr shard merge *.scan --k 10 -o family.kfdr"
 APPLY = "kfdr shard apply family.kfdr example_data/simulated_gwas_chr1.tsv -o chr1.tsv"
 
-LISTED = {
-    "help": "Write a row for each locus or unit that is found: .tsv, .csv or .bed.",
-    "needs": "",
-}
+LISTED = {"help": "List the loci or units that are found: .tsv, .csv or .bed."}
 BINARY = REQUIRED | {"help": "The file to write; - is standard output."}
 
 
@@ -51,8 +48,8 @@ def merge(
 
     procedure = chosen.procedure()
     with session.running(scans) as runtime:
-        lists = session.discoveries is not None
-        outcome = merge(scans, procedure, table.n_tests, session.main, runtime, lists)
+        check = None if session.discoveries is None else session.check_listing
+        outcome = merge(scans, procedure, table.n_tests, session.main, runtime, check)
         session.summarise(outcome, annotation.prefix)
 
 

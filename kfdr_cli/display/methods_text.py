@@ -7,7 +7,9 @@ from kfdr_cli.errors import counted
 from kfdr_cli.options.kinds import ANY_MISSING, MHC, Limit
 from kfdr_cli.results.assess import Result
 from kfdr_cli.stats.procedures.methods import (
+    AHFWG_2023,
     BH_1995,
+    BNR_2020,
     DR_1999,
     METHODS,
     PAPER,
@@ -81,7 +83,7 @@ def _the_p_values(result: Result, cited: References) -> list[str]:
             f"Of {made:,} tests, we used the p-values of {made - added:,}, all at most "
             f"{largest}; the others were taken to have p = 1."
         )
-    return said
+    return said + wording.about_the_least_effect(result)
 
 
 def _the_groups(result: Result, cited: References) -> tuple[list[str], str]:
@@ -157,7 +159,7 @@ def _what_is_our_own(result: Result) -> list[str]:
         own += ["the grouping and scoring of loci", "the rule for shoulders"]
     elif result.reading.unit:
         own.append(f"the application of the procedure to {result.counting.nouns[1]}")
-    if result.real_at_least:
+    if result.real_at_least and result.counting.grouped:
         own.append("the bound on the number of real discoveries")
     if not own:
         return []
@@ -166,7 +168,7 @@ def _what_is_our_own(result: Result) -> list[str]:
     return [f"{things[0].upper()}{things[1:]} {verb} kfdr's own, and not part of the cited work."]
 
 
-def _the_result(result: Result) -> list[str]:
+def _the_result(result: Result, cited: References) -> list[str]:
     found = counted(result.counts.n_rejected, "discovery", "discoveries")
     if result.counting.grouped:
         found = counted(result.counts.n_rejected, *result.counting.nouns)
@@ -177,7 +179,11 @@ def _the_result(result: Result) -> list[str]:
         ]
     if result.estimates and result.counts.n_rejected:
         found += f" (an estimated {result.estimates.expected_false:,.1f} of them false)"
-    return [f"This gave {found}.", *about_the_discoveries(result, defines_shoulders=False)]
+    said = [f"This gave {found}.", *about_the_discoveries(result, defines_shoulders=False)]
+    if result.real_at_least and not result.counting.grouped:
+        works = f"{cited.cite(BNR_2020)}; {cited.cite(AHFWG_2023)}"
+        said.append(f"That bound has shifted linear limits, calibrated by permutation ({works}).")
+    return said + wording.about_the_shuffles(result)
 
 
 def methods_text(result: Result) -> tuple[str, list[str]]:
@@ -185,5 +191,5 @@ def methods_text(result: Result) -> tuple[str, list[str]]:
     cited = References()
     on_groups, subject = _the_groups(result, cited)
     sentences = [*_the_p_values(result, cited), *on_groups, *_the_method(result, subject, cited)]
-    paragraph = " ".join([*sentences, *_the_result(result), *_what_is_our_own(result)])
+    paragraph = " ".join([*sentences, *_the_result(result, cited), *_what_is_our_own(result)])
     return paragraph, sorted(one.in_full for one in cited)

@@ -17,7 +17,6 @@ from kfdr_cli.display.wording import about_the_discoveries
 from kfdr_cli.errors import counted, printable
 from kfdr_cli.options.settings import Annotation
 from kfdr_cli.results.assess import Result
-from kfdr_cli.results.listing import new_names
 from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.stats.procedures.guarantees import Guarantee
 from kfdr_cli.tables.columns.names import is_adjusted, names_p
@@ -45,6 +44,7 @@ def what_was_found(result: Result) -> str:
     if not result.counting.grouped:
         usual = "The usual correction for many tests, Benjamini-Hochberg (BH),"
         said.append(f"{usual} finds {result.counts.bh_rejected:,}.")
+    said += wording.about_the_shuffles(result)
     return " ".join(said)
 
 
@@ -88,6 +88,7 @@ def what_may_be_claimed(result: Result) -> list[str]:
         said.append(wording.ON_CORRELATED_UNITS if result.reading.unit else on_rows)
     if result.reading.countable:
         said.append(wording.on_counting(result.reading))
+    said += wording.about_the_least_effect(result)
     return said
 
 
@@ -122,8 +123,8 @@ def _top_rows(outcome: Outcome, prefix: str) -> list[list[str]]:
     """Gives the header and rows of the report's table, leaving out the middle of a wide one."""
     reading, listing = outcome.result.reading, outcome.listing
     tested = (reading.columns or [str(reading.column)])[: MOST_COLUMNS // 3]
-    if listing:
-        names = [*listing.header, *new_names(listing.found.counting, prefix)]
+    if listing and outcome.result.counting.grouped:
+        names = listing.names(prefix)
         rows = listing.rows()[:MOST_DISCOVERIES]
         first_new = len(listing.header)
         new = len(listing.new)

@@ -14,6 +14,7 @@ from kfdr_cli.display import wording
 from kfdr_cli.display.text import delimited, delimited_format, encoded
 from kfdr_cli.results.assess import Result
 from kfdr_cli.results.facts import MatrixUse, OneFamily
+from kfdr_cli.stats.procedures.methods import INDEPENDENCE, PRDS
 from kfdr_cli.store.outputs import split_suffix
 from kfdr_cli.version import __version__
 
@@ -44,7 +45,9 @@ def _assumption(result: Result) -> str:
     counting = result.counting
     if counting.loci:
         return f"LD does not reach past {describe_distance(counting.loci)}; shown by simulation"
-    assumed = result.procedure.method.assumption.name
+    assumption = result.procedure.method.assumption
+    is_lost = assumption is PRDS and result.reading.least_effect
+    assumed = (INDEPENDENCE if is_lost else assumption).name
     if counting.unit:
         assumed += " between the units, and independence or positive dependence within each"
     return f"{assumed}; shown by simulation" if counting.weighted else assumed
@@ -98,6 +101,7 @@ def _keys(result: Result) -> Summary:
     )
     tally, own = reading.tally, reading.own_column
     loci = result.found if reading.loci else None
+    shuffled, least = drawn.shuffled, reading.least_effect
     return {
         "schema_version": SCHEMA_VERSION,
         "kfdr_version": __version__,
@@ -148,7 +152,7 @@ def _keys(result: Result) -> Summary:
         "weighted_by_size": result.counting.weighted,
         "genomic_control": reading.genomic_control,
         "one_locus": list(map(str, reading.applied_regions)) or None,
-        "n_at_k_1": result.at_k_1,
+        "n_at_k_1": result.at_k_1 if result.counting.grouped else None,
         "n_genome_wide": loci and loci.genome_wide + loci.genome_wide_missed,
         "n_genome_wide_missed": loci and loci.genome_wide_missed,
         "n_shoulders": loci and loci.n_shoulders,
@@ -156,6 +160,13 @@ def _keys(result: Result) -> Summary:
         "where": list(map(str, reading.where)) or None,
         "largest_p": reading.largest if reading.observed else None,
         "guarantees": [one._asdict() for one in result.guarantees or ()],
+        "shuffled_bh": shuffled and shuffled.median_bh,
+        "shuffled_bh_least": shuffled and min(shuffled.bh_rejected),
+        "shuffled_bh_most": shuffled and max(shuffled.bh_rejected),
+        "min_effect": least and least.least,
+        "effect": least and least.column,
+        "n_below_min_effect": least and tally.too_small - tally.no_effect_size,
+        "n_without_effect": least and tally.no_effect_size,
     }
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice, repeat
 from typing import Any
 
-from kfdr_cli.results.listing import Listing, new_names
+from kfdr_cli.results.listing import Listing
 from kfdr_cli.results.outcome import ResultTable
 from kfdr_cli.store.outputs import split_suffix
 from kfdr_cli.tables.text.quoting import quote_cell
@@ -74,9 +74,10 @@ def discoveries_file(listing: Listing, prefix: str, path: str) -> Iterable[bytes
         return encoded("\t".join(map(str, row)) + "\n" for row in listing.bed())
 
     def with_mark(cell: Any) -> Any:
-        return f"{cell:.10g}".replace(".", listing.mark) if isinstance(cell, float) else cell
+        is_marked = isinstance(cell, float) and listing.mark != "."
+        return f"{cell:.10g}".replace(".", listing.mark) if is_marked else cell
 
-    header = [*listing.header, *new_names(listing.found.counting, prefix)]
+    header = listing.names(prefix)
     return delimited(header, (list(map(with_mark, row)) for row in listing.rows()), path)
 
 

@@ -9,7 +9,13 @@ from kfdr_cli.errors import adjust_with_matrix, counted, flag, quoted
 from kfdr_cli.results.assess import Result
 from kfdr_cli.results.facts import SOURCES, Families, OneFamily, OwnColumn, Reading
 from kfdr_cli.stats.procedures.guarantees import LARGEST_SIMULATED_K, SIMULATED_ALPHA, Guarantee
-from kfdr_cli.stats.procedures.methods import INDEPENDENCE, KNOWN_N0, RESAMPLED, SARKAR_GUO
+from kfdr_cli.stats.procedures.methods import (
+    EXCHANGEABLE,
+    INDEPENDENCE,
+    KNOWN_N0,
+    RESAMPLED,
+    SARKAR_GUO,
+)
 from kfdr_cli.warning_codes import Notice
 
 ASSUME_INDEPENDENCE = (INDEPENDENCE, KNOWN_N0)
@@ -154,12 +160,25 @@ def _of_rows(result: Result) -> list[Line]:
     largest = "" if counts.p_threshold is None else f"largest p {counts.p_threshold:.3g}"
     if counts.p_threshold == 0 and result.reading.scale != "p":
         largest = "largest p below 1e-300"
-    return [
-        Line("Tests", f"{counts.n_tests:,}", _about_tests(result)),
-        Line("Rejected", f"{counts.n_rejected:,}", largest, is_result=True, in_a_report="Found"),
-        Line("Expected false", *_expected_false(result)),
-        Line("Plain BH rejects", f"{counts.bh_rejected:,}", in_a_report="Found by BH"),
-    ]
+    lines = [Line("Tests", f"{counts.n_tests:,}", _about_tests(result))]
+    if least := result.reading.least_effect:
+        tally = result.reading.tally
+        lacking = f"; {tally.no_effect_size:,} have no effect size" if tally.no_effect_size else ""
+        passing = result.reading.observed - tally.too_small
+        lines.append(Line("large enough", f"{passing:,}", f"{least}{lacking}", is_part=True))
+    found = f"{counts.n_rejected:,}"
+    lines.append(Line("Rejected", found, largest, is_result=True, in_a_report="Found"))
+    if (real := result.real_at_least) is not None:
+        basis = "with 95% confidence, by the shuffles"
+        lines.append(Line("real, at least", f"{real:,}", basis, is_part=True))
+    lines.append(Line("Expected false", *_expected_false(result)))
+    lines.append(Line("Plain BH rejects", f"{counts.bh_rejected:,}", in_a_report="Found by BH"))
+    if shuffled := result.drawn.shuffled:
+        spread = f"the median; from {min(shuffled.bh_rejected):,} to {max(shuffled.bh_rejected):,}"
+        if least:
+            spread += f"; with no least effect, against {shuffled.bh_with_true_labels:,}"
+        lines.append(Line("when shuffled", f"{shuffled.median_bh:,}", spread, is_part=True))
+    return lines
 
 
 def _of_groups(result: Result) -> list[Line]:
@@ -251,12 +270,16 @@ def on_counting(reading: Reading, subject: str = "The guarantee counts", command
 def _way_to_more(result: Result) -> str:
     """Advises how to find more, after a run by the default method on one whole family."""
     counts, k = result.counts, result.procedure.k
-    if (own := result.reading.own_column) and own.n_rejected >= counts.bh_rejected:
+    own = result.reading.own_column
+    # That filter differs from shuffle to shuffle, and that count takes in small effects.
+    is_comparable = not (result.drawn.shuffled or result.reading.least_effect)
+    if own and is_comparable and own.n_rejected >= counts.bh_rejected:
         return f"For more discoveries on a table like this, use -m robust {where_filled(own)}."
     k_adds_nothing = k == 1 or counts.n_rejected <= 1.02 * counts.bh_rejected
     if counts.n_rejected >= LONG_LIST and k_adds_nothing and (counts.pi0 or 1) < 0.95:
         return f"A long list gains from the share of true nulls: use {flag('--method', 'robust')}."
-    if counts.n_rejected < LONG_LIST <= counts.n_tests and k == 1:
+    # Where the shuffles show nothing real, a larger k would only buy its free false leads.
+    if counts.n_rejected < LONG_LIST <= counts.n_tests and k == 1 and result.real_at_least != 0:
         return (
             "A short list gains from k: decide how many false leads you can afford, and set "
             f"{flag('--k')} to one more."
@@ -336,6 +359,28 @@ def paragraphs(result: Result, prefix: str = "kfdr") -> list[Paragraph]:
     return said + [Paragraph([(line, "")]) for line in closing_lines(result)]
 
 
+def about_the_shuffles(result: Result) -> list[str]:
+    if (shuffled := result.drawn.shuffled) is None:
+        return []
+    counts = shuffled.bh_rejected
+    return [
+        f"In {len(counts):,} repeats with shuffled labels, where nothing is real, BH found a "
+        f"median of {shuffled.median_bh:,} (from {min(counts):,} to {max(counts):,}), against "
+        f"{shuffled.bh_with_true_labels:,} with the true labels"
+        + (", whatever the size of the effect." if result.reading.least_effect else ".")
+    ]
+
+
+def about_the_least_effect(result: Result) -> list[str]:
+    if (least := result.reading.least_effect) is None:
+        return []
+    return [
+        f"Only tests with {least} could be discoveries; the others stayed in the family, and were "
+        "ranked as if their p-values were 1. What is claimed of a discovery is that it has some "
+        "effect, not that its true effect is that large."
+    ]
+
+
 def about_the_discoveries(result: Result, defines_shoulders: bool = True) -> list[str]:
     """Gives the sentences on loci or units that the opening and the methods paragraph share."""
     said = []
@@ -355,6 +400,8 @@ def about_the_discoveries(result: Result, defines_shoulders: bool = True) -> lis
         basis = f"if the {several}, and the rows of each, are independent or PRDS"
         if result.reading.loci:
             basis = "a bound that held in simulations"
+        elif not result.counting.grouped:
+            basis = f"a bound from the shuffled labels, which holds {EXCHANGEABLE.condition}"
         said.append(
             f"With 95% confidence, at least {real:,} of the {several} {which} "
             f"{'is' if real == 1 else 'are'} real ({basis})."

@@ -4,8 +4,12 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
-from kfdr_cli.arrays import Ranked
+import numpy as np
+
+from kfdr_cli.arrays import Floats, Ranked, RankedArray, at_ranks
+from kfdr_cli.errors import UsageError, flag
 from kfdr_cli.jobs.first_pass import (
     EffectColumn,
     OwnColumns,
@@ -15,48 +19,109 @@ from kfdr_cli.jobs.first_pass import (
     open_reader,
     sort_values,
     watched,
+    with_cells,
 )
 from kfdr_cli.options.settings import Annotation, DrawSource, TableOptions
 from kfdr_cli.results.adjusted_cells import CellsByStep
-from kfdr_cli.results.assess import assess
+from kfdr_cli.results.assess import Result, assess
 from kfdr_cli.results.diagnosis import Effects, choices_of, diagnose, draws_depth
 from kfdr_cli.results.facts import Facts, Reading, Resampling
-from kfdr_cli.results.listing import new_names
+from kfdr_cli.results.listing import Listing, listing_of_rows, new_names
 from kfdr_cli.results.outcome import Outcome, TopTable
 from kfdr_cli.runtime import Runtime
+from kfdr_cli.stats.procedures.cuts import find_cuts
 from kfdr_cli.stats.procedures.family import Family, family_size
 from kfdr_cli.stats.procedures.methods import Procedure
 from kfdr_cli.stats.procedures.steps import Piece, Steps
+from kfdr_cli.stats.resampling.bound import real_in_list
 from kfdr_cli.store.outputs import Output
-from kfdr_cli.store.scratch import Runs
+from kfdr_cli.tables.batch import Tally, as_ranked
+from kfdr_cli.tables.columns.columns import LeastEffect
 from kfdr_cli.tables.reader import Reader
 from kfdr_cli.tables.table import NewCells, ScanRequest
 from kfdr_cli.warning_codes import gathered
 
-Draw = Callable[[Reader, Runs, int, Runtime], Resampling]  # given a family and a depth
+Draw = Callable[[Reader, Ranked, int, float, Runtime], Resampling]  # given a family, depth, alpha
+
+
+class Vector(NamedTuple):
+    """P-values that are held in memory, in the order of their rows, as a `Batch` has them."""
+
+    p: Floats
+    ranked_p: Floats
+    reading: Reading
+
+    @classmethod
+    def of(cls, p: Floats, sizes: Floats | None, least: LeastEffect | None) -> "Vector":
+        tally = Tally(p.size)
+        ranked_p = p if least is None or sizes is None else as_ranked(p, sizes, least, tally)
+        observed = int(np.count_nonzero(~np.isnan(p)))
+        largest = float(np.fmax.reduce(p, initial=0.0))
+        reading = Reading([], None, "p", None, tally, observed, largest, least_effect=least)
+        return cls(p, ranked_p, reading)
+
+    def sorted(self) -> tuple[RankedArray, RankedArray | None]:
+        """Gives what `sort_values` does of a table."""
+        eligible = self.reading.least_effect and RankedArray.of(self.ranked_p[self.ranked_p < 1])
+        return RankedArray.of(self.p), eligible
 
 
 def adjust_sorted(
     p: Ranked,
+    eligible: Ranked | None,
     reading: Reading,
     procedure: Procedure,
     n_tests: int | None,
     drawn: Resampling,
-    with_figures: bool = False,
-    hits_only: bool = False,
+    wanted: Wanted = Wanted(),
     effects: Effects | None = None,
+    q: Floats | None = None,
 ) -> tuple[list[Piece], Outcome]:
-    """Adjusts one family of sorted p-values, and gives its step function and its result."""
+    """Adjusts one family of sorted p-values, and gives its step function and its result.
+
+    `eligible` is as in `Family`. `q` serves the bound in place of the ranked p-values.
+    """
     procedure = replace(procedure, draws=drawn.draws)
-    family = Family(procedure, p, n_tests)
+    family = Family(procedure, p, n_tests, eligible)
+    hits_only = not (wanted.every_row or wanted.figures or reading.columns)
     pieces = list(family.pieces(hits_only))
     counts = family.counts()
-    result = assess(Facts(reading, procedure, counts, family.histogram, n_tests, drawn), gathered())
-    if not (with_figures and p.size):
+    facts = Facts(reading, procedure, counts, family.histogram, n_tests, drawn)
+    if drawn.limits is not None:
+        ranks = np.arange(counts.n_rejected)
+        found = at_ranks(eligible or p, ranks + 1) if q is None else q[ranks]
+        facts = replace(facts, real_rows=real_in_list(found, drawn.limits))
+    if wanted.listing:
+        (at_k_1,) = find_cuts([replace(procedure, k=1)], p, counts.n_tests, eligible)
+        facts = replace(facts, at_k_1=at_k_1.count)
+    result = assess(facts, gathered())
+    if not (wanted.figures and p.size):
         return pieces, Outcome(result)
-    choices = choices_of(p, counts.n_tests, procedure)
-    found = diagnose(p, counts.n_tests, family.histogram, choices)
-    return pieces, Outcome(result, replace(found, effects=effects))
+    choices = choices_of(p, counts.n_tests, procedure, eligible)
+    figures = diagnose(p, counts.n_tests, family.histogram, choices)
+    return pieces, Outcome(result, replace(figures, effects=effects, shuffled=drawn.shuffled))
+
+
+def _listing(reader: Reader, cells: NewCells, result: Result) -> Listing:
+    """Reads the table once more, for the rows that were found."""
+    table = reader.tables_with_columns[0]
+    found: list[tuple[float, int, float, list[str]]] = []  # key, row, adjusted value and cells
+    for batch in reader.scan_again():
+        p = batch.ranked_p
+        rows = np.flatnonzero(p <= cells.largest_rejected)
+        rows = rows[cells.rejected(cells.keys_of_some(p[rows], rows + batch.first_row))]
+        found += zip(
+            table.values.order_keys(p[rows], batch.values[rows]).tolist(),
+            (rows + batch.first_row).tolist(),
+            cells.values(cells.keys_of_some(p[rows], rows + batch.first_row)).tolist(),
+            map(batch.cells.row, rows.tolist()),
+            strict=True,
+        )
+    keys, numbers, padj, own = zip(*sorted(found), strict=True) if found else [()] * 4
+    listing = listing_of_rows(
+        result, np.array(numbers, np.int64), np.maximum(keys, 0.0), np.array(padj)
+    )
+    return with_cells(listing, table, own)
 
 
 def _adjust_one_family(
@@ -71,23 +136,30 @@ def _adjust_one_family(
     own = OwnColumns(reader, procedure.alpha)
     effect = EffectColumn(reader)
     request = watched(request, own.see, *[effect.see] * wanted.figures)
-    runs, reading = sort_values(reader, request, runtime)
+    runs, eligible, reading = sort_values(reader, request, runtime)
     reading = own.added_to(reading)
     procedure.check_size(family_size(runs.size, n_tests))
-    drawn = draw(reader, runs, draws_depth(procedure, wanted.figures), runtime)
-    hits_only = not (wanted.every_row or wanted.figures or reading.columns)
+    drawn = draw(reader, runs, draws_depth(procedure, wanted.figures), procedure.alpha, runtime)
     pieces, outcome = adjust_sorted(
-        runs, reading, procedure, n_tests, drawn, wanted.figures, hits_only, effect.effects()
+        runs, eligible, reading, procedure, n_tests, drawn, wanted, effect.effects()
     )
     threshold = outcome.result.counts.p_threshold
-    del runs  # to make room for the steps
-    return CellsByStep(Steps(pieces), procedure.alpha, threshold, reading.observed), outcome
+    del runs, eligible  # to make room for the steps
+    cells = CellsByStep(Steps(pieces), procedure.alpha, threshold, reading.observed)
+    if wanted.listing:
+        outcome = replace(outcome, listing=_listing(reader, cells, outcome.result))
+    return cells, outcome
 
 
 def adjust_table(
     reader: Reader, procedure: Procedure, draw: Draw, wanted: Wanted, runtime: Runtime
 ) -> tuple[NewCells, Outcome]:
     """All but the writing. The other jobs are imported only if needed, to start faster."""
+    if wanted.listing and (reader.options.by or reader.options.columns):
+        raise UsageError(
+            f"the table of discoveries is of one family and one column, so it does not go with "
+            f"{flag('--by')} or {flag('--columns')}; {flag('--significant')} gives the rows found"
+        )
     request = wanted.request(procedure.alpha, reader.options)
     if reader.options.counting.grouped:
         from kfdr_cli.jobs.groups import adjust_groups

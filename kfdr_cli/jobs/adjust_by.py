@@ -33,8 +33,25 @@ LARGE = 1 << 18  # a family with more tests is adjusted on its own, as a whole t
 SomeCounts = tuple[Ints, FamilyCounts]  # some families, and their counts
 
 
+class Raised:
+    """Counts each family's p-values up to lambda, and up to a half, that --min-effect makes 1."""
+
+    def __init__(self, lam: float) -> None:
+        self._limits = (lam, 0.5)
+        self.counts = np.zeros((2, 0), np.int64)
+
+    def see(self, own_p: Floats, family: Ints, families: int) -> None:
+        new = [np.bincount(family[own_p <= limit], minlength=families) for limit in self._limits]
+        self.counts = np.pad(self.counts, ((0, 0), (0, families - self.counts.shape[1]))) + new
+
+
 def deal(
-    reader: Reader, batches: Iterable[Batch], keys: FamilyKeys, buckets: Buckets, runtime: Runtime
+    reader: Reader,
+    batches: Iterable[Batch],
+    keys: FamilyKeys,
+    buckets: Buckets,
+    runtime: Runtime,
+    raised: Raised | None = None,
 ) -> tuple[Runs, Ints]:
     """The first pass. Gives all the p-values together, sorted, and each family's number of them.
 
@@ -44,7 +61,7 @@ def deal(
     sorter = Sorter(runtime)
     sizes = np.zeros(0, np.int64)
 
-    def segments() -> Iterator[list[tuple[Floats, Bools, Labels | None]]]:
+    def segments() -> Iterator[list[tuple[Floats, Floats, Bools, Labels | None]]]:
         held = []
         tests = 0
         for batch in batches:
@@ -53,7 +70,7 @@ def deal(
                 if reader.options.counting.grouped
                 else batch.p
             )
-            held.append((p, batch.selected, batch.keys))
+            held.append((p, batch.ranked_p if raised else p, batch.selected, batch.keys))
             if (tests := tests + batch.p.size) >= max(SEGMENT, len(keys)):
                 yield held
                 held = []
@@ -62,10 +79,13 @@ def deal(
             yield held
 
     for segment in segments():
-        p_parts, selected, labels = zip(*segment, strict=True)
+        p_parts, ranked_parts, selected, labels = zip(*segment, strict=True)
         p = np.concatenate(p_parts)
         family = keys.number([one for one in labels if one is not None], np.concatenate(selected))
-        buckets.add(p, family)
+        ranked_p = np.concatenate(ranked_parts) if raised else p
+        buckets.add(ranked_p, family)
+        if raised:
+            raised.see(p[ranked_p > p], family[ranked_p > p], len(keys))
         tested = ~np.isnan(p)
         sorter.add(np.maximum(p[tested], 0))
         sizes = np.pad(sizes, (0, len(keys) - sizes.size)) + np.bincount(
@@ -78,8 +98,9 @@ class _Ranking:
     """Replaces the p-values in each bucket by the codes of their adjusted values."""
 
     def __init__(
-        self, buckets: Buckets, sizes: Ints, procedure: Procedure, n_tests: int | None
+        self, buckets: Buckets, sizes: Ints, procedure: Procedure, n_tests: int | None, more_j: Ints
     ) -> None:
+        self._more_j = more_j
         self._buckets, self._procedure, self._n_tests = buckets, procedure, n_tests
         self._large = (sizes > LARGE) & (np.maximum(sizes, n_tests or 0) >= procedure.k)
 
@@ -91,7 +112,8 @@ class _Ranking:
         for part in self._buckets.slices(bucket):
             sorter.add(part.p[part.numbers == number])
         runs = sorter.finish()
-        family = Family(self._procedure, runs, self._n_tests)
+        more_j = int(self._more_j[number * BUCKETS + bucket])
+        family = Family(self._procedure, runs, self._n_tests, more_j=more_j)
         steps = Steps(family.pieces())
         return steps, FamilyCounts.of_one(family.counts(), family.histogram)
 
@@ -111,7 +133,9 @@ class _Ranking:
         codes = np.empty(0, np.int64)
         if any(p.size for p, _ in small):
             p, numbers = map(np.concatenate, zip(*small, strict=True))
-            codes, present, counts = adjust_families(self._procedure, p, numbers, self._n_tests)
+            codes, present, counts = adjust_families(
+                self._procedure, p, numbers, self._n_tests, self._more_j[bucket::BUCKETS]
+            )
             counted.append((present * BUCKETS + bucket, counts))
 
         own_codes = np.split(codes, np.cumsum([p.size for p, _ in small]))
@@ -128,9 +152,17 @@ class _Ranking:
 
 
 def _rank(
-    buckets: Buckets, sizes: Ints, procedure: Procedure, n_tests: int | None, runtime: Runtime
+    buckets: Buckets,
+    sizes: Ints,
+    procedure: Procedure,
+    n_tests: int | None,
+    raised: Raised | None,
+    runtime: Runtime,
 ) -> FamilyCounts:
-    ranking = _Ranking(buckets, sizes, procedure, n_tests)
+    more_j, lower_half = (
+        raised.counts if raised and raised.counts.size else np.zeros((2, sizes.size), np.int8)
+    )
+    ranking = _Ranking(buckets, sizes, procedure, n_tests, more_j)
     counts = FamilyCounts.zeros(sizes.size)
     counts.n[:] = n_tests or 0
     used = range(min(sizes.size, BUCKETS))
@@ -144,6 +176,7 @@ def _rank(
         for families, part in counted:
             counts.put(families, part)
         runtime.progress.advance(1)
+    counts.upper_half[:] -= lower_half
     return counts
 
 
@@ -160,7 +193,8 @@ def adjust_by_family(
     columns = reader.tables_with_columns[0].columns
     keys = FamilyKeys(columns, reader.options.each_column)
     buckets = Buckets(missing=UNTESTED)
-    pooled, sizes = deal(reader, reader.scan(request), keys, buckets, runtime)
+    raised = None if reader.options.min_effect is None else Raised(procedure.lam)
+    pooled, sizes = deal(reader, reader.scan(request), keys, buckets, runtime, raised)
     if n_tests is not None and sizes.max(initial=0) > n_tests:
         raise DataError(
             f"{flag('--n-tests')} is {n_tests}, but family "
@@ -176,7 +210,7 @@ def adjust_by_family(
     reading = describe(reader, pooled)
     del pooled
 
-    counts = _rank(buckets, sizes, procedure, n_tests, runtime).take(shown)
+    counts = _rank(buckets, sizes, procedure, n_tests, raised, runtime).take(shown)
     families = Families(
         procedure,
         list(map(columns.name_of, columns.by)),

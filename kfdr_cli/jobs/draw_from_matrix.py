@@ -9,15 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kfdr_cli.arrays import Bools, Floats, some_rows
-from kfdr_cli.errors import DataError, counted, flag, is_offered, listed
+from kfdr_cli.errors import DataError, counted, is_offered, listed
 from kfdr_cli.options.settings import DrawSource, TableOptions
-from kfdr_cli.results.facts import (
-    COUNTS_SCALE,
-    ENOUGH_DRAWS,
-    MatrixUse,
-    Resampling,
-    warn_on_few_draws,
-)
+from kfdr_cli.results.facts import COUNTS_SCALE, MatrixUse, Resampling
 from kfdr_cli.results.matrix_warnings import warn_on_spread
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.matrix_checks import (
@@ -270,7 +264,6 @@ def draw_from_matrix(
     x = matrix.values[np.flatnonzero(usable)[rows]]
     _check_unmatched(tests, unmatched, matrix.label)
     _warn_on_groups(x, groups)
-    warn_on_few_draws(source.draws, f"set {flag('--draws')} to {ENOUGH_DRAWS} or more")
     if x.shape[1] <= FEW_SAMPLES:
         message = (
             f"{x.shape[1]} samples cannot show that features are uncorrelated, so they add "

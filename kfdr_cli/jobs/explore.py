@@ -20,7 +20,7 @@ from kfdr_cli.options.settings import DrawSource, Grid, TableOptions
 from kfdr_cli.results.assess import Result, assess
 from kfdr_cli.results.facts import Discoveries, Facts, Reading, Resampling
 from kfdr_cli.results.outcome import ResultTable
-from kfdr_cli.results.warnings import on_distribution, on_reading, on_values
+from kfdr_cli.results.warnings import on_distribution, on_noise, on_reading, on_values
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.p_value_checks import Histogram
 from kfdr_cli.stats.procedures.cuts import Cut, find_cuts
@@ -45,6 +45,7 @@ class SortedFamily:
     n_tests: int | None  # as the user gave it
     drawn: Resampling = field(default_factory=Resampling)
     groups: Groups | None = None
+    eligible: Ranked | None = None  # as in `Family`
 
     @classmethod
     def of(cls, p: Ranked, reading: Reading, n_tests: int | None, lam: float) -> "SortedFamily":
@@ -60,7 +61,7 @@ class SortedFamily:
         tests = counted(self.n_tests or reading.observed, "test")
         caption = f"{tests} in {reading.describe()}{self.drawn.caption()}"
         if groups is None:
-            return caption
+            return f"{caption}; with {reading.least_effect}" if reading.least_effect else caption
         caption = f"({reading.describe_groups()}) among {caption}"
         if reading.loci:
             return f"loci {caption}; p < 5e-8 gives {np.sum(groups.lead_keys < GENOME_WIDE):,}"
@@ -74,6 +75,7 @@ def read_family(
     lam: float,
     source: DrawSource = DrawSource(),
     depth: int = 0,
+    alpha: float = 0.05,
 ) -> SortedFamily:
     reader = open_reader(paths, options, runtime)
     n_tests = options.n_tests
@@ -82,9 +84,10 @@ def read_family(
         scores, n = scores_and_n(groups, p.size, reading.counting(n_tests), n_tests)
         return replace(SortedFamily.of(p, reading, n_tests, lam), p=scores, n=n, groups=groups)
     own = OwnColumns(reader)  # for its warning alone
-    runs, reading = sort_values(reader, ScanRequest(watchers=[own.see]), runtime)
+    runs, eligible, reading = sort_values(reader, ScanRequest(watchers=[own.see]), runtime)
     family = SortedFamily.of(runs, own.added_to(reading), n_tests, lam)
-    return replace(family, drawn=draw_from_files(source, reader, runs, depth, runtime))
+    drawn = draw_from_files(source, reader, runs, depth, alpha, runtime)
+    return replace(family, drawn=drawn, eligible=eligible)
 
 
 def _assessed(family: SortedFamily, cut: Cut, from_readers: Sequence[Notice]) -> Result:
@@ -93,7 +96,7 @@ def _assessed(family: SortedFamily, cut: Cut, from_readers: Sequence[Notice]) ->
     found = None
     if family.groups:
         found = Discoveries.of(family.groups, reading.counting(n_tests), family.n, cut.count)
-    drawn = family.drawn if procedure.uses_draws else Resampling()
+    drawn = family.drawn if procedure.uses_draws else family.drawn.unused()
     facts = Facts(reading, procedure, counts_of(cut), family.histogram, n_tests, drawn, found=found)
     return assess(facts, from_readers)
 
@@ -102,7 +105,8 @@ def compare_family(family: SortedFamily, grid: Grid) -> ResultTable:
     procedures = grid.procedures(family.n, family.drawn.draws)
     from_readers = gathered()
     results = [
-        _assessed(family, cut, from_readers) for cut in find_cuts(procedures, family.p, family.n)
+        _assessed(family, cut, from_readers)
+        for cut in find_cuts(procedures, family.p, family.n, family.eligible)
     ]
     rows = []
     for one in results:
@@ -134,5 +138,6 @@ def estimate_thresholds(
         *on_distribution(family.reading, family.histogram, family.n_tests, adaptive=True),
         *on_values(family.reading, family.histogram, gathered()),
         *on_reading(family.reading),
+        *on_noise(family.reading, family.drawn),
     ]
     return ResultTable(Estimate._fields, rows, f"{family.caption}; lambda = {lam:g}", "", warnings)

@@ -6,23 +6,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kfdr_cli.arrays import Floats
-from kfdr_cli.errors import flag
+from kfdr_cli.arrays import Floats, Ranked
+from kfdr_cli.errors import DataError, flag
 from kfdr_cli.options.settings import DrawSource, TableOptions
 from kfdr_cli.results.diagnosis import Effects, shown_in_volcano
 from kfdr_cli.results.facts import LargerFamily, OwnColumn, Reading, Resampling
+from kfdr_cli.results.listing import Listing
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.p_value_checks import follows, larger_family, least_family
 from kfdr_cli.stats.resampling.draws import Draws
 from kfdr_cli.store.scratch import Runs, Sorter, Spool
 from kfdr_cli.tables.batch import Batch
 from kfdr_cli.tables.columns.columns import Columns
-from kfdr_cli.tables.columns.names import effect_among, is_scaled_bh
+from kfdr_cli.tables.columns.genome import id_column
+from kfdr_cli.tables.columns.names import is_scaled_bh
 from kfdr_cli.tables.columns.values import ValueReader
 from kfdr_cli.tables.limits import LARGEST_P_IN_A_LOCUS, MOST_BYTES_COMPARED, MOST_ROWS_COMPARED
 from kfdr_cli.tables.reader import Reader
 from kfdr_cli.tables.sources import Source, open_sources
-from kfdr_cli.tables.table import ScanRequest
+from kfdr_cli.tables.table import ScanRequest, Table
 from kfdr_cli.warning_codes import Code, warn
 
 TOP_ROWS = 50
@@ -59,8 +61,8 @@ class TopRows:
     def see(self, batch: Batch) -> None:
         if not batch.tally.rows:
             return
-        p = batch.p.reshape(batch.tally.rows, -1)
-        keys = self._values.order_keys(batch.p, batch.values)
+        p = batch.ranked_p.reshape(batch.tally.rows, -1)
+        keys = self._values.order_keys(batch.ranked_p, batch.values)
         keys = np.fmin.reduce(keys.reshape(p.shape), axis=1)
         rows = np.flatnonzero(keys < (self.rows[-1].key if len(self.rows) == TOP_ROWS else np.inf))
         for i in rows[np.argsort(keys[rows], kind="stable")[:TOP_ROWS]].tolist():
@@ -73,8 +75,7 @@ class EffectColumn:
 
     def __init__(self, reader: Reader) -> None:
         self._table = reader.tables_with_columns[0]
-        columns = self._table.columns
-        self.column = None if columns.listed else effect_among(columns.names)
+        self.column = self._table.columns.effect
         self._keys = np.empty(0)
         self._sizes = np.empty(0)
         self._rows = np.empty(0, np.int64)
@@ -96,7 +97,10 @@ class EffectColumn:
     def effects(self) -> Effects | None:
         if self.column is None:
             return None
-        return Effects.of(self._table.columns.name_of(self.column), self._sizes, self._keys)
+        columns = self._table.columns
+        return Effects.of(
+            columns.name_of(self.column), self._sizes, self._keys, columns.least_effect
+        )
 
 
 class OwnColumns:
@@ -206,6 +210,7 @@ def describe(reader: Reader, p: Runs) -> Reading:
         status_column=columns.status_column,
         where=reader.options.where,
         finer_column=columns.finer,
+        least_effect=columns.least_effect,
     )
 
 
@@ -213,13 +218,19 @@ def watched(request: ScanRequest, *watchers: Callable[[Batch], None]) -> ScanReq
     return replace(request, watchers=[*request.watchers, *watchers])
 
 
-def sort_values(reader: Reader, request: ScanRequest, runtime: Runtime) -> tuple[Runs, Reading]:
+def sort_values(
+    reader: Reader, request: ScanRequest, runtime: Runtime
+) -> tuple[Runs, Runs | None, Reading]:
+    """Gives all the p-values; and, under --min-effect, those that can be discoveries."""
     sorter = Sorter(runtime)
+    eligible = None if reader.options.min_effect is None else Sorter(runtime)
     for batch in reader.scan(request):
         untested = np.isnan(batch.p)
         sorter.add(batch.p[~untested] if untested.any() else batch.p)
+        if eligible:
+            eligible.add(batch.ranked_p[batch.ranked_p < 1])
     runs = sorter.finish()
-    return runs, describe(reader, runs)
+    return runs, eligible.finish() if eligible else None, describe(reader, runs)
 
 
 def resample(
@@ -228,23 +239,30 @@ def resample(
     """Calls `draw` if needed. `given` names the draws' source; depth 0 means no method uses any."""
     if given is None:
         return Resampling()
-    if not depth:
-        message = (
-            f"{flag(given)} was not used: only resampled, robust and westfall-young use draws."
-        )
-        warn(Code.UNUSED_DRAWS, message)
-        return Resampling()
-    return draw(min(depth, tests)) if tests else Resampling(Draws.none(depth))
+    if depth:
+        return draw(min(depth, tests)) if tests else Resampling(Draws.none(depth))
+    found = Resampling()
+    said = (
+        f"{flag(given)} was not used to decide what is found: only resampled, robust and "
+        "westfall-young use draws."
+    )
+    if given == "--permuted" and tests:  # for the bound, without which the run can go on
+        try:
+            found = draw(1).unused()
+        except DataError as error:
+            said += f" Nor does it give a bound: {error}."
+    warn(Code.UNUSED_DRAWS, said)
+    return found
 
 
 def draw_from_files(
-    source: DrawSource, reader: Reader, p: Runs, depth: int, runtime: Runtime
+    source: DrawSource, reader: Reader, p: Ranked, depth: int, alpha: float, runtime: Runtime
 ) -> Resampling:
     def draw(depth: int) -> Resampling:
         if source.permuted:
             from kfdr_cli.jobs.draw_from_tables import draw_from_tables
 
-            return draw_from_tables(reader, source.permuted, depth, runtime)
+            return draw_from_tables(reader, source.permuted, depth, alpha, runtime)
         # Only now, since it imports SciPy.
         from kfdr_cli.jobs.draw_from_matrix import draw_from_matrix, ids_in_table
 
@@ -253,3 +271,17 @@ def draw_from_files(
         return draw_from_matrix(Source(str(source.matrix)), ids, values, source, depth, runtime)
 
     return resample(source.flag, p.size, depth, draw)
+
+
+def with_cells(listing: Listing, table: Table, cells: Sequence[Sequence[str]]) -> Listing:
+    """Puts the discoveries' own rows of this table, or of one like it, before their new columns."""
+    names = table.columns.names
+    # A separator at the end of each line makes a last column that has neither name nor content.
+    width = len(names) - (not names[-1] and any(names) and not any(row[-1] for row in cells))
+    return replace(
+        listing,
+        header=names[:width] if any(names) else [f"column_{i + 1}" for i in range(width)],
+        cells=[row[:width] for row in cells],
+        id_column=id_column(names, table.columns.position),
+        mark=table.values.mark,
+    )

@@ -11,13 +11,13 @@ import numpy as np
 from kfdr_cli.arrays import Floats, Ints, RankedArray, some_rows
 from kfdr_cli.counting import Counting
 from kfdr_cli.jobs.adjust_by import deal
-from kfdr_cli.jobs.first_pass import OwnColumns, Wanted, describe, watched
+from kfdr_cli.jobs.first_pass import OwnColumns, Wanted, describe, watched, with_cells
 from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.results.adjusted_cells import CellsByRow
 from kfdr_cli.results.assess import Result, assess
 from kfdr_cli.results.diagnosis import Diagnosis, Variants, choices_of, diagnose, manhattan
 from kfdr_cli.results.facts import Discoveries, Facts, Reading
-from kfdr_cli.results.listing import Listing, new_columns
+from kfdr_cli.results.listing import Listing, listing_of_groups
 from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.results.shard_files import Cutoff
 from kfdr_cli.runtime import Runtime
@@ -38,7 +38,7 @@ from kfdr_cli.stats.procedures.rounding import UNTESTED, decode, rejection_limit
 from kfdr_cli.stats.procedures.steps import Piece, Steps
 from kfdr_cli.store.scratch import BUCKETS, Buckets, Runs, Sorter
 from kfdr_cli.tables.batch import Batch, read_places
-from kfdr_cli.tables.columns.genome import chromosome_name, id_column
+from kfdr_cli.tables.columns.genome import chromosome_name
 from kfdr_cli.tables.labels import FamilyKeys
 from kfdr_cli.tables.reader import Reader
 from kfdr_cli.tables.table import ScanRequest, Table
@@ -315,25 +315,11 @@ def listing_of(found: Discoveries, steps: Steps, result: Result, supporting: Int
     """Makes the table's new columns. `supporting` counts the rows of each discovered unit."""
     padj = decode(steps.codes_of(found.groups.scores(found.counting)))
     spans = found.groups.spans
-    return Listing(found, new_columns(result, padj, spans.rows if spans else supporting))
-
-
-def _with_cells(listing: Listing, reader: Reader) -> Listing:
-    table = reader.tables_with_columns[0]
-    names = table.columns.names
-    cells = reader.cells_of(listing.found.groups.lead_rows)
-    # A separator at the end of each line makes a last column that has neither name nor content.
-    width = len(names) - (not names[-1] and any(names) and not any(row[-1] for row in cells))
-    return replace(
-        listing,
-        header=names[:width] if any(names) else [f"column_{i + 1}" for i in range(width)],
-        cells=[row[:width] for row in cells],
-        id_column=id_column(names, table.columns.position),
-        mark=table.values.mark,
-    )
+    return listing_of_groups(result, padj, spans.rows if spans else supporting)
 
 
 def _figures(groups: Groups, p: Runs, listing: Listing, result: Result) -> Diagnosis:
+    assert result.found
     counting, n = result.counting, result.counts.n_tests
     choices = choices_of(RankedArray.of(groups.scores(counting)), n, result.procedure)
     if result.real_at_least is not None:
@@ -341,7 +327,12 @@ def _figures(groups: Groups, p: Runs, listing: Listing, result: Result) -> Diagn
         choices = replace(choices, real_by_k=[one.real_at_least or 0 for one in lists])
     found = diagnose(p, result.all_rows, result.histogram, choices, of_groups=True)
     if isinstance(groups, Loci):
-        return replace(found, manhattan=manhattan(groups.variants, groups.lengths, listing))
+        return replace(
+            found,
+            manhattan=manhattan(
+                groups.variants, groups.lengths, result.found, listing.lead_names()
+            ),
+        )
     return found
 
 
@@ -362,7 +353,9 @@ def adjust_groups(
     )
     listing = listing_of(found, steps, result, supporting[found.which])
     if wanted.figures or wanted.listing:
-        listing = _with_cells(listing, reader)
+        listing = with_cells(
+            listing, reader.tables_with_columns[0], reader.cells_of(listing.rows_read)
+        )
     if wanted.figures and histogram.size:
         figures = _figures(groups, p, listing, result)
     return cells, Outcome(result, figures, listing=listing)

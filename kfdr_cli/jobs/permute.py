@@ -6,21 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from kfdr_cli.arrays import Bools, Floats, Ints, RankedArray, some_rows
+from kfdr_cli.arrays import Bools, Floats, Ints, some_rows
+from kfdr_cli.counting import Counting
 from kfdr_cli.errors import DataError, counted, flag, quoted
-from kfdr_cli.jobs.adjust import adjust_sorted
-from kfdr_cli.jobs.first_pass import TOP_ROWS
+from kfdr_cli.jobs.adjust import Vector, adjust_sorted
+from kfdr_cli.jobs.first_pass import TOP_ROWS, Wanted
 from kfdr_cli.options.settings import Annotation, Grid, Pipeline, SheetOptions, TableOptions
 from kfdr_cli.results import matrix_warnings
 from kfdr_cli.results.diagnosis import Effects, draws_depth, shown_in_volcano
-from kfdr_cli.results.facts import (
-    COUNTS_SCALE,
-    ENOUGH_DRAWS,
-    MatrixUse,
-    Reading,
-    Resampling,
-    warn_on_few_draws,
-)
+from kfdr_cli.results.facts import COUNTS_SCALE, MatrixUse, Resampling
+from kfdr_cli.results.listing import listing_of_rows, new_names
 from kfdr_cli.results.outcome import Outcome, ResultTable, TopTable
 from kfdr_cli.results.warnings import on_unproven
 from kfdr_cli.runtime import Runtime
@@ -32,6 +27,7 @@ from kfdr_cli.stats.resampling.calibration import Calibration, Verdict, calibrat
 from kfdr_cli.stats.resampling.draws import Draws
 from kfdr_cli.stats.resampling.permutation import (
     HELD_VALUES,
+    Slopes,
     draws_from_families,
     feature_blocks,
     own_null,
@@ -43,7 +39,7 @@ from kfdr_cli.stats.resampling.permutation import (
 )
 from kfdr_cli.stats.resampling.t_statistics import Labellings, TStatistics, TwoGroups, WithinBlocks
 from kfdr_cli.store.scratch import Sorter, Spool
-from kfdr_cli.tables.batch import Tally
+from kfdr_cli.tables.columns.columns import LeastEffect
 from kfdr_cli.tables.matrices import design as designs
 from kfdr_cli.tables.matrices.design import Design, SampleSheet
 from kfdr_cli.tables.matrices.matrix import Matrix, locate, read_matrix, warn_on_unlisted
@@ -68,7 +64,9 @@ class Experiment:
     caption: str
     used: MatrixUse
 
-    def results(self, runtime: Runtime, depth: int = 0) -> tuple[Floats, Draws | None]:
+    def results(
+        self, runtime: Runtime, depth: int = 0, for_bound: Slopes | None = None
+    ) -> tuple[Floats, Draws | None]:
         """NEW_COLUMNS for each kept row; and, with a depth, the labellings as draws."""
         test = self.test
         labellings = self.labellings
@@ -78,13 +76,14 @@ class Experiment:
             p = np.empty(0)
             draws = Draws.none(depth) if depth else None
         elif not depth:
-            p = permutation_pvalues(test, labellings, self.pooled, each)
+            p = permutation_pvalues(test, labellings, self.pooled, each, for_bound)
         elif self.pooled:
-            p, draws = pooled_draws(test, labellings, depth, each)
+            p, draws = pooled_draws(test, labellings, depth, each, for_bound)
         else:
-            p, draws = per_feature_draws(
-                test, labellings, depth, runtime.stage("Permuting", test.size)
-            )
+            if for_bound:  # which takes whole labellings, where these draws take whole features
+                permutation_pvalues(test, labellings, False, each, for_bound)
+            by_feature = runtime.stage("Ranking", test.size)
+            p, draws = per_feature_draws(test, labellings, depth, by_feature)
         results = np.full((self.kept.size, 3), np.nan)
         results[self.tested] = np.transpose([self.sign * test.mean_diff, self.sign * test.t, p])
         return results + 0.0, draws  # no negative zeros
@@ -273,46 +272,50 @@ def permute_and_adjust(
     experiment: Experiment,
     procedure: Procedure,
     annotation: Annotation,
+    min_effect: float | None,
     runtime: Runtime,
-    figures: bool = False,
+    wanted: Wanted = Wanted(),
 ) -> tuple[ResultTable, Outcome]:
+    test, labellings = experiment.test, experiment.labellings
     columns = _columns(experiment, [*NEW_COLUMNS, *annotation.names])
-    procedure.check_size(experiment.test.size)
-    results, draws = experiment.results(runtime, draws_depth(procedure, figures))
-    p = np.abs(results[:, 2])
-    ranked = RankedArray.of(p)
-    drawn = _resampling(experiment, draws)
-    largest = float(ranked.values.max(initial=0.0))
-    reading = Reading(
-        [experiment.matrix.path], "pvalue", "p", None, Tally(p.size), ranked.size, largest
-    )
+    _columns(experiment, new_names(Counting(), annotation.prefix) if wanted.listing else [])
+    procedure.check_size(test.size)
+    for_bound = Slopes(test, labellings)
+    results, draws = experiment.results(runtime, draws_depth(procedure, wanted.figures), for_bound)
+    seed = labellings.seed if labellings.drawn else None
+    source = "permutations" if draws else None
+    limits = for_bound.limits()
+    drawn = Resampling(draws, source, seed, experiment.used, limits)
+
+    sizes, p = results[:, 0], np.abs(results[:, 2])
+    least = None if min_effect is None else LeastEffect(min_effect, NEW_COLUMNS[0], False)
+    vector = Vector.of(p, sizes, least)
+    reading = replace(vector.reading, inputs=[experiment.matrix.path], column="pvalue")
     shown = shown_in_volcano(p, np.arange(p.size))
-    effects = Effects.of(NEW_COLUMNS[0], results[shown, 0], p[shown])
+    effects = Effects.of(NEW_COLUMNS[0], sizes[shown], p[shown], least)
+    q = np.ones(p.size)
+    q[experiment.tested] = for_bound.q
+    strongest = np.lexsort((q, vector.ranked_p))
     pieces, outcome = adjust_sorted(
-        ranked, reading, procedure, None, drawn, figures, effects=effects
+        *vector.sorted(), reading, procedure, None, drawn, wanted, effects, q[strongest]
     )
-    codes = Steps(pieces).codes_of(p)
+
+    codes = Steps(pieces).codes_of(vector.ranked_p)
+    padj = decode(codes)
     flags = np.where(
         experiment.tested, codes <= last_rejected_code(procedure.alpha), np.array(None)
     )
-    rows = [
-        [*row, padj, flag]
-        for row, padj, flag in zip(
-            _rows(experiment, results), decode(codes).tolist(), flags, strict=True
-        )
-    ]
-
-    top = [rows[i] for i in np.argsort(p, kind="stable")[: min(TOP_ROWS, ranked.size)]]
+    new = zip(_rows(experiment, results), padj.tolist(), flags, strict=True)
+    rows = [[*row, value, is_found] for row, value, is_found in new]
+    top = [rows[i] for i in strongest[: min(TOP_ROWS, reading.observed)]]
+    outcome = replace(outcome, top_rows=TopTable(columns[:-2], top))
+    if wanted.listing:
+        found = strongest[: outcome.result.counts.n_rejected]
+        listing = listing_of_rows(outcome.result, found, p[found], padj[found])
+        cells = [rows[i][:-2] for i in found]
+        outcome = replace(outcome, listing=replace(listing, header=columns[:-2], cells=cells))
     written = [row for row in rows if row[-1]] if annotation.significant else rows
-    return ResultTable(columns, written), replace(outcome, top_rows=TopTable(columns[:-2], top))
-
-
-def _resampling(experiment: Experiment, draws: Draws | None) -> Resampling:
-    labellings = experiment.labellings
-    if draws and labellings.drawn:
-        warn_on_few_draws(draws.B, f"set {flag('--permutations')} to {ENOUGH_DRAWS} or more")
-    seed = labellings.seed if labellings.drawn else None
-    return Resampling(draws, "permutations" if draws else None, seed, experiment.used)
+    return ResultTable(columns, written), outcome
 
 
 class PooledNull:

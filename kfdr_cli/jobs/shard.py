@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
 from operator import attrgetter
@@ -72,7 +72,7 @@ def _read_shard(
         if options.counting.grouped:
             groups, p, reading = read_groups(reader, request, runtime)
         else:
-            p, reading = sort_values(reader, request, runtime)
+            p, _, reading = sort_values(reader, request, runtime)
         return _Read(reader, p, groups, Shard(digest.hexdigest(), options, reading, gathered()))
 
 
@@ -311,7 +311,10 @@ def _places(scans: Sequence[Scan], found: Discoveries) -> list[tuple[int, int]]:
 def _check_listable(paths: Sequence[str], scans: Sequence[Scan]) -> None:
     for path, scan in zip(paths, scans, strict=True):
         if not scan.shard.options.counting.grouped:
-            raise UsageError("--discoveries lists loci or units; scan with --loci or --unit")
+            raise UsageError(
+                "from scans, --discoveries lists loci or units; scan with --loci or --unit, or get "
+                "the rows from kfdr shard apply --significant"
+            )
         if scan.shard.options.scanned_before(4):
             raise DataError(
                 f"{path} is from an earlier kfdr, which did not save what --discoveries needs; "
@@ -355,15 +358,17 @@ def merge(
     n_tests: int | None,
     output: Output,
     runtime: Runtime,
-    lists_discoveries: bool = False,
+    check_listing: Callable[[Counting], None] | None = None,
 ) -> Outcome:
+    """Lists the discoveries if given `check_listing`, which may refuse what the scans count."""
     check_destination(output, FAMILY)
     scans = _read_scans(paths, runtime)
     shards = [scan.shard for scan in scans]
     _check_counted_alike(paths, shards)
     _check_apart(paths, scans)
-    if lists_discoveries:
+    if check_listing:
         _check_listable(paths, scans)
+        check_listing(shards[0].options.counting)
     _warn_on_scans(shards)
     reading = _together(shards)
     p = Runs([scan.p for scan in scans], runtime.progress)
@@ -387,5 +392,5 @@ def merge(
     for number, (shard, _) in enumerate(_places(scans, found), 1):
         numbers[shard].append(number)
     write_family(output, shards, pieces, lambda: summary_of(result), numbers)
-    listing = _listing(scans, found, Steps(pieces), result) if lists_discoveries else None
+    listing = _listing(scans, found, Steps(pieces), result) if check_listing else None
     return Outcome(result, listing=listing)

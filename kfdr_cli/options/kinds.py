@@ -270,6 +270,7 @@ class RegionName(Kind):
 SECTIONS = (
     COMMON := "Common options",
     LOCI := "Loci and genes",
+    EFFECT := "The size of the effect",
     CORRELATION := "Correlated tests",
     FAMILY := "Which tests make a family",
     DESIGN := "The design",

@@ -9,6 +9,7 @@ from kfdr_cli.options.kinds import (
     COMMON,
     CORRELATION,
     DESIGN,
+    EFFECT,
     FAMILY,
     FILE,
     LOCI,
@@ -89,6 +90,15 @@ class TableOptions:
         not_with={"--matrix": "it cannot show how the columns are correlated; test one at a time"})
     each_column: bool = option(
         FAMILY, Switch(), "Adjust each of --columns on its own.", False, needs="--columns")
+    min_effect: float | None = option(
+        EFFECT, Number(within="[0, inf)"),
+        "Find only rows whose effect is at least X, up or down. For a log2 fold change, 1 is "
+        "twofold.",
+        not_with={"--loci --unit": "an effect size belongs to one row; count rows, or leave it out",
+                  "--columns": "each column has its own effect sizes; test one at a time"})
+    effect: str | None = option(
+        EFFECT, ColumnName("COL"),
+        "The column of effect sizes, such as logFC or OR. It is found if not given.")
     scale: str | None = option(
         READING, Choice("p", *LOG_SCALES, *STATISTIC_SCALES),
         "What the column holds, such as -log10 p. It is read from the name if not given.",

@@ -68,8 +68,12 @@ def assess(facts: Facts, from_readers: Sequence[Notice]) -> Result:
     claims = None
     if not is_void:
         several = facts.families is not None
-        claims = guarantees(facts.procedure, facts.counting, facts.counts.n_tests, several)
+        least_effect = facts.reading.least_effect is not None
+        n = facts.counts.n_tests
+        claims = guarantees(facts.procedure, facts.counting, n, several, least_effect)
     real = facts.found.real_at_least if claims and facts.found else None
+    if facts.real_rows is not None and not is_void:
+        real = int(facts.real_rows.max(initial=0))
     estimates = _estimates(facts, effects, real)
     return Result(
         **vars(facts),

@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kfdr_cli.arrays import Bools, Floats, Ints, Ranked
-from kfdr_cli.results.listing import Listing
+from kfdr_cli.arrays import Bools, Floats, Ints, Ranked, at_ranks
+from kfdr_cli.results.facts import Discoveries, Shuffled
 from kfdr_cli.stats.p_value_checks import Histogram
 from kfdr_cli.stats.planning import noise_rejections
 from kfdr_cli.stats.procedures.cuts import Curve, curve, find_cuts, spread_ranks
 from kfdr_cli.stats.procedures.family import Counts, counts_of
 from kfdr_cli.stats.procedures.groups import strengths
 from kfdr_cli.stats.procedures.methods import METHODS, Procedure
+from kfdr_cli.tables.columns.columns import LeastEffect
 from kfdr_cli.tables.columns.names import is_ratio
 
 MOST_IN_VOLCANO = 60_000  # rows, which is every gene of a genome
@@ -70,12 +71,15 @@ class Effects(NamedTuple):
     sizes: Floats
     keys: Floats  # their p-values, as `ValueReader.order_keys` gives them
     are_ratios: bool
+    least: LeastEffect | None
 
     @classmethod
-    def of(cls, name: str, sizes: Floats, keys: Floats) -> "Effects | None":
+    def of(
+        cls, name: str, sizes: Floats, keys: Floats, least: LeastEffect | None
+    ) -> "Effects | None":
         ratios = is_ratio(name) and not (sizes < 0).any()  # some tools give a fold change a sign
         drawn = np.isfinite(sizes) & ~np.isnan(keys) & ((sizes > 0) | (not ratios))
-        return cls(name, sizes[drawn], keys[drawn], ratios) if drawn.any() else None
+        return cls(name, sizes[drawn], keys[drawn], ratios, least) if drawn.any() else None
 
 
 def shown_in_volcano(keys: Floats, rows: Ints) -> Ints:
@@ -110,6 +114,7 @@ class Diagnosis:
     of_groups: bool = False  # the choices are about loci or units, and the rest about rows
     manhattan: Manhattan | None = None
     effects: Effects | None = None
+    shuffled: Shuffled | None = None
 
 
 def largest_k_shown(procedure: Procedure) -> int:
@@ -122,15 +127,7 @@ def draws_depth(procedure: Procedure, with_figures: bool) -> int:
     return largest_k_shown(procedure) if depth and with_figures else depth
 
 
-def _at_ranks(p: Ranked, ranks: Ints) -> Floats:
-    parts = [
-        chunk[ranks[(ranks > below) & (ranks <= below + chunk.size)] - below - 1]
-        for below, chunk in p.chunks()
-    ]
-    return np.concatenate([np.empty(0), *parts])
-
-
-def choices_of(p: Ranked, n: int, procedure: Procedure) -> Choices:
+def choices_of(p: Ranked, n: int, procedure: Procedure, eligible: Ranked | None = None) -> Choices:
     most_k = min(largest_k_shown(procedure), procedure.n0 or n)
     ks = sorted({procedure.k, *np.linspace(1, most_k, 30).round().astype(int).tolist()})
     span = np.geomspace(min(0.001, procedure.alpha), max(0.25, procedure.alpha), 25)
@@ -139,18 +136,19 @@ def choices_of(p: Ranked, n: int, procedure: Procedure) -> Choices:
     by_alpha = [replace(procedure, alpha=alpha) for alpha in alphas]
     plain = [Procedure(METHODS["bh"], 1, alpha) for alpha in alphas]
     tried = [*by_k, *by_alpha, *plain]
-    cuts = dict(zip(tried, find_cuts(tried, p, n), strict=True))
+    cuts = dict(zip(tried, find_cuts(tried, p, n, eligible), strict=True))
 
     def rejected(procedures: Sequence[Procedure]) -> list[int]:
         return [cuts[one].count for one in procedures]
 
     ours, bh = cuts[procedure], cuts[plain[alphas.index(procedure.alpha)]]
+    p = eligible or p
     ranks = np.union1d(spread_ranks(max(p.size, 1)), [max(ours.count, 1)])[: p.size]
     return Choices(
         procedure,
         counts_of(ours, bh.count),
         ranks,
-        _at_ranks(p, ranks),
+        at_ranks(p, ranks),
         [curve(ours.rule), curve(bh.rule)],
         ks,
         rejected(by_k),
@@ -165,11 +163,11 @@ def diagnose(
     p: Ranked, n: int, histogram: Histogram, choices: Choices | None, of_groups: bool = False
 ) -> Diagnosis:
     """Gathers the numbers for the figures of one or more p-values."""
-    if choices and not of_groups:  # their ranks include that of the cut
+    if choices and not of_groups and p.size in choices.ranks:  # their ranks include that of the cut
         ranks, sorted_p = choices.ranks, choices.sorted_p
     else:
         ranks = spread_ranks(p.size)
-        sorted_p = _at_ranks(p, ranks)
+        sorted_p = at_ranks(p, ranks)
     inflation = histogram.inflation() if n == p.size else None
     return Diagnosis(n, histogram.density(), inflation, ranks, sorted_p, choices, of_groups)
 
@@ -192,14 +190,15 @@ def in_natural_order(names: Collection[str]) -> list[str]:
     return sorted(names, key=key)
 
 
-def manhattan(variants: Variants, lengths: dict[str, int], listing: Listing) -> Manhattan:
+def manhattan(
+    variants: Variants, lengths: dict[str, int], found: Discoveries, lead_names: list[str]
+) -> Manhattan:
     """Places the variants on chromosomes of these lengths. Of points on one spot, one is kept."""
     names = in_natural_order(lengths)
     edges = np.cumsum([0.0, *(lengths[name] + 1 for name in names)])
     starts = dict(zip(names, edges.tolist(), strict=False))
     x = np.array([starts.get(name, 0) for name in variants.names])[variants.chromosomes]
     x, y = x + variants.positions, heights(variants.keys)
-    found = listing.found
     discovered = np.isin(variants.locus, found.which)
     leads = variants.leads[found.which]
     # A grid of 3,000 columns, whose rows are finest where points are dense, at the bottom.
@@ -207,4 +206,4 @@ def manhattan(variants: Variants, lengths: dict[str, int], listing: Listing) -> 
     _, kept = np.unique(2 * spots + discovered, return_index=True)
     shown = x[kept], y[kept], discovered[kept]
     is_shoulder = np.asarray(found.shoulder_of) > 0
-    return Manhattan(names, edges, *shown, x[leads], y[leads], listing.lead_names(), is_shoulder)
+    return Manhattan(names, edges, *shown, x[leads], y[leads], lead_names, is_shoulder)

@@ -26,9 +26,9 @@ from kfdr_cli.stats.procedures.methods import Procedure
 from kfdr_cli.stats.procedures.rounding import FLOOR
 from kfdr_cli.stats.resampling.draws import Draws
 from kfdr_cli.tables.batch import Tally
+from kfdr_cli.tables.columns.columns import LeastEffect
 from kfdr_cli.tables.columns.genome import chromosome_name
 from kfdr_cli.tables.matrices.design import SheetUse
-from kfdr_cli.warning_codes import Code, warn
 
 
 @dataclass(frozen=True)
@@ -83,6 +83,7 @@ class Reading:
     where: tuple[Condition, ...] = ()
     repeats_across: str | None = None  # a column of groups, in several of which an id is tested
     from_scans: bool = False
+    least_effect: LeastEffect | None = None
 
     @property
     def missing(self) -> int:
@@ -130,7 +131,6 @@ class Reading:
         return f"by {quoted(str(self.unit))}"
 
 
-ENOUGH_DRAWS = 100
 COUNTS_SCALE = "raw counts, as log2(count / size factor + 1)"
 SOURCES = {
     "permutations": "relabellings of the samples",
@@ -182,6 +182,22 @@ class MatrixUse:
 
 
 @dataclass(frozen=True)
+class Shuffled:
+    """What the user's own tables from shuffled labels show."""
+
+    bh_rejected: list[int]  # in each
+    bh_with_true_labels: int
+    departure: tuple[float, float] | None  # a p, and the share up to it, if far from uniform
+    ranks: Ints
+    sorted_p: list[Floats]  # at those ranks, of the first few
+
+    @property
+    def median_bh(self) -> float:
+        median = float(np.median(self.bh_rejected))
+        return int(median) if median.is_integer() else median
+
+
+@dataclass(frozen=True)
 class Resampling:
     """The draws of a run, if it has any, and what was used of its matrix."""
 
@@ -189,6 +205,18 @@ class Resampling:
     source: str | None = None  # a key of SOURCES
     seed: int | None = None
     matrix: MatrixUse | None = None
+    # These two come from real shuffles, even if the method uses no draws.
+    limits: Floats | None = None  # of the bound
+    shuffled: Shuffled | None = None
+
+    def unused(self) -> "Resampling":
+        """Gives what is left for a method that uses no draws."""
+        return Resampling(limits=self.limits, shuffled=self.shuffled)
+
+    @property
+    def are_random(self) -> bool:
+        """Whether other draws could have been made: not if they are all the relabellings."""
+        return self.source == "tables" or self.seed is not None
 
     @property
     def made_the_p_values(self) -> bool:
@@ -201,12 +229,6 @@ class Resampling:
             return ""
         used = f" {self.matrix.describe()}" if self.matrix else ""
         return f"; {counted(self.draws.B, 'draw')}, {SOURCES[self.source]}{used}"
-
-
-def warn_on_few_draws(count: int, remedy: str) -> None:
-    if count < ENOUGH_DRAWS:
-        message = f"With only {count} draws the result is rough, and changes with them; {remedy}."
-        warn(Code.FEW_DRAWS, message)
 
 
 class OneFamily(NamedTuple):
@@ -341,6 +363,7 @@ class Facts:
     families: Families | None = None
     found: Discoveries | None = None  # of loci and units
     at_k_1: int | None = None  # how many of those the same method finds at k = 1
+    real_rows: Ints | None = None  # of rows, from shuffles: the bound at each discovery
 
     @property
     def counting(self) -> Counting:

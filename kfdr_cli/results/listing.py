@@ -10,13 +10,14 @@ import numpy as np
 from kfdr_cli.arrays import Floats, Ints
 from kfdr_cli.counting import Counting
 from kfdr_cli.results.assess import Result
-from kfdr_cli.results.facts import Discoveries
-from kfdr_cli.stats.procedures.groups import GENOME_WIDE
+from kfdr_cli.stats.procedures.groups import GENOME_WIDE, Spans
+from kfdr_cli.stats.procedures.rounding import FLOOR
 from kfdr_cli.tables.columns.values import is_missing
 
 NEW_COLUMNS = {
     "loci": ("unit", "padj", "start", "end", "rows", "chance", "found_by", "shoulder_of", "real"),
     "units": ("unit", "padj", "rows", "chance", "found_by", "real"),
+    "rows": ("padj", "chance", "found_by", "real"),
 }
 
 
@@ -24,42 +25,20 @@ def new_names(counting: Counting, prefix: str) -> list[str]:
     return [f"{prefix}_{name}" for name in NEW_COLUMNS[counting.kind]]
 
 
-def new_columns(result: Result, padj: Floats, rows: Ints) -> dict[str, Sequence[Any]]:
-    """Gives the columns of NEW_COLUMNS, with None for NA. `rows` counts the rows of each."""
-    found = result.found
-    assert found
-    count = found.which.size
-    spans = found.groups.spans
-    found_by = np.full(count, f"k={result.procedure.k}", object)
-    found_by[: result.at_k_1] = "k=1"
-    has_bound = found.real is not None and result.real_at_least is not None
-    columns: dict[str, Any] = {
-        "unit": np.arange(1, count + 1),
-        "padj": padj,
-        "rows": rows,
-        "chance": found.chance,
-        "found_by": found_by,
-        "real": found.real if has_bound else np.full(count, None),
-    }
-    if spans:
-        found_by[found.groups.lead_keys < GENOME_WIDE] = "p<5e-8"
-        shoulder_of = np.array(
-            [number or None for number in np.asarray(found.shoulder_of).tolist()]
-        )
-        columns |= {"start": spans.starts, "end": spans.ends, "shoulder_of": shoulder_of}
-    return {name: columns[name].tolist() for name in NEW_COLUMNS[found.counting.kind]}
-
-
 @dataclass(frozen=True)
 class Listing:
     """The table of discoveries. Its first columns are the leads' own, once those are fetched."""
 
-    found: Discoveries
-    new: dict[str, Sequence[Any]]
+    rows_read: Ints  # the number of each discovery's own row, among all that were read
+    new: dict[str, Sequence[Any]]  # those of NEW_COLUMNS, with None for NA
+    spans: Spans | None = None  # of loci
     header: Sequence[str] = ()
     cells: Sequence[Sequence[str]] = ()
     id_column: int | None = None  # among those
     mark: str = "."  # the decimal mark of those
+
+    def names(self, prefix: str) -> list[str]:
+        return [*self.header, *(f"{prefix}_{name}" for name in self.new)]
 
     def rows(self) -> list[list[Any]]:
         new = zip(*self.new.values(), strict=True)
@@ -67,7 +46,7 @@ class Listing:
 
     def lead_names(self) -> list[str]:
         """The id of each locus's lead, or else its place."""
-        spans = self.found.groups.spans
+        spans = self.spans
         assert spans
         names = [f"{name}:{at}" for name, at in zip(*spans[:2], strict=True)]
         for i, cells in enumerate(self.cells):
@@ -77,7 +56,7 @@ class Listing:
 
     def bed(self) -> list[tuple[str, int, int, str]]:
         """BED counts from 0 and leaves out the end. They are sorted, as bedtools wants them."""
-        spans = self.found.groups.spans
+        spans = self.spans
         assert spans
         columns = spans.chromosomes, spans.starts.tolist(), spans.ends.tolist(), self.lead_names()
         return sorted(
@@ -89,3 +68,36 @@ class Listing:
             )
             for chromosome, start, end, name in zip(*columns, strict=True)
         )
+
+
+def _common_columns(
+    result: Result, padj: Floats, chance: Floats, real: Ints | None
+) -> dict[str, Any]:
+    found_by = np.full(padj.size, f"k={result.procedure.k}", object)
+    found_by[: result.at_k_1] = "k=1"
+    has_bound = real is not None and result.real_at_least is not None
+    bound = real if has_bound else np.full(padj.size, None)
+    return {"padj": padj, "chance": chance, "found_by": found_by, "real": bound}
+
+
+def _in_order(columns: dict[str, Any], result: Result) -> dict[str, Sequence[Any]]:
+    return {name: columns[name].tolist() for name in NEW_COLUMNS[result.counting.kind]}
+
+
+def listing_of_rows(result: Result, rows: Ints, p: Floats, padj: Floats) -> Listing:
+    """The arrays have an entry for each discovery, the strongest first."""
+    chance = np.maximum(result.counts.n_tests * p, FLOOR)
+    return Listing(rows, _in_order(_common_columns(result, padj, chance, result.real_rows), result))
+
+
+def listing_of_groups(result: Result, padj: Floats, sizes: Ints) -> Listing:
+    """`sizes` counts the rows that support each locus or unit."""
+    found = result.found
+    assert found
+    columns = _common_columns(result, padj, found.chance, found.real)
+    columns |= {"unit": np.arange(1, padj.size + 1), "rows": sizes}
+    if spans := found.groups.spans:
+        columns["found_by"][found.groups.lead_keys < GENOME_WIDE] = "p<5e-8"
+        shoulder_of = np.array([one or None for one in np.asarray(found.shoulder_of).tolist()])
+        columns |= {"start": spans.starts, "end": spans.ends, "shoulder_of": shoulder_of}
+    return Listing(found.groups.lead_rows, _in_order(columns, result), spans)

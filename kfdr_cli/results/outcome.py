@@ -36,4 +36,4 @@ class Outcome:
     result: Result
     diagnosis: Diagnosis | None = None  # None too if there are no tests
     top_rows: TopTable | None = None
-    listing: Listing | None = None  # for loci and units
+    listing: Listing | None = None

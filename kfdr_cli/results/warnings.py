@@ -9,7 +9,7 @@ import numpy as np
 
 from kfdr_cli.errors import counted, flag, listed, quoted
 from kfdr_cli.options.kinds import MHC
-from kfdr_cli.results.facts import Discoveries, Facts, Families, LargerFamily, Reading
+from kfdr_cli.results.facts import Discoveries, Facts, Families, LargerFamily, Reading, Resampling
 from kfdr_cli.stats.p_value_checks import (
     ALMOST_ONE,
     Histogram,
@@ -20,26 +20,36 @@ from kfdr_cli.stats.p_value_checks import (
     zeros_are_underflow,
 )
 from kfdr_cli.stats.procedures.guarantees import largest_unit_allowed
-from kfdr_cli.stats.procedures.methods import Procedure
+from kfdr_cli.stats.procedures.methods import WESTFALL_YOUNG, Procedure
 from kfdr_cli.tables.columns.genome import chromosome_name
-from kfdr_cli.tables.columns.names import is_adjusted, is_adjusted_within_test, is_quality_check
+from kfdr_cli.tables.columns.names import (
+    effect_among,
+    is_adjusted,
+    is_adjusted_within_test,
+    is_quality_check,
+)
 from kfdr_cli.tables.columns.producers import TEST_COLUMN, main_test
-from kfdr_cli.tables.limits import LARGEST_P_IN_A_LOCUS
+from kfdr_cli.tables.limits import LARGEST_P_IN_A_LOCUS, NOISE_LIMIT
 from kfdr_cli.tables.text.layout import on_hash_rows
 from kfdr_cli.warning_codes import Code, Notice
 
 Notices = Iterator[Notice]
 
 MOST_FAMILIES_CHECKED = 200
+FEWEST_GENES = 20  # to judge the noise by
+ENOUGH_DRAWS = 100
 MOST_TYPOS = 0.01  # of the values; with more invalid ones, the column itself is in doubt
 
 
 def _sign_of_a_filter(reading: Reading, histogram: Histogram, adaptive: bool) -> str | None:
     if reading.filtered_on and reading.tally.excluded:
+        instead = ""
+        if effect_among([reading.filtered_on]) is not None:
+            instead = f" To ask for a least change, use {flag('--min-effect')} in its place."
         return (
             f"{flag('--where')} picks rows by {quoted(reading.filtered_on)}, which depends on "
             "how their tests came out. Then no guarantee holds: filter only on what does not, such "
-            f"as the mean count, or pass {flag('--n-tests')} with the number of all tests."
+            f"as the mean count, or pass {flag('--n-tests')} with the number of all tests.{instead}"
         )
     for t in sorted({0.5, max(histogram.lam, 0.5), 0.9}) if adaptive else [0.5]:
         if is_empty_above(histogram, t):
@@ -158,6 +168,55 @@ def on_values(reading: Reading, histogram: Histogram, from_readers: Sequence[Not
             f"{counted(tally.zeros, 'p-value')} of exactly 0 would be rejected at any alpha. "
             f"Permutations and rounding give such zeros. Pass {flag('--min-p')} with the largest "
             "p that a 0 may stand for: 1/(permutations + 1), or 0.005 for two decimals.",
+        )
+
+
+def on_noise(reading: Reading, drawn: Resampling) -> Notices:
+    """Warns if the median standard error is above the limit, and no shuffles make up for it."""
+    genes, noisy = reading.tally.well_expressed, reading.tally.noisy
+    if genes < FEWEST_GENES or 2 * noisy <= genes or drawn.source == "tables":
+        return
+    remedy = (
+        "For two groups, run kfdr permute --counts on the counts; for other designs, shuffle the "
+        f"labels and pass {flag('--permuted')}; or use edgeR's quasi-likelihood test."
+    )
+    if drawn.shuffled:
+        remedy = f"Use {flag('--method', 'resampled')}, which holds them against your shuffles."
+    yield Notice(
+        Code.NOISY_COUNTS,
+        f"These samples vary a lot ({noisy / genes:.0%} of the well-expressed genes have a log2 "
+        f"fold change with a standard error above {NOISE_LIMIT}), and then the p-values of DESeq2 "
+        f"and of edgeR's exact and likelihood-ratio tests are often far too small. {remedy}",
+    )
+
+
+def _on_draws(facts: Facts) -> Notices:
+    drawn, procedure = facts.drawn, facts.procedure
+    # At k = 1 the other methods take only an average from the draws, for which a few are enough.
+    counts_draws = procedure.k > 1 or procedure.method is WESTFALL_YOUNG
+    if drawn.draws and drawn.are_random and counts_draws and drawn.draws.B < ENOUGH_DRAWS:
+        remedy = {
+            "permutations": f"set {flag('--permutations')} to {ENOUGH_DRAWS} or more",
+            "matrix": f"set {flag('--draws')} to {ENOUGH_DRAWS} or more",
+            "tables": f"shuffle {ENOUGH_DRAWS} times or more, if the samples allow",
+        }[str(drawn.source)]
+        yield Notice(
+            Code.FEW_DRAWS,
+            f"With only {drawn.draws.B} draws, the chance of {procedure.k} or more false "
+            f"discoveries is known only roughly, so other draws may give another list; {remedy}.",
+        )
+    if drawn.shuffled and drawn.shuffled.departure:
+        t, share = drawn.shuffled.departure
+        so = "is too cautious on these data, which costs discoveries."
+        if share > t and drawn.draws:
+            so = "finds too much on these data. The result allows for that, as plain BH would not."
+        elif share > t:
+            so = f"finds too much on these data; {flag('--method', 'resampled')} allows for that."
+        yield Notice(
+            Code.DRAWS_NOT_UNIFORM,
+            f"With shuffled labels, {share:.1%} of the p-values are at or below {t:g}, so the test "
+            + so,
+            voids=share > t and not drawn.draws,
         )
 
 
@@ -386,6 +445,8 @@ def on_the_run(facts: Facts, from_readers: Sequence[Notice]) -> Notices:
     yield from of_shape
     yield from on_values(reading, facts.histogram, from_readers)
     yield from on_reading(reading)
+    yield from on_noise(reading, facts.drawn)
+    yield from _on_draws(facts)
     yield from on_unproven([procedure])
     if facts.families:
         yield from _on_families(facts.families)

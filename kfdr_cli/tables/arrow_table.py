@@ -149,7 +149,7 @@ class ArrowTable(Table):
             self._offset = request.spool.size
         columns = self.columns
         done = 0
-        needed = sorted({*columns.needed, *columns.own_adjusted, *columns.ids_and_groups})
+        needed = columns.looked_at
         if request.every_column:
             needed = list(range(len(columns.names)))
         for arrays in self.batches(runtime, needed, BATCH_ROWS) if columns.names else ():
@@ -158,7 +158,7 @@ class ArrowTable(Table):
             except RowFault as fault:
                 raise DataError(f"{self.source.label}, row {done + fault.row + 1}{fault}") from None
             if request.spool:
-                self._spool.append(batch.p)
+                self._spool.append(batch.ranked_p)
             done += batch.tally.rows
             yield batch
         if columns.names and done != self.rows:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from statistics import NormalDist
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -10,11 +11,11 @@ from kfdr_cli.arrays import Bools, Bytes, Floats, Ints
 from kfdr_cli.errors import flag, quoted
 from kfdr_cli.options.kinds import ANY_MISSING, FARTHEST
 from kfdr_cli.tables import arrow
-from kfdr_cli.tables.columns.columns import Columns, spellings
+from kfdr_cli.tables.columns.columns import Columns, LeastEffect, NoiseColumns, spellings
 from kfdr_cli.tables.columns.genome import ID_PATTERN, VARIANT_NAME, chromosome_name
 from kfdr_cli.tables.columns.values import BOUND, INVALID, NUMBER, ZERO, ValueReader
 from kfdr_cli.tables.labels import Labels, RowFault, joined, selected_rows
-from kfdr_cli.tables.limits import LARGEST_P_IN_A_LOCUS
+from kfdr_cli.tables.limits import LARGEST_P_IN_A_LOCUS, NOISE_LIMIT
 
 
 class Places(NamedTuple):
@@ -99,6 +100,10 @@ class Tally:
     hashed: int = 0  # rows that start with #, and might have been meant as comments
     unplaced: int = 0  # left out for want of a position or a unit
     at_zero: int = 0  # tested, but in no locus: they lie at chromosome 0, position 0
+    well_expressed: int = 0  # tested genes, in the table of a test on counts
+    noisy: int = 0  # those among them whose fold change has a standard error above NOISE_LIMIT
+    too_small: int = 0  # tests that do not pass --min-effect
+    no_effect_size: int = 0  # those among them that have none
     least_unplaced: float | None = None  # the smallest p of those two kinds
     mixed: dict[str, list[str]] = field(default_factory=dict)  # the values of `Columns.mixing`
     # For a condition with !=: "" once it has left out a row; till then, a value much like its own.
@@ -144,7 +149,43 @@ class Batch:
     keys: Labels | None  # of each row, under --by and --unit
     cells: Cells
     places: Places | None  # of the rows that take part in --loci
+    ranked_p: Floats  # `p`, but with 1 for a test that does not pass --min-effect
     first_row: int = 0  # its number among the rows of all the inputs, which `Reader.scan` sets
+
+
+def _count_noisy(noise: NoiseColumns, p: Floats, cells: Cells, mark: str) -> tuple[int, int]:
+    """Counts the well-expressed genes that have a standard error, and the noisy among them."""
+    rows = np.flatnonzero(
+        (cells.numbers(noise.expression, mark) >= noise.well_expressed) & (p <= 1)
+    )
+    if noise.standard_error is not None:
+        errors = cells.numbers(noise.standard_error, mark, rows)
+    else:
+        rows = rows[(p[rows] > 1e-300) & (p[rows] < 1)]
+        z = np.array(list(map(NormalDist().inv_cdf, (p[rows] / 2).tolist())))
+        errors = np.abs(cells.numbers(noise.fold_change, mark, rows) / z)
+    return int(np.count_nonzero(errors >= 0)), int(np.count_nonzero(errors > NOISE_LIMIT))
+
+
+def as_ranked(p: Floats, sizes: Floats, least: LeastEffect, tally: Tally) -> Floats:
+    """Gives a p of 1 to the tests whose effect is too small, and counts them in the tally."""
+    too_small = ~least.passes(sizes) & ~np.isnan(p)
+    tally.too_small = int(np.count_nonzero(too_small))
+    tally.no_effect_size = int(np.count_nonzero(too_small & np.isnan(sizes)))
+    return np.where(too_small, 1.0, p)
+
+
+def _effect_sizes(columns: Columns, cells: Cells, mark: str) -> Floats:
+    assert columns.effect is not None and columns.least_effect
+    sizes = cells.numbers(columns.effect, mark)
+    if columns.least_effect.is_ratio and (no_ratio := (sizes > -1) & (sizes < 0)).any():
+        row = int(no_ratio.argmax())
+        raise RowFault(
+            row,
+            f", column {quoted(columns.least_effect.column)}: {sizes[row]:g} cannot be a ratio, as "
+            "the name says it is; if the column holds logarithms, put log in its name",
+        )
+    return sizes
 
 
 def make_batch(
@@ -171,6 +212,8 @@ def make_batch(
     if unplaced.size or at_zero.size:
         tally.least_unplaced = float(p[np.append(unplaced, at_zero)].min())
     p[unplaced], tally.unplaced, tally.at_zero = np.nan, unplaced.size, at_zero.size
+    if columns.noise:
+        tally.well_expressed, tally.noisy = _count_noisy(columns.noise, p[:, 0], cells, reader.mark)
     for column in columns.mixing:
         used = np.flatnonzero(np.bincount(labels[column].which[~np.isnan(p[:, 0])]))
         texts = labels[column].strings()
@@ -184,4 +227,7 @@ def make_batch(
         if labels[column].holds({ANY_MISSING}).all():
             tally.empty[columns.name_of(column)] = tally.rows
     keys = joined([labels[column] for column in columns.by]) if columns.by else None
-    return Batch(p.ravel(), values.ravel(), tally, selected, keys, cells, places)
+    p = ranked_p = p.ravel()
+    if least := columns.least_effect:
+        ranked_p = as_ranked(p, _effect_sizes(columns, cells, reader.mark), least, tally)
+    return Batch(p, values.ravel(), tally, selected, keys, cells, places, ranked_p)

@@ -14,3 +14,6 @@ LARGEST_P_IN_A_LOCUS = 0.01  # variants with a larger one take no part, and need
 
 MOST_ROWS_COMPARED = 300_000  # with the table's own adjusted column
 MOST_BYTES_COMPARED = 128 << 20
+
+
+NOISE_LIMIT = 0.4  # a standard error of a log2 fold change; docs/genes.md has the evidence

@@ -97,18 +97,23 @@ class Reader:
                     see(batch)
                 yield batch
 
+    def scan_again(self) -> Iterator[Batch]:
+        """Gives the batches of the first pass once more, with every column."""
+        again = Reader(self.sources, self.options, self._runtime)
+        yield from again.scan(ScanRequest(every_column=True))
+        if again.tally != self.tally:
+            raise self.sources[0].changed()
+
     def cells_of(self, numbers: Ints) -> list[list[str]]:
         """Gives the rows with these numbers, after the first pass. It may take another."""
         found: dict[int, list[str]] = {}
         for table in self.tables_with_columns:
             found |= table.rows_set_aside(numbers)
         if len(found) < numbers.size:
-            again = Reader(self.sources, self.options, self._runtime)
-            for batch in again.scan(ScanRequest(every_column=True)):
-                own = numbers[(numbers >= batch.first_row) & (numbers < again.tally.rows)]
-                found |= {i: batch.cells.row(i - batch.first_row) for i in own.tolist()}
-            if again.tally != self.tally:
-                raise self.sources[0].changed()
+            for batch in self.scan_again():
+                own = numbers - batch.first_row
+                own = own[(own >= 0) & (own < batch.tally.rows)].tolist()
+                found |= {batch.first_row + i: batch.cells.row(i) for i in own}
         return [found[number] for number in numbers.tolist()]
 
     def write(self, output: Output, annotation: Annotation, results: NewCells) -> None:

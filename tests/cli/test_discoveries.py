@@ -157,7 +157,6 @@ def test_names_prefix_and_nothing_found(kfdr):
     assert Path("d.csv").read_text() == RIGHT.replace("\t", ",").replace("kfdr_", "x_")
     nothing = kfdr("adjust", "--loci", "1Mb", *LIST, stdin="SNP CHR BP P\nv 1 1 0.9\n")
     assert nothing.text == RIGHT.splitlines(keepends=True)[0]
-    assert kfdr("adjust", WORKED[0], *LIST).refused(2, "--discoveries needs --loci or --unit")
     assert kfdr("adjust", WORKED[0], "--unit", "CHR", "--discoveries", "u.bed").refused(2, "units")
     clash = "CHR BP kfdr_start P\n1 1 1 0.1\n"
     assert kfdr("adjust", "--loci", "1Mb", "--discoveries", "c.tsv", stdin=clash).refused(
@@ -187,8 +186,6 @@ def test_python(convert):
     ours = ours.reset_index(drop=True).astype({"kfdr_shoulder_of": float})
     pd.testing.assert_frame_equal(ours, right, check_dtype=False, rtol=1e-9, atol=0)
     assert len(kfdr_cli.discoveries(frame, loci="500kb", n_tests=10**15, alpha=1e-60)) == 0
-    with pytest.raises(ValueError, match="loci='500kb'"):
-        kfdr_cli.discoveries(frame)
 
 
 @pytest.mark.parametrize(

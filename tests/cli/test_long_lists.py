@@ -95,7 +95,8 @@ def test_the_tables_of_the_manual(summary, shared, name, own, ours):
         == (column or {}).get("n_rejected", own)
     )
     found = summary(path, "-m", "robust", *flags)
-    assert (found["n_rejected"], found["guarantee_applies"]) == (ours, True)
+    is_noisy = any(study in name for study in ("lipids", "lung", "arthritis"))
+    assert (found["n_rejected"], found["guarantee_applies"]) == (ours, not is_noisy)
 
 
 @pytest.mark.parametrize("suffix", ["tsv", "parquet"])

@@ -83,10 +83,10 @@ def critical(method, i, n, k, alpha, lam=0.5, n0=None, j=None):
             return inverse(lambda t: G(k, n - m + k, t), alpha)
 
 
-def rejected(p, method, k, alpha, lam=0.5, n0=None):
+def rejected(p, method, k, alpha, lam=0.5, n0=None, j=None):
     """Which of the p-values the procedure rejects."""
     n, ordered = len(p), sorted(p)
-    j = sum(value <= lam for value in p)
+    j = sum(value <= lam for value in p) if j is None else j
     passes = [v <= critical(method, i + 1, n, k, alpha, lam, n0, j) for i, v in enumerate(ordered)]
     if method in STEP_DOWN:
         count = [*passes, False].index(False)
@@ -209,3 +209,24 @@ def discoveries(variants, distance, n, regions, alpha=Fraction(1, 20)):
             (lead, min(span), max(span), len(span), max(float(chance), 1e-300), parent, real)
         )
     return table
+
+
+def limits_from_draws(q):
+    """x_1 to x_K. `q` has a row for each draw, the observed one among them."""
+    K = min(len(q[0]), 1000)
+    m = [min(row[v - 1] / (v - 2) for v in range(3, K + 1)) for row in map(sorted, q)]
+    s = sorted(m)[int(Fraction(5, 100) * len(q))]
+    return [s * max(v - 2, 0) for v in range(1, K + 1)]
+
+
+def real_among(q, x):
+    """The bound for one list. A q that lies on a limit, up to rounding, has reached it."""
+    reached = [sum(limit <= one * (1 + 1e-9) for limit in x) for one in sorted(q)]
+    return max([0, *(i - count for i, count in enumerate(reached, 1) if count < len(x))])
+
+
+def rejected_with_least_effect(p, large_enough, method, k, alpha, lam=0.5, n0=None):
+    raised = [one if passes else 1.0 for one, passes in zip(p, large_enough, strict=True)]
+    j = sum(one <= lam for one in p)
+    found = rejected(raised, method, k, alpha, lam, n0, j)
+    return [bool(one and passes) for one, passes in zip(found, large_enough, strict=True)]

@@ -11,8 +11,11 @@ from itertools import product
 import numpy as np
 from scipy.special import ndtr
 
+from kfdr_cli.arrays import RankedArray
 from kfdr_cli.stats.planning import RATES, Scenario, Truth, mixture
+from kfdr_cli.stats.procedures.cuts import find_cuts
 from kfdr_cli.stats.procedures.estimates import estimate
+from kfdr_cli.stats.procedures.guarantees import NEED_UNIFORM_NULLS
 from kfdr_cli.stats.procedures.methods import METHODS, WITHOUT_DRAWS, Procedure
 from tests.validation import correlated, loci
 from tests.validation.verdicts import excess, judge, report
@@ -214,6 +217,23 @@ def false_loci(size, factor=1.0):
             yield said, max(excess(false - expected, 0.1), excess(expected - 2 * false, 0.1))
 
 
+def with_least_effect(size, alpha=ALPHA):
+    """Independent z-tests with unequal standard errors, for the methods that lack a proof."""
+    rng = np.random.default_rng(35)
+    for n0, k in product((100, 70), (1, 5)):
+        z = rng.normal(size=(size.replicates // 20, 100)) + 3 * (np.arange(100) >= n0)
+        large_enough = np.abs(z * rng.lognormal(-1, 0.5, 100)) >= 0.7
+        for method in NEED_UNIFORM_NULLS:
+            if (procedure := Procedure(method, k, alpha)).unproven:
+                continue
+            shares = []
+            for p, passes in zip(2 * ndtr(-np.abs(z)), large_enough, strict=True):
+                (cut,) = find_cuts([procedure], RankedArray.of(p), 100, RankedArray.of(p[passes]))
+                false = np.sum((passes & (p <= (cut.threshold or -1)))[:n0])
+                shares.append(false / cut.count if false >= k else 0)
+            yield f"{method.name}, n0 = {n0}, k = {k}", excess(np.array(shares), ALPHA)
+
+
 # Each check, and whether it should pass.
 CHECKS = {
     "independence: every method with a proof": (
@@ -223,6 +243,8 @@ CHECKS = {
     "positive correlation": (lambda s: error_rates(s, positive, ("bh", *ANY_DEPENDENCE)), True),
     "block correlation": (lambda s: error_rates(s, blocks, ANY_DEPENDENCE), True),
     "negative correlation": (lambda s: error_rates(s, negative, ANY_DEPENDENCE), True),
+    "a least effect": (with_least_effect, True),
+    "wrong: a least effect at 6 alpha": (partial(with_least_effect, alpha=6 * ALPHA), False),
     "Theorem 2.1 agrees with simulation": (theorem_2_1, True),
     "Theorem 3.1: (3.3) is conservative": (theorem_3_1, True),
     "wrong: sarkar-guo run at 1.5 alpha": (

@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -51,6 +52,11 @@ def _qq(panel: Axes, found: Diagnosis) -> None:
     observed = -np.log10(np.maximum(found.sorted_p, 10.0**-highest))
     clipped = f" (drawn up to {highest:.0f})" if found.sorted_p[0] < 10.0**-highest else ""
     name = "p-values" if found.inflation is None else f"p-values: inflation = {found.inflation:.3f}"
+    if shuffled := found.shuffled:
+        x = -np.log10((shuffled.ranks - 0.5) / found.n)
+        y = -np.log10(np.maximum(shuffled.sorted_p, 10.0**-highest))
+        lines = panel.plot(x, y.T, color=ORANGE, linewidth=0.6, alpha=0.5, rasterized=True)
+        lines[0].set_label(f"{len(lines)} shuffles of the labels")
     panel.plot(expected, observed, ".", color=BLUE, markersize=4, label=name)
     panel.plot([0, expected[0]], [0, expected[0]], "--", color=BLACK, label="nothing real")
     canvas.label(panel, "expected -log10 p", f"observed -log10 p{clipped}", "QQ plot")
@@ -114,6 +120,12 @@ def _volcano(panel: Axes, effects: Effects, found: Choices) -> None:
     threshold = found.counts.p_threshold
     y = heights(effects.keys)
     discovered = effects.keys <= (-np.inf if threshold is None else threshold)
+    if least := effects.least:
+        discovered &= least.passes(effects.sizes)
+        other_side = 1 / least.least if effects.are_ratios else -least.least
+        cut: dict[str, Any] = {"color": BLUE, "linewidth": 0.9, "linestyle": "--"}
+        panel.axvline(least.least, label=f"least effect: {least.least:g}", **cut)
+        panel.axvline(other_side, **cut)
     top = min(y.max(), max(30, 5 * np.median(y[discovered]) if discovered.any() else 0))
     for which, colour, name in ((~discovered, "#BBBBBB", "others"), (discovered, RED, "found")):
         shown = effects.sizes[which], np.minimum(y[which], top)

@@ -115,11 +115,14 @@ class Cut:
         return p.size
 
 
-def find_cuts(procedures: Sequence[Procedure], p: Ranked, n: int) -> list[Cut]:
-    """The cuts of many procedures in one pass over a family of n tests."""
+def find_cuts(
+    procedures: Sequence[Procedure], p: Ranked, n: int, eligible: Ranked | None = None
+) -> list[Cut]:
+    """The cuts of many procedures in one pass over n tests. `eligible` is as in `Family`."""
     j = {lam: p.count_upto(lam) for lam in {procedure.lam for procedure in procedures}}
-    cuts = [Cut(Rule(procedure, n, j[procedure.lam]), p.size) for procedure in procedures]
-    for below, chunk in p.chunks():
+    ranked = p if eligible is None else eligible
+    cuts = [Cut(Rule(procedure, n, j[procedure.lam]), ranked.size) for procedure in procedures]
+    for below, chunk in ranked.chunks():
         for cut in cuts:
             cut.see(below, chunk)
     return cuts

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
+from itertools import chain
 
 import numpy as np
 
@@ -54,29 +55,50 @@ def counts_of(cut: Cut, bh_rejected: int = 0) -> Counts:
 
 
 class Family:
-    """Run `pieces` to its end, then ask for `counts` and `histogram`: one pass gives all."""
+    """Run `pieces` to its end, then ask for `counts` and `histogram`: one pass gives all.
 
-    def __init__(self, procedure: Procedure, p: Ranked, n_tests: int | None = None) -> None:
+    If only some of the p-values are `eligible` as discoveries, the others are ranked as if they
+    were 1. But j and the histogram go by all of them, as they are. `more_j` is as in
+    `adjust_families`.
+    """
+
+    def __init__(
+        self,
+        procedure: Procedure,
+        p: Ranked,
+        n_tests: int | None = None,
+        eligible: Ranked | None = None,
+        more_j: int = 0,
+    ) -> None:
         n = family_size(p.size, n_tests)
         procedure.check_size(n)
-        self._p = p
-        self._rule = Rule(procedure, n, p.count_upto(procedure.lam))
-        self._cut = Cut(self._rule, p.size)
-        self._bh = Cut(Rule(Procedure(METHODS["bh"], 1, procedure.alpha), n), p.size)
+        self._p = ranked = p if eligible is None else eligible
+        self._ranks_all = eligible is None
+        self._rule = Rule(procedure, n, p.count_upto(procedure.lam) + more_j)
+        self._cut = Cut(self._rule, ranked.size)
+        self._bh = Cut(Rule(Procedure(METHODS["bh"], 1, procedure.alpha), n), ranked.size)
         at_floor = replace(procedure, alpha=FLOOR, given_lam=procedure.lam)
-        self._floor = Cut(replace(self._rule, procedure=at_floor), p.size)
-        self.histogram = Histogram(p.size, procedure.lam)
+        self._floor = Cut(replace(self._rule, procedure=at_floor), ranked.size)
+        self.histogram = (
+            Histogram(p.size, procedure.lam) if self._ranks_all else Histogram.of(p, procedure.lam)
+        )
 
     def _walk(self) -> Iterator[tuple[int, Floats]]:
         for below, chunk in self._p.chunks(descending=self._rule.steps_up):
-            for watcher in (self._cut, self._bh, self._floor, self.histogram):
-                watcher.see(below, chunk)
+            for cut in (self._cut, self._bh, self._floor):
+                cut.see(below, chunk)
+            if self._ranks_all:
+                self.histogram.see(below, chunk)
             yield below, chunk
 
     def pieces(self, hits_only: bool = False) -> Iterator[Piece]:
         """Gives the step function. With `hits_only`, values above alpha may be too small."""
         most = 2 * self._rule.procedure.alpha if hits_only else 1.0
-        return build_pieces(self._rule, min(self._rule.ceiling(self._p.size), most), self._walk())
+        pieces = build_pieces(self._rule, min(self._rule.ceiling(self._p.size), most), self._walk())
+        if self._ranks_all:
+            return pieces
+        below_one = (Piece(np.minimum(starts, 1.0), codes) for starts, codes in pieces)
+        return chain(below_one, [Piece(np.ones(1), encode([1.0]))])
 
     def counts(self) -> Counts:
         return replace(counts_of(self._cut, self._bh.count), n_at_floor=self._floor.count)
@@ -105,7 +127,7 @@ class FamilyCounts:
 
     @classmethod
     def of_one(cls, counts: Counts, histogram: Histogram) -> "FamilyCounts":
-        sizes = histogram.size, counts.n_tests, histogram.upto(histogram.lam)
+        sizes = histogram.size, counts.n_tests, counts.j
         cut = counts.n_rejected, counts.p_threshold or 0.0
         others = counts.bh_rejected, counts.n_at_floor, histogram.above(0.5)
         return cls(*(np.array([value]) for value in (*sizes, *cut, *others)))
@@ -129,11 +151,12 @@ def _running(codes: Ints, family: Ints, steps_up: bool) -> Ints:
 
 
 def adjust_families(
-    procedure: Procedure, p: Floats, family: Ints, n_tests: int | None
+    procedure: Procedure, p: Floats, family: Ints, n_tests: int | None, more_j: Ints | None = None
 ) -> tuple[Ints, Ints, FamilyCounts]:
     """The code of each p-value; the families that occur, ascending; and their counts.
 
     `family` numbers them from 0. A family with fewer than k tests is left untested.
+    `more_j` counts, for each, the p-values up to lambda that are given here as 1.
     """
     order = order_within(p, family)
     p = p.take(order)
@@ -150,7 +173,7 @@ def adjust_families(
         return np.add.reduceat(per_test, starts, dtype=np.int64)
 
     n = observed if n_tests is None else np.full(observed.size, n_tests)
-    j = total(p <= procedure.lam)
+    j = total(p <= procedure.lam) + (0 if more_j is None else more_j[present])
     too_small = n < procedure.k
     # A family that is too small is worked out as if it had k tests, and then thrown away.
     rule = Rule(

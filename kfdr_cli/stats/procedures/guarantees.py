@@ -100,6 +100,20 @@ def _of_rows(procedure: Procedure) -> Guarantee:
     return Guarantee(basis, condition, procedure.alpha)
 
 
+def _with_least_effect(procedure: Procedure) -> Guarantee:
+    """Some p-values were raised to 1. They stay valid, but neither uniform nor PRDS (section 7)."""
+    plain = _of_rows(procedure)
+    if plain.basis == "simulated":
+        return plain
+    if procedure.method.error_rate == "k-FWER":  # it finds a part of what it would have found
+        return plain._replace(basis="proven here")
+    if procedure.method in NEED_UNIFORM_NULLS:
+        return plain._replace(basis="simulated")
+    assumption = _assumption(procedure)
+    assumption = methods.INDEPENDENCE if assumption is methods.PRDS else assumption
+    return Guarantee("proven here", assumption.condition, procedure.alpha)
+
+
 def _is_sidak(procedure: Procedure) -> bool:
     return procedure.k == 1 and procedure.method in methods.named("guo-romano")
 
@@ -148,7 +162,11 @@ def _of_loci(procedure: Procedure, distance: int) -> list[Guarantee]:
 
 
 def guarantees(
-    procedure: Procedure, counting: Counting, n: int, several_families: bool = False
+    procedure: Procedure,
+    counting: Counting,
+    n: int,
+    several_families: bool = False,
+    least_effect: bool = False,
 ) -> list[Guarantee]:
     """All that is known of this run, what is proven first. `n` is that of the method."""
     if procedure.unproven:
@@ -160,7 +178,7 @@ def guarantees(
     elif procedure.method is methods.ROBUST:
         found = _of_robust(procedure, n, several_families)
     else:
-        found = [_of_rows(procedure)]
+        found = [_with_least_effect(procedure) if least_effect else _of_rows(procedure)]
     one, several = counting.nouns
     return [
         each._replace(condition=each.condition.format(test=one, tests=several)) for each in found

@@ -59,6 +59,20 @@ DR_1999 = Citation(
 )
 
 
+BNR_2020 = Citation(
+    "Blanchard, Neuvial and Roquain, 2020",
+    "Blanchard, G., Neuvial, P. and Roquain, E. (2020). Post hoc confidence bounds on false "
+    "positives using reference families. Annals of Statistics 48, 1281-1303. "
+    "doi:10.1214/19-AOS1847.",
+)
+AHFWG_2023 = Citation(
+    "Andreella et al., 2023",
+    "Andreella, A., Hemerik, J., Finos, L., Weeda, W. and Goeman, J. (2023). Permutation-based "
+    "true discovery proportions for functional magnetic resonance imaging cluster analysis. "
+    "Statistics in Medicine 42, 2311-2340. doi:10.1002/sim.9725.",
+)
+
+
 class Assumption(NamedTuple):
     name: str  # as the summary's key `assumption` has it, which must stay as it is
     condition: str  # in the guarantee's sentence; {tests} is what is counted

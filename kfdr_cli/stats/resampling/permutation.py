@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from kfdr_cli.arrays import Floats, Ints, Map, Ranked
-from kfdr_cli.stats.resampling.draws import Draws, Tails, counted_at
+from kfdr_cli.stats.resampling.bound import DEEPEST, StudentTail, limits, slopes
+from kfdr_cli.stats.resampling.draws import Draws, Tails, counted_at, largest_in_rows
 from kfdr_cli.stats.resampling.t_statistics import Labellings, TStatistics
 
 TOLERANCE = 1e-12  # statistics this close are equal
@@ -17,33 +18,65 @@ def tie_thresholds(squared_t: Floats) -> Floats:
     return np.maximum(np.sqrt(squared_t) * (1 - TOLERANCE) - TOLERANCE, 0.0) ** 2
 
 
+class Slopes:
+    """Show it the largest squared t of every labelling, in any order. It keeps m_b of each."""
+
+    def __init__(self, test: TStatistics, labellings: Labellings) -> None:
+        self._tail = StudentTail(test.df)
+        self._found: list[float] = []
+        self.q = self._tail(test.observed)
+        if labellings.drawn:  # or else the observed one is among them
+            self.see(largest_in_rows(test.observed[None].copy(), DEEPEST))
+
+    def see(self, largest: Floats) -> None:
+        self._found.extend(slopes(self._tail(largest)).tolist())
+
+    def limits(self) -> Floats:
+        return limits(self._found, self.q.size)
+
+
 def permutation_pvalues(
-    test: TStatistics, labellings: Labellings, pooled: bool, each: Map = map
+    test: TStatistics,
+    labellings: Labellings,
+    pooled: bool,
+    each: Map = map,
+    for_bound: Slopes | None = None,
 ) -> Floats:
     """The share of null statistics that reach each feature's: of all features, or of its own."""
     if pooled:
-        return pooled_draws(test, labellings, 0, each)[0]
+        return pooled_draws(test, labellings, 0, each, for_bound)[0]
     thresholds = tie_thresholds(test.observed)
 
     def count(labels: Floats) -> Ints:
-        return np.count_nonzero(test.squared_t(labels) >= thresholds, axis=0)
+        null = test.squared_t(labels)
+        reaching = np.count_nonzero(null >= thresholds, axis=0)
+        if for_bound:
+            for_bound.see(largest_in_rows(null, DEEPEST))
+        return reaching
 
     return labellings.pvalues(sum(each(count, test.batches(labellings)), np.zeros(test.size)), 1)
 
 
 def pooled_draws(
-    test: TStatistics, labellings: Labellings, depth: int, each: Map = map
+    test: TStatistics,
+    labellings: Labellings,
+    depth: int,
+    each: Map = map,
+    for_bound: Slopes | None = None,
 ) -> tuple[Floats, Draws]:
     """The pooled p-values, and each labelling as a draw, of which `depth` p-values are kept."""
     thresholds = tie_thresholds(test.observed)
     order = np.argsort(thresholds)
     ascending = thresholds[order]
-    tails = Tails.join(
-        each(
-            lambda labels: Tails.of(test.squared_t(labels), ascending, depth),
-            test.batches(labellings),
-        )
-    )
+
+    def tails_of(labels: Floats) -> Tails:
+        if not for_bound:
+            return Tails.of(test.squared_t(labels), ascending, depth)
+        reaching, largest = Tails.of(test.squared_t(labels), ascending, max(depth, DEEPEST))
+        for_bound.see(largest[:, :DEEPEST])
+        return Tails(reaching, largest[:, :depth].copy())
+
+    tails = Tails.join(each(tails_of, test.batches(labellings)))
     p = np.empty(test.size)
     p[order] = labellings.pvalues(tails.reaching, test.size)
     draws = tails.as_draws(ascending, p[order])

@@ -109,6 +109,8 @@ def _standardised(x: Floats) -> tuple[Floats, Floats]:
 class TStatistics:
     """What both kinds share. Only the `rows` of x are used, a few at a time, to spare memory."""
 
+    df: int  # residual
+
     def __init__(self, x: Floats, n_a: int, rows: Ints | None, each: Map) -> None:
         used = np.arange(len(x)) if rows is None else rows
         self.size = used.size
@@ -160,6 +162,7 @@ class TwoGroups(TStatistics):
         each: Map = map,
     ) -> None:
         self._n_b = n_b = x.shape[1] - n_a
+        self.df = n_a + n_b - 2
         pooled = (1 / n_a + 1 / n_b) / (n_a + n_b - 2)
         welch = 1 / (n_a * (n_a - 1)), 1 / (n_b * (n_b - 1))
         self._weights = welch if statistic == "welch" else (pooled, pooled)
@@ -216,7 +219,7 @@ class WithinBlocks(TStatistics):
         shares = self._members[:, :n_a].sum(axis=1) / self._sizes
         self._g = (np.arange(x.shape[1]) < n_a) - shares[self._block]
         self._gg = self._g @ self._g
-        self._df = x.shape[1] - self._first.size - 1
+        self.df = x.shape[1] - self._first.size - 1
         super().__init__(x, n_a, rows, each)
         totals = self._members @ self._x
         self._expected = (shares[:, None] * totals).sum(axis=0)  # of the first group's sum
@@ -234,11 +237,11 @@ class WithinBlocks(TStatistics):
         difference = x @ self._g / self._gg
         residual = ((x - difference[:, None] * self._g) ** 2).sum(axis=1)
         residual[residual < 1e-28] = 0.0
-        return difference, difference / np.sqrt(residual / self._df / self._gg)
+        return difference, difference / np.sqrt(residual / self.df / self._gg)
 
     def squared_t(self, labels: Floats, features: slice = slice(None)) -> Floats:
         explained = (labels @ self._x[:, features] - self._expected[features]) ** 2 / self._gg
         residual = self._within[features] - explained
         residual[residual < self._noise] = 0.0
         with np.errstate(divide="ignore"):
-            return self._df * explained / residual
+            return self.df * explained / residual

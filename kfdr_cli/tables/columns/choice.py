@@ -12,6 +12,8 @@ from kfdr_cli.options.kinds import ANY_MISSING
 from kfdr_cli.options.settings import LOG_SCALES, STATISTIC_SCALES, TableOptions
 from kfdr_cli.tables.columns.columns import (
     Columns,
+    LeastEffect,
+    NoiseColumns,
     RowFilter,
     describe_names,
     find_column,
@@ -27,10 +29,12 @@ from kfdr_cli.tables.columns.genome import (
 )
 from kfdr_cli.tables.columns.names import (
     compact,
+    effect_among,
     is_adjusted,
     is_adjusted_within_test,
     is_plain,
     is_quality_check,
+    is_ratio,
     is_raw_p,
     names_a_way_of_testing,
     scale_of,
@@ -290,6 +294,44 @@ def _low_count_filter(names: Sequence[str], filters: RowFilter) -> str | None:
     return None
 
 
+def _noise_columns(header: Header) -> NoiseColumns | None:
+    if (test := header.producer.count_test) is None:
+        return None
+    places = {compact(name): i for i, name in enumerate(header.names)}
+    return NoiseColumns(
+        places[compact(test.expression)],
+        places[compact(test.fold_change)],
+        places.get(compact(test.standard_error)),
+        test.well_expressed,
+    )
+
+
+def _effect_column(header: Header, options: TableOptions) -> int | None:
+    if options.effect is not None:
+        return find_column(header.names, options.effect, "--effect", header.place)
+    return effect_among(header.names) if options.columns is None else None
+
+
+def _least_effect(header: Header, column: int | None, least: float) -> LeastEffect:
+    if column is None or header.holds_text(column):
+        problem = (
+            "no column is plainly that"
+            if column is None
+            else f"{quoted(header.label(column))} holds text"
+        )
+        raise DataError(
+            f"{header.place}: {flag('--min-effect')} needs effect sizes, and {problem}; "
+            f"{describe_names(header.names)}. Name the right one with {flag('--effect', 'COL')}"
+        )
+    found = LeastEffect(least, header.label(column), is_ratio(header.names[column]))
+    if found.is_ratio and least <= 1:
+        raise DataError(
+            f"{header.place}: {quoted(found.column)} is a ratio, so every row would pass "
+            f"{flag('--min-effect', least)}; give a number above 1, such as 2 for twofold"
+        )
+    return found
+
+
 def choose_columns(
     names: Sequence[str],
     cells: Callable[[int], list[str]],
@@ -313,6 +355,8 @@ def choose_columns(
     mixing = [i for i, name in enumerate(names) if name == TEST_COLUMN]
     mixing += trait_columns(names, cells) if options.loci else []
     first = header.label(tested[0])
+    effect = _effect_column(header, options)
+    least = options.min_effect
     return Columns(
         tuple(names),
         tuple(tested),
@@ -332,5 +376,8 @@ def choose_columns(
         status_column=status_column,
         finer=_finer_column(header, tested[0]) if options.counting.grouped else None,
         ids_and_groups=ids_and_groups(names) if options.columns is None else (),
+        noise=_noise_columns(header) if len(tested) == 1 else None,
+        effect=effect,
+        least_effect=None if least is None else _least_effect(header, effect, least),
         old_rules=options.scanned_before(4),
     )

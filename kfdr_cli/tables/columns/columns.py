@@ -1,13 +1,15 @@
 """The columns that a run reads, and finding one that the user names."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from kfdr_cli.arrays import Bools, Floats
 from kfdr_cli.counting import Counting
 from kfdr_cli.errors import DataError, counted, flag, listed, quoted
 from kfdr_cli.options.kinds import ANY_MISSING, COMPARISONS
@@ -62,6 +64,34 @@ class RowFilter:
         )
 
 
+class LeastEffect(NamedTuple):
+    """--min-effect, and the column that it is held against."""
+
+    least: float
+    column: str
+    is_ratio: bool
+
+    def passes(self, sizes: Floats) -> Bools:
+        """NaN does not. Some tools write a ratio of 1/2 as -2."""
+        return (np.abs(sizes) >= self.least) | (
+            self.is_ratio and (sizes >= 0) & (sizes <= 1 / self.least)
+        )
+
+    def __str__(self) -> str:
+        if self.is_ratio:
+            return f"{self.column} of at least {self.least:g}, or at most 1/{self.least:g}"
+        return f"|{self.column}| of at least {self.least:g}"
+
+
+class NoiseColumns(NamedTuple):
+    """A `CountTest`, by the positions of its columns."""
+
+    expression: int
+    fold_change: int
+    standard_error: int | None
+    well_expressed: float
+
+
 @dataclass(frozen=True)
 class Columns:
     """The columns that a run reads, by position from 0."""
@@ -82,6 +112,9 @@ class Columns:
     status_column: str | None = None  # by which `filters` go too, for the table's own tool says so
     ids_and_groups: tuple[int, ...] = ()  # two columns such as gene and cluster, if it has both
     finer: tuple[str, str] | None = None  # a column that holds p on a scale with no underflow
+    noise: NoiseColumns | None = None
+    effect: int | None = None  # the column of effect sizes
+    least_effect: LeastEffect | None = None
     old_rules: bool = False  # for positions: those of the scans before format 4
 
     @property
@@ -113,7 +146,14 @@ class Columns:
 
     @property
     def needed(self) -> list[int]:
-        return sorted({*self.tested, *self.labels, *self.position})
+        effect = [self.effect] if self.least_effect and self.effect is not None else []
+        return sorted({*self.tested, *self.labels, *self.position, *effect})
+
+    @property
+    def looked_at(self) -> list[int]:
+        """The needed columns, and those that only the checks read."""
+        noise = [i for i in self.noise[:3] if i is not None] if self.noise else []
+        return sorted({*self.needed, *self.own_adjusted, *self.ids_and_groups, *noise})
 
     def names_of(self, columns: Sequence[int]) -> str | None:
         return ",".join(map(self.name_of, columns)) or None
@@ -157,6 +197,11 @@ def find_column(names: Sequence[str], wanted: str, option: str, place: str) -> i
                 f"{place}: columns {numbers} are all named {quoted(wanted)}; give "
                 f"{flag(option)} a number"
             )
+    if option == "--where" and re.fullmatch(r"abs ?\(.*\)|\|.*\|", wanted, re.IGNORECASE):
+        raise DataError(
+            f"{place}: {flag(option)} takes a column, and no formula such as {quoted(wanted)}; to "
+            f"ask for a least change, up or down, use {flag('--min-effect')}"
+        )
     raise DataError(
         f"{place}: no column {quoted(wanted)} for {flag(option)}; {describe_names(names)}"
     )

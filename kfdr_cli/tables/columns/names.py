@@ -150,7 +150,12 @@ def effect_among(names: Sequence[str]) -> int | None:
 
 def is_ratio(name: str) -> bool:
     """Whether this effect size is 1, not 0, where there is no effect."""
-    return re.fullmatch(_EFFECTS[-1], compact(name)) is not None
+    words = _words(name)
+    is_logarithm = any(
+        re.match(r"(avg|abs)?(log(?!istic)|ln|lg\d*$|lfc|l2)", word) for word in words
+    )
+    named = re.search(r"\b(or|odds|hr|rr|fc|fold|ratio|risk)\b|^exp ", " ".join(words))
+    return bool(named or re.fullmatch(_EFFECTS[-1], compact(name))) and not is_logarithm
 
 
 def scale_of(name: str) -> str | None:

@@ -3,8 +3,18 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from kfdr_cli.tables.columns.names import compact
+
+
+class CountTest(NamedTuple):
+    """The columns by which a test on read counts shows how much its samples vary."""
+
+    expression: str
+    well_expressed: float  # from this value of it on
+    fold_change: str  # log2
+    standard_error: str  # of that; the table may lack it
 
 
 @dataclass(frozen=True)
@@ -21,6 +31,7 @@ class Producer:
     raw: tuple[str, ...] = ()  # likewise
     superseded: tuple[str, ...] = ()  # cruder forms of the p-value, which no one needs to hear of
     status: tuple[str, str] | None = None  # a column, and its text unless p is a placeholder
+    count_test: CountTest | None = None  # if its p-values fail where the samples vary a lot
 
 
 # BED's six columns, the signal, and -log10 of p and of q. BED9 has whole numbers in their place.
@@ -69,6 +80,19 @@ PRODUCERS = (
         scales={"log(P)": "log10", "logHetP": "log10"},
         superseded=("logHetP",),
     ),
+    Producer(
+        "DESeq2",
+        known_by=("baseMean", "log2FoldChange"),
+        count_test=CountTest("baseMean", 50, "log2FoldChange", "lfcSE"),
+    ),
+    Producer(
+        "edgeR, exact or likelihood-ratio test",
+        known_by=("logFC", "logCPM"),
+        count_test=CountTest("logCPM", 3, "logFC", "SE"),
+    ),
+    Producer("edgeR, quasi-likelihood test", known_by=("logFC", "logCPM", "F")),
+    # Its p-values are of a threshold, so they do not show the standard error.
+    Producer("edgeR, glmTreat", known_by=("logFC", "logCPM", "unshrunk.logFC")),
     Producer("Enrichr", known_by=("Overlap", "Old P-value"), superseded=("Old P-value",)),
     # These two add the p-value without the saddle-point approximation.
     Producer("SAIGE", known_by=("p.value", "p.value.NA"), superseded=("p.value.NA",)),

@@ -178,7 +178,7 @@ class TextTable(Table):
     ) -> tuple[Ints, list[Any]]:
         """Where its headers stop, and the arrays to keep."""
         headers = np.array(block.headers, np.int32)
-        p = block.content.p
+        p = block.content.ranked_p
         if hits_upto is None:
             return headers, [p, block.stops]
         by_row = p.reshape(block.stops.size, len(self.columns.tested))

@@ -30,6 +30,7 @@ class Code(Enum):
     NOISY_COUNTS = "noisy-counts", Effect.VOIDS
     SHORT_DISTANCE = "short-distance", Effect.SAID_FIRST
     LARGE_UNIT = "large-unit", Effect.VOIDS
+    BUNCHED_LOCI = "bunched-loci", Effect.VOIDS
     INFLATED = "inflated", Effect.VOIDS
     ADJUSTED_COLUMN = "adjusted-column", Effect.VOIDS
     NOT_UNIFORM = "not-uniform", Effect.SPOILS_ESTIMATES | Effect.SAID_FIRST
@@ -42,6 +43,8 @@ class Code(Enum):
     MIXED_TESTS = "mixed-tests", Effect.SAID_FIRST
     MIXED_TRAITS = "mixed-traits", Effect.SAID_FIRST
     SPLIT_CHROMOSOME = "split-chromosome"
+    ZERO_BASED = "zero-based"
+    SEVERAL_NAMES = "several-names"
     TIED_LEADS = "tied-leads"
     UNUSED_FILTER = "unused-filter", Effect.SAID_FIRST
     UNPLACED_ROWS = "unplaced-rows"
@@ -55,6 +58,8 @@ class Code(Enum):
     UNLISTED_COLUMNS = "unlisted-columns"
     ODD_SAMPLES = "odd-samples"
     TOTAL_ROW = "total-row"
+    NOT_FEATURES = "not-features", Effect.SAID_FIRST
+    UNLOGGED = "unlogged"
     RAW_COUNTS = "raw-counts", Effect.VOIDS_PERMUTATIONS
     ZEROS_AS_VALUES = "zeros-as-values"
     UNTESTED_FEATURES = "untested-features"

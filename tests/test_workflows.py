@@ -60,6 +60,16 @@ def test_snakemake_scatter_and_gather(single_run):
     assert load("results/summary.json") | {"inputs": None} == load("whole.json") | {"inputs": None}
 
 
+def test_snakemake_with_empty_flags(kfdr):
+    snakemake(
+        "scatter.smk", "--cores", "2", "--config", "scan_extra=", "merge_extra=", "apply_extra="
+    )
+    assert (
+        rows_of(sorted(Path("results").glob("*.gz")))
+        == kfdr("adjust", *SHARDS).out.partition(b"\n")[2]
+    )
+
+
 def test_snakemake_fails_when_no_shard_is_found():
     said = snakemake(
         "scatter.smk", "--cores", "1", "--config", "shards=absent/{shard}.tsv", succeeds=False

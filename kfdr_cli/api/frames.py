@@ -233,11 +233,18 @@ def discoveries(frame: Any, **options: Any) -> Any:
     arguments.apply_defaults()
     _, annotation, _, outcome, summary = _adjust_frame(arguments.arguments, lists=True)
     assert outcome.listing
-    kinds = {"padj": pa.float64(), "chance": pa.float64(), "found_by": pa.string()}
+    kinds = {
+        "padj": pa.float64(),
+        "chance": pa.float64(),
+        "found_by": pa.string(),
+        "corrected_p": pa.string(),
+    }
     new = {
         f"{annotation.prefix}_{name}": pa.array(values, kinds.get(name, pa.int64()))
         for name, values in outcome.listing.new.items()
     }
+    if (corrected := f"{annotation.prefix}_corrected_p") in new:
+        new[corrected] = new[corrected].cast(pa.float64())
     rows = outcome.listing.rows_read
     leads = frame[rows] if kind_of_table(frame) == "polars" else frame.take(rows)
     return _with_columns(leads, new, summary)
@@ -363,7 +370,8 @@ def permute(
             )
             attrs["kfdr"] = delivered(outcome.result)
     if kept_columns := experiment.matrix.annotation_columns:
-        frame = matrix.iloc[experiment.kept, [i - 1 for i in kept_columns if i]].copy()
+        frame = matrix.iloc[experiment.kept, [i - 1 for i in kept_columns if i]]
+        frame = frame.rename(columns={name: f"input_{name}" for name in job.NEW_COLUMNS}).copy()
     else:  # the samples are in rows
         frame = pandas.DataFrame(
             index=[experiment.matrix.annotations[i][0] for i in experiment.kept]

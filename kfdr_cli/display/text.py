@@ -10,7 +10,7 @@ from typing import Any
 from kfdr_cli.results.listing import Listing
 from kfdr_cli.results.outcome import ResultTable
 from kfdr_cli.store.outputs import split_suffix
-from kfdr_cli.tables.text.quoting import quote_cell
+from kfdr_cli.tables.text.quoting import in_quotes, quote_cell
 
 # These are compared with the data or read back in, so they are written with all their digits.
 EXACT = frozenset(("p_threshold", "pvalue", "alpha", "lambda", "threshold"))
@@ -30,7 +30,8 @@ def _cell(value: Any, exact: bool, sep: str) -> str:
         return _floats([value], exact)[0]
     if isinstance(value, bool):
         return "TRUE" if value else "FALSE"
-    return "NA" if value is None else quote_cell(str(value), sep)
+    text = "NA" if value is None else str(value)
+    return in_quotes(text) if '"' in text else quote_cell(text, sep)
 
 
 def _column(values: Sequence[Any], exact: bool, sep: str) -> Sequence[str]:
@@ -54,9 +55,9 @@ def delimited_format(path: str) -> str:
 
 
 def delimited(
-    columns: Sequence[str], rows: Iterable[Sequence[Any]], path: str = ""
+    columns: Sequence[str], rows: Iterable[Sequence[Any]], path: str = "", csv_sep: str = ","
 ) -> Iterator[bytes]:
-    sep = "," if delimited_format(path) == "CSV" else "\t"
+    sep = csv_sep if delimited_format(path) == "CSV" else "\t"
     exact = [name in EXACT for name in columns]
     table = chain([columns], rows)
     while batch := list(islice(table, 10_000)):
@@ -73,12 +74,12 @@ def discoveries_file(listing: Listing, prefix: str, path: str) -> Iterable[bytes
     if is_bed(path):
         return encoded("\t".join(map(str, row)) + "\n" for row in listing.bed())
 
-    def with_mark(cell: Any) -> Any:
-        is_marked = isinstance(cell, float) and listing.mark != "."
-        return f"{cell:.10g}".replace(".", listing.mark) if is_marked else cell
-
-    header = listing.names(prefix)
-    return delimited(header, (list(map(with_mark, row)) for row in listing.rows()), path)
+    new = (
+        [_cell(value, False, "\t").replace(".", listing.mark) for value in values]
+        for values in zip(*listing.new.values(), strict=True)
+    )
+    rows = ([*own, *more] for own, more in zip(listing.cells, new, strict=True))
+    return delimited(listing.names(prefix), rows, path, listing.csv_sep)
 
 
 def as_json(result: ResultTable) -> Iterator[bytes]:

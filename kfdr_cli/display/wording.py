@@ -262,7 +262,8 @@ def on_correlation(can_draw: bool = True) -> str:
 
 
 def on_counting(reading: Reading, subject: str = "The guarantee counts", command: str = "") -> str:
-    what = "loci" if reading.countable and reading.countable.loci else "genes"
+    assert reading.countable
+    what = reading.countable.nouns[1]
     option = f"{command}{reading.flag_that_counts}"
     return f"{subject} rows, and far more of the {what} can be false: {option} counts {what}."
 

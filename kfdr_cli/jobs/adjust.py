@@ -118,9 +118,7 @@ def _listing(reader: Reader, cells: NewCells, result: Result) -> Listing:
             strict=True,
         )
     keys, numbers, padj, own = zip(*sorted(found), strict=True) if found else [()] * 4
-    listing = listing_of_rows(
-        result, np.array(numbers, np.int64), np.maximum(keys, 0.0), np.array(padj)
-    )
+    listing = listing_of_rows(result, np.array(numbers, np.int64), np.array(keys), np.array(padj))
     return with_cells(listing, table, own)
 
 

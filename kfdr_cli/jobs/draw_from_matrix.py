@@ -23,7 +23,7 @@ from kfdr_cli.stats.matrix_checks import (
 from kfdr_cli.stats.p_value_checks import ALMOST_ONE
 from kfdr_cli.stats.resampling.draws import matrix_draws, unit_rows, varies
 from kfdr_cli.tables.columns.columns import find_column
-from kfdr_cli.tables.columns.names import statistics_among
+from kfdr_cli.tables.columns.names import names_p, statistics_among
 from kfdr_cli.tables.matrices.design import find_group_column, labels_in, read_sheet
 from kfdr_cli.tables.matrices.feature_ids import (
     WHOLE,
@@ -72,6 +72,11 @@ def _may_be_samples(table: WholeTable) -> list[int]:
         if (i or table.names[i]) and not counts_rows(table.first_cells(i))
     ]
     statistics = {numeric[i] for i in statistics_among([table.names[i] for i in numeric])}
+    letters = {i for i in numeric if len(table.names[i]) == 1}
+    if any(map(names_p, table.names)) and all(
+        table.names[i] in "tFBz" for i in letters
+    ):  # limma's, and no samples A to F
+        statistics |= letters
     return sorted((i for i in numeric if i not in statistics), key=table.names.__getitem__)
 
 

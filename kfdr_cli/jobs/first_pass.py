@@ -284,4 +284,5 @@ def with_cells(listing: Listing, table: Table, cells: Sequence[Sequence[str]]) -
         cells=[row[:width] for row in cells],
         id_column=id_column(names, table.columns.position),
         mark=table.values.mark,
+        csv_sep=";" if table.sep == ";" or (table.values.mark == "," != table.sep) else ",",
     )

@@ -12,10 +12,11 @@ from kfdr_cli.arrays import Floats, Ints, RankedArray, some_rows
 from kfdr_cli.counting import Counting
 from kfdr_cli.jobs.adjust_by import deal
 from kfdr_cli.jobs.first_pass import OwnColumns, Wanted, describe, watched, with_cells
+from kfdr_cli.options.kinds import FARTHEST
 from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.results.adjusted_cells import CellsByRow
 from kfdr_cli.results.assess import Result, assess
-from kfdr_cli.results.diagnosis import Diagnosis, Variants, choices_of, diagnose, manhattan
+from kfdr_cli.results.diagnosis import Diagnosis, Extents, Variants, choices_of, diagnose, manhattan
 from kfdr_cli.results.facts import Discoveries, Facts, Reading
 from kfdr_cli.results.listing import Listing, listing_of_groups
 from kfdr_cli.results.outcome import Outcome
@@ -64,7 +65,7 @@ class Loci(Groups):
     variants: Variants
     rows: Ints  # of those
     simes: Simes
-    lengths: dict[str, int]  # of the chromosomes, as far as they were surveyed
+    extents: Extents
 
     def supporting(self, limits: Floats) -> tuple[Ints, Ints]:
         found = self.simes.supporting(limits)
@@ -74,23 +75,25 @@ class Loci(Groups):
         return self.variants.names
 
 
-def _lengthen(lengths: dict[str, int], names: Sequence[str], which: Ints, positions: Ints) -> None:
-    """Notes that these chromosomes reach at least to these positions."""
-    farthest = np.full(len(names), -1)
-    np.maximum.at(farthest, which, positions)
-    for name, length in zip(names, farthest.tolist(), strict=True):
-        if length >= 0:
-            lengths[name] = max(lengths.get(name, 0), length)
+def _widen(extents: Extents, names: Sequence[str], which: Ints, positions: Ints) -> None:
+    """Notes that these chromosomes have variants at these positions."""
+    firsts, lasts = np.full(len(names), FARTHEST), np.full(len(names), -1)
+    np.minimum.at(firsts, which, positions)
+    np.maximum.at(lasts, which, positions)
+    for name, first, last in zip(names, firsts.tolist(), lasts.tolist(), strict=True):
+        if last >= 0:
+            before = extents.get(name, (first, last))
+            extents[name] = min(before[0], first), max(before[1], last)
 
 
-def _survey(lengths: dict[str, int], batch: Batch, table: Table) -> None:
+def _survey(extents: Extents, batch: Batch, table: Table) -> None:
     """Notes the chromosomes and their lengths, from a sample of rows with any p-value."""
     rows = np.union1d(some_rows(np.arange(batch.p.size)), np.arange(batch.p.size)[-1:])
     (_, chromosomes, positions), _ = read_places(
         table.columns, batch.cells.labels, rows, table.values.mark, True
     )
     names = list(map(chromosome_name, chromosomes.strings()))
-    _lengthen(lengths, names, chromosomes.which, positions)
+    _widen(extents, names, chromosomes.which, positions)
 
 
 class Candidates(NamedTuple):
@@ -105,11 +108,11 @@ class Candidates(NamedTuple):
 
 def _read_candidates(
     reader: Reader, request: ScanRequest, runtime: Runtime, surveys_all: bool
-) -> tuple[Candidates, Runs, dict[str, int]]:
+) -> tuple[Candidates, Runs, Extents]:
     """The first pass. It also gives all the p-values, and the lengths of the chromosomes."""
     sorter = Sorter(runtime)
     known: dict[str, int] = {}  # each spelling of a chromosome, with its number
-    lengths: dict[str, int] = {}
+    extents: Extents = {}
     sought = {chromosome_name(region.chromosome) for region in reader.options.one_locus}
     none = np.empty(0, np.int64)
     parts: list[tuple[Ints, Floats, Ints, Ints]] = [(none, np.empty(0), none, none)]
@@ -123,18 +126,18 @@ def _read_candidates(
             [known.setdefault(one, len(known)) for one in chromosomes.strings()], int
         )
         parts.append((rows + batch.first_row, keys, numbers[chromosomes.which], positions))
-        if surveys_all or not batch.first_row or not sought <= lengths.keys():
-            _survey(lengths, batch, table)
+        if surveys_all or not batch.first_row or not sought <= extents.keys():
+            _survey(extents, batch, table)
     arrays = map(np.concatenate, zip(*parts, strict=True))
-    return Candidates(list(known), *arrays), sorter.finish(), lengths
+    return Candidates(list(known), *arrays), sorter.finish(), extents
 
 
-def find_loci(candidates: Candidates, lengths: dict[str, int], options: TableOptions) -> Loci:
+def find_loci(candidates: Candidates, extents: Extents, options: TableOptions) -> Loci:
     spellings, rows, keys, spelled, positions = candidates
     named = [chromosome_name(one, options.scanned_before(4)) for one in spellings]
     different, numbers = np.unique(np.array(named, object), return_inverse=True)
     names, chromosomes = different.tolist(), numbers[spelled]
-    _lengthen(lengths, names, chromosomes, positions)
+    _widen(extents, names, chromosomes, positions)
 
     moved = positions.copy() if options.one_locus else positions
     for number, name in enumerate(names):
@@ -153,21 +156,23 @@ def find_loci(candidates: Candidates, lengths: dict[str, int], options: TableOpt
     )
     scored = simes.least_ratios(), simes.m, keys[leads], rows[leads], spans
     variants = Variants(names, chromosomes, positions, keys, locus, leads)
-    return Loci(*scored, variants=variants, rows=rows, simes=simes, lengths=lengths)
+    return Loci(*scored, variants=variants, rows=rows, simes=simes, extents=extents)
 
 
 def _read_loci(
     reader: Reader, request: ScanRequest, runtime: Runtime, figures: bool
 ) -> tuple[Groups, Runs, Reading]:
     options = reader.options
-    candidates, p, lengths = _read_candidates(reader, request, runtime, surveys_all=figures)
-    loci = find_loci(candidates, lengths, options)
+    candidates, p, extents = _read_candidates(reader, request, runtime, surveys_all=figures)
+    loci = find_loci(candidates, extents, options)
     sought = [chromosome_name(region.chromosome) for region in options.one_locus]
     reading = replace(
         describe(reader, p),
         tied_leads=loci.simes.count_ties_at(options.min_p or 0.0),
         regions=list(dict.fromkeys(options.one_locus)),
-        chromosomes={name: at for name, at in lengths.items() if len(name) < 3 or name in sought},
+        chromosomes={
+            name: last for name, (_, last) in extents.items() if len(name) < 3 or name in sought
+        },
     )
     return loci, p, reading
 
@@ -330,7 +335,7 @@ def _figures(groups: Groups, p: Runs, listing: Listing, result: Result) -> Diagn
         return replace(
             found,
             manhattan=manhattan(
-                groups.variants, groups.lengths, result.found, listing.lead_names()
+                groups.variants, groups.extents, result.found, listing.lead_names()
             ),
         )
     return found

@@ -174,6 +174,8 @@ def prepare(
     (first, n_a), (_, n_b) = design.sizes.items()
     labellings = Labellings(n_a, n_b, pipeline.permutations, pipeline.seed, design.blocks)
     labellings = labellings.all_if_fewer()
+    labels = matrix_warnings.labels_among_features(matrix, design, pipeline.counts)
+    matrix = replace(matrix, not_features=[*matrix.not_features, *labels])
     matrix_warnings.warn_on_values(matrix.values, pipeline)
     kept, values, enough_reads = _preprocess(matrix, design, pipeline)
     # Dividing by size factors leaves rounding errors in a feature that is constant.
@@ -246,15 +248,15 @@ def load(
 
 
 def _columns(experiment: Experiment, added: Sequence[str]) -> list[str]:
+    """A matrix may have a t or a pvalue from another test. Those become input_t and so on."""
     matrix = experiment.matrix
-    if taken := [name for name in added if name in matrix.annotation_names]:
-        remedy = (
-            "rename it"
-            if taken[0] in NEW_COLUMNS
-            else f"give the new ones other names with {flag('--prefix')}"
+    own = [f"input_{name}" if name in NEW_COLUMNS else name for name in matrix.annotation_names]
+    if taken := [name for name in added if name in own]:
+        raise DataError(
+            f"{matrix.label} already has a column {quoted(taken[0])}; give the new ones other "
+            f"names with {flag('--prefix')}"
         )
-        raise DataError(f"{matrix.label} already has a column {quoted(taken[0])}; {remedy}")
-    return [*matrix.annotation_names, *added]
+    return [*own, *added]
 
 
 def _rows(experiment: Experiment, results: Floats) -> Iterator[list[Any]]:

@@ -27,7 +27,7 @@ from kfdr_cli.options.settings import Annotation, TableOptions
 from kfdr_cli.results.adjusted_cells import CellsByStep
 from kfdr_cli.results.assess import Result, assess
 from kfdr_cli.results.facts import Discoveries, Facts, Reading
-from kfdr_cli.results.listing import Listing
+from kfdr_cli.results.listing import Listing, spelled_p
 from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.results.shard_files import (
     Cutoff,
@@ -48,6 +48,8 @@ from kfdr_cli.store.container import FAMILY, SCAN, check_destination
 from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.scratch import Runs
 from kfdr_cli.tables.batch import Tally
+from kfdr_cli.tables.columns.genome import without_decimals
+from kfdr_cli.tables.columns.values import ValueReader
 from kfdr_cli.tables.reader import Reader
 from kfdr_cli.tables.sources import Source
 from kfdr_cli.tables.table import NewCells, ScanRequest
@@ -322,11 +324,13 @@ def _check_listable(paths: Sequence[str], scans: Sequence[Scan]) -> None:
             )
 
 
-def _spelled_p(key: float) -> str:
-    """Writes out the p-value of a key, even one that is too small for a float."""
-    if key >= 0 or math.isinf(key):
-        return repr(max(key, 0.0)).removesuffix(".0")
-    return f"{10 ** (key % 1):.8g}e{math.floor(key)}"
+def _raw_p(key: float, options: TableOptions) -> str:
+    """A scan has its p-values as they are after genomic control, which this undoes."""
+    if (options.genomic_control or 1) == 1 or key == options.min_p or not key or math.isinf(key):
+        return spelled_p(key)
+    undoing = ValueReader("p", genomic_control=1 / (options.genomic_control or 1))
+    values = np.array([key])
+    return spelled_p(float(undoing.order_keys(undoing.to_p(values), values)[0]), 10)
 
 
 def _listing(scans: Sequence[Scan], found: Discoveries, steps: Steps, result: Result) -> Listing:
@@ -334,7 +338,7 @@ def _listing(scans: Sequence[Scan], found: Discoveries, steps: Steps, result: Re
     supporting = np.ones(found.which.size, np.int64)
     if spans := found.groups.spans:
         header = ["chromosome", "position"]
-        cells = [[name, str(at)] for name, at in zip(*spans[:2], strict=True)]
+        cells = [[without_decimals(name), str(at)] for name, at in zip(*spans[:2], strict=True)]
     else:
         header = [str(result.reading.unit)]
         cells = []
@@ -346,8 +350,9 @@ def _listing(scans: Sequence[Scan], found: Discoveries, steps: Steps, result: Re
             rows = Simes(keys, np.zeros(keys.size, np.int64)).supporting(limits[[i]])
             supporting[i] = max(rows.size, 1)
             cells.append([names[unit].replace("\0", ",")])
-    for own, key in zip(cells, found.groups.lead_keys.tolist(), strict=True):
-        own.append(_spelled_p(key))
+    keys_and_places = found.groups.lead_keys.tolist(), _places(scans, found)
+    for own, key, (shard, _) in zip(cells, *keys_and_places, strict=True):
+        own.append(_raw_p(key, scans[shard].shard.options))
     listing = listing_of(found, steps, result, supporting)
     return replace(listing, header=[*header, "pvalue"], cells=cells)
 

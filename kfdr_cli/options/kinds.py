@@ -248,22 +248,31 @@ class Region(NamedTuple):
 MHC = Region("6", 25_000_000, 35_000_000)  # which covers it in both GRCh37 and GRCh38
 
 
+def _end_of_region(text: str) -> int | None:
+    """A comma may mark thousands, or else decimals; in 7,500Mb it could be either."""
+    if re.fullmatch(r"\d{1,3}(,\d{3})+(\.\d+)?(kb?p?|bp?|)", text, re.IGNORECASE):
+        return base_pairs(text.replace(",", ""))
+    return base_pairs(re.sub(r"^(\d+),(\d\d?)(?=[kKmM])", r"\1.\2", text))
+
+
 class RegionName(Kind):
     def parse(self, value: Any) -> Region:
         text = str(value).strip()
         if text.upper() == "MHC":
             return MHC
         chromosome, _, stretch = text.rpartition(":")
-        ends = stretch.replace(",", "").split("-")
-        numbers = [pairs for pairs in map(base_pairs, ends) if pairs is not None]
+        ends = re.split(r"[-\u2010-\u2015\u2212]|\.\.", "".join(stretch.split()))
+        numbers = [pairs for pairs in map(_end_of_region, ends) if pairs is not None]
         if not chromosome or not len(ends) == len(numbers) == 2 or numbers[0] >= numbers[1]:
             raise UsageError(
-                f"{quoted(text)} is not MHC, nor a region such as chr8:7Mb-13Mb or "
+                f"{quoted(text)} is not MHC, nor a region such as chr8:7.5Mb-13Mb or "
                 "17:40000000-45000000"
             )
-        if 0 < numbers[0] < 1000 and ends[0][-1].isdigit() and not ends[1][-1].isdigit():
+        # In 7000-14000kb, the start may be meant in kilobases too.
+        in_same_unit = _end_of_region(ends[0] + re.sub(r".*[\d.]", "", ends[1])) or 0
+        if 0 < numbers[0] < in_same_unit < numbers[1]:
             raise UsageError(f"give both ends of {quoted(text)} their unit, as in chr8:7Mb-13Mb")
-        return Region(chromosome, *numbers)
+        return Region(chromosome.strip(), *numbers)
 
 
 # The headings of --help, in their order.

@@ -13,7 +13,7 @@ from kfdr_cli.stats.p_value_checks import Histogram
 from kfdr_cli.stats.planning import noise_rejections
 from kfdr_cli.stats.procedures.cuts import Curve, curve, find_cuts, spread_ranks
 from kfdr_cli.stats.procedures.family import Counts, counts_of
-from kfdr_cli.stats.procedures.groups import strengths
+from kfdr_cli.stats.procedures.groups import STRENGTH_OF_ZERO, strengths
 from kfdr_cli.stats.procedures.methods import METHODS, Procedure
 from kfdr_cli.tables.columns.columns import LeastEffect
 from kfdr_cli.tables.columns.names import is_ratio
@@ -39,6 +39,10 @@ class Choices:
     real_by_k: list[int] | None = None  # the bound, for loci and units
 
 
+# The first and the last position on each chromosome, as far as they were surveyed.
+Extents = dict[str, tuple[int, int]]
+
+
 class Variants(NamedTuple):
     """The variants that take part in loci."""
 
@@ -55,6 +59,7 @@ class Manhattan(NamedTuple):
 
     chromosomes: list[str]
     edges: Floats  # of those
+    origin: int  # the position, on the first of them, where x is 0
     x: Floats
     y: Floats
     discovered: Bools  # whether a point lies in a locus that was discovered
@@ -100,7 +105,7 @@ def shown_in_volcano(keys: Floats, rows: Ints) -> Ints:
 def heights(keys: Floats) -> Floats:
     """-log10 p, with a p of 0 drawn as high as the smallest float or the highest of the others."""
     y = strengths(keys)
-    return np.minimum(y, y[np.isfinite(y)].max(initial=324))
+    return np.minimum(y, y[np.isfinite(y)].max(initial=STRENGTH_OF_ZERO))
 
 
 @dataclass(frozen=True)
@@ -191,12 +196,14 @@ def in_natural_order(names: Collection[str]) -> list[str]:
 
 
 def manhattan(
-    variants: Variants, lengths: dict[str, int], found: Discoveries, lead_names: list[str]
+    variants: Variants, extents: Extents, found: Discoveries, lead_names: list[str]
 ) -> Manhattan:
-    """Places the variants on chromosomes of these lengths. Of points on one spot, one is kept."""
-    names = in_natural_order(lengths)
-    edges = np.cumsum([0.0, *(lengths[name] + 1 for name in names)])
-    starts = dict(zip(names, edges.tolist(), strict=False))
+    """Places the variants on these chromosomes. Of points on one spot, one is kept."""
+    names = in_natural_order(extents)
+    # Of a chromosome whose first half is empty, as when one region was studied, that is left out.
+    skipped = {name: first if 2 * first > last else 0 for name, (first, last) in extents.items()}
+    edges = np.cumsum([0.0, *(extents[name][1] + 1 - skipped[name] for name in names)])
+    starts = {name: edges[i] - skipped[name] for i, name in enumerate(names)}
     x = np.array([starts.get(name, 0) for name in variants.names])[variants.chromosomes]
     x, y = x + variants.positions, heights(variants.keys)
     discovered = np.isin(variants.locus, found.which)
@@ -206,4 +213,13 @@ def manhattan(
     _, kept = np.unique(2 * spots + discovered, return_index=True)
     shown = x[kept], y[kept], discovered[kept]
     is_shoulder = np.asarray(found.shoulder_of) > 0
-    return Manhattan(names, edges, *shown, x[leads], y[leads], lead_names, is_shoulder)
+    return Manhattan(
+        names,
+        edges,
+        skipped[names[0]] if names else 0,
+        *shown,
+        x[leads],
+        y[leads],
+        lead_names,
+        is_shoulder,
+    )

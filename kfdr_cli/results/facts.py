@@ -1,7 +1,7 @@
 """All that is known of a run before it is judged: what was read, drawn and found."""
 
 import shlex
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -17,6 +17,8 @@ from kfdr_cli.stats.procedures.family import Counts, FamilyCounts
 from kfdr_cli.stats.procedures.groups import (
     GENOME_WIDE,
     Scored,
+    Spans,
+    longest_bunch,
     real_at_least,
     shoulders,
     strengths,
@@ -295,6 +297,10 @@ class Families:
         )
 
 
+def _numbered(chromosomes: Iterable[str]) -> Ints:
+    return np.unique([chromosome_name(one) for one in chromosomes], return_inverse=True)[1]
+
+
 @dataclass(frozen=True)
 class Discoveries:
     """Each array has an entry for each discovery, in the order of their numbers."""
@@ -318,9 +324,7 @@ class Discoveries:
         if not counting.loci:
             real = real_at_least(chance, np.ones(count, np.bool_), of_loci=False)
         elif spans := groups.spans:
-            _, chromosome = np.unique(
-                [chromosome_name(one) for one in spans.chromosomes], return_inverse=True
-            )
+            chromosome = _numbered(spans.chromosomes)
             strength = strengths(groups.lead_keys)
             shoulder_of = shoulders(strength, chromosome, spans.shrunk, counting.loci)
             real = real_at_least(chance, shoulder_of == 0, of_loci=True)
@@ -342,6 +346,14 @@ class Discoveries:
     @property
     def genome_wide_missed(self) -> int:
         return int(np.sum(self.among.lead_keys < GENOME_WIDE)) - self.genome_wide
+
+    @property
+    def bunch(self) -> Spans | None:
+        """The loci that may all be one broad peak, the strongest first."""
+        if not (spans := self.groups.spans) or not self.counting.loci:
+            return None
+        run = longest_bunch(_numbered(spans.chromosomes), spans.shrunk, self.counting.loci)
+        return self.groups.take(run).spans if run.size else None
 
     def count_in(self, region: Region) -> int:
         spans = self.groups.spans

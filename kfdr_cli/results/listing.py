@@ -1,5 +1,6 @@
 """The table of discoveries."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from kfdr_cli.counting import Counting
 from kfdr_cli.results.assess import Result
 from kfdr_cli.stats.procedures.groups import GENOME_WIDE, Spans
 from kfdr_cli.stats.procedures.rounding import FLOOR
+from kfdr_cli.tables.columns.genome import without_decimals
 from kfdr_cli.tables.columns.values import is_missing
 
 NEW_COLUMNS = {
@@ -36,6 +38,7 @@ class Listing:
     cells: Sequence[Sequence[str]] = ()
     id_column: int | None = None  # among those
     mark: str = "."  # the decimal mark of those
+    csv_sep: str = ","  # the separator that goes with it
 
     def names(self, prefix: str) -> list[str]:
         return [*self.header, *(f"{prefix}_{name}" for name in self.new)]
@@ -44,11 +47,18 @@ class Listing:
         new = zip(*self.new.values(), strict=True)
         return [[*own, *more] for own, more in zip(self.cells, new, strict=True)]
 
+    def chromosomes(self) -> list[str]:
+        """As the table spells them; but 6.0, which one missing value makes of a 6, is 6 again."""
+        assert self.spans
+        return list(map(without_decimals, self.spans.chromosomes))
+
     def lead_names(self) -> list[str]:
         """The id of each locus's lead, or else its place."""
         spans = self.spans
         assert spans
-        names = [f"{name}:{at}" for name, at in zip(*spans[:2], strict=True)]
+        names = [
+            f"{name}:{at}" for name, at in zip(self.chromosomes(), spans.positions, strict=True)
+        ]
         for i, cells in enumerate(self.cells):
             if self.id_column is not None and not is_missing(cells[self.id_column]):
                 names[i] = cells[self.id_column]
@@ -58,7 +68,7 @@ class Listing:
         """BED counts from 0 and leaves out the end. They are sorted, as bedtools wants them."""
         spans = self.spans
         assert spans
-        columns = spans.chromosomes, spans.starts.tolist(), spans.ends.tolist(), self.lead_names()
+        columns = self.chromosomes(), spans.starts.tolist(), spans.ends.tolist(), self.lead_names()
         return sorted(
             (
                 re.sub(r"\s", "_", chromosome),
@@ -80,14 +90,27 @@ def _common_columns(
     return {"padj": padj, "chance": chance, "found_by": found_by, "real": bound}
 
 
-def _in_order(columns: dict[str, Any], result: Result) -> dict[str, Sequence[Any]]:
-    return {name: columns[name].tolist() for name in NEW_COLUMNS[result.counting.kind]}
+def spelled_p(key: float, digits: int = 17) -> str:
+    """Writes out the p-value of a key, even one that is too small for a float."""
+    if key >= 0 or math.isinf(key):
+        return repr(float(f"{max(key, 0.0):.{digits}g}")).removesuffix(".0")
+    mantissa, _, power = f"{10 ** (key % 1):.7e}".partition("e")  # it may round up to 10
+    return f"{float(mantissa):.8g}e{math.floor(key) + int(power)}"
 
 
-def listing_of_rows(result: Result, rows: Ints, p: Floats, padj: Floats) -> Listing:
+def _in_order(columns: dict[str, Any], keys: Floats, result: Result) -> dict[str, Sequence[Any]]:
+    new = {name: columns[name].tolist() for name in NEW_COLUMNS[result.counting.kind]}
+    if result.reading.genomic_control is not None:
+        new["corrected_p"] = [spelled_p(key, 10) for key in keys.tolist()]
+    return new
+
+
+def listing_of_rows(result: Result, rows: Ints, keys: Floats, padj: Floats) -> Listing:
     """The arrays have an entry for each discovery, the strongest first."""
-    chance = np.maximum(result.counts.n_tests * p, FLOOR)
-    return Listing(rows, _in_order(_common_columns(result, padj, chance, result.real_rows), result))
+    chance = np.maximum(result.counts.n_tests * keys, FLOOR)
+    return Listing(
+        rows, _in_order(_common_columns(result, padj, chance, result.real_rows), keys, result)
+    )
 
 
 def listing_of_groups(result: Result, padj: Floats, sizes: Ints) -> Listing:
@@ -100,4 +123,6 @@ def listing_of_groups(result: Result, padj: Floats, sizes: Ints) -> Listing:
         columns["found_by"][found.groups.lead_keys < GENOME_WIDE] = "p<5e-8"
         shoulder_of = np.array([one or None for one in np.asarray(found.shoulder_of).tolist()])
         columns |= {"start": spans.starts, "end": spans.ends, "shoulder_of": shoulder_of}
-    return Listing(found.groups.lead_rows, _in_order(columns, result), spans)
+    return Listing(
+        found.groups.lead_rows, _in_order(columns, found.groups.lead_keys, result), spans
+    )

@@ -10,14 +10,22 @@ from kfdr_cli.options.settings import Pipeline
 from kfdr_cli.stats.matrix_checks import (
     FEWEST_READS,
     FEWEST_ROWS,
+    codes_stand_out,
     explains_much,
     looks_like_counts,
+    looks_unlogged,
     share_explained,
     spread_ratio,
 )
 from kfdr_cli.stats.resampling.t_statistics import Labellings
-from kfdr_cli.tables.matrices.design import Covariate
+from kfdr_cli.tables.columns.names import compact
+from kfdr_cli.tables.columns.producers import COVARIATE_NAME, LABEL_NAME
+from kfdr_cli.tables.columns.values import number_in
+from kfdr_cli.tables.matrices.design import Covariate, Design
+from kfdr_cli.tables.matrices.matrix import Matrix
 from kfdr_cli.warning_codes import Code, warn
+
+ROWS_AT_AN_END = 20
 
 
 def warn_on_spread(x: Floats, sizes: dict[str, int]) -> None:
@@ -62,6 +70,12 @@ def warn_on_values(x: Floats, pipeline: Pipeline) -> None:
             "These look like raw counts, so differences in sequencing depth are tested as if they "
             f"were biology. Pass {flag('--counts', True)}; or use DESeq2 or edgeR, then "
             f"{adjust_with_matrix()}.",
+        )
+    elif not (pipeline.counts or pipeline.log2) and looks_unlogged(some_rows(x)):
+        warn(
+            Code.UNLOGGED,
+            f"The values reach {np.nanmax(x):.3g}, and were tested as they are. If they are "
+            f"intensities, a test of their logarithms finds more: pass {flag('--log2', True)}.",
         )
     some = some_rows(x)
     zeros_matter = not (pipeline.counts or pipeline.zero_is_missing or pipeline.pseudocount)
@@ -113,3 +127,43 @@ def warn_on_sparsity(x: Floats) -> None:
 def warn_on_ungrouped(samples: Sequence[str], labels: dict[str, str]) -> None:
     if ungrouped := [sample for sample in samples if sample not in labels]:
         warn(Code.UNGROUPED_SAMPLES, f"Left out for want of a group: {listed(ungrouped, 6)}.")
+
+
+def labels_among_features(matrix: Matrix, design: Design, of_counts: bool) -> list[int]:
+    """Finds the rows that are the groups in code, and warns of them and of likely covariates.
+
+    Both stand before the features or after them, so only the ends of the matrix are looked at.
+    """
+    size = len(matrix.values)
+    n_a = next(iter(design.sizes.values()))
+    ends = sorted({*range(size)[:ROWS_AT_AN_END], *range(size)[-ROWS_AT_AN_END:]})
+    names = {row: (matrix.annotations[row] or [""])[0] for row in ends}
+    labels = []
+    for row, name in names.items():
+        values = matrix.values[row]
+        codes = values[0], values[-1]
+        if (
+            codes[0] != codes[1]
+            and (values == np.where(np.arange(values.size) < n_a, *codes)).all()
+        ):
+            is_named = LABEL_NAME.fullmatch(compact(name))
+            if is_named or (
+                not of_counts
+                and codes_stand_out(codes, list(map(number_in, design.sizes)), matrix.values)
+            ):
+                labels.append(row)
+    if labels:
+        said = listed([names[row] for row in labels], 4)
+        warn(Code.NOT_FEATURES, f"Left out, as the groups themselves in code: {said}.")
+    covariates = [
+        name
+        for row, name in names.items()
+        if row not in labels and COVARIATE_NAME.fullmatch(compact(name))
+    ]
+    if covariates:
+        warn(
+            Code.NOT_FEATURES,
+            f"Tested as features, though named like covariates: {listed(covariates, 6)}. If they "
+            "describe the samples, take them out of the matrix.",
+        )
+    return labels

@@ -38,7 +38,7 @@ STORED_READING = (
 )  # fmt: skip
 STORED_TALLY = (
     "rows", "excluded", "bounded", "invalid", "zeros", "hashed", "unplaced", "at_zero",
-    "least_unplaced", "mixed", "barred", "empty", "well_expressed", "noisy",
+    "least_unplaced", "mixed", "barred", "empty", "well_expressed", "noisy", "several_names",
 )  # fmt: skip
 GROUP_ARRAYS = {"least_ratios": "<f8", "sizes": "<i8", "lead_keys": "<f8", "lead_rows": "<i8"}
 

@@ -3,12 +3,14 @@
 docs/reference.md lists them.
 """
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from kfdr_cli.counting import describe_distance
 from kfdr_cli.errors import counted, flag, listed, quoted
-from kfdr_cli.options.kinds import MHC
+from kfdr_cli.options.kinds import MHC, Region
 from kfdr_cli.results.facts import Discoveries, Facts, Families, LargerFamily, Reading, Resampling
 from kfdr_cli.stats.p_value_checks import (
     ALMOST_ONE,
@@ -19,9 +21,11 @@ from kfdr_cli.stats.p_value_checks import (
     too_few_for_the_nulls,
     zeros_are_underflow,
 )
+from kfdr_cli.stats.procedures.groups import Spans
 from kfdr_cli.stats.procedures.guarantees import largest_unit_allowed
+from kfdr_cli.stats.procedures.levels import Rule
 from kfdr_cli.stats.procedures.methods import WESTFALL_YOUNG, Procedure
-from kfdr_cli.tables.columns.genome import chromosome_name
+from kfdr_cli.tables.columns.genome import chromosome_name, without_decimals
 from kfdr_cli.tables.columns.names import (
     effect_among,
     is_adjusted,
@@ -255,8 +259,18 @@ def _on_mixing(reading: Reading) -> Notices:
             )
 
 
-def _on_unplaced(reading: Reading) -> Notices:
-    tally = reading.tally
+def _lost_a_discovery(facts: Facts) -> bool:
+    """Whether --invalid missing left out a row that would have been found, even on its own."""
+    tally, counts = facts.reading.tally, facts.counts
+    if not tally.unplaced or tally.least_unplaced is None:
+        return False
+    rule = Rule(facts.procedure, max(counts.n_tests + 1, facts.procedure.k), counts.j)
+    level = rule.level(np.array([tally.least_unplaced]), [counts.n_rejected + 1])
+    return bool(level[0] <= facts.procedure.alpha)
+
+
+def _on_unplaced(facts: Facts) -> Notices:
+    reading, tally = facts.reading, facts.reading.tally
     said = []
     small = f" with p <= {LARGEST_P_IN_A_LOCUS}" if reading.loci else ""
     if tally.unplaced:
@@ -269,8 +283,10 @@ def _on_unplaced(reading: Reading) -> Notices:
         )
     if tally.least_unplaced is not None:
         said.append(f"The smallest p among them is {tally.least_unplaced:.3g}.")
+    if is_lost := _lost_a_discovery(facts):
+        said.append("That is strong enough to be found, so no guarantee is given: mend those rows.")
     if said:
-        yield Notice(Code.UNPLACED_ROWS, " ".join(said))
+        yield Notice(Code.UNPLACED_ROWS, " ".join(said), voids=is_lost)
 
 
 def on_reading(reading: Reading) -> Notices:
@@ -283,7 +299,13 @@ def on_reading(reading: Reading) -> Notices:
             cause += f", whose column {quoted(column)} is empty" if 0 < rows == tally.rows else ""
         yield Notice(Code.NO_TESTS, f"No usable p-value, so nothing was tested{cause}.")
     yield from _on_mixing(reading)
-    yield from _on_unplaced(reading)
+    if tally.several_names:
+        yield Notice(
+            Code.SEVERAL_NAMES,
+            f"In {counted(tally.several_names, 'row')}, {quoted(str(reading.unit))} lists several "
+            "names, as in A;B. Each such list counts as one more unit, apart from A and from B. To "
+            "count each name once, keep one name in each row.",
+        )
     for condition, nearest in tally.barred.items():
         if nearest:
             yield Notice(
@@ -393,7 +415,30 @@ def _on_inflation(facts: Facts, found: Discoveries) -> Notices:
         )
 
 
+def _is_the_mhc(bunch: Spans, reading: Reading) -> bool:
+    """Whether the warning on the MHC speaks of these loci already."""
+    near = np.abs(bunch.positions - np.clip(bunch.positions, MHC.start, MHC.end)) <= 2 * 10**6
+    is_on_it = chromosome_name(bunch.chromosomes[0]) == MHC.chromosome and bool(near.all())
+    return is_on_it and not reading.regions
+
+
+def _on_bunch(bunch: Spans, loci: int) -> Notices:
+    reach = int(np.abs(bunch.positions - bunch.positions[0]).max())  # from the strongest
+    unit = 10 ** (len(str(reach)) - 1)
+    distance = describe_distance(math.ceil(reach / unit) * unit).replace(" ", "")
+    region = Region(without_decimals(bunch.chromosomes[0]), bunch.starts.min(), bunch.ends.max())
+    yield Notice(
+        Code.BUNCHED_LOCI,
+        f"{bunch.positions.size:,} of the {loci:,} loci follow each other closely on chromosome "
+        f"{quoted(region.chromosome)}, so they may be one broad peak, and no guarantee holds. If "
+        f"LD is that long everywhere, pass {flag('--loci', distance)}; if only there, "
+        f"{flag('--one-locus', str(region))}.",
+    )
+
+
 def _on_loci(reading: Reading, found: Discoveries) -> Notices:
+    if (bunch := found.bunch) and not _is_the_mhc(bunch, reading):
+        yield from _on_bunch(bunch, found.which.size)
     for region in reading.regions:
         if region not in reading.applied_regions:
             yield Notice(
@@ -445,6 +490,7 @@ def on_the_run(facts: Facts, from_readers: Sequence[Notice]) -> Notices:
     yield from of_shape
     yield from on_values(reading, facts.histogram, from_readers)
     yield from on_reading(reading)
+    yield from _on_unplaced(facts)
     yield from on_noise(reading, facts.drawn)
     yield from _on_draws(facts)
     yield from on_unproven([procedure])

@@ -1,5 +1,6 @@
 """What a matrix's values show: their scale, their spread, and which columns are samples."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,15 @@ def looks_like_counts(x: Floats) -> bool:
 def looks_unlogged(x: Floats) -> bool:
     """Whether none is negative, and more than a stray one is too large for a logarithm."""
     return bool(not (x < 0).any() and np.count_nonzero(x > 100) > 0.002 * x.size)
+
+
+def codes_stand_out(codes: Sequence[float], groups: Sequence[float | None], x: Floats) -> bool:
+    """Whether two values are codes for the groups, and unlike the values of the features.
+
+    Genotypes and low counts may be 0 in one group and 1 in the other by right.
+    """
+    are_codes = set(codes) <= {-1, 0, 1, 2} or set(codes) == set(groups)
+    return are_codes and np.isin(some_rows(x), (-1, 0, 1, 2)).mean() < 0.1 + 1 / len(x)
 
 
 def size_factors(counts: Floats) -> Floats:
@@ -176,7 +186,12 @@ def _derived(x: Floats) -> Bools:
         residuals = np.diag(inverse) ** -0.5
         weights = np.eye(rest.size) - inverse / np.diag(inverse)[:, None]
         # A sample follows from its group's mean too, but with a large weight on that mean.
-        is_mean = np.abs(weights).max(axis=1) < 0.6
+        # Batch correction makes samples follow from each other, but with weights of all sizes.
+        largest = np.abs(weights).max(axis=1)
+        gaps = np.diff(np.sort(weights), axis=1)
+        steps = gaps > 0.03 * largest[:, None]  # from one size of weight to the next
+        spread = gaps.sum(axis=1, where=~steps)
+        is_mean = (largest < 0.6) & (steps.sum(axis=1) <= 4) & (spread <= 0.3 * largest)
         is_sum = (np.abs(weights - (weights > 0.5)).max(axis=1) < 0.1) & (weights.sum(axis=1) > 1.5)
         found = (residuals < 0.02) & (is_mean | is_sum)
         if not found.any():

@@ -56,9 +56,15 @@ def _is_numeric(kind: Any) -> bool:
 
 
 def _text(cell: Any) -> str:
+    if not cell.is_valid:
+        return "NA"
+    if pa.types.is_dictionary(cell.type):
+        return _text(cell.value)
     try:
-        text = str(cell) if cell.is_valid else "NA"
-        return text.removesuffix(".0") if pa.types.is_floating(cell.type) else text
+        value = cell.as_py()
+        if pa.types.is_floating(cell.type):  # with no more digits than its own type has
+            return str(np.dtype(f"f{cell.type.byte_width}").type(value)).removesuffix(".0")
+        return value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
     except (ValueError, OverflowError):  # a time that Python cannot hold, as with nanoseconds
         with suppress(pa.ArrowException):
             return str(cell.cast(pa.string()))

@@ -12,7 +12,7 @@ from kfdr_cli.errors import flag, quoted
 from kfdr_cli.options.kinds import ANY_MISSING, FARTHEST
 from kfdr_cli.tables import arrow
 from kfdr_cli.tables.columns.columns import Columns, LeastEffect, NoiseColumns, spellings
-from kfdr_cli.tables.columns.genome import ID_PATTERN, VARIANT_NAME, chromosome_name
+from kfdr_cli.tables.columns.genome import CONTIG_PATTERN, ID_PATTERN, VARIANT_NAME, chromosome_name
 from kfdr_cli.tables.columns.values import BOUND, INVALID, NUMBER, ZERO, ValueReader
 from kfdr_cli.tables.labels import Labels, RowFault, joined, selected_rows
 from kfdr_cli.tables.limits import LARGEST_P_IN_A_LOCUS, NOISE_LIMIT
@@ -48,6 +48,17 @@ def rows_without_unit(
     return rows
 
 
+def _parts_of_ids(ids: arrow.Strings, with_contigs: bool) -> list[arrow.Strings]:
+    """Gives each id's chromosome and its position, which are empty if it has none."""
+    parts = arrow.extract(ids, ID_PATTERN)
+    lacking = np.diff(arrow.parts(parts[0])[0]) == 0
+    if not (with_contigs and lacking.any()):
+        return parts
+    which = (np.arange(lacking.size) + lacking * lacking.size).astype(np.int32)
+    pairs = zip(parts, arrow.extract(ids, CONTIG_PATTERN), strict=True)
+    return [arrow.take(arrow.concatenate(list(pair)), which) for pair in pairs]
+
+
 def read_places(
     columns: Columns, labels: Callable[[int, Ints], Labels], rows: Ints, mark: str, lenient: bool
 ) -> tuple[Places, Ints]:
@@ -58,7 +69,7 @@ def read_places(
     found = [labels(column, rows) for column in columns.position]
     chromosomes, positions = found[0], found[-1]
     if len(found) == 1:
-        names, numbers = arrow.extract(found[0].texts, ID_PATTERN)
+        names, numbers = _parts_of_ids(found[0].texts, columns.scan_version >= 5)
         offsets, text = arrow.parts(names)  # each ends with its separator, unless it is empty
         names = arrow.cut(text, offsets[:-1], np.maximum(offsets[1:] - 1, offsets[:-1]))
         which, different = arrow.encode(names)
@@ -67,7 +78,7 @@ def read_places(
         mark = "."
     at, kinds = positions.numbers(mark)
     nameless = chromosomes.holds({ANY_MISSING})
-    if len(found) == 1 and not columns.old_rules:
+    if len(found) == 1 and columns.scan_version >= 4:
         nameless |= arrow.search(chromosomes.texts, VARIANT_NAME)[chromosomes.which]
     faulty = nameless | (kinds != NUMBER) | ~((at >= 0) & (at <= FARTHEST) & (at == np.rint(at)))
     if faulty.any() and not lenient:
@@ -80,7 +91,7 @@ def read_places(
         problem += f", which {flag('--loci')} needs ({flag('--position')} picks other columns)"
         raise _fault(int(rows[i]), name, found[place].of_rows()[i], problem)
     kept = ~faulty
-    if (at == 0).any() and not columns.old_rules:
+    if (at == 0).any() and columns.scan_version >= 4:
         is_zero = np.array([chromosome_name(name) == "0" for name in chromosomes.strings()])
         kept &= ~(is_zero[chromosomes.which] & (at == 0))
     placed = Labels(chromosomes.which[kept], chromosomes.texts)
@@ -100,6 +111,7 @@ class Tally:
     hashed: int = 0  # rows that start with #, and might have been meant as comments
     unplaced: int = 0  # left out for want of a position or a unit
     at_zero: int = 0  # tested, but in no locus: they lie at chromosome 0, position 0
+    several_names: int = 0  # tested rows whose unit is a list of different names
     well_expressed: int = 0  # tested genes, in the table of a test on counts
     noisy: int = 0  # those among them whose fold change has a standard error above NOISE_LIMIT
     too_small: int = 0  # tests that do not pass --min-effect
@@ -226,6 +238,9 @@ def make_batch(
     for column in () if selected.any() else columns.filters.columns:
         if labels[column].holds({ANY_MISSING}).all():
             tally.empty[columns.name_of(column)] = tally.rows
+    for column in columns.by if columns.grouped and columns.scan_version >= 5 else ():
+        labels[column], several = labels[column].without_repeats()
+        tally.several_names += int(np.count_nonzero(~np.isnan(p[several])))
     keys = joined([labels[column] for column in columns.by]) if columns.by else None
     p = ranked_p = p.ravel()
     if least := columns.least_effect:

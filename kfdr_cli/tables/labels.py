@@ -131,6 +131,22 @@ class Labels(NamedTuple):
             found[short] |= np.array([is_missing(word.decode("latin-1")) for word in words], bool)
         return found[self.which] if found.any() else np.zeros(self.which.size, np.bool_)
 
+    def without_repeats(self) -> tuple["Labels", Ints]:
+        """Reads B;A;B as A;B, for Illumina names a gene once for each of its transcripts.
+
+        Also gives the rows that are then left with several names. A lineage, such as
+        k__Bacteria;p__Firmicutes, is one name.
+        """
+        data = arrow.parts(self.texts)[1]
+        if not ((data == ord(";")) | (data == ord("/"))).any():
+            return self, np.flatnonzero([])
+        names = [
+            [text] if "__" in text else sorted(set(filter(None, re.split(r" *(?:;|///) *", text))))
+            for text in self.strings()
+        ]
+        several = np.array([len(own) > 1 for own in names])
+        return Labels.of(self.which, map(";".join, names)), np.flatnonzero(several[self.which])
+
     def much_like(self, wanted: str) -> str | None:
         """Gives a text here of which `wanted` may be a misspelling."""
         if is_missing(wanted):

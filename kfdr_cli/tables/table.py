@@ -85,6 +85,7 @@ class Table(ABC):
     has_rows: bool
     first_test: int = 0  # the tests in the family's tables before it, untested cells included
     sheet: str | None = None
+    sep: str | None = None  # between the cells of text
     dialect: Hashable = None  # what else must agree, in the files of one family
 
     @abstractmethod

@@ -100,6 +100,8 @@ def test_a_slow_twin_agrees_on_random_genomes(kfdr, seed):
     ]
     ours = [[float(row[name].replace("NA", "0")) for name in names] for row in ran.rows]
     theirs = [[cell or 0 for cell in row] for row in slow.discoveries(variants, 4, n, regions)]
+    if "bunched-loci" in ran.err:  # which withholds the bound
+        theirs = [[*row[:-1], 0] for row in theirs]
     assert len(theirs) > 10
     np.testing.assert_allclose(ours, theirs, rtol=1e-9)
 
@@ -252,7 +254,7 @@ def test_the_mhc_and_other_regions(kfdr, summary):
         "n_rejected"
     ) == ["2"]
     text = table("CHR BP P", [[1, 1, 1e-9], [2, 1, 0.9], [2, 2, 0.6]])
-    for region, warned in (("2:1-9", []), ("chr3:1-9", ["absent-region"])):
+    for region, warned in (("2:1Mb-9Mb", []), ("chr3:1Mb-9Mb", ["absent-region"])):
         assert codes(summary("--loci", "1Mb", "--one-locus", region, stdin=text)) == warned
     for region in ("HLA", "6", "6:9-3", "6:1", ":1-2", "chr8:7-13Mb"):
         assert kfdr("adjust", *flags, "--one-locus", region).refused(2)

@@ -5,6 +5,7 @@ import random
 import re
 import subprocess
 from fractions import Fraction
+from itertools import product
 from pathlib import Path
 
 import pandas as pd
@@ -12,6 +13,7 @@ import pytest
 
 import kfdr_cli
 from kfdr_cli.jobs import adjust_by
+from kfdr_cli.options.kinds import RegionName
 from kfdr_cli.stats.procedures.methods import WITHOUT_DRAWS
 from tests.display.test_report import rows_of
 from tests.reference import slow
@@ -310,3 +312,92 @@ def test_the_last_line_points_here(kfdr, name, flag):
             if flag
             else "counts rows" not in last
         )
+
+
+@pytest.mark.parametrize("remedy", ["--loci", "--one-locus"])
+def test_one_broad_peak(summary, remedy):
+    flags = [CASES / "loci/one_peak.tsv", "--loci", "500kb"]
+    found = summary(*flags)
+    assert (codes(found), found["guarantee_applies"], found["real_at_least"]) == (
+        ["bunched-loci"],
+        False,
+        None,
+    )
+    advised = re.search(rf"{remedy} ([\w:-]+)", found["warnings"][0]["message"])[1]
+    again = summary(*flags[: 1 if remedy == "--loci" else 3], remedy, advised)
+    assert again["guarantee_applies"] and (found["n_rejected"], again["n_rejected"]) == (14, 1)
+
+
+def test_real_studies_are_not_bunched(summary, shared):
+    folder = shared / "real/replication"
+    studies = [
+        row for row in records((folder / "manifest.tsv").read_text()) if row["role"] == "earlier"
+    ]
+    assert len(studies) == 10
+    for row, k in product(studies, (1, 5)):
+        flags = ["--loci", "500kb", "--one-locus", "MHC", "-k", k, "--n-tests", row["n_tests"]]
+        assert "bunched-loci" not in codes(summary(folder / row["file"], *flags, "--significant"))
+
+
+@pytest.mark.parametrize(
+    "region",
+    [
+        "8:7Mb-14Mb",
+        "8:7,0Mb-14,0Mb",
+        "8 : 7 Mb \u2013 14 Mb",
+        "8:7,000,000-14,000,000",
+        "8:7 000 000..14 000 000",
+        "8:7,000kb-14000kb",
+        "8:7000000-14Mb",
+    ],
+)
+def test_a_region_is_read_as_it_was_meant(region):
+    assert RegionName().parse(region) == ("8", 7_000_000, 14_000_000)
+
+
+@pytest.mark.parametrize(
+    "region", ["8:7-14", "8:7000-14000kb", "8:7,500Mb-14,000Mb", "8:70,00-14,0000"]
+)
+def test_an_unclear_region_is_refused(kfdr, region):
+    ran = kfdr("adjust", CASES / "loci/inversion.tsv", "--loci", "1Mb", "--one-locus", region)
+    assert ran.refused(2, "Mb-13Mb")
+
+
+@pytest.mark.parametrize("contig", ["NC_000001.1", "contig_12", "chrUn_KI270302v1"])
+def test_contigs_with_underscores(kfdr, contig):
+    table = (CASES / "loci/contig_ids.tsv").read_text().replace("NC_000001.1", contig)
+    ran = kfdr(
+        "adjust", "--loci", "500kb", "--position", "variant", "--discoveries", "d.bed", stdin=table
+    )
+    assert [line.split()[0] for line in Path("d.bed").read_text().splitlines()] == [contig], ran.err
+
+
+@pytest.mark.parametrize(("p", "holds"), [(1e-9, False), (0.009, True)])
+def test_a_dropped_row_that_would_be_found_takes_the_guarantee(summary, p, holds):
+    table = f"CHR BP P\nNA 1 {p}\n" + "".join(f"1 {i} {i / 100}\n" for i in range(2, 100))
+    found = summary("--loci", "1Mb", "--invalid", "missing", stdin=table)
+    assert (codes(found), found["guarantee_applies"]) == (["unplaced-rows"], holds)
+
+
+def test_the_span_of_a_lead_of_zero(kfdr):
+    lead = kfdr(
+        "adjust", CASES / "loci/zero_lead.tsv", "--loci", "500kb", "--discoveries", "-"
+    ).rows[0]
+    assert [lead[f"kfdr_{name}"] for name in ("start", "end", "rows")] == [
+        "5000000",
+        "5090000",
+        "3",
+    ]
+
+
+def test_a_gene_that_is_named_several_times_is_one(kfdr, summary):
+    flags = ["--unit", "UCSC_RefGene_Name"]
+    table = (CASES / "units/gene_lists.tsv").read_text()
+    found = summary(*flags, stdin=table)
+    assert (found["n_leads"], found["n_rejected"], codes(found)) == (50, 1, [])
+    found = summary(*flags, stdin=table + "a\tG1;G2\t0.5\nb\tG2;G1;G2\t0.5\n")
+    assert (found["n_leads"], codes(found)) == (51, ["several-names"])
+
+
+def test_the_hint_names_the_column_of_genes(kfdr):
+    assert "--unit gene_id counts genes" in kfdr("adjust", CASES / "units/exons.tsv").err

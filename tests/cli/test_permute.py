@@ -95,7 +95,7 @@ WIDE = "id\t" + "\t".join(f"s{i}" for i in range(24)) + "\ng\t" + "\t".join(map(
         ([], {"matrix": MATRIX.replace("2.5", "high")}, ["m.tsv, line 3, column 'b2'", "'high'"]),
         ([], {"matrix": MATRIX.replace("2.5", "inf")}, ["line 3", "finite"]),
         ([], {"matrix": MATRIX.replace("\t2.5", "")}, ["line 3", "7 fields"]),
-        ([], {"matrix": MATRIX.replace("note", "pvalue")}, ["already has a column"]),
+        (["-k", 1], {"matrix": MATRIX.replace("note", "kfdr_padj")}, ["already has a column"]),
         ([], {"matrix": MATRIX.replace("2.5", "1,100")}, ["'1,100'", "thousands", "--decimal"]),
         (
             [],

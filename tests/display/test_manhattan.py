@@ -3,6 +3,7 @@
 from itertools import combinations
 from pathlib import Path
 
+import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
@@ -12,6 +13,7 @@ from kfdr_cli.jobs.adjust import adjust_tables
 from kfdr_cli.options.settings import Annotation, MethodOptions, TableOptions
 from kfdr_cli.results.diagnosis import in_natural_order
 from kfdr_cli.runtime import Runtime
+from kfdr_cli.stats.procedures.methods import SARKAR_GUO, Procedure
 from kfdr_cli.warning_codes import gathering
 from tests.cli.test_loci import table
 from tests.support import CASES, EXAMPLES, write
@@ -82,3 +84,18 @@ def test_panels(kfdr):
         == 0
     )
     assert "Volcano" in (two := Path("x.svg").read_text()) and "density" not in two
+
+
+def test_one_region_fills_the_plot_and_has_positions():
+    with gathering():
+        options = TableOptions(loci=500_000)
+        table = [str(CASES / "loci/one_region.tsv")]
+        outcome = adjust_tables(
+            table, options, Procedure(SARKAR_GUO), Annotation(), None, Runtime(), figures=True
+        )
+    points = outcome.diagnosis.manhattan
+    panel = diagnosis_figure(outcome, ["manhattan"]).axes[0]
+    assert np.ptp(panel.get_xlim()) < 10**6 and "(Mb)" in panel.get_xlabel()
+    for x, label in zip(panel.get_xticks(), panel.get_xticklabels(), strict=True):
+        assert x + points.origin == pytest.approx(float(label.get_text()) * 1e6)
+    assert points.lead_x[0] + points.origin == outcome.listing.spans.positions[0]

@@ -1,6 +1,8 @@
 """Each remedy that an error or a warning names: follow it, and the result is right."""
 
+import re
 import shlex
+from itertools import product
 
 import pytest
 
@@ -67,3 +69,49 @@ def test_advice_that_names_another_command_or_file(kfdr):
     assert kfdr("compare", "-m", "bh,by", stdin=TWO).column("method") == ["bh", "by"]
     assert "end the name in .tsv" in kfdr("adjust", "-o", "x.csv", stdin=TWO).err
     assert "Warning" not in kfdr("adjust", "-o", "x.tsv", stdin=TWO).err
+
+
+@pytest.mark.parametrize("name", ["short_rows.tsv", "short_rows_mixed.tsv"])
+def test_rows_that_are_all_short_are_the_headers_fault(kfdr, name):
+    ran = kfdr("adjust", TABLES / name)
+    assert (
+        ran.refused(1, "line 1: the header has", "correct the header") and "--skip" not in ran.err
+    )
+
+
+def commands_for_the_cases():
+    for path in sorted(CASES.glob("*/*.*")):
+        yield ["adjust", path, "-o", f"out{path.suffix}"]
+        if path.parent.name in ("loci", "listing"):
+            yield ["adjust", path, "--loci", "500kb", "--discoveries", "-"]
+    for folder in sorted(CASES.glob("matrices/*")):
+        for first, second in product(sorted(folder.iterdir()), repeat=2):
+            if "sheet" in second.name and "sheet" not in first.name.replace("own_sheet", ""):
+                yield ["permute", first, "--groups", second, "--permutations", 100]
+            elif "results" in first.name and first != second:
+                yield ["adjust", first, "--matrix", second, "--draws", 100]
+
+
+# A flag with its value, unless that is a blank to be filled in, such as NAME.
+ADVICE = re.compile(
+    r"--(?:skip|skip-footer|column|n-tests) \d+(?: --scale \w+)?|--invalid missing|--decimal [.,]|"
+    r"--scale (?:\w*log10|z|chisq)|--position (?!CHR,BP|ID)\w+,\w+"
+)
+# Wherever advice leads to a result: the right number of tests, and whether it has a guarantee.
+RIGHT = {
+    ("chisq.tsv", "--column 2 --scale chisq"): (4, True),
+    ("error_cell.xls", "--invalid missing"): (2, False),  # a third of its values are lost
+    ("rsid_ids.tsv", "--invalid missing"): (591, False),  # and here a discovery
+    ("stacked_sections.txt", "--skip-footer 402"): (20, True),  # its first table
+}
+
+
+def test_no_advice_leads_from_a_refusal_to_a_wrong_result(kfdr):
+    outcomes = {}
+    for command in commands_for_the_cases():
+        first = kfdr(*command)
+        for advice in ADVICE.findall(first.err) if first.code else ():
+            if kfdr(*command, *advice.split(), "--summary", "s.json").code == 0:
+                found = load("s.json")
+                outcomes[command[1].name, advice] = found["n_tests"], found["guarantee_applies"]
+    assert outcomes == RIGHT

@@ -23,7 +23,7 @@ rule kfdr_adjust:
         "envs/kfdr.yaml"
     threads: 2
     params:
-        extra=config.get("extra", "--k 8"),
+        extra=config.get("extra", "--k 8") or "",
         draws=lambda _, input: [f"--permuted={path}" for path in input.draws],
     shell:
         "kfdr adjust {input.table:q} {params.draws:q} {params.extra} --threads {threads}"

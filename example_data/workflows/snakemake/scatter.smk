@@ -12,7 +12,8 @@ if not SHARDS:
     )
 
 # The example is a GWAS, so it counts loci. For your own shards, say what to count in scan_extra.
-SCAN_EXTRA = config.get("scan_extra", "" if "shards" in config else "--loci 500kb")
+# Snakemake turns an empty value of --config into None.
+SCAN_EXTRA = config.get("scan_extra", "" if "shards" in config else "--loci 500kb") or ""
 HAS_DISCOVERIES = "--loci" in SCAN_EXTRA or "--unit" in SCAN_EXTRA
 DISCOVERIES = "results/discoveries.tsv"
 
@@ -56,7 +57,7 @@ rule kfdr_merge:
         "envs/kfdr.yaml"
     threads: 1
     params:
-        extra=config.get("merge_extra", "--k 10"),
+        extra=config.get("merge_extra", "--k 10") or "",
         listing=f"--discoveries {DISCOVERIES}" if HAS_DISCOVERIES else "",
     shell:
         "kfdr shard merge {input:q} {params.extra} {params.listing}"
@@ -75,7 +76,7 @@ rule kfdr_apply:
         "envs/kfdr.yaml"
     threads: 2
     params:
-        extra=config.get("apply_extra", ""),
+        extra=config.get("apply_extra") or "",
     shell:
         "kfdr shard apply {input.family:q} {input.table:q} {params.extra}"
         " --threads {threads} -o {output:q} 2> {log:q}"

@@ -17,7 +17,7 @@ rule kfdr_adjust:
         "envs/kfdr.yaml"
     threads: 2
     params:
-        extra=config.get("extra", "--k 8"),
+        extra=config.get("extra", "--k 8") or "",
     shell:
         "kfdr adjust {input:q} {params.extra} --threads {threads}"
         " -o {output.table:q} --summary {output.summary:q} 2> {log:q}"

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from kfdr_cli.arrays import Floats
 from kfdr_cli.display.figures.canvas import BLACK, BLUE, RED, SKY, whole_ticks
@@ -61,6 +62,17 @@ def _name_chromosomes(panel: Axes, points: Manhattan) -> None:
     ticks = middles[shown] * points.edges[-1]
     panel.set_xticks(ticks, [named[i] for i in shown], fontsize=6.5, parse_math=False)
     panel.set_xlabel("chromosome")
+
+
+def _mark_positions(panel: Axes, points: Manhattan) -> None:
+    """One chromosome gets positions on its axis."""
+    first, last = points.origin, points.origin + points.edges[-1]
+    ticks = [
+        at for at in MaxNLocator(8, integer=True).tick_values(first, last) if first <= at <= last
+    ]
+    panel.set_xticks(np.subtract(ticks, first), [f"{at / 1e6:.10g}" for at in ticks])
+    name = printable(points.chromosomes[0])[:40]
+    panel.set_xlabel(f"position on chromosome {name} (Mb)", parse_math=False)
 
 
 def _half_width(name: str) -> float:
@@ -127,7 +139,7 @@ def draw_manhattan(panel: Axes, points: Manhattan) -> None:
     width = max(points.edges[-1], 1)
     panel.set_xlim(-0.006 * width, 1.006 * width)
     _set_heights(panel, min(np.floor(y.min(initial=5)), 5), y.max(initial=0))
-    _name_chromosomes(panel, points)
+    (_mark_positions if len(points.chromosomes) == 1 else _name_chromosomes)(panel, points)
     _label_leads(panel, points)
     panel.grid(visible=False)
     panel.legend(

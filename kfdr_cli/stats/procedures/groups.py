@@ -19,6 +19,7 @@ from kfdr_cli.stats.procedures.binomial import gamma_quantiles
 GENOME_WIDE = 5e-8
 # A variant's chi-square is about r^2 times its lead's, so a span has roughly those with r^2 >= 0.6.
 SPAN_POWER = 0.6
+STRENGTH_OF_ZERO = 324  # that of the smallest float, below which a p-value is written as 0
 
 
 def strengths(keys: Floats) -> Floats:
@@ -169,7 +170,7 @@ def shrunk(position: Ints, regions: Iterable[tuple[int, int]]) -> Ints:
 
 def find_spans(keys: Floats, position: Ints, locus: Ints, leads: Ints) -> tuple[Ints, Ints, Ints]:
     """Gives each locus the first and last position, and the number, of its strongest variants."""
-    strength = strengths(keys)
+    strength = np.nan_to_num(strengths(keys), posinf=STRENGTH_OF_ZERO)
     inside = np.flatnonzero(strength >= SPAN_POWER * (1 - 1e-12) * strength[leads][locus])
     starts, ends = position[leads], position[leads]
     np.minimum.at(starts, locus[inside], position[inside])
@@ -201,6 +202,17 @@ def shoulders(strength: Floats, chromosome: Ints, position: Ints, distance: int)
             found = near & stronger & (chromosome[other] == chromosome[own])
             parents[own[found]], best[own[found]] = other[found] + 1, strength[other[found]]
     return parents
+
+
+def longest_bunch(chromosome: Ints, position: Ints, distance: int) -> Ints:
+    """The leads of the longest run with gaps of at most five times the distance, if it is too long.
+
+    That is a run of five or more, with a quarter or more of all. One broad peak looks like that.
+    """
+    by_place = np.lexsort((position, chromosome))
+    breaks = (np.diff(chromosome[by_place]) != 0) | (np.diff(position[by_place]) > 5 * distance)
+    run = max(np.split(by_place, np.flatnonzero(breaks) + 1), key=len)
+    return np.sort(run) if run.size >= max(5, position.size / 4) else run[:0]
 
 
 @cache

@@ -379,5 +379,5 @@ def choose_columns(
         noise=_noise_columns(header) if len(tested) == 1 else None,
         effect=effect,
         least_effect=None if least is None else _least_effect(header, effect, least),
-        old_rules=options.scanned_before(4),
+        scan_version=options.scan_version or math.inf,
     )

@@ -1,5 +1,6 @@
 """The columns that a run reads, and finding one that the user names."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -115,7 +116,8 @@ class Columns:
     noise: NoiseColumns | None = None
     effect: int | None = None  # the column of effect sizes
     least_effect: LeastEffect | None = None
-    old_rules: bool = False  # for positions: those of the scans before format 4
+    # Positions and units are read by the rules of this format of scans, or else by today's.
+    scan_version: float = math.inf
 
     @property
     def p(self) -> int:

@@ -40,10 +40,16 @@ _USUAL = r"(?:(?i:chr)[0-9A-Za-z]+|\d{1,2}[A-D]?|[XYZW]|XY|PAR[12]|MT?)"
 ID_PATTERN = rf"^(?P<chromosome>{_USUAL}[_-]|[^:\s]+:)(?P<position>{_NUMBER})(?:$|[^\d.,])"
 
 
+# Before two alleles, any name will do too: NC_000001.1_10000_A_G, and pyseer's contig_12_345_A_T.
+CONTIG_PATTERN = r"^(?P<chromosome>\S+[_-])(?P<position>\d+)[_-][ACGTN]+[_-][ACGTN*,]+(?:_b\d+)?$"
 # Before the colon of some ids stands the variant's own name, as in rs367896724:10177:A:AC.
 VARIANT_NAME = r"(^|[^a-z])rs\d|^(ss|[en]s?sv|kgp|exm|affx|ax)[-_]?\d"
 _SAME_CHROMOSOME = {"M": "MT"} | dict.fromkeys(("XY", "PAR", "PAR1", "PAR2", "XPAR1", "XPAR2"), "X")
 SHORTEST_USUAL_DISTANCE = 10_000  # base pairs; other tools take the number of --loci as kilobases
+
+
+def without_decimals(chromosome: str) -> str:
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", chromosome)
 
 
 @lru_cache(maxsize=1024)
@@ -54,7 +60,7 @@ def chromosome_name(text: str, old_rules: bool = False) -> str:
     """
     name = text[3:] if text[:3].lower() == "chr" and text[3:] else text
     if not old_rules:
-        name = re.sub(r"^(\d+)[.,]0+$", r"\1", name.upper())
+        name = without_decimals(name.upper())
         name = _SAME_CHROMOSOME.get(name.replace("_", ""), name)
     return (name.lstrip("0") or "0") if name.isdigit() else name
 
@@ -76,7 +82,8 @@ def _is_whole(cell: str) -> bool:
 
 
 def _is_id(cell: str) -> bool:
-    return bool(re.match(f"{_USUAL}[:_-]", cell) and re.match(ID_PATTERN, cell))
+    is_usual = re.match(f"{_USUAL}[:_-]", cell) and re.match(ID_PATTERN, cell)
+    return bool(is_usual or re.match(CONTIG_PATTERN, cell))
 
 
 def _usual_position(names: Sequence[str], sample: Sample) -> tuple[int, ...]:
@@ -131,11 +138,32 @@ def _warn_on_distance(names: Sequence[str], sample: Sample, distance: int) -> No
         )
 
 
+def _warn_on_zero_based(names: Sequence[str], sample: Sample, chromosome: int, start: int) -> None:
+    """BED gives a variant a start that counts from 0, and an end that is its usual position."""
+    is_start = start in _named(names, r"(?:chrom|chr|bed)?(?:start|begin|beg)(?:pos)?|pos0")
+    for end in _named(names, r"(?:chrom|chr|bed)?(?:end|stop)(?:pos)?")[:1] if is_start else ():
+        pairs = zip(map(number_in, sample(start)), map(number_in, sample(end)), strict=True)
+        one_apart = [last == first + 1 for first, last in pairs if first is not None]
+        if 2 * sum(one_apart) > len(one_apart):
+            right = flag("--position", (names[chromosome] or str(chromosome + 1), names[end]))
+            warn(
+                Code.ZERO_BASED,
+                f"Column {quoted(names[start])} seems to count from 0, as in BED, so the spans lie "
+                f"one base too early. Pass {right}.",
+            )
+
+
 def position_columns(
     names: Sequence[str], sample: Sample, options: TableOptions, place: str
 ) -> tuple[int, ...]:
     """Finds the chromosome and the position, or an id with both, for --loci."""
     _warn_on_distance(names, sample, options.loci or 0)
+    for region in () if options.scanned_before(5) else options.one_locus:
+        if 20 * region.end < (options.loci or 0):  # so it lies within one locus as it is
+            raise UsageError(
+                f"the region {quoted(str(region))} ends only {region.end:,} base pairs into its "
+                "chromosome; give both ends their unit, as in chr8:7Mb-13Mb"
+            )
     if options.position is not None:
         wanted = split_list(options.position, names)
         found = tuple(find_column(names, one, "--position", place) for one in wanted)
@@ -147,6 +175,8 @@ def position_columns(
                 f"{place}: the columns are the wrong way round; the chromosome comes first, as in "
                 f"{flag('--position', right)}"
             )
+        if len(found) == 2:
+            _warn_on_zero_based(names, sample, *found)
         return found
     if usual := _usual_position(names, sample):
         return usual
@@ -185,7 +215,8 @@ def countable_in(names: Sequence[str], sample: Sample) -> Counting | None:
     """What the users of such a table report, if that is not its rows."""
     position = _usual_position(names, sample)
     variants = [i for i in _named(names, _VARIANT) if compact(names[i]) != "id"]
-    for gene in _named(names, _GENE) if variants else ():
+    genes_first = sorted(_named(names, _GENE), key=lambda i: "gene" not in compact(names[i]))
+    for gene in genes_first if variants else ():
         cells = sample(gene)
         if not any(map(is_missing, cells)):  # or it only annotates some of the variants
             has_one_row_each = len(set(cells)) == len(cells)

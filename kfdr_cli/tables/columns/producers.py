@@ -173,3 +173,13 @@ SUMMARY_ROWS = frozenset((
 ))  # fmt: skip
 
 TOTAL_NAMES = frozenset(("total", "totals", "sum", "grandtotal"))  # of a spreadsheet's last row
+
+
+# What stands among a matrix's features, though it describes the samples.
+LABEL_NAME = re.compile(
+    r"(label|group|class|condition|treatment|status|case|outcome|diagnosis|phenotype|y)(code|id|\d)?"
+)
+COVARIATE_NAME = re.compile(
+    r"age(years?|yrs?|months|days|at[a-z]+)?|sex|gender|bmi|(body)?weight(kg|g)?|height(cm)?|"
+    r"batch|plate|rin|pmi|dose|smok(er|ing)[a-z]*|(run|injection)order"
+)

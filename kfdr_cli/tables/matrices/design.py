@@ -72,6 +72,15 @@ def _filled(cells: list[str]) -> int:
     return sum(map(bool, cells))
 
 
+def _heads_the_samples(cell: str, samples: set[str], is_beside_a_name: bool) -> bool:
+    """Whether a first cell can be no sample, so that a column treatment may have such a level."""
+    if cell in samples:
+        return False
+    has_number = re.compile(r"\d").search
+    is_unlike = not has_number(cell) and all(map(has_number, samples))
+    return compact(cell) in ("", *SAMPLE_NAMES) or (is_unlike and is_beside_a_name)
+
+
 def _is_header(rows: list[Row]) -> bool:
     """Whether the first row is a header, whose cells do not come again.
 
@@ -83,8 +92,12 @@ def _is_header(rows: list[Row]) -> bool:
         compact(cell) in GROUP_NAMES for cell in first
     ):
         return True
-    if any(cell and cell in others for cell, others in zip(first, below, strict=False)):
-        return False
+    if repeated := [
+        cell for cell, others in zip(first, below, strict=False) if cell and cell in others
+    ]:
+        return _heads_the_samples(
+            first[0], below[0], all(compact(one) in GROUP_NAMES for one in repeated)
+        )
     has_names = any(compact(cell) in (*SAMPLE_NAMES, *GROUP_NAMES) for cell in first)
     return has_names or (len(first) > 1 and any(len(others) > 1 for others in below[1:]))
 

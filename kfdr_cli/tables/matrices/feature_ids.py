@@ -9,7 +9,12 @@ from typing import NamedTuple
 from kfdr_cli.tables.columns.values import is_missing, is_value
 
 _VERSION = re.compile(r"(?<=[A-Za-z]{2})(\w*\d)\.\d+$")
-_KIND = re.compile(r"^(?:(?:gene|rna|transcript)[-:]|[a-z]__)")  # as in GFF and MetaPhlAn
+_KIND = re.compile(
+    r"^(?:(?i:gene|m?rna|transcript|cds|exon|protein|id)[-:]|[a-z]__)"
+)  # as in GFF and MetaPhlAn
+
+
+FEWEST_IDS = 5  # fewer different values, that repeat, are labels
 
 
 def _without_version(name: str) -> str:
@@ -60,9 +65,13 @@ def _pairs(
     for i, cells in table.items():
         ids = {FORMS[form](cell) for cell in cells if not is_missing(cell)}
         for j, theirs in enumerate(known):
-            if found := ids & theirs:
+            found = ids & theirs
+            are_numbers = all(map(is_value, found))
+            # An id may come once for each contrast. A few numbers agree by chance.
+            is_most = 2 * len(found) > (len(ids) if len(found) >= FEWEST_IDS else len(cells))
+            if found and (is_most or not are_numbers):
                 rank = IdRank(
-                    2 * len(found) > len(cells) and not all(map(is_value, found)),
+                    is_most and not are_numbers,
                     not (counts_rows(cells) or row_numbers[j]),
                     len(found),
                     not any("." in one and is_value(one) for one in found),

@@ -3,7 +3,9 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +16,7 @@ from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.tables.columns.names import compact
 from kfdr_cli.tables.columns.producers import NOT_SAMPLES, SUMMARY_ROWS, TOTAL_NAMES
+from kfdr_cli.tables.columns.values import is_value, number_in
 from kfdr_cli.tables.matrices.design import SAMPLE_NAMES, SampleSheet, SheetUse
 from kfdr_cli.tables.reader import open_whole
 from kfdr_cli.tables.sources import Source
@@ -34,6 +37,7 @@ class Matching(NamedTuple):
         return sum(map(bool, self.found.values()))
 
 
+@lru_cache(maxsize=4096)
 def _pattern(sample: str) -> re.Pattern[str]:
     """The name in any case, as whole words: a1 is in aln/a1.bam, and not in a10.
 
@@ -47,13 +51,14 @@ def _pattern(sample: str) -> re.Pattern[str]:
 def _decorated(
     sample: str, names: Sequence[str], folded: Sequence[str], prefix: str
 ) -> dict[int, set[Decoration]]:
-    pattern = _pattern(sample)
-    word = max(re.split(r"[\W_]", sample.lower()), key=len)
+    words = re.split(r"[\W_]", sample.lower())
+    longest = max(words, key=len)
+    fitting = [i for i, name in enumerate(folded) if longest in name]
     found = defaultdict(set)
-    for i, name in enumerate(names):
-        if word in folded[i] and name.startswith(prefix):
-            rest = name[len(prefix) :]
-            for place in pattern.finditer(rest):
+    for i in fitting:  # to compile a pattern takes long, so that waits for a likely name
+        if names[i].startswith(prefix) and all(word in folded[i] for word in words):
+            rest = names[i][len(prefix) :]
+            for place in _pattern(sample).finditer(rest):
                 if not prefix or place.start() == 0:
                     found[i].add((prefix + rest[: place.start()], rest[place.end() :]))
     return found
@@ -86,6 +91,7 @@ def match_names(samples: Sequence[str], names: Sequence[str], prefix: str | None
     return Matching(found, sorted({before for before, _ in common}) if len(common) > 1 else [])
 
 
+MOST_NUMBERED = 8  # columns of numbers in a sheet, the first ones, that may name the samples
 NAME_COLUMNS = 5  # with samples in rows, their names are looked for in this many first columns
 
 
@@ -163,7 +169,11 @@ def _attempt(
     all_exact = [
         i for i in columns if len(present.intersection(sheet.column(i))) == len(sheet.rows)
     ]
-    for i in all_exact if all_exact and prefix is None else columns:
+    # A matrix that is its own sheet has many columns of measurements, which name no samples.
+    numeric = [i for i in columns if all(is_value(cells[i]) for _, cells in sheet.rows[:5])]
+    measured = set(numeric[MOST_NUMBERED:])
+    naming = [i for i in columns if i == usual or i not in measured]
+    for i in all_exact if all_exact and prefix is None else naming:
         matching = match_names(sheet.column(i), names, prefix)
         rank = ColumnRank(matching.matched, len(present.intersection(matching.found)), i == usual)
         # Labels such as 1 and 2 are found in many names. A sample is found in its own.
@@ -172,13 +182,23 @@ def _attempt(
     return max(attempts, key=lambda attempt: attempt.rank)
 
 
-def _in_rows(table: WholeTable, sheet: SampleSheet, prefix: str | None) -> list[Attempt]:
+def _in_rows(
+    table: WholeTable, sheet: SampleSheet, prefix: str | None, are_numbers: bool
+) -> list[Attempt]:
     columns = range(min(len(table.names), NAME_COLUMNS))
-    first = [_attempt(table, sheet, table.first_cells(i), prefix, True) for i in columns]
-    column = max(columns, key=lambda i: (first[i].rank.matched, not table.has_number(i)))
-    if not first[column].rank.matched or (column and table.has_number(column)):
+    matched = {
+        i: _attempt(table, sheet, table.first_cells(i), prefix, True).rank.matched
+        for i in columns
+        if i == 0 or not table.has_number(i)
+    }
+    column = max(matched, key=lambda i: (matched[i], not table.has_number(i)))
+    if not matched[column]:
         return []
-    return [_attempt(table, sheet, [cells[column] for _, cells in table.rows()], prefix, True)]
+    names = [cells[column] for _, cells in table.rows()]
+    found = _attempt(table, sheet, names, prefix, True)
+    # Sample 11 is found in gene_11 too. Rows that are samples would mostly be in the sheet.
+    is_chance = are_numbers and not found.rank.exact and 2 * found.rank.matched < len(names)
+    return [] if is_chance else [found]
 
 
 def _checked(attempt: Attempt) -> Located:
@@ -231,13 +251,27 @@ def locate(
     """The header is the line with the samples' names or, failing that, any names above numbers."""
     if sheet.by_position:
         return _by_position(open_whole(source, options, ANY_COLUMN), sheet)
-    attempts = []
-    for wanted in (WantedColumn.exactly(sheet.column(sheet.named(SAMPLE_NAMES) or 0)), ANY_COLUMN):
+    samples = sheet.column(sheet.named(SAMPLE_NAMES) or 0)
+
+    def in_columns(wanted: WantedColumn) -> Attempt:
         table = open_whole(source, options, wanted)
-        attempts.append(_attempt(table, sheet, table.names, prefix, False))
-        if attempts[-1].rank.matched == len(sheet.rows):
+        return _attempt(table, sheet, table.names, prefix, False)
+
+    def is_whole(attempt: Attempt) -> bool:
+        return attempt.rank.matched == len(sheet.rows)
+
+    # A name such as 11 may be found in any row, so such a line is the last resort, and needs all.
+    are_numbers = any(number_in(sample) is not None for sample in samples)
+    attempts = []
+    for wanted in [ANY_COLUMN] if are_numbers else [WantedColumn.exactly(samples), ANY_COLUMN]:
+        attempts.append(in_columns(wanted))
+        if is_whole(attempts[-1]):
             return _checked(attempts[-1])
-    attempts += _in_rows(table, sheet, prefix)
+    if are_numbers:
+        with suppress(DataError):
+            if is_whole(by_names := in_columns(WantedColumn.exactly(samples))):
+                return _checked(by_names)
+    attempts += _in_rows(attempts[-1].located.table, sheet, prefix, are_numbers)
     return _checked(max(attempts, key=lambda attempt: attempt.rank.matched))
 
 
@@ -251,7 +285,7 @@ class Matrix:
     annotation_names: list[str]
     annotations: Sequence[Sequence[str]]
     place: Callable[[int, int], str]  # of a value in the file, from its row and column here
-    totals: Sequence[int] = ()  # rows
+    not_features: Sequence[int] = ()  # rows that hold totals, or the groups
 
     def features(self, of_counts: bool = True) -> Bools:
         """Which rows are no total, nor a read counter's summary of what it left out."""
@@ -259,7 +293,7 @@ class Matrix:
         found = np.array(
             [not row or row[0].lstrip("_") not in summaries for row in self.annotations]
         )
-        found[list(self.totals)] = False
+        found[list(self.not_features)] = False
         return found
 
     def check_counts(self) -> None:

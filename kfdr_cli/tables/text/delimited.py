@@ -132,6 +132,7 @@ class TextTable(Table):
         self.source, self.sheet = text.source, text.sheet
         self.layout, self.columns, self.values = plan.layout, plan.columns, plan.values
         self.has_rows = bool(self.layout.rows)
+        self.sep = self.layout.sep.decode()
         self.dialect = (self.layout.sep, self.layout.trailing)
         self.format = {b"\t": "TSV", b",": "CSV", b";": "CSV"}.get(self.layout.sep, "text")
         self._top_checksum = 0

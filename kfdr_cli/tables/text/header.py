@@ -380,13 +380,15 @@ def any_name_above_numbers(evidence: Evidence) -> Layout | None:
     solid = [one for one in found if one.convincing and len(one.layout.rows) > 1]
     if not solid or (evidence.named and solid[-1].is_comment):
         return None
-    # Below a line of its own shape that names the column, it is a row with a faulty value.
+    # Below a line that names the column, and has its shape or rows of its shape directly under
+    # it, it is a row with a faulty value.
     layout = solid[-1].layout
     above = [one.layout for one in evidence.named if one.layout.line.start < layout.line.start]
-    if layout.width > 1 and any(
-        (one.sep, one.width) == (layout.sep, layout.width) for one in above
-    ):
-        return None
+    for one in above if layout.width > 1 else ():
+        first_row = next(iter(one.rows), [])
+        has_such_rows = len(first_row) == layout.width and number_in(first_row[solid[-1].column])
+        if one.sep == layout.sep and (one.width == layout.width or has_such_rows):
+            return None
     return without_losing_rows(evidence.top, solid[-1], found)
 
 

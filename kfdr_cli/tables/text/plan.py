@@ -1,6 +1,7 @@
 """All that is decided about a text table before its rows are read, and its footer."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -64,6 +65,21 @@ def _refuse_shifted_header(layout: Layout, columns: Columns, label: str) -> None
         )
 
 
+def _refuse_short_rows(layout: Layout, label: str) -> None:
+    """The rows then agree with each other, so the fault is the header's, and no footer's."""
+    widths = Counter(map(len, layout.rows))
+    if not layout.header or len(layout.rows) < 2 or max(widths) >= layout.width:
+        return
+    ((width, rows),) = widths.most_common(1)
+    if width > 1 and 2 * rows > len(layout.rows) and any(map(number_in, layout.rows[0])):
+        cause = "a name has a space in it" if layout.sep == SPACES else "a column was not written"
+        raise DataError(
+            f"{label}, line {layout.line.number}: the header has {layout.width} names, but the "
+            f"rows below it have {width} fields, as when {cause}. So the names cannot be matched "
+            "to the columns; correct the header"
+        )
+
+
 def _decimal_mark(layout: Layout, columns: Sequence[int]) -> str:
     """That of the columns; failing that, of the other columns, or what the separator suggests."""
     if mark := decimal_mark([cell for column in columns for cell in layout.column(column)]):
@@ -107,6 +123,7 @@ def make_plan(source: Source, layout: Layout, options: TableOptions) -> Plan:
     if not layout.width:
         return Plan(layout, Columns(), ValueReader("p"), [], False)
     place = f"{source.label}, line {layout.line.number}"
+    _refuse_short_rows(layout, source.label)
     columns = choose_columns(layout.names, layout.column, options, place, layout.producer)
     if wanted_column(options).position is None:
         _refuse_shifted_header(layout, columns, source.label)

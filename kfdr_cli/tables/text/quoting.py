@@ -151,8 +151,11 @@ def splitter(sep: bytes) -> Splitter:
     return Splitter(sep)
 
 
+def in_quotes(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"'
+
+
 def quote_cell(text: str, sep: str) -> str:
-    """A cell as delimited text holds it."""
-    if text.startswith('"') or sep in text or "\n" in text or "\r" in text:
-        return '"' + text.replace('"', '""') + '"'
-    return text
+    """A cell as our own reader needs it. Other readers need quotes around any quote inside."""
+    is_unsafe = text.startswith('"') or sep in text or "\n" in text or "\r" in text
+    return in_quotes(text) if is_unsafe else text

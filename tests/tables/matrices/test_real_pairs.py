@@ -150,11 +150,9 @@ def test_few_assignments_are_all_used(run, kfdr, seed):
 
 
 def test_the_warnings_of_permute_fit_the_data(run):
-    for flags in ("", "--log2"):
-        assert (
-            codes(run("intensities-called-counts", f"permute tmt.csv --groups sheet.csv {flags}"))
-            == []
-        )
+    for flags, expected in (("", ["unlogged"]), ("--log2", [])):
+        found = run("intensities-called-counts", f"permute tmt.csv --groups sheet.csv {flags}")
+        assert codes(found) == expected
     ragged = run("ragged-sheet", "permute counts.csv --groups sheet.txt --counts")["matrix"]
     assert (ragged["samples"], ragged["group_column"]) == (TWELVE, "treatment")
     few = run("three-v-three", "permute counts.csv --groups sheet.csv --counts")

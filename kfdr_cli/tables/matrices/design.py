@@ -78,7 +78,7 @@ def _heads_the_samples(cell: str, samples: set[str], is_beside_a_name: bool) -> 
         return False
     has_number = re.compile(r"\d").search
     is_unlike = not has_number(cell) and all(map(has_number, samples))
-    return compact(cell) in ("", *SAMPLE_NAMES) or (is_unlike and is_beside_a_name)
+    return compact(cell) in SAMPLE_NAMES or (is_unlike and is_beside_a_name)
 
 
 def _is_header(rows: list[Row]) -> bool:
@@ -92,6 +92,9 @@ def _is_header(rows: list[Row]) -> bool:
         compact(cell) in GROUP_NAMES for cell in first
     ):
         return True
+    unnamed = (others for cell, others in zip(first, below, strict=False) if not cell)
+    if any(first) and any(len(others - {""}) == len(rows) - 1 > 1 for others in unnamed):
+        return True  # R and pandas give the column of the samples no name
     if repeated := [
         cell for cell, others in zip(first, below, strict=False) if cell and cell in others
     ]:
@@ -124,9 +127,10 @@ def read_sheet(path: str) -> SampleSheet:
 def _follows_titles(rows: list[Row], index: int) -> bool:
     cells = rows[index][1]
     named = sum(compact(cell) in (*SAMPLE_NAMES, *GROUP_NAMES) for cell in cells)
-    sparse_above = all(_filled(above) < 2 for _, above in rows[:index])
+    # A title stands in the first column.
+    sparse_above = not any(any(above[1:]) for _, above in rows[:index])
     return (
-        _filled(cells) > 1
+        (_filled(cells) > 1 or not cells[0])
         and (named > 1 or sparse_above)
         and _is_header(rows[index:])
         and (index == 1 or sparse_above)

@@ -131,3 +131,13 @@ def test_intensities_get_a_word_on_logarithms(permute):
     files = "intensities-called-counts/tmt.csv", "intensities-called-counts/sheet.csv"
     assert "Warning [unlogged]" in permute(*files).err
     assert "unlogged" not in permute(*files, "--log2").err
+
+
+def test_a_sheet_with_an_unnamed_column_in_other_forms(permute, tmp_path):
+    files = "level-like-header/matrix.csv", "level-like-header/sheet.csv"
+    text = (FOLDER / files[1]).read_text()
+    swapped = "".join(",".join(line.split(",")[::-1]) + "\n" for line in text.splitlines())
+    for form in (swapped, "My study,\n" + text):
+        assert permute(files[0], tmp_path / write("sheet.csv", form)).text == permute(*files).text
+    misspelt = write("sheet.csv", text.replace("control", "Control", 1))
+    assert permute(files[0], tmp_path / misspelt).refused(1, "differ only in case")

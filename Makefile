@@ -2,7 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 KFDR := $(BIN)/kfdr
-
+LOOPS := kfdr_cli/tables/loops
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --config-settings editable_mode=compat --editable
 .PHONY: demo test lint validate fuzz slurm bench figures examples hedenfalk-pvalues
 
 demo: .venv/.installed
@@ -25,8 +26,7 @@ validate: .venv/.installed-test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.validation.genes
 SECONDS ?= 300
 fuzz: .venv/.installed-test
-	$(BIN)/python -m tests.fuzz.run $(SECONDS)
-
+	bash tests/fuzz/sanitized.sh $(SECONDS)
 slurm: .venv/.installed-slurm
 	bash tests/cluster/slurm.sh
 
@@ -51,11 +51,13 @@ hedenfalk-pvalues: .venv/.installed
 	cut -f 1,4,5 .venv/genes.tsv > kfdr_cli/data/hedenfalk_pvalues.tsv
 	cp kfdr_cli/data/hedenfalk_pvalues.tsv example_data/
 
-.venv/.installed: pyproject.toml
+# The old loops go first, or a build that fails would leave them in use.
+.venv/.installed: pyproject.toml setup.py $(LOOPS)/compiled.pyx
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	rm -f $(LOOPS)/*.so
+	$(INSTALL) .
 	@touch $@
 
 .venv/.installed-%: .venv/.installed
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	$(INSTALL) '.[$*]'
 	@touch $@

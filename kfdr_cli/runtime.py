@@ -27,7 +27,7 @@ class Progress:
 class Runtime:
     threads: int = 1
     progress: Progress = field(default_factory=Progress)
-    block_size: int = 1 << 22
+    block_size: int = 1 << 23  # of text, at most
 
     def map(self, function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
         """Works as `map` does, on the threads, in order, and only a few items ahead."""

@@ -11,7 +11,7 @@ LAYERS = [
     "__main__", "__init__", "cli", "api", "jobs", "display", "results",
     "tables.matrices", "tables.reader", "tables.parquet", "tables.vcf", "tables.workbooks",
     "tables.arrow_table", "tables.text", "tables.table", "tables.batch", "tables.labels",
-    "tables.arrow", "tables.columns", "tables.sources", "tables",
+    "tables.loops", "tables.arrow", "tables.columns", "tables.sources", "tables",
     "store", "runtime", "options", "stats", "counting",
     "errors", "warning_codes", "arrays", "version",
 ]  # fmt: skip

@@ -1,7 +1,5 @@
 """What is there for speed, held to the plain thing that it equals."""
 
-import sys
-
 import numpy as np
 import pytest
 
@@ -9,7 +7,6 @@ from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.procedures.groups import order_within
 from kfdr_cli.stats.procedures.methods import WITHOUT_DRAWS
 from kfdr_cli.tables import arrow
-from kfdr_cli.tables.text.shortcuts import holds, to_fill
 from tests.support import EXAMPLES, load, p_table, write
 
 
@@ -67,18 +64,3 @@ def test_significant_when_a_p_value_above_alpha_is_rejected(kfdr):
     """The first pass has not set that row aside."""
     table = write("t.tsv", p_table([0.001, 0.9, 0.01, 0.02, 0.1, 0.03]))
     assert any("\t0.1\t" in row for row in hits_and_whole(kfdr, table, "-k", 5))
-
-
-@pytest.mark.parametrize("kind", [bytes, bytearray])
-def test_holds_equals_in(kind):
-    for data in (b"", b"\0", b"a\rb", b'ab"', b"\xff" * 5000 + b"\r"):
-        for byte in (b"\0", b"\r", b'"', b"\xff"):
-            assert holds(kind(data), byte) == (byte in data)
-
-
-def test_a_block_to_fill_is_a_bytearray_of_its_own():
-    block = to_fill(5)
-    block[:] = b"abcde"
-    del block[3:]
-    assert block == bytearray(b"abc") and len(to_fill(1 << 20)) == 1 << 20
-    assert sys.getrefcount(block) <= 2  # so that it is freed

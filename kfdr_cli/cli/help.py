@@ -4,8 +4,11 @@ Both end with examples, each of which runs from the top of a clone.
 """
 
 import inspect
+import os
+import sys
 import textwrap
 from collections.abc import Callable
+from importlib.machinery import EXTENSION_SUFFIXES
 from typing import Any
 
 import click
@@ -106,3 +109,12 @@ def write_methods(formatter: click.HelpFormatter) -> None:
             # click's own wrapping would break a name at its hyphens.
             lines = textwrap.wrap(", ".join(names), formatter.width - 2, break_on_hyphens=False)
             formatter.write("".join(f"  {line}\n" for line in lines))
+
+
+def write_reader(formatter: click.HelpFormatter) -> None:
+    """Looks for the file of the compiled loops. To import them would import NumPy."""
+    stem = os.path.join(os.path.dirname(os.path.dirname(__file__)), "tables", "loops", "compiled")
+    is_built = any(os.path.exists(stem + suffix) for suffix in EXTENSION_SUFFIXES)
+    is_used = is_built and sys.byteorder == "little" and not os.environ.get("KFDR_PLAIN")
+    formatter.write_paragraph()
+    formatter.write_text(f"The text reader is {'compiled' if is_used else 'plain, and slower'}.")

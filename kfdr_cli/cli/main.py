@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from kfdr_cli.cli import adjust, permute, planning, shard
-from kfdr_cli.cli.help import BRIEF, InOrder, WithBriefHelp, write_methods
+from kfdr_cli.cli.help import BRIEF, InOrder, WithBriefHelp, write_methods, write_reader
 from kfdr_cli.cli.process import tune
 from kfdr_cli.errors import KfdrError, UsageError, printable
 from kfdr_cli.version import __version__
@@ -64,6 +64,7 @@ class Commands(WithBriefHelp, InOrder):
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         if not ctx.meta[BRIEF]:
             write_methods(formatter)
+            write_reader(formatter)
         super().format_epilog(ctx, formatter)
 
     def invoke(self, ctx: click.Context) -> Any:

@@ -43,6 +43,9 @@ def tune() -> None:
         os.environ.setdefault("NPY_DISABLE_CPU_FEATURES", AVX512)
     # Buffers are streamed through, so huge pages save little, and a virtual machine pays for them.
     os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
+    # glibc hands freed memory back to the kernel, which must clear it again for the next block.
+    # It keeps more once it has seen a larger piece freed, even one that was never touched.
+    bytes(30 << 20)
     sys.meta_path.insert(0, _WithoutPandas())
     gc.set_threshold(50_000)  # imports make many objects and little garbage
 

@@ -225,8 +225,7 @@ def sort_values(
     sorter = Sorter(runtime)
     eligible = None if reader.options.min_effect is None else Sorter(runtime)
     for batch in reader.scan(request):
-        untested = np.isnan(batch.p)
-        sorter.add(batch.p[~untested] if untested.any() else batch.p)
+        sorter.add(batch.p)
         if eligible:
             eligible.add(batch.ranked_p[batch.ranked_p < 1])
     runs = sorter.finish()

@@ -120,7 +120,7 @@ def _read_candidates(
         assert batch.places
         table = reader.tables_with_columns[0]
         rows, chromosomes, positions = batch.places
-        sorter.add(batch.p[~np.isnan(batch.p)])
+        sorter.add(batch.p)
         keys = table.values.order_keys(batch.p[rows], batch.values[rows])
         numbers = np.array(
             [known.setdefault(one, len(known)) for one in chromosomes.strings()], int

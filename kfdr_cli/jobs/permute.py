@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from kfdr_cli.arrays import Bools, Floats, Ints, some_rows
+from kfdr_cli.arrays import Bools, Floats, Ints, Map, some_rows
 from kfdr_cli.counting import Counting
 from kfdr_cli.errors import DataError, counted, flag, quoted
 from kfdr_cli.jobs.adjust import Vector, adjust_sorted
@@ -126,10 +126,15 @@ def _preprocess(matrix: Matrix, design: Design, pipeline: Pipeline) -> tuple[Int
     return kept, values, np.ones(kept.size, np.bool_)
 
 
-def _varies(values: Floats, blocks: tuple[int, ...] | None, least: float) -> Bools:
+def _varies(values: Floats, blocks: tuple[int, ...] | None, least: float, each: Map) -> Bools:
     """Which rows have no missing value, and vary within some block."""
     groups = [slice(None)] if blocks is None else [np.equal(blocks, one) for one in set(blocks)]
-    return np.max([np.ptp(values[:, own], axis=1) for own in groups], axis=0) > least
+
+    def widest(rows: Floats) -> Floats:
+        return np.max([np.ptp(rows[:, own], axis=1) for own in groups], axis=0)
+
+    parts = np.array_split(values, values.size // 100_000 + 1)
+    return np.concatenate(list(each(widest, parts))) > least
 
 
 def _scale(pipeline: Pipeline) -> str:
@@ -179,7 +184,9 @@ def prepare(
     matrix_warnings.warn_on_values(matrix.values, pipeline)
     kept, values, enough_reads = _preprocess(matrix, design, pipeline)
     # Dividing by size factors leaves rounding errors in a feature that is constant.
-    tested = enough_reads & _varies(values, design.blocks, 1e-10 if pipeline.counts else 0.0)
+    tested = enough_reads & _varies(
+        values, design.blocks, 1e-10 if pipeline.counts else 0.0, runtime.map
+    )
     if not tested.any() and not (pipeline.counts or pipeline.zero_is_missing):
         raise DataError(
             f"{matrix.label}: no feature is left that is complete and varies; check the values and "

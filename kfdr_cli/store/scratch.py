@@ -136,14 +136,15 @@ class Run:
         return Run(size, lambda start, stop: -self.read(size - stop, size - start)[::-1])
 
 
-def _sort(values: Floats, runtime: Runtime) -> None:
-    """Sorts in place, with the lower and the upper half each on a thread."""
+def _sorted(values: Floats, runtime: Runtime) -> Floats:
+    """Sorts in place, with each half on a thread; and gives those that are not NaN."""
     middle = values.size // 2
     if runtime.threads == 1 or middle < MERGE_SIZE // 4:
         values.sort()
     else:
         values.partition(middle)
         list(runtime.map(np.ndarray.sort, (values[:middle], values[middle:])))
+    return values[: values.searchsorted(np.nan)]
 
 
 def _spooled_run(spool: Spool, offset: int, size: int) -> Run:
@@ -233,11 +234,13 @@ class Sorter:
         self._runs: list[Run] = []
 
     def add(self, values: Floats) -> None:
+        """NaN is left out. A few are quicker to drop after the sort."""
+        if 100 * np.count_nonzero(is_nan := np.isnan(values)) > values.size:
+            values = values[~is_nan]
         while values.size:
             if self._filled == self._buffer.size:
-                _sort(self._buffer, self._runtime)
-                offset = self._spool.append(self._buffer)
-                self._runs.append(_spooled_run(self._spool, offset, self._filled))
+                run = _sorted(self._buffer, self._runtime)
+                self._runs.append(_spooled_run(self._spool, self._spool.append(run), run.size))
                 self._filled = 0
             part = values[: self._buffer.size - self._filled]
             self._buffer[self._filled : self._filled + part.size] = part
@@ -245,8 +248,7 @@ class Sorter:
             values = values[part.size :]
 
     def finish(self) -> Runs:
-        last = self._buffer[: self._filled]
-        _sort(last, self._runtime)
+        last = _sorted(self._buffer[: self._filled], self._runtime)
         if self._runs:
             run = _spooled_run(self._spool, self._spool.append(last), last.size)
         else:

@@ -1,17 +1,32 @@
 """The few Arrow kernels that cut, convert and join text, fed from NumPy without copies."""
 
+from importlib import import_module
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 from numpy.typing import DTypeLike, NDArray
 
 from kfdr_cli.arrays import Bools, Bytes, Floats, Ints
 
-try:  # pyarrow.compute wraps 300 functions when imported, a quarter of a small run's time
-    from pyarrow import _compute as kernels
-except ImportError:  # pragma: no cover
-    from pyarrow import compute as kernels
+
+class _OnFirstUse:
+    """A module that is imported when it is needed. Most runs on text never need Arrow."""
+
+    def __init__(self, name: str, or_else: str = "") -> None:
+        self._names = name, or_else or name
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            module = import_module(self._names[0])
+        except ImportError:  # pragma: no cover
+            module = import_module(self._names[1])
+        setattr(self, name, found := getattr(module, name))
+        return found
+
+
+pa = _OnFirstUse("pyarrow")
+# pyarrow.compute wraps 300 functions when imported, a quarter of a small run's time.
+kernels = _OnFirstUse("pyarrow._compute", or_else="pyarrow.compute")
 
 Strings = Any  # a pyarrow.BinaryArray
 

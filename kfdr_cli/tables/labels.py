@@ -1,8 +1,10 @@
 """Whole columns of cells at once: as numbers, or as the labels of --by, --unit and --where."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from difflib import SequenceMatcher
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -24,58 +26,52 @@ from kfdr_cli.tables.columns.values import (
     is_missing,
     number_in,
 )
+from kfdr_cli.tables.loops import in_use as loops
+from kfdr_cli.tables.loops import plain
+
+FEW_CELLS = 200
+
+
+def _are_settled(reader: ValueReader, values: Floats) -> Bools:
+    """Which numbers need no second look: not NaN, a p of 0, -0, or anything out of range."""
+    low, high = RANGES[reader.scale]
+    return (values > low) & (values <= min(high, sys.float_info.max))
+
+
+def read_the_rest(
+    reader: ValueReader, data: Bytes, values: Floats, bounds: Callable[[Ints], tuple[Ints, Ints]]
+) -> Bytes:
+    """Fills in what the quick loop has left of `values`, and gives the kind of each cell.
+
+    `bounds` says where some of the cells lie. Long and quoted numbers go to Arrow, and all else,
+    which is mostly NA over and over, to `read_one`.
+    """
+    kinds = np.zeros(values.size, np.uint8)
+    left = np.flatnonzero(~_are_settled(reader, values))
+    starts, stops = bounds(left)
+    if left.size > FEW_CELLS:
+        inner = trimmed(data, starts.copy(), stops.copy())
+        values[left] = numbers = plain.read_numbers(data, *inner, ord(reader.mark))
+        odd = ~_are_settled(reader, numbers)
+        which, different = arrow.encode(arrow.cut(data, starts[odd], stops[odd]))
+        left, cells = left[odd], different.to_pylist()
+    else:  # Arrow would take longer to start
+        known: dict[bytes, int] = {}
+        view = data.data
+        pairs = zip(starts.tolist(), stops.tolist(), strict=True)
+        which = np.array([known.setdefault(bytes(view[a:b]), len(known)) for a, b in pairs], int)
+        cells = list(known)
+    read = [reader.read_one(cell_text(cell)) for cell in cells]
+    values[left], kinds[left] = np.reshape(read, (-1, 2))[which].T
+    return kinds
 
 
 def read_values(
     reader: ValueReader, data: Bytes, starts: Ints, stops: Ints
 ) -> tuple[Floats, Bytes]:
-    """The value and the kind of each cell. Plain numbers go to Arrow, the rest to `read_one`."""
-    kinds = np.zeros(starts.size, np.uint8)
-    plain = _look_plain(reader, data, starts, stops)
-    inner_starts = starts
-    inner_stops = stops
-    odd = np.flatnonzero(~plain)
-    if odd.size:
-        inner = trimmed(data, starts[odd], stops[odd])
-        inner_starts, inner_stops = starts.copy(), stops.copy()
-        inner_starts[odd], inner_stops[odd] = inner
-        plain[odd] = _look_plain(reader, data, *inner)
-    values = np.full(starts.size, np.nan)
-    rows = slice(None) if plain.all() else plain.copy()
-    numbers = _convert(reader, data, inner_starts[rows], inner_stops[rows])
-    if numbers is None:
-        plain[:] = False
-    else:
-        values[rows] = numbers
-        plain &= ~(reader.out_of_range(values) | reader.mean_zero(values))
-    others = np.flatnonzero(~plain)
-    if others.size:  # mostly NA, over and over
-        which, cells = arrow.encode(arrow.cut(data, starts[others], stops[others]))
-        read = np.array([reader.read_one(cell_text(cell)) for cell in cells.to_pylist()])
-        values[others], kinds[others] = read[which, 0], read[which, 1]
-    return values, kinds
-
-
-def _look_plain(reader: ValueReader, data: Bytes, starts: Ints, stops: Ints) -> Bools:
-    """Whether a cell begins and ends as a number of this scale's sign does."""
-    first, last = data.take(starts, mode="clip"), data.take(stops - 1, mode="clip")
-    # A byte wraps around below zero, so `x - a <= b - a` is `a <= x <= b` in one comparison.
-    opens = first - np.uint8(ord(",")) <= ord("9") - ord(",")  # , - . / and the digits
-    if RANGES[reader.scale][0] == 0:
-        opens &= first != ord("-")
-    return opens & (last - np.uint8(ord("0")) < 10) & (stops > starts)
-
-
-def _convert(reader: ValueReader, data: Bytes, starts: Ints, stops: Ints) -> Floats | None:
-    if reader.mark == "," and starts.size:
-        offsets, text = arrow.parts(arrow.cut(data, starts, stops))
-        if reader.scale != "p" and (text == ord(".")).any():
-            return None
-        comma_to_point = np.uint8(ord(".") - ord(","))
-        data = text + (text == ord(",")) * comma_to_point
-        starts = offsets[:-1]
-        stops = offsets[1:]
-    return arrow.to_floats(data, starts, stops)
+    """The value and the kind of each cell."""
+    values = loops.read_numbers(data, starts, stops, ord(reader.mark))
+    return values, read_the_rest(reader, data, values, lambda cells: (starts[cells], stops[cells]))
 
 
 def trimmed(data: Bytes, starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
@@ -116,6 +112,10 @@ class Labels(NamedTuple):
         return cls(which, arrow.from_bytes([text.encode(errors="surrogatepass") for text in texts]))
 
     def strings(self) -> list[str]:
+        offsets, data = arrow.parts(self.texts)
+        if (all_texts := data.tobytes()).isascii():  # the same, but quicker
+            whole = all_texts.decode()
+            return [whole[start:stop] for start, stop in pairwise(offsets.tolist())]
         return [text.decode(errors="surrogatepass") for text in self.texts.to_pylist()]
 
     def of_rows(self) -> list[str]:
@@ -180,18 +180,13 @@ def is_bare(texts: arrow.Strings) -> bool:
     return not data.size or not (data.take(edges, mode="clip") == ord(" ")).any()
 
 
-def _encode_runs(cells: arrow.Strings) -> tuple[Ints, arrow.Strings]:
-    """Equals `arrow.encode`. Equal labels mostly follow each other, and then few are hashed."""
-    firsts = np.flatnonzero(arrow.differs_from_previous(cells)).astype(np.int32)
-    if 4 * firsts.size > len(cells):
-        return arrow.encode(cells)
-    which, texts = arrow.encode(arrow.take(cells, firsts))
-    return np.repeat(which, np.diff(firsts, append=len(cells))), texts
-
-
 def read_labels(data: Bytes, starts: Ints, stops: Ints) -> Labels:
     """Gives the `cell_text` of each cell. Most need nothing done, or only their quotes off."""
-    which, texts = _encode_runs(arrow.cut(data, starts, stops))
+    # Equal labels mostly follow each other, and then few have to be cut out and hashed.
+    firsts = np.flatnonzero(~loops.repeats_previous(data, starts, stops))
+    which, texts = arrow.encode(arrow.cut(data, starts[firsts], stops[firsts]))
+    if firsts.size < starts.size:
+        which = np.repeat(which, np.diff(firsts, append=starts.size))
     if is_bare(texts):
         return Labels(which, texts)
     offsets, spelled = arrow.parts(texts)

@@ -18,12 +18,12 @@ from kfdr_cli.tables.columns.names import is_raw_p, scale_of
 from kfdr_cli.tables.columns.values import INVALID, MISSING, ValueReader, cell_text
 from kfdr_cli.tables.labels import Labels, RowFault, read_labels, read_values
 from kfdr_cli.tables.limits import LONGEST_ROW, SAMPLE, TOO_LONG
+from kfdr_cli.tables.loops import in_use as loops
 from kfdr_cli.tables.sources import Source
 from kfdr_cli.tables.table import Table, Texts, Writing
 from kfdr_cli.tables.text import delimited
-from kfdr_cli.tables.text.block_parser import Block, LineFault
-from kfdr_cli.tables.text.cell_finder import Lines
-from kfdr_cli.tables.text.delimited import Rows, TextTable, insert
+from kfdr_cli.tables.text.block_parser import Block, LineFault, Lines
+from kfdr_cli.tables.text.delimited import Rows, TextTable
 from kfdr_cli.tables.text.header import FirstLines
 from kfdr_cli.tables.text.layout import Layout, lines_from
 from kfdr_cli.tables.text.plan import Plan, TextForm
@@ -348,7 +348,7 @@ class VcfTable(TextTable):
         return np.frombuffer(lines, np.uint8)
 
     def _annotate_rows(self, rows: Rows, keys: Ints, writing: Writing) -> Bytes:
-        data = rows.buffer[: rows.size]
+        data = rows.text
         if not keys.size:
             return data
         entries = self._entries(writing.results.text(keys, TAB, b"."), writing.annotation)
@@ -361,7 +361,7 @@ class VcfTable(TextTable):
         dot = tested & (places - first == 1) & (data.take(first, mode="clip") == ord("."))
         starts += dot | (tested & (places == first))
         data = np.delete(data, first[dot])
-        return insert(data, data.size, places - np.cumsum(dot), Texts(entries, starts, stops))
+        return loops.splice(data, places - np.cumsum(dot), entries, starts, stops)
 
 
 def open_table(source: Source, options: TableOptions) -> Table:

@@ -150,6 +150,16 @@ def hits():
         print(f"\nPolars wrote {int(printed):,} rows.")
 
 
+def threads():
+    script = [sys.executable, HERE / "first_pass.py", data("main.tsv")]
+    seconds = {count: [] for count in (1, 2)}
+    for _ in range(11):
+        for count, found in seconds.items():
+            found.append(float(measure([*script, str(count)])[2]))
+    one, two = map(statistics.median, seconds.values())
+    print(f"\nThe first pass: {one:.2f} s on one thread, {two:.2f} s on two; ratio {one / two:.2f}")
+
+
 def huge():
     names = {"10 million rows": "main.tsv", "100 million rows": "huge.tsv"}
     race("`adjust`", {rows: adjust(name) for rows, name in names.items()})
@@ -235,6 +245,7 @@ PARTS = {
     # The nearest rival has a race of its own, with more turns: three are few on a noisy machine.
     "closest": lambda: against_polars("10 million rows, TSV", "main.tsv", rounds=11),
     "hits": hits,
+    "threads": threads,
     "parquet": lambda: against_polars("10 million rows, Parquet in and out", "main.parquet"),
     "loci": loci,
     "units": units,

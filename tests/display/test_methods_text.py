@@ -48,12 +48,12 @@ def test_filters_are_in_words_and_bh_gets_its_credit(paragraph):
 
 def test_a_cut_gwas_and_what_is_our_own(paragraph):
     write("t.tsv", "CHR BP P\n1 1 1e-12\n2 1 0.0009996\n")
-    flags = ["--loci", "500kb", "--n-tests", "1e6", "-k", 2, "--one-locus", "1:1-9"]
+    flags = ["--loci", "500kb", "--n-tests", "1e6", "-k", 2, "--one-locus", "1:1Mb-9Mb"]
     text, references = paragraph("t.tsv", *flags)
     assert "used the p-values of 2, all at most 0.001;" in text and "0.01 " not in text
     assert "without further correction for inflation" in text
     assert text.index("linkage disequilibrium (LD)") < text.index("LD does not reach")
-    assert "The region 1:1-9 was counted as one locus." in text
+    assert "The region 1:1000000-9000000 was counted as one locus." in text
     assert text.endswith(
         "number of real discoveries are kfdr's own, and not part of the cited work."
     )

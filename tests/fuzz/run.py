@@ -33,8 +33,10 @@ from kfdr_cli.options.settings import Annotation, TableOptions
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.procedures.methods import METHODS, Procedure
 from kfdr_cli.store.outputs import open_outputs
+from kfdr_cli.tables import loops
 from kfdr_cli.warning_codes import gathering
 from tests.support import CASES, ROOT
+from tests.tables.test_loops import CHECKS
 from tests.tables.text.test_random_tables import random_table
 from tests.tables.vcf.test_vcf import HEADER, TOP, vcf
 
@@ -150,11 +152,25 @@ def fuzz_shard(rng):
     assert all(new.startswith(old + b"\t") for new, old in zip(written, read, strict=True))
 
 
+def fuzz_loops(rng):
+    for check in CHECKS:
+        check(loops.in_use, rng)
+
+
 def hang(*_):
     raise AssertionError("it hangs")
 
 
-KINDS = (fuzz_text, fuzz_text, fuzz_text, fuzz_vcf, fuzz_shard, fuzz_parquet, fuzz_workbook)
+KINDS = (
+    fuzz_text,
+    fuzz_text,
+    fuzz_text,
+    fuzz_loops,
+    fuzz_vcf,
+    fuzz_shard,
+    fuzz_parquet,
+    fuzz_workbook,
+)
 FEWEST_ACCEPTED = 0.05  # of each kind
 
 
@@ -169,7 +185,9 @@ def run_seed(seed):
     except KfdrError:
         return kind, False
     except Exception as error:
-        error.add_note(f"seed {seed}, on {Path('in').read_bytes()[:2000]}")
+        error.add_note(
+            f"seed {seed}, on {[path.read_bytes()[:2000] for path in Path().glob('in')]}"
+        )
         raise
     finally:
         signal.alarm(0)
@@ -190,6 +208,7 @@ def run_seeds(seeds):
 
 if __name__ == "__main__":
     end = time.monotonic() + float(sys.argv[1])
+    print("loops:", loops.in_use.__file__)
     first = int(sys.argv[2]) if sys.argv[2:] else random.randrange(10**9)
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)

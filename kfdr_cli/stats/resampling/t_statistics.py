@@ -6,7 +6,7 @@ the same bits in any order: whatever the batch, the threads or the BLAS.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, combinations, islice, product
@@ -117,19 +117,22 @@ class TStatistics:
         self._samples = x.shape[1]
         self._n_a = n_a
         self._grid = grid = 2.0 ** (self._samples.bit_length() - 53)
-        self._x = np.empty((self._samples, self.size))
+        self._x = np.empty((self._samples, self.size), order="F")
         self.mean_diff, self.t = np.empty((2, self.size))
 
-        def fill(part: range) -> None:
-            own = slice(part.start, part.stop)
+        def fill(own: slice) -> None:
             values, scale = _standardised(self._prepared(x[used[own]]))
             with np.errstate(divide="ignore"):
                 difference, self.t[own] = self._observe(values)
             self.mean_diff[own] = difference * scale
             self._x[:, own] = (np.rint(values / grid) * grid).T
 
-        step = max(BATCH_VALUES // self._samples, 1)
-        list(each(fill, (range(at, min(at + step, self.size)) for at in range(0, self.size, step))))
+        self._each = each
+        self._for_all_features(fill)
+
+    def _for_all_features(self, work: Callable[[slice], None]) -> None:
+        step = max(BATCH_VALUES // 4 // self._samples, 1)
+        list(self._each(work, (slice(at, at + step) for at in range(0, self.size, step))))
 
     def _prepared(self, x: Floats) -> Floats:
         return x
@@ -179,9 +182,14 @@ class TwoGroups(TStatistics):
     def _sums(self) -> tuple[Floats, Floats, Floats]:
         """The squares, and the totals of values and squares. They wait until x can be let go of."""
         squares = np.empty_like(self._x)
-        for sample, values in enumerate(self._x):
-            squares[sample] = np.rint(values**2 / self._grid) * self._grid
-        return squares, self._x.sum(axis=0), squares.sum(axis=0)
+        total, total_squares = np.empty((2, self.size))
+
+        def fill(own: slice) -> None:
+            squares[:, own] = np.rint(self._x[:, own] ** 2 / self._grid) * self._grid
+            total[own], total_squares[own] = self._x[:, own].sum(0), squares[:, own].sum(0)
+
+        self._for_all_features(fill)
+        return squares, total, total_squares
 
     def squared_t(self, labels: Floats, features: slice = slice(None)) -> Floats:
         n_a, n_b = self._n_a, self._n_b

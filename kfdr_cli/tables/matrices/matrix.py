@@ -289,10 +289,9 @@ class Matrix:
 
     def features(self, of_counts: bool = True) -> Bools:
         """Which rows are no total, nor a read counter's summary of what it left out."""
-        summaries = SUMMARY_ROWS if of_counts else ()
-        found = np.array(
-            [not row or row[0].lstrip("_") not in summaries for row in self.annotations]
-        )
+        found = np.ones(len(self.annotations), np.bool_)
+        if of_counts and self.annotation_names:
+            found[:] = [row[0].lstrip("_") not in SUMMARY_ROWS for row in self.annotations]
         found[list(self.not_features)] = False
         return found
 
@@ -314,11 +313,15 @@ class Matrix:
 def _total_rows(values: Floats, annotations: Sequence[Sequence[str]]) -> list[int]:
     """The first or the last row, if it is the sum of the others; the last also by its name."""
     last = len(values) - 1
-    sums = values.sum(axis=0, where=~np.isnan(values))
     if last > 0 and any(compact(cell) in TOTAL_NAMES for cell in annotations[last]):
         return [last]
-    ends = [0, last] if last >= 10 and sums.all() else []
-    return [i for i in ends if np.allclose(2 * values[i], sums, rtol=1e-4, atol=0)]
+
+    def is_total(row: int, columns: Floats) -> bool:
+        sums = columns.sum(axis=0, where=~np.isnan(columns))
+        return bool(sums.all()) and np.allclose(2 * columns[row], sums, rtol=1e-4, atol=0)
+
+    ends = [0, last] if last >= 10 else []
+    return [i for i in ends if is_total(i, values[:, :1]) and is_total(i, values)]
 
 
 def build_matrix(

@@ -13,15 +13,22 @@ from kfdr_cli.store.outputs import crc32
 from kfdr_cli.tables import arrow
 from kfdr_cli.tables.batch import Cells
 from kfdr_cli.tables.columns.names import names_p
-from kfdr_cli.tables.columns.values import INVALID, MISSING, is_value, number_in
-from kfdr_cli.tables.labels import Labels, RowFault, read_labels, read_values
+from kfdr_cli.tables.columns.values import (
+    ANY_NUMBER,
+    INVALID,
+    MISSING,
+    NUMBER,
+    ValueReader,
+    is_value,
+    number_in,
+)
+from kfdr_cli.tables.labels import Labels, RowFault, read_labels, read_the_rest
 from kfdr_cli.tables.limits import LONGEST_ROW, TOO_LONG
+from kfdr_cli.tables.loops import in_use as loops
 from kfdr_cli.tables.sources import TextStream
-from kfdr_cli.tables.text.cell_finder import Lines
 from kfdr_cli.tables.text.layout import LineKind, header_cells
 from kfdr_cli.tables.text.plan import Plan
 from kfdr_cli.tables.text.quoting import Data, NeedMore, Record, UnclosedQuote, count_lines
-from kfdr_cli.tables.text.shortcuts import holds, to_fill
 
 # A line whose p-value cell is empty may be bare separators, or the header of a second table.
 _NO_ROW = r'^[\s,;|"]*$|(^|[\t,;|])[ "]*p[-_. ]?(val(ue)?s?)?[ "]*($|[\t,;|])'
@@ -49,6 +56,39 @@ class Block(Generic[T]):
     headers: list[int]  # where each repeated header stops
 
 
+class Lines:
+    """The lines of a block. A `regular` one has `width` cells, and quotes only around cells."""
+
+    def __init__(self, data: Data, sep: bytes, width: int, quoting: bool = True) -> None:
+        self.bytes = np.frombuffer(data, np.uint8)
+        found = loops.find_cells(data, sep[0], width, quoting)
+        self.starts, self.stops, self.regular, self._firsts, self._before, self._ends = found
+
+    def cells(self, column: int | Ints, rows: Ints | slice) -> tuple[Ints, Ints]:
+        """Where a column's cell starts and stops in each of these regular lines."""
+        numbers = self._firsts[rows] + column
+        return self._before.take(numbers) + 1, self._ends.take(numbers)
+
+    def numbers(self, reader: ValueReader, columns: Ints, rows: Ints) -> tuple[Floats, Bytes]:
+        """Gives the value and kind of each cell in these ascending columns and regular lines."""
+        firsts = self._firsts if rows.size == self._firsts.size else self._firsts[rows]
+        values = loops.read_columns(
+            self.bytes, self._before, self._ends, firsts, columns, ord(reader.mark)
+        )
+
+        def bounds(cells: Ints) -> tuple[Ints, Ints]:
+            return self.cells(columns[cells % columns.size], rows[cells // columns.size])
+
+        return values, read_the_rest(reader, self.bytes, values.ravel(), bounds).reshape(
+            values.shape
+        )
+
+
+def _where(mask: Bools) -> Ints:
+    """Equals `np.flatnonzero`, and is quicker where all are true, as they mostly are."""
+    return np.arange(mask.size, dtype=np.int32) if mask.all() else np.flatnonzero(mask)
+
+
 class TextCells(Cells):
     """Reads the regular lines together, and then each of the others on its own."""
 
@@ -58,38 +98,41 @@ class TextCells(Cells):
         self.headers: list[int] = []
         self.hashed = 0
         self._alone: dict[int, list[str]] = {}  # the rows that were read on their own, by line
-        self.is_row = lines.regular & (lines.bytes.take(lines.starts) != ord("#"))
+        self.is_row = lines.regular
+        if loops.holds(data, ord("#")):
+            self.is_row &= lines.bytes.take(lines.starts) != ord("#")
         if plan.layout.trailing:
             self.is_row &= lines.bytes.take(lines.stops - 1) == plan.layout.sep[0]
         if len(data) > LONGEST_ROW:
             self.is_row &= lines.stops - lines.starts <= LONGEST_ROW
-        self.values, self.kinds = self._read_regular()
-        self.lines_done = self._read_others()
-        self.is_row[self.lines_done :] = False
-        self.row_lines = np.flatnonzero(self.is_row)
-        self.rows = slice(None) if self.is_row.all() else self.row_lines  # the same, but no copy
-        self.values = self.values[self.rows]
-        self.kinds = self.kinds[self.rows]
+        self.row_lines = _where(self.is_row)
+        self.rows: Ints | slice = slice(None)  # the same as `row_lines`, but it makes no copy
+        self.values, self.kinds = self._read_regular(self.row_lines)
+        self.lines_done = self.is_row.size
+        if not self.is_row.all():
+            self.lines_done = self._read_others()
+            self.is_row[self.lines_done :] = False
+            self.rows = self.row_lines = np.flatnonzero(self.is_row)
+            self.values, self.kinds = self.values[self.rows], self.kinds[self.rows]
 
-    def _read_regular(self) -> tuple[Floats, Bytes]:
+    def _read_regular(self, regular: Ints) -> tuple[Floats, Bytes]:
         """A row for each line. One with a doubtful value is left to be read on its own."""
         lines = self.lines
         tested = self.plan.columns.tested
         size = self.is_row.size
-        regular = np.flatnonzero(self.is_row)
-        ascending, back = np.unique(tested, return_inverse=True)
-        starts, stops = lines.several(ascending, slice(None) if regular.size == size else regular)
-        read = read_values(self.plan.values, lines.bytes, starts.ravel(), stops.ravel())
-        values = read[0].reshape(starts.shape)
-        kinds = read[1].reshape(starts.shape)
-        if len(tested) > 1:
+        ascending = sorted(set(tested))
+        values, kinds = lines.numbers(self.plan.values, np.array(ascending), regular)
+        if list(tested) != ascending:
+            back = np.searchsorted(ascending, tested)
             values = values.take(back, axis=1)
             kinds = kinds.take(back, axis=1)
-        if kinds.any():
-            self.is_row[regular[np.flatnonzero(kinds == INVALID) // len(tested)]] = False
-            missing = np.flatnonzero(kinds[:, 0] == MISSING)
-            empty = _may_be_empty(lines, starts[missing, back[0]], stops[missing, back[0]])
-            self._set_aside_non_rows(regular[missing[empty]])
+        if (odd := np.flatnonzero(kinds != NUMBER)).size:
+            rows, places = np.divmod(odd, len(tested))
+            self.is_row[regular[rows[kinds[rows, places] == INVALID]]] = False
+            missing = regular[rows[(kinds[rows, places] == MISSING) & (places == 0)]]
+            self._set_aside_non_rows(
+                missing[_may_be_empty(lines, *lines.cells(tested[0], missing))]
+            )
         if regular.size == size:
             return values, kinds
         per_line = np.zeros((size, len(tested))), np.zeros((size, len(tested)), np.uint8)
@@ -109,6 +152,14 @@ class TextCells(Cells):
         which[alone] = len(texts) + np.arange(np.count_nonzero(alone))
         others = Labels.of(which, (self._alone[i][column] for i in wanted[alone].tolist()))
         return Labels(which, arrow.concatenate([texts, others.texts]))
+
+    def numbers(self, column: int, mark: str, rows: Ints | None = None) -> Floats:
+        if self._alone:
+            return super().numbers(column, mark, rows)
+        wanted = self.row_lines if rows is None else self.row_lines[rows]
+        return self.lines.numbers(ValueReader(ANY_NUMBER, mark), np.array([column]), wanted)[0][
+            :, 0
+        ]
 
     def row(self, row: int) -> list[str]:
         start = int(self.lines.starts[self.row_lines[row]])
@@ -207,7 +258,7 @@ def _is_unfinished(plan: Plan, data: Data, final: bool) -> bool:
 
 
 def read_block(plan: Plan, convert: Callable[[TextCells], T], data: Data, final: bool) -> Block[T]:
-    if holds(data, b"\0"):
+    if loops.holds(data, 0):
         zero = data.find(b"\0")
         # The lines above it come first, so the fault reported is the same for any block size.
         above = data[: max(data.rfind(b"\n", 0, zero), data.rfind(b"\r", 0, zero)) + 1]
@@ -222,7 +273,9 @@ def read_block(plan: Plan, convert: Callable[[TextCells], T], data: Data, final:
         raise LineFault(int(cells.row_lines[fault.row]), str(fault)) from None
     lines, done = cells.lines, cells.lines_done
     size = len(data) if done == lines.starts.size else int(lines.starts[done])
-    starts, stops = (bounds[cells.rows].astype(np.int32) for bounds in (lines.starts, lines.stops))
+    starts, stops = (
+        bounds[cells.rows].astype(np.int32, copy=False) for bounds in (lines.starts, lines.stops)
+    )
     return Block(content, size, done, crc32(memoryview(data)[:size]), starts, stops, cells.headers)
 
 
@@ -230,7 +283,7 @@ def _whole_lines(stream: TextStream, size: int) -> Iterator[tuple[bytearray, boo
     """Blocks that end where a line does, and whether each is the last."""
     rest = bytearray()
     while True:
-        block = to_fill(len(rest) + max(size, len(rest)))
+        block = loops.new_block(len(rest) + max(size, len(rest)))
         block[: len(rest)] = rest
         filled = len(rest) + stream.readinto(memoryview(block)[len(rest) :])
         if filled < len(block):

@@ -16,9 +16,9 @@ from kfdr_cli.options.settings import Annotation, TableOptions
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.store.outputs import Output, crc32, split_suffix, write_chunks
 from kfdr_cli.store.scratch import Spool, Spooled
-from kfdr_cli.tables import arrow
 from kfdr_cli.tables.batch import Batch, make_batch
 from kfdr_cli.tables.limits import SAMPLE
+from kfdr_cli.tables.loops import in_use as loops
 from kfdr_cli.tables.sources import Source, TextStream
 from kfdr_cli.tables.table import ScanRequest, Table, Texts, WantedColumn, WholeTable, Writing
 from kfdr_cli.tables.text.block_parser import Block, LineFault, TextCells, read_block, read_blocks
@@ -36,72 +36,41 @@ from kfdr_cli.tables.text.quoting import Data, count_lines, quote_cell
 from kfdr_cli.warning_codes import Code, warn
 
 
-def insert(buffer: Bytes, size: int, places: Ints, texts: Texts) -> Bytes:
-    """The first `size` bytes of `buffer` with one of the texts put in at each place.
-
-    The stretches between the places and the texts are made the items of one Arrow array, and
-    taken from it in turn. The texts go into the buffer's spare room if it has enough.
-    """
-    if buffer.size <= size + texts.data.size:
-        buffer = np.concatenate((buffer[:size], texts.data))
-    else:
-        buffer[size : size + texts.data.size] = texts.data
-    count = places.size
-    bounds = np.empty(3 * count + 2, np.int32)
-    bounds[0], bounds[1 : count + 1], bounds[count + 1] = 0, places, size
-    np.add(texts.starts, size, out=bounds[count + 2 :: 2])
-    np.add(texts.stops, size, out=bounds[count + 3 :: 2])
-    order = np.empty(2 * count + 1, np.int32)
-    order[0::2] = np.arange(count + 1, dtype=np.int32)
-    order[1::2] = np.arange(count + 2, 3 * count + 2, 2, dtype=np.int32)
-    return arrow.parts(arrow.take(arrow.strings(bounds, buffer), order))[1]
-
-
-def drop_rows(
-    data: Bytes, starts: Ints, stops: Ints, kept: Ints, marks: Ints
-) -> tuple[Bytes, Ints]:
-    """The data with only the `kept` rows, and where positions in it have moved to.
-
-    What is no row, such as a comment, stays.
-    """
-    afters = np.minimum(stops + 1, data.size)
-    if (
-        starts.size
-        and (starts[0], afters[-1]) == (0, data.size)
-        and (starts[1:] == afters[:-1]).all()
-    ):
-        firsts, lasts = starts[kept], afters[kept]  # there is nothing but rows
-    else:
-        is_cr = data.take(stops, mode="clip") == ord("\r")
-        is_lf = data.take(afters, mode="clip") == ord("\n")
-        afters += is_cr & is_lf & (afters < data.size)
-        # Stretch i is what lies between rows i - 1 and i, and row i too if that is kept.
-        edges = np.empty((2, starts.size + 1), np.int32)
-        edges[0, 0], edges[0, 1:], edges[1, :-1], edges[1, -1] = 0, afters, starts, data.size
-        edges[1, kept] = afters[kept]
-        firsts, lasts = edges[:, np.flatnonzero(edges[1] > edges[0])]
-    offsets, rest = arrow.parts(arrow.cut(data, firsts, lasts))
-    inside = firsts.searchsorted(marks, "right") - 1
-    return rest, marks - firsts[inside] + offsets[inside]
-
-
-BYTES_PER_COLUMN = 1 << 19
-ROOM = 32  # bytes set aside for each test's new cells
-
-
 class Rows(NamedTuple):
     """Some text, and the rows in it."""
 
-    buffer: Bytes
-    size: int  # of the text; the rest of the buffer is spare room
+    text: Bytes
     starts: Ints
     stops: Ints
     headers: Ints  # where each repeated header stops
 
-    def only(self, kept: Ints) -> "Rows":
-        marks = np.concatenate((self.starts[kept], self.stops[kept], self.headers))
-        text, marks = drop_rows(self.buffer[: self.size], self.starts, self.stops, kept, marks)
-        return Rows(text, text.size, *np.split(marks, [kept.size, 2 * kept.size]))
+    def _with_other_lines(self, kept: Ints) -> tuple[Ints, Ints]:
+        """Gives the stretches that hold these rows, and all that is no row, such as a comment."""
+        text, stops = self.text, self.stops
+        afters = np.minimum(stops + 1, text.size)
+        is_cr = text.take(stops, mode="clip") == ord("\r")
+        is_lf = text.take(afters, mode="clip") == ord("\n")
+        afters += is_cr & is_lf & (afters < text.size)
+        # Stretch i is what lies between rows i - 1 and i, and row i too if that is kept.
+        firsts, lasts = np.append(0, afters), np.append(self.starts, text.size)
+        lasts[kept] = afters[kept]
+        return firsts[lasts > firsts], lasts[lasts > firsts]
+
+    def only(self, kept: Ints, has_other_lines: bool = True) -> "Rows":
+        """Leaves out the other rows."""
+        starts, stops = self.starts[kept], self.stops[kept]
+        if has_other_lines:
+            firsts, lasts = self._with_other_lines(kept)
+        else:  # each row, with its line end, reaches to the next
+            is_last = kept == self.starts.size - 1
+            following = self.starts.take(kept + 1, mode="clip")
+            firsts, lasts = starts, np.where(is_last, self.text.size, following)
+        text = loops.splice(self.text[:0], np.zeros_like(firsts), self.text, firsts, lasts)
+        moved_by = (lasts - np.cumsum(lasts - firsts)).astype(np.int32)
+        if not has_other_lines:
+            return Rows(text, starts - moved_by, stops - moved_by, self.headers)
+        places = starts, stops, self.headers
+        return Rows(text, *(at - moved_by[firsts.searchsorted(at, "right") - 1] for at in places))
 
 
 class SetAside(NamedTuple):
@@ -183,11 +152,18 @@ class TextTable(Table):
         if hits_upto is None:
             return headers, [p, block.stops]
         by_row = p.reshape(block.stops.size, len(self.columns.tested))
-        kept = np.flatnonzero(np.logical_or.reduce(by_row <= hits_upto, axis=1))
-        rows = Rows(
-            np.frombuffer(data, np.uint8), block.size, block.starts, block.stops, headers
-        ).only(kept)
-        return rows.headers, [by_row[kept].ravel(), rows.stops, rows.starts, kept, rows.buffer]
+        kept = np.flatnonzero(p <= hits_upto)
+        if by_row.shape[1] > 1:
+            kept = np.flatnonzero((by_row <= hits_upto).any(axis=1))
+        rows = Rows(np.frombuffer(data, np.uint8, block.size), block.starts, block.stops, headers)
+        rows = rows.only(kept, has_other_lines=block.lines > block.stops.size)
+        return rows.headers, [
+            by_row.take(kept, axis=0).ravel(),
+            rows.stops,
+            rows.starts,
+            kept,
+            rows.text,
+        ]
 
     def _blocks(
         self, stream: TextStream, runtime: Runtime, line: int, request: ScanRequest
@@ -200,7 +176,7 @@ class TextTable(Table):
             return replace(block, content=(block.content, needed))
 
         # Memory goes with a block's rows, so narrow tables get smaller blocks.
-        size = min(runtime.block_size, BYTES_PER_COLUMN * max(self.layout.width, 1))
+        size = min(runtime.block_size, loops.BYTES_PER_COLUMN * min(max(self.layout.width, 1), 9))
         try:
             yield from read_blocks(stream, self._plan, read, size, line, runtime)
         except LineFault as fault:
@@ -271,21 +247,21 @@ class TextTable(Table):
     def _annotate_rows(self, rows: Rows, keys: Ints, writing: Writing) -> Bytes:
         texts = writing.results.text(keys, self.layout.sep, self.values.mark.encode())
         stops = np.repeat(rows.stops, len(self.columns.tested))
-        annotated = insert(rows.buffer, rows.size, stops, texts)
+        annotated = loops.splice(rows.text, stops, *texts)
         if count := rows.headers.size:
             addition = self._header_addition(writing.annotation)
             added = np.append(0, np.cumsum(texts.stops - texts.starts))
             places = rows.headers + added[np.searchsorted(stops, rows.headers)]
             ends = np.arange(count + 1) * len(addition)
             names = Texts(np.frombuffer(addition * count, np.uint8), ends[:-1], ends[1:])
-            annotated = insert(annotated, annotated.size, places, names)
+            annotated = loops.splice(annotated, places, *names)
         return annotated
 
     def _all_rows(self, stream: TextStream, writing: Writing) -> Iterator[Bytes]:
         def read_again() -> Iterator[tuple[BlockNotes, Bytes]]:
             for kept in self._kept:
-                buffer = np.empty(kept.size + kept.p.size * ROOM, np.uint8)
-                if stream.readinto(buffer.data[: kept.size]) < kept.size:
+                buffer = np.empty(kept.size, np.uint8)
+                if stream.readinto(buffer.data) < kept.size:
                     raise self.source.changed()
                 writing.runtime.progress.advance(stream.advanced())
                 yield kept, buffer
@@ -294,11 +270,11 @@ class TextTable(Table):
 
         def annotate(item: tuple[BlockNotes, Bytes]) -> Bytes:
             kept, buffer = item
-            if crc32(buffer[: kept.size]) != kept.checksum:
+            if crc32(buffer) != kept.checksum:
                 raise self.source.changed()
             p = kept.p.read()
             stops = kept.stops.read()
-            rows = Rows(buffer, kept.size, stops[:0], stops, kept.headers)
+            rows = Rows(buffer, stops[:0], stops, kept.headers)
             return self._annotate_rows(rows, writing.results.keys(p, kept.first_test), writing)
 
         return writing.runtime.map(annotate, read_again())
@@ -320,7 +296,7 @@ class TextTable(Table):
             tests = kept.first_test + numbers[:, None] * each + np.arange(each)
             keys = results.keys_of_some(p, tests.ravel()).reshape(tests.shape)
             hits = np.flatnonzero(results.rejected(keys).any(axis=1))
-            rows = Rows(text, text.size, starts, stops, kept.headers).only(hits)
+            rows = Rows(text, starts, stops, kept.headers).only(hits)
             return self._annotate_rows(rows, keys[hits].ravel(), writing)
 
         # On a few rows of each block, threads would mostly wait for each other.

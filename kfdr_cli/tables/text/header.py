@@ -31,6 +31,8 @@ from kfdr_cli.tables.text.layout import Layout, Line, is_blank, is_comment, is_r
 from kfdr_cli.tables.text.quoting import BOM, SPACES, TAB, UnclosedQuote, count_lines, splitter
 
 SEPARATORS = (TAB, b";", b",", SPACES, b"|")  # the likelier first
+MOSTLY_ENOUGH = 1 << 21  # bytes
+_CONTENT = re.compile(rb'\n(?= *"?\w)')
 _SEP_LINE = re.compile(rb'"?sep=(.)[\s,;"]*', re.IGNORECASE)  # Excel's
 _MARKUP = re.compile(
     rb'(\xef\xbb\xbf)?\s*(\[?\s*\{\s*"|<(\?xml|!doctype|html|table))', re.IGNORECASE
@@ -40,7 +42,11 @@ _MARKUP = re.compile(
 def _read_top(source: Source, options: TableOptions) -> tuple[bytes, bool]:
     """Reads the whole lines that the header may be in, and says whether that is all."""
     with source.text() as stream:
-        top = stream.read(LONGEST_ROW + 1)
+        top = stream.read(MOSTLY_ENOUGH)
+        # No header is looked for below the longest preamble, and few rows are read under it.
+        is_enough = len(_CONTENT.findall(top)) > options.skip + LONGEST_PREAMBLE + 2000
+        if not is_enough:
+            top += stream.read(LONGEST_ROW + 1 - len(top))
     if (zero := top.find(b"\0", 0, 4096)) >= 0:
         raise DataError(
             f"{source.label}, line {count_lines(top, 0, zero) + 1}: a zero byte, so this is a "
@@ -49,7 +55,7 @@ def _read_top(source: Source, options: TableOptions) -> tuple[bytes, bool]:
         )
     if _MARKUP.match(top) and not options.skip:
         raise DataError(f"{source.label} holds JSON, HTML or XML; save the table as TSV or CSV")
-    whole = len(top) <= LONGEST_ROW
+    whole = len(top) < MOSTLY_ENOUGH if is_enough else len(top) <= LONGEST_ROW
     if not whole:
         top = top[: max(top.rfind(b"\n"), top.rfind(b"\r", 0, -1)) + 1]
         if not top:

@@ -1,6 +1,6 @@
 """Splitting one record into cells: the rules of quoting, a line at a time.
 
-`cell_finder` does the same for whole blocks of well-formed rows. Whatever it is unsure
+`tables/loops` does the same for whole blocks of well-formed rows. Whatever it is unsure
 of comes here.
 """
 

@@ -30,7 +30,7 @@ from kfdr_cli.tables.text.plan import Plan, TextForm, lines_in_batches
 from kfdr_cli.tables.text.quoting import BOM, SPACES, UnclosedQuote, count_lines
 from kfdr_cli.warning_codes import warn_of
 
-BLOCK_SIZE = 1 << 21
+BLOCK_SIZE = 1 << 22
 MOST_TITLE_LINES = 10
 
 
@@ -146,7 +146,7 @@ class WholeText(WholeTable):
                 row, place = np.argwhere(faulty)[0].tolist()
                 column = numeric[place]
                 raise self.not_finite(own[row], column, cells.row(row)[column], mark)
-            values += cells.values.tobytes()
+            values += np.ascontiguousarray(cells.values).data
             at_lines += own.tobytes()
             annotations += list(zip(*texts, strict=True)) or [()] * own.size
             hashed += cells.hashed

@@ -4,7 +4,7 @@ BIN := .venv/bin
 KFDR := $(BIN)/kfdr
 LOOPS := kfdr_cli/tables/loops
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --config-settings editable_mode=compat --editable
-.PHONY: demo test lint validate fuzz slurm bench figures examples hedenfalk-pvalues
+.PHONY: demo test lint validate fuzz nextflow slurm bench figures examples hedenfalk-pvalues
 
 demo: .venv/.installed
 	$(KFDR) adjust example_data/simulated_deseq2.csv --k 8 -o .venv/demo.csv
@@ -27,8 +27,18 @@ validate: .venv/.installed-test
 SECONDS ?= 300
 fuzz: .venv/.installed-test
 	bash tests/fuzz/sanitized.sh $(SECONDS)
-slurm: .venv/.installed-slurm
-	bash tests/cluster/slurm.sh
+# A nextflow on the PATH comes first. Failing that, Maven fetches one.
+ENGINE := $(if $(shell command -v nextflow),,.venv/nextflow)
+WITH_ENGINE := PATH="$$PATH:$(CURDIR)/tests/nextflow/bin"
+nextflow: .venv/.installed-test $(ENGINE)
+	$(WITH_ENGINE) $(BIN)/pytest -q -n auto --maxprocesses 4 tests/nextflow
+
+.venv/nextflow: tests/nextflow/pom.xml
+	rm -rf $@
+	mvn --quiet --batch-mode --file $< dependency:copy-dependencies -DoutputDirectory=$(CURDIR)/$@
+
+slurm: .venv/.installed-slurm $(ENGINE)
+	$(WITH_ENGINE) bash tests/cluster/slurm.sh
 
 # BENCH picks parts, as in: make bench BENCH="main gzip"
 bench: .venv/.installed-bench

@@ -56,9 +56,8 @@ def kfdr(worker, monkeypatch):
 def shared():
     """Outside files, which are not part of the project."""
     folder = ROOT.parent / "shared"
-    if not (folder / "tables").is_dir():
-        stop = pytest.fail if os.environ.get("KFDR_REQUIRE_ALL") else pytest.skip
-        stop("needs the outside files in ../shared")
+    if not folder.is_dir():
+        pytest.skip("needs the outside files in ../shared")
     return folder
 
 

@@ -1,22 +1,17 @@
 import gzip
 import importlib.util
 import os
-import re
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-import yaml
 
-from kfdr_cli import __version__
 from tests.support import EXAMPLES, codes, load
 
 WORKFLOWS = EXAMPLES / "workflows"
-MODULES = WORKFLOWS / "nextflow" / "modules"
 SHARDS = sorted(EXAMPLES.glob("simulated_gwas_*.tsv"))
 pytestmark = pytest.mark.usefixtures("installed")
 
@@ -97,89 +92,6 @@ def test_snakemake_with_shuffled_labels():
     )
     assert Path("labels/0.tsv").read_text() == (EXAMPLES / "simulated_samples.tsv").read_text()
     assert len({path.read_text() for path in Path("labels").iterdir()}) == 21
-
-
-def run_module(name, section, inputs=None, **values):
-    """A Nextflow module's command lines under bash; not Nextflow itself. Returns its outputs."""
-    module = (MODULES / name / "main.nf").read_text()
-    task = Path(tempfile.mkdtemp(dir=".")).resolve()
-    for variable, folder in re.findall(r"path\((\w+), stageAs: '(.*?)/\*'\)", module):
-        for number, path in enumerate((inputs or {}).get(variable, ()), 1):
-            staged = task / folder.replace("??????", f"{number:06d}")
-            staged.mkdir()
-            (staged / path.name).symlink_to(path.resolve())
-    script = re.search(rf'{section}:.*?"""(.*?)"""', module, re.S)[1].replace("\\\\", "\\")
-    values = {"task.cpus": 2, "args": "", "kind": "tsv.gz"} | values
-    script = re.sub(r"\$\{(.*?)\}", lambda found: str(values[found[1]]), script)
-    subprocess.run(["bash", "-euo", "pipefail", "-c", script], cwd=task, check=True)
-    version = subprocess.check_output(
-        ["bash", "-c", re.search(r"eval\('(.*)'\)", module)[1]], text=True
-    )
-    assert version == __version__ + "\n"
-    declared = re.findall(r'path\("(.*?)"\)(.*)', module)
-    outputs = [
-        found
-        for pattern, settings in declared
-        if (found := list(task.glob(pattern))) or "optional: true" not in settings
-    ]
-    assert outputs and all(len(found) == 1 for found in outputs)
-    return [found[0] for found in outputs]
-
-
-def scatter_and_gather(shards, scan_args, args, **values):
-    """Every scan gets one name, with a space in it."""
-    scans = [
-        run_module("scan", "script", {"table": [shard]}, prefix="a b", args=scan_args)[0]
-        for shard in shards
-    ]
-    listing = "--discoveries 'all of it.discoveries.tsv'" if scan_args else ""
-    family, *others = run_module(
-        "merge", "script", {"scans": scans}, prefix="all of it", args=args, listing=listing
-    )
-    assert len(others) == 1 + bool(listing)
-    return [
-        run_module(
-            "apply", "script", {"family": [family], "table": [shard]}, prefix="a b", **values
-        )[0]
-        for shard in shards
-    ]
-
-
-def test_the_command_lines_of_the_nextflow_modules(single_run):
-    scan_args, args = re.findall(
-        r"(?:scan|merge)_args = '(.*?)'", (WORKFLOWS / "nextflow" / "nextflow.config").read_text()
-    )
-    assert rows_of(scatter_and_gather(SHARDS, scan_args, args)) == single_run
-    whole, _ = run_module(
-        "adjust", "script", {"tables": SHARDS}, prefix="in one", args=f"{scan_args} {args}"
-    )
-    assert rows_of([whole]) == single_run
-
-
-def test_the_nextflow_workflow_sorts_scans_by_name_and_takes_empty_flags():
-    """Nextflow itself is not run, so this only holds the two lines that its source calls for."""
-    assert "collect(sort: { scan -> scan.name })" in (WORKFLOWS / "nextflow/main.nf").read_text()
-    assert (WORKFLOWS / "nextflow/nextflow.config").read_text().count("== 'true' ? ''") == 2
-
-
-def test_the_nextflow_modules_on_parquet_with_a_space_in_its_name():
-    pq.write_table(pa.table({"p": [0.01, 0.9]}), shard := Path("my shard.parquet"))
-    (result,) = scatter_and_gather([shard], "", "", kind="parquet")
-    assert pq.read_table(result)["kfdr_padj"].to_pylist() == [0.02, 0.9]
-
-
-@pytest.mark.parametrize("name", ["adjust", "scan", "merge", "apply"])
-def test_the_stubs_write_every_output_and_meta_yml_lists_it(name):
-    for path in run_module(name, "stub", prefix="x y"):
-        assert path.suffix != ".gz" or gzip.decompress(path.read_bytes()) == b"\n"
-    meta, environment = (
-        yaml.safe_load((MODULES / name / file).read_text())
-        for file in ("meta.yml", "environment.yml")
-    )
-    assert list(meta["output"]) == re.findall(
-        r"emit: (\w+)", (MODULES / name / "main.nf").read_text()
-    )
-    assert environment["dependencies"]
 
 
 def test_multiqc_content(kfdr):

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# `make slurm`: the scatter-gather workflow on a real Slurm of two nodes, against a single run.
-# It needs root, and Debian's slurmctld, slurmd, slurm-client, munge and iproute2.
+# `make slurm`: the scatter-gather workflows on a real Slurm of two nodes, against a single run.
+# It needs root, and Debian's slurmctld, slurmd, slurm-client, munge and iproute2; and Java.
 # All of it runs in network and process namespaces of its own, so no daemon can outlive it.
 set -euo pipefail
 project=$(cd "$(dirname "$0")/../.." && pwd)
@@ -85,3 +85,11 @@ kfdr adjust "$project"/example_data/simulated_gwas_*.tsv --loci 500kb --k 10 -q 
 for shard in results/*.kfdr.tsv.gz; do gzip -dc "$shard" | tail -n +2; done | cmp - single.tsv
 test "$(grep -o 'NodeList=[a-z0-9]*' ../jobs.txt | sort -u | wc -l)" -eq 2
 echo "$(wc -l < ../jobs.txt) jobs on two nodes gave the $(wc -l < single.tsv) rows of a single run"
+
+mkdir ../nextflow && cd ../nextflow
+before=$(wc -l < ../jobs.txt)
+NXF_OFFLINE=true NXF_HOME=$PWD/.home timeout 600 nextflow run "$workflows/../nextflow" -process.executor=slurm > ../nextflow.log
+for shard in results/*.kfdr.tsv.gz; do gzip -dc "$shard" | tail -n +2; done | cmp - ../work/single.tsv
+jobs_run=$(($(wc -l < ../jobs.txt) - before))
+((jobs_run == 7))
+echo "so did $jobs_run jobs of Nextflow"

@@ -28,9 +28,9 @@ workflow {
     // `collect` made a value channel, so the one family file serves every shard.
     KFDR_APPLY(shards, KFDR_MERGE.out.family)
 
-    channel
-        .topic('versions')
-        .map { name, tool, version -> "${name}: ${tool} ${version}".toString() }
+    KFDR_SCAN.out.versions
+        .mix(KFDR_MERGE.out.versions, KFDR_APPLY.out.versions)
+        .map { versions -> versions.text }
         .unique()
-        .collectFile(name: 'versions.txt', storeDir: params.outdir, newLine: true, sort: true)
+        .collectFile(name: 'versions.yml', storeDir: params.outdir, sort: true)
 }

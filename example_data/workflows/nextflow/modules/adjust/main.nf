@@ -11,7 +11,7 @@ process KFDR_ADJUST {
     output:
     tuple val(meta), path("*.kfdr.*"), emit: table
     tuple val(meta), path("*.summary.json"), emit: summary
-    tuple val("${task.process}"), val('kfdr'), eval('kfdr --version | cut -d " " -f 2'), topic: versions, emit: versions_kfdr
+    path "versions.yml", emit: versions
 
     when:
     task.ext.when == null || task.ext.when
@@ -25,6 +25,7 @@ process KFDR_ADJUST {
     """
     kfdr adjust tables*/* ${args} --threads ${task.cpus} \\
         -o "${prefix}.kfdr.${kind}" --summary "${prefix}.summary.json"
+    printf '"%s":\\n    kfdr: %s\\n' "${task.process}" "\$(kfdr --version | cut -d ' ' -f 2)" > versions.yml
     """
 
     stub:
@@ -35,5 +36,6 @@ process KFDR_ADJUST {
     """
     echo "" | gzip > "${prefix}.kfdr.${kind}"
     echo "{}" > "${prefix}.summary.json"
+    printf '"%s":\\n    kfdr: %s\\n' "${task.process}" "\$(kfdr --version | cut -d ' ' -f 2)" > versions.yml
     """
 }

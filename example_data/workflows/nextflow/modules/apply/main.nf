@@ -11,7 +11,7 @@ process KFDR_APPLY {
 
     output:
     tuple val(meta), path("*.kfdr.*"), emit: table
-    tuple val("${task.process}"), val('kfdr'), eval('kfdr --version | cut -d " " -f 2'), topic: versions, emit: versions_kfdr
+    path "versions.yml", emit: versions
 
     when:
     task.ext.when == null || task.ext.when
@@ -24,6 +24,7 @@ process KFDR_APPLY {
     def kind = name ==~ /.*\.(parquet|pq)/ ? 'parquet' : name ==~ /.*\.csv(\.\w+)?/ ? 'csv.gz' : name ==~ /.*\.vcf(\.\w+)?/ ? 'vcf.gz' : 'tsv.gz'
     """
     kfdr shard apply family/* table/* ${args} --threads ${task.cpus} -o "${prefix}.kfdr.${kind}"
+    printf '"%s":\\n    kfdr: %s\\n' "${task.process}" "\$(kfdr --version | cut -d ' ' -f 2)" > versions.yml
     """
 
     stub:
@@ -33,5 +34,6 @@ process KFDR_APPLY {
     def kind = name ==~ /.*\.(parquet|pq)/ ? 'parquet' : name ==~ /.*\.csv(\.\w+)?/ ? 'csv.gz' : name ==~ /.*\.vcf(\.\w+)?/ ? 'vcf.gz' : 'tsv.gz'
     """
     echo "" | gzip > "${prefix}.kfdr.${kind}"
+    printf '"%s":\\n    kfdr: %s\\n' "${task.process}" "\$(kfdr --version | cut -d ' ' -f 2)" > versions.yml
     """
 }

@@ -12,7 +12,7 @@ process KFDR_MERGE {
     tuple val(meta), path("*.kfdr"), emit: family
     tuple val(meta), path("*.summary.json"), emit: summary
     tuple val(meta), path("*.discoveries.tsv"), emit: discoveries, optional: true
-    tuple val("${task.process}"), val('kfdr'), eval('kfdr --version | cut -d " " -f 2'), topic: versions, emit: versions_kfdr
+    path "versions.yml", emit: versions
 
     when:
     task.ext.when == null || task.ext.when
@@ -23,6 +23,7 @@ process KFDR_MERGE {
     def listing = task.ext.discoveries ? "--discoveries '${prefix}.discoveries.tsv'" : ''
     """
     kfdr shard merge scans*/* ${args} ${listing} -o "${prefix}.kfdr" --summary "${prefix}.summary.json"
+    printf '"%s":\\n    kfdr: %s\\n' "${task.process}" "\$(kfdr --version | cut -d ' ' -f 2)" > versions.yml
     """
 
     stub:
@@ -30,5 +31,6 @@ process KFDR_MERGE {
     """
     touch "${prefix}.kfdr" "${prefix}.discoveries.tsv"
     echo "{}" > "${prefix}.summary.json"
+    printf '"%s":\\n    kfdr: %s\\n' "${task.process}" "\$(kfdr --version | cut -d ' ' -f 2)" > versions.yml
     """
 }

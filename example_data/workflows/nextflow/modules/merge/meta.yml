@@ -41,13 +41,8 @@ output:
           type: file
           description: "A row for each locus or unit that was found, if task.ext.discoveries is true"
           pattern: "*.discoveries.tsv"
-  versions_kfdr:
-    - - ${task.process}:
-          type: string
-          description: The name of the process
-      - kfdr:
-          type: string
-          description: The name of the tool
-      - 'kfdr --version | cut -d " " -f 2':
-          type: eval
-          description: The version of the tool
+  versions:
+    - versions.yml:
+        type: file
+        description: The version of the tool
+        pattern: "versions.yml"

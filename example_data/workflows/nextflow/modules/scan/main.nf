@@ -10,7 +10,7 @@ process KFDR_SCAN {
 
     output:
     tuple val(meta), path("*.scan"), emit: scan
-    tuple val("${task.process}"), val('kfdr'), eval('kfdr --version | cut -d " " -f 2'), topic: versions, emit: versions_kfdr
+    path "versions.yml", emit: versions
 
     when:
     task.ext.when == null || task.ext.when
@@ -20,11 +20,13 @@ process KFDR_SCAN {
     def prefix = task.ext.prefix ?: "${meta.id}"
     """
     kfdr shard scan table/* ${args} --threads ${task.cpus} -o "${prefix}.scan"
+    printf '"%s":\\n    kfdr: %s\\n' "${task.process}" "\$(kfdr --version | cut -d ' ' -f 2)" > versions.yml
     """
 
     stub:
     def prefix = task.ext.prefix ?: "${meta.id}"
     """
     touch "${prefix}.scan"
+    printf '"%s":\\n    kfdr: %s\\n' "${task.process}" "\$(kfdr --version | cut -d ' ' -f 2)" > versions.yml
     """
 }

@@ -25,13 +25,8 @@ output:
           type: file
           description: "The shard's sorted p-values"
           pattern: "*.scan"
-  versions_kfdr:
-    - - ${task.process}:
-          type: string
-          description: The name of the process
-      - kfdr:
-          type: string
-          description: The name of the tool
-      - 'kfdr --version | cut -d " " -f 2':
-          type: eval
-          description: The version of the tool
+  versions:
+    - versions.yml:
+        type: file
+        description: The version of the tool
+        pattern: "versions.yml"

@@ -11,7 +11,7 @@ demo: .venv/.installed
 	@head -n 4 .venv/demo.csv
 
 test: .venv/.installed-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 8
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal
 
 lint: .venv/.installed-ci
 	$(BIN)/ruff check .

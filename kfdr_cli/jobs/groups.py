@@ -88,7 +88,8 @@ def _widen(extents: Extents, names: Sequence[str], which: Ints, positions: Ints)
 
 def _survey(extents: Extents, batch: Batch, table: Table) -> None:
     """Notes the chromosomes and their lengths, from a sample of rows with any p-value."""
-    rows = np.union1d(some_rows(np.arange(batch.p.size)), np.arange(batch.p.size)[-1:])
+    every = np.arange(batch.p.size)
+    rows = np.append(some_rows(every), every[-1:])
     (_, chromosomes, positions), _ = read_places(
         table.columns, batch.cells.labels, rows, table.values.mark, True
     )

@@ -210,21 +210,23 @@ dds <- DESeq(dds, quiet = TRUE)""",
     "glmLRT": """suppressMessages(library(edgeR))
 y <- calcNormFactors(DGEList(counts, samples = samples[-1], group = samples$group))""",
 }
-# Each shuffle leaves its labels behind.
+# Each shuffle leaves its labels behind. DESeq2 is slow, so it gets fewer.
 SPY = """
 original <- write_shuffles
 write_shuffles <- function(labels, batch, analyse) original(labels, batch, function(x) {
   file.create(paste0("labels_", paste(x, collapse = "")))
   analyse(x)
-}, 40)
+}, if (exists("dds")) 2 else 100)
+"""
+AFRESH = """
+samples$group <- factor(strsplit(sub("labels_", "", Sys.glob("labels_*")[1]), "")[[1]])
+afresh <- DESeq(DESeqDataSetFromMatrix(counts, samples, model), quiet = TRUE)
+write.csv(results(afresh), "afresh.csv")
 """
 
 
-@pytest.mark.parametrize(
-    ("tool", "batch", "count"),
-    [("DESeq", "", 34), ("glmLRT", "", 34), ("DESeq", "xxyyxxyy", 17), ("glmLRT", "xxyyxxyy", 17)],
-)
-def test_the_manuals_lines_of_r(kfdr, tool, batch, count):
+def run_lines_of_r(tool, batch, after=""):
+    """Runs them on 4 against 4, and gives the labels of each shuffle."""
     counts = pd.read_csv(EXAMPLES / "simulated_counts.tsv", sep="\t", index_col=0)
     counts[counts.min(axis=1) > 20].iloc[:100, [0, 1, 2, 3, -4, -3, -2, -1]].to_csv("counts.csv")
     samples = pd.DataFrame({"group": list("aaaabbbb"), "batch": list(batch) or None})
@@ -232,12 +234,24 @@ def test_the_manuals_lines_of_r(kfdr, tool, batch, count):
     function, call = r_lines(tool)
     read = 'counts <- read.csv("counts.csv", row.names = 1)\n'
     read += 'samples <- read.csv("samples.csv", stringsAsFactors = TRUE)\n'
-    script = write("run.R", read + PREPARE[tool] + "\n" + function + SPY + call)
+    script = write("run.R", read + PREPARE[tool] + "\n" + function + SPY + call + after)
     subprocess.run([needs_r("DESeq2", "edgeR"), script], check=True)
     labels = [path.name[-8:] for path in Path().glob("labels_*")]
-    assert len(labels) == len(list(Path("shuffles").iterdir())) == count
+    assert len(labels) == len(list(Path("shuffles").iterdir()))
     mirrors = {one.translate(str.maketrans("ab", "ba")) for one in labels}
     assert mirrors.isdisjoint(labels) and "aaaabbbb" not in (*labels, *mirrors)
     assert not batch or all((one[:2] + one[4:6]).count("a") == 2 for one in labels)
+    return labels
+
+
+@pytest.mark.parametrize(("batch", "count"), [("", 34), ("xxyyxxyy", 17)])
+def test_the_manuals_lines_of_r_for_edger(kfdr, batch, count):
+    assert len(run_lines_of_r("glmLRT", batch)) == count
     ran = kfdr("adjust", "results.csv", "--permuted", "shuffles")
     assert "when shuffled" in ran.err if count >= 20 else ran.refused(1, "17 draws given")
+
+
+def test_the_manuals_lines_of_r_for_deseq2():
+    """`make validate` takes them all the way, with no batch."""
+    assert len(run_lines_of_r("DESeq", "xxyyxxyy", AFRESH)) == 2
+    assert Path("afresh.csv").read_text() in [one.read_text() for one in Path("shuffles").iterdir()]

@@ -5,8 +5,11 @@ from tests.validation import verdicts
 from tests.validation.checks import CHECKS, QUICK, run
 from tests.validation.healthy import alarms
 
+# Of the slow studies, one of each kind stays, with the wrong rule that it must catch.
+SLOW = ("from tables", "from matrix", "real genotypes", "unequal size", "--block")
 
-@pytest.mark.parametrize("name", CHECKS)
+
+@pytest.mark.parametrize("name", [name for name in CHECKS if not any(one in name for one in SLOW)])
 def test_quick_subset(name):
     right, line = run(name, QUICK)
     assert right, line

@@ -27,7 +27,7 @@ cdef enum:
     PLUS = 43
     ZERO = 48
     AT_ONCE = 12  # marks: a few more than 64 bytes of a table mostly have
-BYTES_PER_COLUMN = 3 << 18
+BYTES_PER_COLUMN = 1 << 19
 
 cdef double[23] POWERS_OF_TEN = [float(10**power) for power in range(23)]
 

@@ -11,6 +11,7 @@ import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import IO, Any, NamedTuple
+from xml.parsers import expat
 
 from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
@@ -32,6 +33,10 @@ from kfdr_cli.warning_codes import Code, warn
 # empty cell, and a formula that was never computed as empty or as 0. Both would pass for data, so
 # they are turned into text first.
 UNCOMPUTED = "#kfdr-uncomputed:"  # followed by what is stored in the cell
+
+# The library skips rows whose tags are broken, so the tags are checked too. Odd characters in a
+# cell's text do no harm, and are left out of that check.
+_ONLY_IN_TEXT = bytes([*range(9), 11, 12, *range(14, 32), *b"&", *range(128, 256)])
 
 _CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Z]+)(\d+)["'][^<>]*(?<!/)>""")
 _FORMULA = re.compile(
@@ -69,7 +74,9 @@ class _Sheet:
         self._awaits_computing = awaits_computing
         self._computed_columns: set[bytes] = set()  # in which some formula has a result
         self.needs_marks = False
+        tags = expat.ParserCreate("utf-8")
         for text in _stretches(xml):
+            tags.Parse(text.translate(None, _ONLY_IN_TEXT))
             cells = _CELL.findall(text)
             for letters in {letters for letters, _ in cells}:
                 number = sum((letter - 64) * 26**i for i, letter in enumerate(letters[:9][::-1]))
@@ -83,6 +90,7 @@ class _Sheet:
                     self.needs_marks = True
                 else:
                     self._computed_columns.add(_column_of(formula))
+        tags.Parse(b"", True)
         self.cells = rows * columns  # of the rectangle around its values
 
     def _mark(self, formula: re.Match[bytes]) -> bytes:

@@ -101,3 +101,23 @@ def test_text_that_looks_like_the_mark_of_an_error(kfdr):
         for i, row in enumerate((["note", "p"], ['say t="e" here', 0.01])):
             sheet.write_row(i, 0, row)
     assert kfdr("adjust", "in.xlsx").column("note") == ['say t="e" here']
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "is_read"),
+    [
+        (b'<c r="A3"', b'<\t A3"', False),
+        (b"</row>", b"", False),
+        (b">g1<", b">g\x01\xc3\xa9<", True),
+    ],
+)
+def test_broken_tags_are_refused_and_odd_characters_are_not(kfdr, old, new, is_read):
+    book = openpyxl.Workbook()
+    for row in (["id", "p"], *([f"g{i}", 0.1 * (i + 1)] for i in range(5))):
+        book.active.append(row)
+    book.save("whole.xlsx")
+    with zipfile.ZipFile("whole.xlsx") as whole, zipfile.ZipFile("t.xlsx", "w") as changed:
+        for name in whole.namelist():
+            changed.writestr(name, whole.read(name).replace(old, new, 1))
+    ran = kfdr("adjust", "t.xlsx")
+    assert len(ran.rows) == 5 if is_read else ran.refused(1, "t.xlsx")

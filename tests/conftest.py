@@ -5,7 +5,7 @@ from contextlib import closing
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.support import ROOT, Ran, load
+from tests.support import ROOT, Ran, load, unwrapped
 from tests.worker import Worker
 
 settings.register_profile(
@@ -47,7 +47,7 @@ def kfdr(worker, monkeypatch):
         ]
         code, out, err = worker.run([str(arg) for arg in args], data, patches)
         assert code != "crashed", err.decode()
-        return Ran(code, out, err.decode())
+        return Ran(code, out, unwrapped(err.decode()))
 
     return run
 

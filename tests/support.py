@@ -68,6 +68,12 @@ def needs_r(*packages):
     return path
 
 
+def unwrapped(log):
+    """Joins the lines of each message, having checked that only a long word makes a long one."""
+    assert all(len(line) < 200 or " " not in line[50:199] for line in log.splitlines()), log
+    return log.replace("\n      ", " ")
+
+
 class Ran(NamedTuple):
     code: int
     out: bytes
@@ -98,7 +104,7 @@ def process(*args, **settings):
     if "stdin" not in settings:
         settings.setdefault("input", b"")
     done = subprocess.run([*KFDR, *map(str, args)], capture_output=True, timeout=120, **settings)
-    return Ran(done.returncode, done.stdout, done.stderr.decode())
+    return Ran(done.returncode, done.stdout, unwrapped(done.stderr.decode()))
 
 
 def adjust_array(procedure, p, n_tests=None):

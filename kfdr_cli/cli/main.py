@@ -1,10 +1,7 @@
 """The entry point: the one place where errors and signals become exit codes."""
 
 import gc
-import shutil
 import signal
-import sys
-import textwrap
 from typing import Any
 
 import click
@@ -12,6 +9,7 @@ import click
 from kfdr_cli.cli import adjust, permute, planning, shard
 from kfdr_cli.cli.help import BRIEF, InOrder, WithBriefHelp, write_methods, write_reader
 from kfdr_cli.cli.process import tune
+from kfdr_cli.display.wrapping import wrapped
 from kfdr_cli.errors import KfdrError, UsageError, printable
 from kfdr_cli.version import __version__
 
@@ -42,15 +40,8 @@ class Stopped(KeyboardInterrupt):
 
 
 def _wrapped(message: str) -> str:
-    """Wraps an error between words for a terminal. Elsewhere it stays one line."""
-    if not sys.stderr.isatty():
-        return message
-    width = shutil.get_terminal_size().columns
-    lead = " " * len("Error: ")
-    lines = textwrap.fill(
-        message, width, initial_indent=lead, break_long_words=False, break_on_hyphens=False
-    )
-    return lines.lstrip()
+    """Leaves room for the word that is printed before an error."""
+    return wrapped(f"Error: {message}").removeprefix("Error: ")
 
 
 class Commands(WithBriefHelp, InOrder):

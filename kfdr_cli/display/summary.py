@@ -159,7 +159,10 @@ def _keys(result: Result) -> Summary:
         "real_at_least": result.real_at_least,
         "where": list(map(str, reading.where)) or None,
         "largest_p": reading.largest if reading.observed else None,
-        "guarantees": [one._asdict() for one in result.guarantees or ()],
+        "guarantees": [
+            {"basis": one.basis, "condition": one.condition, "rate": one.rate}
+            for one in result.guarantees or ()
+        ],
         "shuffled_bh": shuffled and shuffled.median_bh,
         "shuffled_bh_least": shuffled and min(shuffled.bh_rejected),
         "shuffled_bh_most": shuffled and max(shuffled.bh_rejected),

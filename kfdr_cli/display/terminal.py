@@ -7,6 +7,7 @@ from typing import Any
 
 from kfdr_cli.display import wording
 from kfdr_cli.display.wording import Paragraph
+from kfdr_cli.display.wrapping import wrapped
 from kfdr_cli.errors import printable
 from kfdr_cli.results.assess import Result
 from kfdr_cli.runtime import Progress
@@ -14,7 +15,7 @@ from kfdr_cli.warning_codes import Notice
 
 
 def say(paragraph: Paragraph) -> None:
-    """Prints a paragraph on standard error. Only a terminal gets styles and line breaks."""
+    """Prints a paragraph on standard error. Only a terminal gets styles."""
     styled = [(printable(text), style) for text, style in paragraph.parts]
     indent = paragraph.indent
     if sys.stderr.isatty():
@@ -25,7 +26,7 @@ def say(paragraph: Paragraph) -> None:
         padded = Padding(Text.assemble(*styled), (0, 0, 0, indent), expand=False)
         Console(stderr=True).print(padded if indent else padded.renderable)
     else:
-        print(Paragraph(styled, indent), file=sys.stderr)
+        print(wrapped(str(Paragraph(styled, indent))), file=sys.stderr)
 
 
 def note(text: str) -> None:

@@ -78,7 +78,14 @@ def beyond_the_simulations(result: Result) -> list[str]:
     ]
 
 
+def _tolerated(k: int) -> list[str]:
+    if k == 1:
+        return []
+    return [f"Up to {k - 1} false {'one is' if k == 2 else 'ones are'} always tolerated."]
+
+
 def guarantee(result: Result) -> str:
+    """The whole statement, for the report and the summary."""
     k = result.procedure.k
     found = discoveries_of(result)
     if not result.guarantee_applies:
@@ -97,10 +104,23 @@ def guarantee(result: Result) -> str:
         rate = "that share" if said and not result.reading.loci else rate
         where = " in each family" if result.families is not None else ""
         said.append(with_basis(claim, f"{rate} is at most {at_most(claim.rate)}{where}"))
-    said += beyond_the_simulations(result)
-    if k > 1:
-        said.append(f"Up to {k - 1} false {'one is' if k == 2 else 'ones are'} always tolerated.")
-    return " ".join(said)
+    return " ".join([*said, *beyond_the_simulations(result), *_tolerated(k)])
+
+
+def short_guarantee(result: Result) -> str:
+    """The rate, its main condition and its basis, for the terminal."""
+    if not result.guarantees:
+        return guarantee(result)
+    k = result.procedure.k
+    rate = result.procedure.method.error_rate.removeprefix("k-" if k == 1 else "")
+    where = " in each family" if result.families is not None else ""
+    simulated = "extrapolated from simulations" if beyond_the_simulations(result) else "simulated"
+    claims = []
+    for claim in result.guarantees:
+        aside = ", shoulders aside," if less_shoulders(result, claim) else ""
+        basis = f"{simulated}, not proven" if claim.basis == "simulated" else "proven"
+        claims.append(f"at most {at_most(claim.rate)}{aside} {claim.main_condition} ({basis})")
+    return " ".join([f"The {rate}{where} is {', and '.join(claims)}.", *_tolerated(k)])
 
 
 def settings(result: Result) -> str:
@@ -354,8 +374,7 @@ def paragraphs(result: Result, prefix: str = "kfdr") -> list[Paragraph]:
     said += [Paragraph([(remark, "")]) for remark in remarks(result, prefix)]
     if matrix := result.drawn.matrix:
         said.append(Paragraph([("Matrix: ", "bold"), (matrix.describe(), "")]))
-    heading = f"Guarantee ({result.procedure.method.error_rate}): "
-    said.append(Paragraph([(heading, "bold"), (guarantee(result), "")]))
+    said.append(Paragraph([("Guarantee: ", "bold"), (short_guarantee(result), "")]))
     said += [warning(notice) for notice in result.warnings if not notice.is_said_first]
     return said + [Paragraph([(line, "")]) for line in closing_lines(result)]
 

@@ -64,7 +64,7 @@ def test_the_summary(kfdr):
         *(6, 5, 1, 2, 0.03, pytest.approx(3 / 2.5), 1, pytest.approx(5 * 0.03), None),
         [{"code": "fewer-than-k", "message": summary["warnings"][0]["message"]}],
     ]
-    for phrase in ("independent", "3 or more", "Expected false", "Plain BH", "fewer-than-k"):
+    for phrase in ("independent", "Up to 2 false", "Expected false", "Plain BH", "fewer-than-k"):
         assert phrase in ran.err
     assert "\x1b" not in ran.err
     assert kfdr("adjust", "-qk", 3, "--summary", "s.tsv", stdin=table).err == ""

@@ -37,7 +37,7 @@ def test_the_worked_case(kfdr):
     assert ran.text == RIGHT and codes(found := load("s.json")) == ["mhc"]
     assert (found["n_genome_wide"], found["n_shoulders"], found["real_at_least"]) == (9, 1, 8)
     assert found["n_at_k_1"] == 11 and "Rank the loci by their numbers" in ran.err
-    assert "that are not shoulders" in ran.err and "not inflated" in ran.err
+    assert "shoulders aside" in ran.err and "not inflated" in ran.err
     as_one = kfdr("adjust", *WORKED, *LIST, "--one-locus", "MHC")
     assert (
         as_one.text == (LOCI / "worked.mhc.right.tsv").read_text() and "Warning" not in as_one.err

@@ -47,7 +47,7 @@ def test_the_summary_says_what_was_used(adjust):
     ]  # fmt: skip
     used = {"file": "m.tsv", "samples": SAMPLES, "values": "values as given", "id_column": "name"}
     assert summary["matrix"].items() >= used.items()
-    assert "Shown by simulation, not proven" in ran.err and "Correlated tests break" not in ran.err
+    assert "simulated, not proven" in ran.err and "Correlated tests break" not in ran.err
     assert adjust("--seed", 1).out != ran.out == adjust("--threads", 1).out
 
 
@@ -195,7 +195,7 @@ def test_permuted_tables(kfdr, shuffles):
     ran = kfdr("adjust", "t.tsv", "-k", 2, *patterns, "-m", "westfall-young", *where)
     expected = slow.westfall_young(P[:9], shuffles[:, :9], 2)
     assert list(map(float, ran.column("kfdr_padj")[:9])) == pytest.approx(expected)
-    assert "exchangeable" in ran.err and "proven in kfdr's manual" in ran.err
+    assert "exchangeable" in ran.err and "(proven)" in ran.err
 
 
 def test_inflated_draws_raise_the_expected_false(kfdr, summary):

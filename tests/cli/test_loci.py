@@ -239,11 +239,9 @@ def test_what_is_said(kfdr):
     )
     found, page = load("s.json"), Path("r.html").read_text()
     said = f"{found['n_rejected']} loci of 12,000 variants"
-    assert said in page and "LD does not reach past 500 kb" in ran.err
+    assert said in page and "LD does not reach past 500 kb" in page
     assert re.search(rf"Loci found +{found['n_rejected']} ", ran.err)
-    assert (
-        "Shown by simulation" in ran.err and "--matrix" not in ran.err and "Warning" not in ran.err
-    )
+    assert "not proven" in ran.err and "--matrix" not in ran.err and "Warning" not in ran.err
     assert (found["counted"], found["n_tests"], found["loci"]) == ("loci", 12_000, 500_000)
     (cut,) = kfdr_cli.critical_values(12_000, k=5, top=found["n_rejected"])[-1:]
     assert found["expected_false"] == pytest.approx(12_000 * cut)

@@ -56,7 +56,7 @@ def test_robust_goes_everywhere(kfdr, summary):
     assert int(last["n_rejected"]) == sum(value <= 0.05 for value in expected)
     assert summary("all.tsv", *flags, "--report", "r.html")["lambda"] == 0.05
     assert summary("all.tsv", *flags, "--lambda", 0.5)["lambda"] == 0.5
-    assert "Shown by simulation" in kfdr("adjust", "all.tsv", *flags).err
+    assert "simulated, not proven" in kfdr("adjust", "all.tsv", *flags).err
     assert kfdr("adjust", EXAMPLES / "simulated_loci.tsv", "--loci", "1Mb", *flags).refused(2)
     cuts = kfdr_cli.critical_values(100, method="robust", j=53)
     assert cuts[[0, 69, 99]] == pytest.approx([0.05 / 100 * 95 / 48, 0.05, 0.05])
@@ -85,7 +85,7 @@ def test_robust_goes_everywhere(kfdr, summary):
     ],
 )
 def test_the_tables_of_the_manual(summary, shared, name, own, ours):
-    assert f"| {own:,} | {ours:,} |" in (ROOT / "docs" / "methods.md").read_text()
+    assert f"| {own:,} | {ours:,} |" in (ROOT / "docs" / "evidence.md").read_text()
     (path,) = shared.glob(name)
     column = summary(path)["own_column"]
     flags = ["--where", "padj!=NA"] if column else []
@@ -193,8 +193,8 @@ def test_the_closing_line_names_one_step(kfdr):
         (p_table(P), [], "use -m robust."),
         (short, [], "set --k to one more."),
         (short, ["-k", 5], "--matrix, or use -m bh."),
-        (p_table(P), ["-m", "bh"], "is at most 0.05. This is a published result."),
-        (p_table(P), ["-m", "robust"], "that share is at most 0.05."),
+        (p_table(P), ["-m", "bh"], "regression dependence (proven)."),
+        (p_table(P), ["-m", "robust"], "data (simulated, not proven)."),
         (p_table(P), ["-m", "robust", "-k", 5], "use k = 1 to claim the FDR."),
         (short, ["-m", "robust", "-k", 5], "may be false."),
     ):
@@ -224,7 +224,7 @@ def test_a_filter_that_loses_discoveries_is_not_advised(kfdr):
 
 def test_what_is_said_of_k(kfdr):
     at_1, at_5 = (kfdr("adjust", "-k", k, stdin=p_table(P)) for k in (1, 5))
-    assert "PRDS" in at_1.err and "below the raw" not in at_1.err
+    assert "regression dependence" in at_1.err and "below the raw" not in at_1.err
     assert "PRDS" not in at_5.err and "below the raw" in at_5.err
     assert float(at_5.column("kfdr_padj")[0]) < P[0]
     assert "below the raw" not in kfdr("adjust", "-k", 5, "-m", "bh", stdin=p_table(P)).err

@@ -117,3 +117,11 @@ def test_the_progress_bar_is_gone_before_a_pipe_gets_rows():
     _, screen = on_terminal("-c", script, program=["bash"])
     assert "Reading" in screen and "Writing" not in screen
     assert "Reading" not in screen[screen.index("kfdr_padj") :]
+
+
+def test_prose_fits_a_terminal_and_a_log():
+    flags = ["adjust", EXAMPLES / "simulated_loci.tsv", "-k", 5, "-m", "robust", "-o", "out.tsv"]
+    _, screen = on_terminal(*flags)
+    log = subprocess.run([*KFDR, *map(str, flags)], capture_output=True, text=True).stderr
+    assert max(map(len, screen.splitlines())) <= 80 < max(map(len, log.splitlines())) < 200
+    assert "\n      " in log and log.split()[-40:] == screen.split()[-40:]

@@ -96,7 +96,7 @@ def test_the_default_lambda_follows_alpha_everywhere(kfdr, summary):
     runs = [kfdr_cli.adjust(p, method="robust", alpha=a, lam=min(a, 0.05)) for a in choices.alphas]
     assert choices.rejected_by_alpha == [run.reject.sum() for run in runs]
     said = kfdr("adjust", path, "-m", "robust", "-a", 0.01, "--lambda", 0.05).err
-    assert "If the tests are independent" in said and "correlated" not in said
+    assert "if the tests are independent" in said and "correlated" not in said
 
 
 def procedure_1(n, k, ranks):

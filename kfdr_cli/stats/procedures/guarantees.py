@@ -1,6 +1,6 @@
 """What may be claimed of a run: under which condition, and on what basis.
 
-docs/guarantees.md has the same as a table, which a test holds to this. The sections named here are
+docs/methods.md has the same as a table, which a test holds to this. The sections named here are
 those of docs/proofs.md.
 """
 
@@ -31,6 +31,7 @@ class Guarantee(NamedTuple):
     basis: Basis
     condition: str
     rate: float  # the error rate is at most this
+    main_condition: str = ""  # the part to say first, if the condition has several
 
 
 def robust_factor(n: int, lam: float) -> float:
@@ -90,6 +91,8 @@ def _of_rows(procedure: Procedure) -> Guarantee:
     condition = assumption.condition
     if method in NEED_UNIFORM_NULLS:
         condition += ", with uniform p-values where there is no effect"
+    main = "if the {tests} with no effect are exchangeable between the groups"
+    main = main if assumption is methods.EXCHANGEABLE else assumption.condition
     basis: Basis = "published"
     if method is methods.RESAMPLED:
         basis = "simulated"
@@ -97,7 +100,7 @@ def _of_rows(procedure: Procedure) -> Guarantee:
         basis = "proven here"
     elif method in PROVEN_IN_THE_PAPER and assumption is not methods.PRDS:
         basis = "paper"
-    return Guarantee(basis, condition, procedure.alpha)
+    return Guarantee(basis, condition, procedure.alpha, main)
 
 
 def _with_least_effect(procedure: Procedure) -> Guarantee:
@@ -132,6 +135,7 @@ def _of_units(procedure: Procedure, weighted: bool, n: int) -> Guarantee:
         rate = rate * robust_factor(n, procedure.lam)
     within = "the rows of each {test} are independent or PRDS"
     condition = f"{assumption.condition}, and if {within}"
+    main = f"if {within}" if assumption is methods.NOTHING else assumption.condition
     is_proven = method not in NEED_UNIFORM_NULLS
     if weighted:
         rate = _rate_when_weighted(procedure)
@@ -141,23 +145,22 @@ def _of_units(procedure: Procedure, weighted: bool, n: int) -> Guarantee:
             or _is_sidak(procedure)
         )
         if most := largest_unit_allowed(procedure, n):
-            condition += f", and if no {{test}} has more than {most:,} of the rows"
+            on_size = f", and if no {{test}} has more than {most:,} of the rows"
+            condition += on_size
+            main += on_size
             rate *= LARGEST_RHO if is_proven else 1
-    return Guarantee("proven here" if is_proven else "simulated", condition, rate)
+    return Guarantee("proven here" if is_proven else "simulated", condition, rate, main)
 
 
 def _of_loci(procedure: Procedure, distance: int) -> list[Guarantee]:
-    condition = (
-        "if the p-values are not inflated, and LD does not reach past "
-        f"{describe_distance(distance)} except as shoulders"
-    )
-    found = [Guarantee("simulated", condition, _rate_when_weighted(procedure))]
+    main = "if the p-values are not inflated"
+    reach = describe_distance(distance)
+    condition = f"{main}, and LD does not reach past {reach} except as shoulders"
+    found = [Guarantee("simulated", condition, _rate_when_weighted(procedure), main)]
     if procedure.k == 1 and procedure.method in methods.named("holm bonferroni"):
-        condition = (
-            "if Simes' inequality holds for the variants with no association, and a locus is false "
-            "only when none of its variants has one"
-        )
-        found.insert(0, Guarantee("proven here", condition, procedure.alpha))
+        main = "if Simes' inequality holds for the variants with no association"
+        condition = f"{main}, and a locus is false only when none of its variants has one"
+        found.insert(0, Guarantee("proven here", condition, procedure.alpha, main))
     return found
 
 
@@ -181,5 +184,11 @@ def guarantees(
         found = [_with_least_effect(procedure) if least_effect else _of_rows(procedure)]
     one, several = counting.nouns
     return [
-        each._replace(condition=each.condition.format(test=one, tests=several)) for each in found
+        each._replace(
+            condition=each.condition.format(test=one, tests=several),
+            main_condition=(each.main_condition or each.condition)
+            .format(test=one, tests=several)
+            .replace(" (PRDS)", ""),
+        )
+        for each in found
     ]

@@ -21,6 +21,7 @@ from kfdr_cli.api.arguments import (
     kind_of_table,
     read_vector,
 )
+from kfdr_cli.api.docstrings import Function, with_parameters
 from kfdr_cli.arrays import Ranked
 from kfdr_cli.display.summary import Summary
 from kfdr_cli.errors import DataError
@@ -54,7 +55,15 @@ if TYPE_CHECKING:
     import pandas as pd
 
 AnyTable = TypeVar("AnyTable")
-Function = TypeVar("Function", bound=Callable[..., Any])
+with_table_parameters = with_parameters(
+    MethodOptions,
+    TableOptions,
+    Annotation,
+    DrawSource,
+    frame="A DataFrame of pandas or Polars, or an Arrow table.",
+    column="The label of the column of p-values. It is found if not given.",
+    effect="The label of the column of effect sizes. It is found if not given.",
+)
 
 
 def _as_source(frame: Any) -> tuple[Source, list[Hashable]]:
@@ -166,6 +175,7 @@ def _adjust_frame(
         return reader, annotation, cells, outcome, delivered(outcome.result)
 
 
+@with_table_parameters
 def annotate(
     frame: AnyTable,
     *,
@@ -196,14 +206,30 @@ def annotate(
     draws: int = 2000,
     seed: int = 0,
 ) -> AnyTable:
-    """Gives a copy of a pandas, Polars or Arrow table, with `kfdr_padj` and `kfdr_reject` added.
+    """Adjusts the p-values in a table, as `kfdr adjust` does. Bad input raises ValueError.
 
-    The p-value column and its scale are found as the command finds them, unless `column` and
-    `scale` say. `by` makes a family of each value of a column, `columns` tests several columns,
-    and `where` keeps rows, as in "baseMean>=10". `loci="500kb"` or `unit="gene"` counts
-    those and not rows, and adds `kfdr_unit`. `kfdr adjust --help` explains each keyword under the
-    same name, and `adjust` explains `matrix` and `permuted`. The summary is in the copy's
-    `.attrs["kfdr"]`; of an Arrow table, as JSON in its schema's metadata, under "kfdr".
+    Parameters
+    ----------
+    {parameters}
+
+    Returns
+    -------
+    table
+        A copy of the same kind, with `kfdr_padj` and `kfdr_reject` added, and for loci and units
+        `kfdr_unit`. The summary is in `.attrs["kfdr"]`; that of an Arrow table is JSON in its
+        schema's metadata, under "kfdr".
+
+    Examples
+    --------
+    >>> import kfdr_cli
+    >>> import pandas as pd
+    >>> genes = pd.DataFrame({"gene": list("abcd"), "pvalue": [0.001, 0.9, 0.02, 0.6]})
+    >>> kfdr_cli.annotate(genes)
+      gene  pvalue  kfdr_padj  kfdr_reject
+    0    a   0.001      0.004         True
+    1    b   0.900      0.900        False
+    2    c   0.020      0.040         True
+    3    d   0.600      0.800        False
     """
     reader, annotation, cells, _, summary = _adjust_frame(locals())
     table: Any = reader.tables_with_columns[0]
@@ -220,12 +246,29 @@ def _with_signature_of(model: Function) -> Callable[[Callable[..., Any]], Functi
     return decorate
 
 
+@with_table_parameters
 @_with_signature_of(annotate)
 def discoveries(frame: Any, **options: Any) -> Any:
-    """Gives the table of `kfdr adjust --discoveries`: a row for each discovery.
+    """Lists what `annotate` finds, as `kfdr adjust --discoveries` does.
 
-    It takes the arguments of `annotate`. The result is a
-    table of the same kind, with the lead's own row first, and the summary where `annotate` has it.
+    Parameters
+    ----------
+    {parameters}
+
+    Returns
+    -------
+    table
+        Of the same kind, with a row for each discovery, the strongest first: its own row, or its
+        lead's, and then the new columns. The summary is where `annotate` has it.
+
+    Examples
+    --------
+    >>> import kfdr_cli
+    >>> import pandas as pd
+    >>> variants = pd.DataFrame({"CHR": [1, 1, 2], "BP": [100, 900, 500], "P": [1e-9, 1e-8, 1e-12]})
+    >>> loci = kfdr_cli.discoveries(variants, loci="500kb", n_tests=1_000_000)
+    >>> loci[["CHR", "kfdr_unit", "kfdr_start", "kfdr_end"]].values.tolist()
+    [[2, 1, 500, 500], [1, 2, 100, 900]]
     """
     import pyarrow as pa
 
@@ -250,6 +293,7 @@ def discoveries(frame: Any, **options: Any) -> Any:
     return _with_columns(leads, new, summary)
 
 
+@with_parameters(Grid, TableOptions, DrawSource)
 def compare(
     p: ArrayLike,
     *,
@@ -268,10 +312,24 @@ def compare(
     draws: int = 2000,
     seed: int = 0,
 ) -> "pd.DataFrame":
-    """Gives a table of how many of these p-values each method finds at each k.
+    """Counts what each method finds at each k. Bad input raises ValueError.
 
-    `methods` may be "all". The defaults are the command's, and the rest is as in `adjust`. The
-    `expected_false` of robust rests on its own pi0, so it cannot be compared with the others.
+    Parameters
+    ----------
+    {parameters}
+
+    Returns
+    -------
+    pandas.DataFrame
+        The table of `kfdr compare`. The `expected_false` of robust rests on its own estimate of
+        pi0, so it cannot be compared with the others.
+
+    Examples
+    --------
+    >>> import kfdr_cli
+    >>> found = kfdr_cli.compare([0.001, 0.02, 0.6, 0.9], methods=["bh", "bonferroni"], ks=1)
+    >>> found[["method", "n_rejected"]].values.tolist()
+    [['bh', 2], ['bonferroni', 1]]
     """
     import pandas
 
@@ -308,6 +366,15 @@ def _labels(given: Any, name: str) -> tuple[list[str], dict[str, str]]:
     }
 
 
+@with_parameters(
+    MethodOptions,
+    TableOptions,
+    Pipeline,
+    Annotation,
+    matrix="A pandas DataFrame of features by samples.",
+    groups="The group of each sample, by its name: a Series or a dict.",
+    block="The pair or batch of each sample, likewise. Labels are shuffled only within those.",
+)
 def permute(
     matrix: "pd.DataFrame",
     groups: "pd.Series[Any] | Mapping[Any, Any]",
@@ -330,10 +397,27 @@ def permute(
     null: str = "pooled",
     prefix: str = "kfdr",
 ) -> "pd.DataFrame":
-    """Gives the permutation p-value of each row of a DataFrame of features by samples.
+    """Tests each feature of a matrix by permutation. Bad input raises ValueError.
 
-    `groups`, and `block` if given, map each sample's name to its label. With any of `k`, `method`,
-    `alpha` and `lam` the p-values are adjusted too, and the summary is in `.attrs["kfdr"]`.
+    Parameters
+    ----------
+    {parameters}
+
+    Returns
+    -------
+    pandas.DataFrame
+        `mean_diff`, `t` and `pvalue`, on the matrix's index. With any of `k`, `method`, `alpha`,
+        `lam` and `min_effect` the p-values are adjusted too, and `.attrs["kfdr"]` is the summary.
+
+    Examples
+    --------
+    >>> import kfdr_cli
+    >>> import pandas as pd
+    >>> matrix = pd.DataFrame([[1.0, 1.2, 1.1, 3.0, 3.3, 3.0]], ["gene"], list("abcdef"))
+    >>> groups = dict(zip("abcdef", ["control"] * 3 + ["treated"] * 3))
+    >>> tested = kfdr_cli.permute(matrix, groups, contrast=("treated", "control"))
+    >>> tested[["mean_diff", "pvalue"]].round(6).values.tolist()  # 2 of the 20 labellings
+    [[2.0, 0.1]]
     """
     import pandas
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kfdr_cli.api.arguments import called_with, delivered, draws_for, index_of, read_vector
+from kfdr_cli.api.docstrings import with_parameters
 from kfdr_cli.arrays import Floats
 from kfdr_cli.display.wording import paragraphs
 from kfdr_cli.errors import UsageError
@@ -34,6 +35,7 @@ class Adjustment:
         return self._in_words or f"Adjustment(summary={self.summary})"
 
 
+@with_parameters(MethodOptions, TableOptions, DrawSource)
 def adjust(
     p: ArrayLike,
     *,
@@ -52,15 +54,26 @@ def adjust(
     draws: int = 2000,
     seed: int = 0,
 ) -> Adjustment:
-    """Adjust one family of p-values: a list, an array or a pandas Series.
+    """Adjusts one family of p-values. Bad input raises ValueError.
 
-    NaN is not a test: it stays NaN and is not rejected. `n_tests` is the size of the whole
-    family, if `p` is only part of it; the others count as p = 1. Values below `min_p` count as
-    `min_p`. `lam` is 0.5, or 0.05 for the method robust. Bad input raises ValueError.
+    Parameters
+    ----------
+    {parameters}
 
-    The default method is sarkar-guo, or sarkar-guo-resampled if one of these is given: `matrix`,
-    of features by samples, aligned by index (by position for arrays); or `permuted`, the p-values
-    from shuffled labels, of draws by tests.
+    Returns
+    -------
+    Adjustment
+        `padj` and `reject` are in the order given, and `summary` has the keys of `--summary`.
+        NaN stays NaN, and is not rejected.
+
+    Examples
+    --------
+    >>> import kfdr_cli
+    >>> result = kfdr_cli.adjust([0.01, 0.5, 0.03, 0.02], alpha=0.05)
+    >>> result.padj.tolist()
+    [0.04, 0.5, 0.04, 0.04]
+    >>> result.summary["n_rejected"]
+    3
     """
     with called_with(locals(), MethodOptions, TableOptions, DrawSource) as call:
         options = call.build(TableOptions)
@@ -84,6 +97,7 @@ def adjust(
     return Adjustment(padj, reject, summary, in_words)
 
 
+@with_parameters(MethodOptions, Planned, method="The method, such as robust or bh.")
 def critical_values(
     n: int,
     *,
@@ -95,9 +109,22 @@ def critical_values(
     j: int | None = None,
     top: int | None = None,
 ) -> Floats:
-    """The critical values for ranks 1 to n, or to `top`.
+    """Gives the critical values of a method.
 
-    The adaptive methods need `j`, the number of p-values at or below `lam`.
+    Parameters
+    ----------
+    {parameters}
+
+    Returns
+    -------
+    numpy.ndarray
+        The value that the p-value of each rank is held against, for ranks 1 to `n`, or to `top`.
+
+    Examples
+    --------
+    >>> import kfdr_cli
+    >>> kfdr_cli.critical_values(5, method="bh").round(6).tolist()
+    [0.01, 0.02, 0.03, 0.04, 0.05]
     """
     with called_with(locals(), MethodOptions, Planned) as call:
         planned = call.build(Planned)

@@ -4,7 +4,7 @@ BIN := .venv/bin
 KFDR := $(BIN)/kfdr
 LOOPS := kfdr_cli/tables/loops
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --config-settings editable_mode=compat --editable
-.PHONY: demo test lint validate fuzz nextflow slurm bench figures examples hedenfalk-pvalues
+.PHONY: demo test lint validate fuzz nextflow slurm bench figures flags examples hedenfalk-pvalues
 
 demo: .venv/.installed
 	$(KFDR) adjust example_data/simulated_deseq2.csv --k 8 -o .venv/demo.csv
@@ -22,6 +22,7 @@ validate: .venv/.installed-test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.validation.checks
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.validation.stress
 	$(BIN)/python -m tests.validation.loci
+	$(BIN)/python -m tests.validation.replication
 	$(BIN)/python -m tests.validation.healthy
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.validation.genes
 SECONDS ?= 300
@@ -51,6 +52,9 @@ figures: .venv/.installed
 		--matrix example_data/simulated_counts.tsv -o docs/figures/plot.png
 	$(KFDR) plot example_data/simulated_plink.tsv --loci 500kb --k 5 --panels manhattan \
 		-o docs/figures/manhattan.png
+
+flags: .venv/.installed-test
+	$(BIN)/python -m tests.flag_table
 
 examples: .venv/.installed
 	$(BIN)/python example_data/simulate.py example_data

@@ -11,7 +11,7 @@ import pytest
 import kfdr_cli
 from kfdr_cli.api.frames import _adjust_frame
 from kfdr_cli.display.summary import summary_of
-from kfdr_cli.display.wording import PROVEN, guarantee
+from kfdr_cli.display.wording import PROVEN, guarantee, short_guarantee
 from kfdr_cli.stats.procedures.methods import METHODS
 from tests.support import ROOT
 
@@ -26,12 +26,18 @@ COUNTED = {
     "units, with `--n-tests`": {"unit": "BP", "n_tests": 1000},
     "loci": {"loci": "500kb"},
 }
-BASES = {
-    "paper": "proven in the paper",
-    "published": "proven in other published work",
-    "proven here": "proven here",
-    "simulated": "**only simulated**",
-}
+BASES = {"proven here": "own", "simulated": "**simulated**"}
+PAGE = (ROOT / "docs" / "methods.md").read_text()
+CONDITIONS = dict(re.findall(r"^\| (\*[^*]+\*) \| (.*) \|$", PAGE, re.M))
+
+
+def by_name(condition):
+    """The manual's names for the parts of a condition, which must have no other part."""
+    condition = re.sub(r"more than \d+", "more than a stated number", condition)
+    condition = condition.replace("500 kb", "the distance").replace("the units ", "the tests ")
+    for name in sorted(CONDITIONS, key=lambda name: -len(CONDITIONS[name])):
+        condition = condition.replace(CONDITIONS[name], name)
+    return re.sub(r",? and ", ", ", condition)
 
 
 def result_of(**keywords):
@@ -56,18 +62,23 @@ def printed():
             assert PROVEN.get(claim["basis"], "Shown by simulation, not proven") in guarantee(
                 result
             )
-            condition = re.sub(r"more than \d+", "more than a stated number", claim["condition"])
-            condition = condition.replace("500 kb", "the distance")
+            assert (claim["basis"] == "simulated") <= ("not proven" in short_guarantee(result))
+            assert (claim["basis"] != "simulated") <= ("(proven)" in short_guarantee(result))
+            assert len(short_guarantee(result)) < 250
+            condition, basis = by_name(claim["condition"]), claim["basis"]
             name = method.name.removeprefix("sarkar-guo-") if method.takes_draws else method.name
-            yield counted, name, k, condition, claim["rate"] == 0.05, BASES[claim["basis"]]
+            yield counted, name, k, condition, claim["rate"] == 0.05, BASES.get(basis, basis)
 
 
 def in_the_manual():
-    page = (ROOT / "docs" / "guarantees.md").read_text()
-    for line in re.findall(r"^\| (?:rows|units|loci).*", page, re.M):
-        counted, methods, ks, condition, rate, basis = map(str.strip, line.split("|")[1:-1])
+    table = PAGE.split("| method | k | conditions | rate | basis |\n")[1].split("\n\n")[0]
+    for line in table.splitlines()[1:]:
+        if line.startswith("| **"):
+            counted = line.strip("|* ").lower()
+            continue
+        methods, ks, condition, rate, basis = map(str.strip, line.split("|")[1:-1])
         for name in re.findall(r"`(.*?)`", methods):
-            for k in {"1": [1], "above 1": [3], "any": [1, 3]}[ks]:
+            for k in {"1": [1], ">1": [3], "any": [1, 3]}[ks]:
                 yield counted, name, k, condition, rate == "\N{GREEK SMALL LETTER ALPHA}", basis
 
 
@@ -86,4 +97,6 @@ def test_the_table_has_every_guarantee_and_no_other():
     ],
 )
 def test_settings_that_were_not_simulated_are_said_to_be_so(keywords, is_beyond):
-    assert ("extrapolation" in guarantee(result_of(**keywords))) == is_beyond
+    result = result_of(**keywords)
+    assert ("extrapolation" in guarantee(result)) == is_beyond
+    assert ("extrapolated" in short_guarantee(result)) == is_beyond

@@ -1,16 +1,21 @@
 """The manual and the help say what the program does."""
 
+import doctest
+import inspect
 import re
 import subprocess
 
 import pytest
 
+import kfdr_cli
 from kfdr_cli.cli.help import HEADING
 from kfdr_cli.cli.main import kfdr as command
 from kfdr_cli.stats.procedures.methods import METHODS
 from kfdr_cli.tables.text.header import HEADER_RULES
 from kfdr_cli.warning_codes import Code
+from tests.flag_table import PAGE, TABLE, commands, flag_table
 from tests.support import EXAMPLES, ROOT, load
+from tests.validation import replication
 
 PAGES = [ROOT / "README.md", EXAMPLES / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MANUAL = "\n".join(page.read_text() for page in PAGES)
@@ -45,18 +50,27 @@ def test_the_examples_run_and_print_what_is_shown(page, shell):
         exec(code, {})
 
 
-def test_the_loci_in_the_readme_are_the_first_of_its_table(kfdr):
-    lines = re.search(r"^\| `#CHROM`.*?\n\n", PAGES[0].read_text(), re.S | re.M)[0].splitlines()
-    names, _, *rows = ([cell.strip(" `") for cell in line.split("|")[1:-1]] for line in lines[:-1])
-    flags = ["--loci", "500kb", "--k", 5, "--discoveries", "-"]
-    found = kfdr("adjust", EXAMPLES / "simulated_plink.tsv", *flags).rows
-    assert len(rows) == 3 and rows == [[row[name] for name in names] for row in found[:3]]
+def test_the_replication_of_loci_is_as_the_manual_says(shared):
+    lines, verdicts = replication.study_of_loci()
+    del lines[replication.TOO_CLOSE_IN_SIZE[0]]
+    assert [name for name, cells in lines.items() if " | ".join(cells) not in MANUAL] == []
+    assert all(right for right, _ in verdicts)
 
 
-def commands(group=command, path=()):
-    yield path, group
-    for name, child in getattr(group, "commands", {}).items():
-        yield from commands(child, (*path, name))
+@pytest.mark.parametrize("name", [name for name in kfdr_cli.__all__ if name[0].islower()])
+def test_a_public_function_explains_each_parameter_and_its_example_runs(name):
+    function = getattr(kfdr_cli, name)
+    parts = re.split(r"^(\w+)\n-+\n", function.__doc__, flags=re.M)
+    assert parts[1::2] == ["Parameters", "Returns", "Examples"]
+    explained = re.findall(r"^(\w+).*\n    \S", parts[2], re.M)
+    assert explained == list(inspect.signature(function).parameters)
+    example = doctest.DocTestParser().get_doctest(function.__doc__, {}, name, None, 0)
+    failed, tried = doctest.DocTestRunner().run(example)
+    assert tried > 1 and not failed
+
+
+def test_the_table_of_flags_is_current():
+    assert TABLE.search(PAGE.read_text())[0] == flag_table(), "run make flags"
 
 
 @pytest.mark.parametrize("script", sorted({c.epilog.removeprefix(HEADING) for _, c in commands()}))
@@ -116,7 +130,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_manual_lists_the_header_rules_in_their_order():
-    listed = re.findall(r"^\| \d \| `(\w+)` \|", (ROOT / "docs/input.md").read_text(), re.M)
+    listed = re.findall(r"^\| \d \| `(\w+)` \|", (ROOT / "docs/appendix.md").read_text(), re.M)
     assert listed == [rule.__name__ for rule in HEADER_RULES]
 
 

@@ -1,4 +1,4 @@
-"""The warnings about a matrix and its design. docs/permutations.md lists them."""
+"""The warnings about a matrix and its design. docs/reference.md lists them."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""What the scan and family files hold. docs/workflows.md describes the same for their readers."""
+"""What the scan and family files hold. docs/appendix.md describes the same for their readers."""
 
 import re
 import shlex

@@ -1,6 +1,6 @@
 """The wrapper of both shard formats: a version, arrays, a JSON description and a checksum.
 
-docs/workflows.md gives the layout. The description comes last so that the arrays can be streamed.
+docs/appendix.md gives the layout. The description comes last so that the arrays can be streamed.
 """
 
 import json

@@ -16,4 +16,4 @@ MOST_ROWS_COMPARED = 300_000  # with the table's own adjusted column
 MOST_BYTES_COMPARED = 128 << 20
 
 
-NOISE_LIMIT = 0.4  # a standard error of a log2 fold change; docs/genes.md has the evidence
+NOISE_LIMIT = 0.4  # a standard error of a log2 fold change; docs/evidence.md has the evidence

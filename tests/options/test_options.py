@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import kfdr_cli
+from tests.flag_table import commands
 from tests.support import EXAMPLES, ROOT
-from tests.test_manual import commands
 
 FRAME = pd.DataFrame({"CHR": 1, "BP": [1, 2, 3], "p": [0.01, 0.6, 0.9], "q": [0.2, 0.5, 0.7]})
 

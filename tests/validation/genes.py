@@ -3,7 +3,7 @@
     python -m tests.validation.genes [FOLDER]
 
 It takes about an hour of processor time, nearly all in R. With a FOLDER, what R has made is kept
-there, and a later run goes on from it. docs/genes.md quotes the tables that this prints.
+there, and a later run goes on from it. docs/evidence.md quotes the tables that this prints.
 """
 
 import logging

@@ -1,6 +1,6 @@
 """Loci in genomes with LD, and units of unequal size.
 
-`python -m tests.validation.loci` gives the figures of docs/loci.md, and fails if a study that
+`python -m tests.validation.loci` gives the figures of docs/evidence.md, and fails if a study that
 should hold does not, or if one that is known to break the guarantee holds.
 
 A locus is false if its lead is neither within the distance of a causal variant nor in LD with one

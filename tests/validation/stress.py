@@ -1,4 +1,4 @@
-"""Attempts to break sarkar-guo-resampled. They give the table in docs/correlation.md.
+"""Attempts to break sarkar-guo-resampled. They give the table in docs/evidence.md.
 
 Each figure is the worst k-FDR over k = 3, 8 and 30, with no effect and with scattered effects.
 It must be beyond chance above alpha where the manual says that it breaks, and nowhere else.

@@ -1,6 +1,6 @@
 """Loci and units: grouping rows, scoring each group, and which discoveries to believe.
 
-docs/loci.md has the definitions, and docs/proofs.md the argument for the bound. Rows are ordered by
+docs/methods.md has the definitions, and docs/proofs.md the proof of the bound. Rows are ordered by
 a *key*, which is the p-value or, where that has underflowed, its logarithm. So p = max(key, 0).
 """
 

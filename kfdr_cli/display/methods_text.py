@@ -6,6 +6,7 @@ from kfdr_cli.display.wording import about_the_discoveries
 from kfdr_cli.errors import counted
 from kfdr_cli.options.kinds import ANY_MISSING, MHC, Limit
 from kfdr_cli.results.assess import Result
+from kfdr_cli.results.facts import COUNTS_SCALE
 from kfdr_cli.stats.procedures.methods import (
     AHFWG_2023,
     BH_1995,
@@ -63,8 +64,12 @@ def _kept_rows(result: Result) -> str:
 
 def _the_p_values(result: Result, cited: References) -> list[str]:
     said = []
-    if result.drawn.matrix and result.drawn.matrix.test:
-        said.append(f"Permutation p-values were computed for {result.drawn.matrix.test}.")
+    if (matrix := result.drawn.matrix) and matrix.test:
+        said.append(f"Permutation p-values were computed for {matrix.test}.")
+        said.append(f"The tests used {matrix.values}; mean_diff is the difference on that scale.")
+        if untested := result.reading.missing:
+            few = "too few reads, " if matrix.values == COUNTS_SCALE else ""
+            said.append(f"Features with {few}gaps or no variance were left out ({untested:,}).")
     if result.reading.tally.excluded:
         said.append(_kept_rows(result))
     if (factor := result.reading.genomic_control or 1) > 1:
@@ -136,6 +141,8 @@ def _the_method(result: Result, subject: str, cited: References) -> list[str]:
         f"{subject} were adjusted{within} with {named.title} ({cited.cite(named.citation)}), as "
         f"implemented in kfdr {__version__} (method {method.name}, {settings})."
     ]
+    if k == 1 and method is RESAMPLED and result.drawn.source != "tables":
+        said.append("At k = 1 it rejects the same tests as the Benjamini-Hochberg procedure.")
     if result.drawn.draws and result.drawn.source:
         seed = "" if result.drawn.seed is None else f" (seed {result.drawn.seed})"
         drawn = f"{result.drawn.draws.B:,} {DRAWN_FROM[result.drawn.source]}{seed}"

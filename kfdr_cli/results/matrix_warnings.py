@@ -89,16 +89,15 @@ def warn_on_values(x: Floats, pipeline: Pipeline) -> None:
 
 
 def warn_on_untested(tested: Bools, enough_reads: Bools) -> None:
+    enough = f"{FEWEST_READS} in as many samples as the smaller group has"
     causes = {
-        "with a missing value or no variance": np.count_nonzero(~tested & enough_reads),
-        f"with {FEWEST_READS} reads in fewer samples than the smaller group has": np.count_nonzero(
-            ~enough_reads
-        ),
+        "with a missing value or no variance": ~tested & enough_reads,
+        f"with too few reads (it takes {enough})": ~enough_reads,
     }
     if said := [
-        f"{counted(int(count), 'feature')} {cause}" for cause, count in causes.items() if count
+        f"{counted(int(n.sum()), 'feature')} {why}" for why, n in causes.items() if n.any()
     ]:
-        warn(Code.UNTESTED_FEATURES, f"{', and '.join(said)} got NA.")
+        warn(Code.UNTESTED_FEATURES, f"Not tested, and so NA: {', and '.join(said)}.")
 
 
 def warn_on_splits(labellings: Labellings, alpha: float) -> None:

@@ -94,3 +94,12 @@ def test_the_line_for_pi0_lies_over_the_p_values_that_gave_it(method, lam):
 
 def test_the_citation_file_has_this_version():
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == __version__
+
+
+def test_permute_says_how_the_counts_were_prepared(kfdr):
+    sheet = ["--groups", EXAMPLES / "simulated_counts_samples.tsv"]
+    flags = ["--counts", "--permutations", 50, "--report", "r.html"]
+    assert kfdr("permute", EXAMPLES / "simulated_counts.tsv", *sheet, *flags).code == 0
+    text = re.search("<blockquote>(.*)</blockquote>", Path("r.html").read_text())[1]
+    for phrase in ("log2(count / size factor + 1)", "too few reads", "same tests as the Benjamini"):
+        assert phrase in text

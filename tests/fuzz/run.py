@@ -78,6 +78,10 @@ def fuzz_text(rng):
         skip_footer=rng.choice([0, 0, 1]),
     )
     out = adjusted(rng, data, options)
+    if options.skip_footer:  # it gains nothing, though it may end in NA and NA of its own
+        footer = data.splitlines(keepends=True)[-1]
+        assert out.endswith(footer)
+        data, out = data.removesuffix(footer), out.removesuffix(footer)
     # A header may gain or lose a separator at its end, so that names stand above their values.
     restored, ends = ADDED_CELLS.sub(b"", out), rb"[\t,; |]+(?=[\r\n]|\Z)"
     assert restored == data or re.sub(ends, b"", restored) == re.sub(ends, b"", data)

@@ -100,11 +100,9 @@ def _no_p_column(header: Header) -> DataError:
     alike = [
         i for i, name in enumerate(names[:500]) if name not in adjusted and header.looks_like_p(i)
     ]
-    offer = (
-        f" The values lie between 0 and 1, as p-values do, in {_numbered(header, alike)}."
-        if alike
-        else ""
-    )
+    offer = ""
+    if alike:
+        offer = f" The values lie between 0 and 1, as p-values do, in {_numbered(header, alike)}."
     for i, name in enumerate(names):
         if scale := statistic_scale(name):
             offer = (
@@ -193,12 +191,12 @@ def _warn_on_others(header: Header, p: int) -> None:
         and not is_among(header.names[i], header.producer.superseded)
         and not _is_logarithm_of(header, i, p)
     ]
-    message = (
-        f"Column {quoted(header.label(p))} was used, but there are p-values in {listed(others)} "
-        f"too. Name the one you mean with {flag('--column')}."
-    )
     if others:
-        warn(Code.OTHER_COLUMNS, message)
+        warn(
+            Code.OTHER_COLUMNS,
+            f"Column {quoted(header.label(p))} was used, but there are p-values in "
+            f"{listed(others)} too. Name the one you mean with {flag('--column')}.",
+        )
 
 
 def _guess_statistic(header: Header, scale: str) -> int:
@@ -206,8 +204,7 @@ def _guess_statistic(header: Header, scale: str) -> int:
     if len(found) == 1 or len(header.names) == 1:
         return found[0] if found else 0
     raise DataError(
-        f"{header.place}: name the column for {flag('--scale', scale)} with "
-        f"{flag('--column')}; "
+        f"{header.place}: name the column for {flag('--scale', scale)} with {flag('--column')}; "
         f"{describe_names(header.names)}"
     )
 
@@ -260,9 +257,8 @@ def _filters(header: Header, options: TableOptions) -> RowFilter:
         column = find_column(header.names, name, "--where", header.place)
         if isinstance(value, str):
             texts = {value} if options.scanned_before(4) else spellings(value)
-            (filters.texts if sign == "=" else filters.barred).setdefault(column, set()).update(
-                texts
-            )
+            by_column = filters.texts if sign == "=" else filters.barred
+            by_column.setdefault(column, set()).update(texts)
             if sign == "!=" and value != ANY_MISSING:
                 filters.unless.append((column, f"{header.label(column)}!={value}", value))
         else:
@@ -314,11 +310,9 @@ def _effect_column(header: Header, options: TableOptions) -> int | None:
 
 def _least_effect(header: Header, column: int | None, least: float) -> LeastEffect:
     if column is None or header.holds_text(column):
-        problem = (
-            "no column is plainly that"
-            if column is None
-            else f"{quoted(header.label(column))} holds text"
-        )
+        problem = "no column is plainly that"
+        if column is not None:
+            problem = f"{quoted(header.label(column))} holds text"
         raise DataError(
             f"{header.place}: {flag('--min-effect')} needs effect sizes, and {problem}; "
             f"{describe_names(header.names)}. Name the right one with {flag('--effect', 'COL')}"
@@ -355,6 +349,7 @@ def choose_columns(
     mixing = [i for i, name in enumerate(names) if name == TEST_COLUMN]
     mixing += trait_columns(names, cells) if options.loci else []
     first = header.label(tested[0])
+    producer_says = is_among(first, producer.adjusted + producer.raw)
     effect = _effect_column(header, options)
     least = options.min_effect
     return Columns(
@@ -364,9 +359,7 @@ def choose_columns(
         filters,
         by,
         mixing=tuple(i for i in mixing if i not in (*by, *filters.texts)),
-        adjusted=is_among(first, producer.adjusted)
-        if is_among(first, producer.adjusted + producer.raw)
-        else None,
+        adjusted=is_among(first, producer.adjusted) if producer_says else None,
         listed=options.columns is not None,
         grouped=options.counting.grouped,
         position=position_columns(names, cells, options, place) if options.loci else (),

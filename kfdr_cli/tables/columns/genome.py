@@ -33,6 +33,7 @@ _TRAIT = (
 _CPG = r"cpgs?(?:id|name|site)?|ilmnid|mapinfo"
 _VARIANT = r"(?:hm)?(?:variant|var|snps?|rs|marker)(?:ids?|name)?|id"
 _GENE = r"(?:gene|phenotype|phe|moleculartrait|feature|probe)(?:id|name|symbol)?|egene|ensg"
+_GROUP = r"(?:cluster|group|ident|celltype|contrast|comparison)s?(?:id|name)?"
 
 # 1:12345:A:G, 1:123_A/G, chr1_591531_G_A_b38, 1-55516888-G-GA. Before a colon any name will do.
 _NUMBER = r"\d+(?:(?:\.\d+)?[eE]\+\d+)?"  # R pastes 1e+06 into an id too
@@ -105,14 +106,9 @@ def _is_swapped(names: Sequence[str], sample: Sample, first: int, second: int) -
     """Whether the first column looks like positions, and the second like chromosomes."""
     if first in _named(names, "|".join(_POSITIONS)) and second in _named(names, _CHROMOSOME):
         return True
-    largest = [
-        max((number_in(cell) or 0 for cell in sample(i)), default=0) for i in (first, second)
-    ]
-    return (
-        largest[0] > 1000
-        and largest[1] < 100
-        and len(set(sample(first))) > len(set(sample(second)))
-    )
+    left, right = sample(first), sample(second)
+    largest = [max((number_in(cell) or 0 for cell in cells), default=0) for cells in (left, right)]
+    return largest[0] > 1000 and largest[1] < 100 and len(set(left)) > len(set(right))
 
 
 def _refuse_grouped_digits(names: Sequence[str], sample: Sample, place: str) -> None:
@@ -199,9 +195,7 @@ def trait_columns(names: Sequence[str], sample: Sample) -> list[int]:
 def ids_and_groups(names: Sequence[str]) -> tuple[int, ...]:
     """Finds the columns of a table of markers: the genes, and the groups they were tested in."""
     ids = _named(names, f"{_GENE}|names?|symbol|id")[:1]
-    groups = _named(names, r"(?:cluster|group|ident|celltype|contrast|comparison)s?(?:id|name)?")[
-        :1
-    ]
+    groups = _named(names, _GROUP)[:1]
     return (*ids, *groups) if ids and groups else ()
 
 

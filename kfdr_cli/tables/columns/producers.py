@@ -129,11 +129,8 @@ def producer_of(names: Sequence[str]) -> Producer:
 def producer_of_rows(rows: Sequence[bytes], path: str) -> Producer:
     for producer in PRODUCERS:
         found = [re.fullmatch(producer.row, row) for row in rows] if producer.row else []
-        if (
-            found
-            and all(found)
-            and (producer.suffix in path.lower() or any(row and row[1] for row in found))
-        ):
+        is_named = producer.suffix in path.lower()
+        if found and all(found) and (is_named or any(row and row[1] for row in found)):
             return producer
     return UNKNOWN
 

@@ -172,9 +172,8 @@ class ValueReader:
 
     def without_rounding_error(self, values: Any) -> Any:
         at_one = 1.0 if self.scale == "p" else 0.0
-        return np.where(
-            self.out_of_range(values) & (abs(values - at_one) <= ROUNDING), at_one, values
-        )
+        is_rounded = self.out_of_range(values) & (abs(values - at_one) <= ROUNDING)
+        return np.where(is_rounded, at_one, values)
 
     def out_of_range(self, values: Floats) -> Bools:
         low, high = RANGES[self.scale]

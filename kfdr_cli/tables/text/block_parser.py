@@ -79,9 +79,8 @@ class Lines:
         def bounds(cells: Ints) -> tuple[Ints, Ints]:
             return self.cells(columns[cells % columns.size], rows[cells // columns.size])
 
-        return values, read_the_rest(reader, self.bytes, values.ravel(), bounds).reshape(
-            values.shape
-        )
+        kinds = read_the_rest(reader, self.bytes, values.ravel(), bounds)
+        return values, kinds.reshape(values.shape)
 
 
 def _where(mask: Bools) -> Ints:
@@ -117,11 +116,10 @@ class TextCells(Cells):
 
     def _read_regular(self, regular: Ints) -> tuple[Floats, Bytes]:
         """A row for each line. One with a doubtful value is left to be read on its own."""
-        lines = self.lines
         tested = self.plan.columns.tested
         size = self.is_row.size
         ascending = sorted(set(tested))
-        values, kinds = lines.numbers(self.plan.values, np.array(ascending), regular)
+        values, kinds = self.lines.numbers(self.plan.values, np.array(ascending), regular)
         if list(tested) != ascending:
             back = np.searchsorted(ascending, tested)
             values = values.take(back, axis=1)
@@ -130,9 +128,7 @@ class TextCells(Cells):
             rows, places = np.divmod(odd, len(tested))
             self.is_row[regular[rows[kinds[rows, places] == INVALID]]] = False
             missing = regular[rows[(kinds[rows, places] == MISSING) & (places == 0)]]
-            self._set_aside_non_rows(
-                missing[_may_be_empty(lines, *lines.cells(tested[0], missing))]
-            )
+            self._set_aside_non_rows(missing)
         if regular.size == size:
             return values, kinds
         per_line = np.zeros((size, len(tested))), np.zeros((size, len(tested)), np.uint8)
@@ -143,9 +139,8 @@ class TextCells(Cells):
         wanted = self.row_lines if rows is None else self.row_lines[rows]
         data = self.lines.bytes
         if not self._alone:
-            return read_labels(
-                data, *self.lines.cells(column, self.rows if rows is None else wanted)
-            )
+            bounds = self.lines.cells(column, self.rows if rows is None else wanted)
+            return read_labels(data, *bounds)
         alone = np.isin(wanted, list(self._alone))
         which = np.empty(wanted.size, np.int32)
         which[~alone], texts = read_labels(data, *self.lines.cells(column, wanted[~alone]))
@@ -157,17 +152,21 @@ class TextCells(Cells):
         if self._alone:
             return super().numbers(column, mark, rows)
         wanted = self.row_lines if rows is None else self.row_lines[rows]
-        return self.lines.numbers(ValueReader(ANY_NUMBER, mark), np.array([column]), wanted)[0][
-            :, 0
-        ]
+        values, _ = self.lines.numbers(ValueReader(ANY_NUMBER, mark), np.array([column]), wanted)
+        return values[:, 0]
 
     def row(self, row: int) -> list[str]:
         start = int(self.lines.starts[self.row_lines[row]])
         return self.plan.rows.read_line(self.data, start)[1].cells
 
-    def _set_aside_non_rows(self, rows: Ints) -> None:
+    def _set_aside_non_rows(self, missing: Ints) -> None:
+        """Looks at the lines whose p-value is empty, or may be so behind its quotes or spaces."""
+        lines = self.lines
+        starts, stops = lines.cells(self.plan.columns.p, missing)
+        first = lines.bytes.take(starts, mode="clip")
+        rows = missing[(starts == stops) | (first == ord('"')) | (first == ord(" "))]
         if rows.size:
-            texts = arrow.cut(self.lines.bytes, self.lines.starts[rows], self.lines.stops[rows])
+            texts = arrow.cut(lines.bytes, lines.starts[rows], lines.stops[rows])
             self.is_row[rows[arrow.search(texts, _NO_ROW)]] = False
 
     def _read_others(self) -> int:
@@ -229,20 +228,11 @@ class TextCells(Cells):
         for place, column in enumerate(columns.tested):
             text = cells[column]
             self.values[i, place], self.kinds[i, place] = _, kind = reader.read_one(text)
-            if (
-                kind == INVALID
-                and not self.plan.lenient
-                and columns.filters.passes(cells, reader.mark)
-            ):
+            refused = kind == INVALID and not self.plan.lenient
+            if refused and columns.filters.passes(cells, reader.mark):
                 name = quoted(columns.name_of(column))
                 raise LineFault(i, f", column {name}: {quoted(text)} {reader.problem(text)}")
         self.is_row[i], self._alone[i] = True, cells
-
-
-def _may_be_empty(lines: Lines, starts: Ints, stops: Ints) -> Bools:
-    """Cells that are empty, or may be so behind their quotes or spaces."""
-    first = lines.bytes.take(starts, mode="clip")
-    return (starts == stops) | (first == ord('"')) | (first == ord(" "))
 
 
 def _is_unfinished(plan: Plan, data: Data, final: bool) -> bool:
@@ -273,9 +263,8 @@ def read_block(plan: Plan, convert: Callable[[TextCells], T], data: Data, final:
         raise LineFault(int(cells.row_lines[fault.row]), str(fault)) from None
     lines, done = cells.lines, cells.lines_done
     size = len(data) if done == lines.starts.size else int(lines.starts[done])
-    starts, stops = (
-        bounds[cells.rows].astype(np.int32, copy=False) for bounds in (lines.starts, lines.stops)
-    )
+    starts = lines.starts[cells.rows].astype(np.int32, copy=False)
+    stops = lines.stops[cells.rows].astype(np.int32, copy=False)
     return Block(content, size, done, crc32(memoryview(data)[:size]), starts, stops, cells.headers)
 
 

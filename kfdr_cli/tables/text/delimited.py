@@ -110,10 +110,7 @@ class TextTable(Table):
     def first_cells(self) -> dict[int, list[str]]:
         with self.source.text() as stream:
             top = stream.read(self.layout.body + (1 << 20))
-        line = self.layout.line
-        sep = self.layout.sep
-        headed = self.layout.header is not None
-        sample = Layout.read(top, line, sep, headed, SAMPLE)
+        sample = self.layout.read_again(top, SAMPLE)
         return {i: sample.column(i) for i in range(min(sample.width, self.layout.width))}
 
     def names_beside(self, other: Table) -> Sequence[str]:
@@ -157,13 +154,8 @@ class TextTable(Table):
             kept = np.flatnonzero((by_row <= hits_upto).any(axis=1))
         rows = Rows(np.frombuffer(data, np.uint8, block.size), block.starts, block.stops, headers)
         rows = rows.only(kept, has_other_lines=block.lines > block.stops.size)
-        return rows.headers, [
-            by_row.take(kept, axis=0).ravel(),
-            rows.stops,
-            rows.starts,
-            kept,
-            rows.text,
-        ]
+        kept_p = by_row.take(kept, axis=0).ravel()
+        return rows.headers, [kept_p, rows.stops, rows.starts, kept, rows.text]
 
     def _blocks(
         self, stream: TextStream, runtime: Runtime, line: int, request: ScanRequest
@@ -230,13 +222,12 @@ class TextTable(Table):
         return {number: cells.row(i) for i, number in enumerate(lines)}
 
     def _header_addition(self, annotation: Annotation) -> bytes:
-        sep = self.layout.sep.decode()
-        return self.layout.header_addition(
-            [
-                quote_cell(name, sep).encode(errors="surrogateescape")
-                for name in self.new_names(annotation)
-            ]
-        )
+        """What to append to the header, so that the new names stand above the rows' new cells."""
+        layout = self.layout
+        size = layout.unnamed + len(layout.header.cells) if layout.header else layout.width
+        sep = layout.sep.decode()
+        names = sep.join(quote_cell(name, sep) for name in self.new_names(annotation))
+        return layout.sep * (1 + layout.width - size) + names.encode(errors="surrogateescape")
 
     def _annotate_top(self, top: bytes, annotation: Annotation) -> bytes:
         """The header, and all above it."""

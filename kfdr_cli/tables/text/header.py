@@ -104,8 +104,8 @@ class FirstLines:
             f"{MOST_COMMENTS:,} comment lines; cut the comments above it"
         )
 
-    def first_content(self) -> Line | None:
-        return next((line for line in self.possible_headers() if not is_comment(line.text)), None)
+    def content(self) -> Iterator[Line]:
+        return (line for line in self.possible_headers() if not is_comment(line.text))
 
     def readings(self, line: Line, headed: bool, depth: int) -> Iterator[Layout]:
         """The layout that starts at this line, for each separator that it may have."""
@@ -156,10 +156,6 @@ class Candidate:
         """The share of the rows below that have a value in the column."""
         return sum(self.fits) / len(self.fits) if self.fits else 0.5
 
-    @property
-    def plausible(self) -> bool:
-        return bool(self.layout.rows) and self.share >= 0.5
-
     @cached_property
     def convincing(self) -> bool:
         fits = self.fits
@@ -196,11 +192,10 @@ def _read_as_header(
     for bare in top.readings(line, True, 0):
         # Positions are those of the rows, which may have one more cell in front.
         if any(wanted(i, name) or wanted(i + 1, name) for i, name in enumerate(bare.names)):
-            layout = Layout.read(top.data, line, bare.sep, True, depth)
+            layout = bare.read_again(top.data, depth)
             if not is_comment(line.text) or _comment_can_be_header(layout):
                 columns = [i for i, name in enumerate(layout.names) if name and wanted(i, name)]
-                found = [Candidate(layout, column) for column in columns[:50]]
-                if found:
+                if found := [Candidate(layout, column) for column in columns[:50]]:
                     yield max(found, key=lambda one: (one.convincing, one.share))
 
 
@@ -253,9 +248,7 @@ def _starts_earlier(top: FirstLines, earlier: Candidate, chosen: Candidate) -> b
     if layout.sep == SPACES or not layout.exact or layout.width == 1:
         return False
     try:
-        own = Layout.read(
-            top.data[: chosen.layout.line.start], layout.line, layout.sep, True, SAMPLE
-        )
+        own = layout.read_again(top.data[: chosen.layout.line.start], SAMPLE)
     except UnclosedQuote:  # one of its names reaches down into the chosen header
         return False
     if own.width != layout.width or any(number_in(name) is not None for name in layout.names):
@@ -295,7 +288,7 @@ class Evidence:
 
     def __init__(self, top: FirstLines, wanted: WantedColumn, header_flag: bool | None) -> None:
         self.top, self.wanted, self.header_flag = top, wanted, header_flag
-        self.first_line = top.first_content()
+        self.first_line = next(top.content(), None)
 
     @cached_property
     def named(self) -> list[Candidate]:
@@ -330,7 +323,7 @@ def _no_table(top: FirstLines) -> Layout:
 
 def known_format(evidence: Evidence) -> Layout | None:
     """There is no header if the rows are those of a format that has none, such as narrowPeak."""
-    content = (line for line in evidence.top.possible_headers() if not is_comment(line.text))
+    content = evidence.top.content()
     below_track = dropwhile(lambda line: line.text.startswith((b"track ", b"browser ")), content)
     rows = list(islice(below_track, GLANCE))
     producer = producer_of_rows([bytes(row.text) for row in rows], evidence.top.label)
@@ -350,7 +343,7 @@ def told_there_is_none(evidence: Evidence) -> Layout | None:
 def name_above_its_values(evidence: Evidence) -> Layout | None:
     """A line names the column, and its values stand directly below; or else most rows have one."""
     convincing = [one for one in evidence.named if one.convincing]
-    plausible = [one for one in evidence.named if one.plausible]
+    plausible = [one for one in evidence.named if one.layout.rows and one.share >= 0.5]
     if not convincing and not plausible:
         return None
     chosen = convincing[-1] if convincing else plausible[0]
@@ -431,9 +424,5 @@ def find_layout(source: Source, options: TableOptions, wanted: WantedColumn) -> 
     evidence = Evidence(top, wanted, options.header)
     for rule in HEADER_RULES:
         if chosen := rule(evidence):
-            if not chosen.width:
-                return chosen
-            headed = chosen.header is not None
-            layout = Layout.read(top.data, chosen.line, chosen.sep, headed, SAMPLE)
-            return replace(layout, producer=chosen.producer)
+            return chosen.read_again(top.data, SAMPLE) if chosen.width else chosen
     return _no_table(top)

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Container, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
 from typing import NamedTuple
@@ -96,7 +96,7 @@ def lines_from(data: Data, start: int, number: int) -> Iterator[Line]:
         stop, after = line_end(data, start)
         yield Line(number, start, data[start:stop])
         start = after
-        number = number + 1
+        number += 1
 
 
 def header_cells(cells: list[str], sep: bytes) -> list[str]:
@@ -167,6 +167,11 @@ class Layout:
         overhang = sep == SPACES and first_cell is not None and len(first_cell[0]) < indent
         return cls(sep, line, header, rows, *_shape(header, rows, sep), overhang)
 
+    def read_again(self, data: Data, depth: int) -> "Layout":
+        """The same reading of the same line, with up to `depth` rows."""
+        layout = Layout.read(data, self.line, self.sep, self.header is not None, depth)
+        return replace(layout, producer=self.producer)
+
     @cached_property
     def names(self) -> list[str]:
         """A name for each cell of a row."""
@@ -180,11 +185,6 @@ class Layout:
     @property
     def body(self) -> int:
         return self.header.after if self.header else self.line.start
-
-    def header_addition(self, names: list[bytes]) -> bytes:
-        """What to append to the header, so that these names stand above the rows' new cells."""
-        size = self.unnamed + len(self.header.cells) if self.header else self.width
-        return self.sep * (1 + self.width - size) + self.sep.join(names)
 
     def misfit(self, cells: list[str]) -> str | None:
         """What is wrong with a row's number of cells."""

@@ -37,7 +37,7 @@ class Plan:
         return self.layout.row_rule(self.columns.p)
 
 
-def _refuse_shifted_header(layout: Layout, columns: Columns, label: str) -> None:
+def _refuse_shifted_header(layout: Layout, columns: Columns, place: str) -> None:
     """R's short header can pass for a full one, whose names are then one column early.
 
     A name may hold a space, as `print` writes it; or a spreadsheet pads it at the wrong end.
@@ -46,7 +46,7 @@ def _refuse_shifted_header(layout: Layout, columns: Columns, label: str) -> None
     p = columns.p
     if layout.overhang and layout.exact:
         raise DataError(
-            f"{label}, line {layout.line.number}: no name stands above the first column, so one of "
+            f"{place}: no name stands above the first column, so one of "
             "the names probably has a space in it; pass --column NUMBER, counting a row's fields"
         )
     if not (layout.exact and last and all(layout.names[:last]) and not layout.names[last]):
@@ -59,13 +59,13 @@ def _refuse_shifted_header(layout: Layout, columns: Columns, label: str) -> None
         and all(values.read_one(cell)[1] != INVALID for cell in layout.column(p + 1))
     ):
         raise DataError(
-            f"{label}, line {layout.line.number}: the last column has no name, so the names may "
+            f"{place}: the last column has no name, so the names may "
             f"all stand one column too far left; pass --column {p + 2} if they do, "
             f"or --column {p + 1} if {quoted(columns.name)} is in its place"
         )
 
 
-def _refuse_short_rows(layout: Layout, label: str) -> None:
+def _refuse_short_rows(layout: Layout, place: str) -> None:
     """The rows then agree with each other, so the fault is the header's, and no footer's."""
     widths = Counter(map(len, layout.rows))
     if not layout.header or len(layout.rows) < 2 or max(widths) >= layout.width:
@@ -74,7 +74,7 @@ def _refuse_short_rows(layout: Layout, label: str) -> None:
     if width > 1 and 2 * rows > len(layout.rows) and any(map(number_in, layout.rows[0])):
         cause = "a name has a space in it" if layout.sep == SPACES else "a column was not written"
         raise DataError(
-            f"{label}, line {layout.line.number}: the header has {layout.width} names, but the "
+            f"{place}: the header has {layout.width} names, but the "
             f"rows below it have {width} fields, as when {cause}. So the names cannot be matched "
             "to the columns; correct the header"
         )
@@ -123,16 +123,15 @@ def make_plan(source: Source, layout: Layout, options: TableOptions) -> Plan:
     if not layout.width:
         return Plan(layout, Columns(), ValueReader("p"), [], False)
     place = f"{source.label}, line {layout.line.number}"
-    _refuse_short_rows(layout, source.label)
+    _refuse_short_rows(layout, place)
     columns = choose_columns(layout.names, layout.column, options, place, layout.producer)
     if wanted_column(options).position is None:
-        _refuse_shifted_header(layout, columns, source.label)
+        _refuse_shifted_header(layout, columns, place)
+    mark = options.decimal or _decimal_mark(layout, columns.tested)
     return Plan(
         replace(layout, rows=layout.rows[:1]),  # a run may hold thousands of tables
         columns,
-        ValueReader.of(
-            options, columns.scale, options.decimal or _decimal_mark(layout, columns.tested)
-        ),
+        ValueReader.of(options, columns.scale, mark),
         _numeric_columns(layout, columns.p),
         lenient=options.invalid == "missing",
     )
@@ -185,10 +184,6 @@ class TextForm:
 MOST_LINES_CHECKED = 100_000  # for a row among them
 
 
-def _lines_from(source: Source, number: int) -> Iterator[bytes]:
-    return islice(chain.from_iterable(lines_in_batches(source)), number - 1, None)
-
-
 def _cells(line: bytes, plan: Plan) -> list[str]:
     with suppress(UnclosedQuote):
         return plan.rows.read_record(line, 0, True).cells
@@ -215,9 +210,10 @@ def _is_prose(line: bytes, plan: Plan) -> bool:
 
 def footer_advice(source: Source, plan: Plan, faulty_line: int, skipped: int) -> str:
     """Advises --skip-footer if no row follows this line. `skipped` lines are off already."""
+    lines = islice(chain.from_iterable(lines_in_batches(source)), faulty_line - 1, None)
     count = 0
     try:
-        for count, line in enumerate(_lines_from(source, faulty_line), 1):
+        for count, line in enumerate(lines, 1):
             if (count == 1 and not _is_prose(line, plan)) or (
                 count <= MOST_LINES_CHECKED and rows_in([line], plan)
             ):

@@ -36,11 +36,8 @@ MOST_TITLE_LINES = 10
 
 def _may_mark_thousands(values: Floats, sep: bytes) -> bool:
     """Whether the numbers look as whole ones do if 1553 was written 1.553."""
-    if (
-        sep == b","
-        or (np.abs(values[:100]) >= 1000).any()
-        or ((values[:100] > 0) & (values[:100] < 1)).any()
-    ):
+    first = values[:100]
+    if sep == b"," or (np.abs(first) >= 1000).any() or ((first > 0) & (first < 1)).any():
         return False
     sizes = np.abs(values[np.abs(values) > 0])
     if not sizes.size or sizes.min() < 1 or sizes.max() >= 1000:

@@ -13,7 +13,6 @@ from kfdr_cli.display import wording
 from kfdr_cli.display.figures.canvas import render
 from kfdr_cli.display.figures.diagnosis import separate_figures
 from kfdr_cli.display.methods_text import methods_text
-from kfdr_cli.display.wording import about_the_discoveries
 from kfdr_cli.errors import counted, printable
 from kfdr_cli.options.settings import Annotation
 from kfdr_cli.results.assess import Result
@@ -24,18 +23,17 @@ from kfdr_cli.version import __version__
 
 
 def headline(result: Result) -> str:
-    found = result.counts.n_rejected
     among = wording.found_among(result)
     if not result.counting.grouped:
         tests = counted(result.counts.n_tests, "test")
-        among = f"{counted(found, 'discovery', 'discoveries')} among {tests}"
+        among = f"{counted(result.counts.n_rejected, 'discovery', 'discoveries')} among {tests}"
     if not result.guarantee_applies:
         return f"Found: {among}, but this result should not be trusted as it stands"
     return f"Found: {among}"
 
 
 def what_was_found(result: Result) -> str:
-    said = about_the_discoveries(result)
+    said = wording.about_the_discoveries(result)
     if result.counts.n_rejected and result.estimates:
         false = result.estimates.expected_false
         said.append(

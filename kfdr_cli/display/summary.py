@@ -20,6 +20,9 @@ from kfdr_cli.version import __version__
 
 SCHEMA_VERSION = 1
 Summary = dict[str, Any]
+FAMILY_COUNTS = (
+    "n_tests", "n_rejected", "p_threshold", "pi0", "bh_rejected", "expected_false", "n_at_floor",
+)  # fmt: skip
 MULTIQC_SUFFIX = "_mqc.json"
 # Where MultiQC 1.35 may cut a name, which would make one sample of liver and liver_trimmed.
 MULTIQC_CUTS = re.compile(
@@ -54,19 +57,8 @@ def _assumption(result: Result) -> str:
 
 
 def _family(family: OneFamily) -> dict[str, Any]:
-    counts = family.counts
-    return {
-        "family": family.name,
-        "n_rows": family.rows,
-        "n_missing": family.missing,
-        "n_tests": counts.n_tests,
-        "n_rejected": counts.n_rejected,
-        "p_threshold": counts.p_threshold,
-        "pi0": counts.pi0,
-        "bh_rejected": counts.bh_rejected,
-        "expected_false": counts.expected_false,
-        "n_at_floor": counts.n_at_floor,
-    }
+    keys = {"family": family.name, "n_rows": family.rows, "n_missing": family.missing}
+    return keys | {name: getattr(family.counts, name) for name in FAMILY_COUNTS}
 
 
 def _matrix(used: MatrixUse) -> dict[str, Any]:
@@ -93,13 +85,8 @@ def _matrix(used: MatrixUse) -> dict[str, Any]:
 
 def _keys(result: Result) -> Summary:
     """Gives all but the families, of which there may be millions. A new key goes last."""
-    reading, procedure, counts, drawn = (
-        result.reading,
-        result.procedure,
-        result.counts,
-        result.drawn,
-    )
-    tally, own = reading.tally, reading.own_column
+    reading, procedure, counts = result.reading, result.procedure, result.counts
+    tally, own, drawn = reading.tally, reading.own_column, result.drawn
     loci = result.found if reading.loci else None
     shuffled, least = drawn.shuffled, reading.least_effect
     return {
@@ -226,6 +213,7 @@ def _multiqc(result: Result, sample: str) -> dict[str, Any]:
     record = _flat(result)
     if result.estimates is None:
         record["expected_false"] = None
+    row = {key: record[key] for key in MULTIQC_COLUMNS if record[key] is not None}
     return {
         "id": "kfdr",
         "section_name": "kfdr",
@@ -234,11 +222,7 @@ def _multiqc(result: Result, sample: str) -> dict[str, Any]:
         "plot_type": "table",
         "pconfig": {"id": "kfdr_table", "title": "kfdr: discoveries"},
         "headers": MULTIQC_COLUMNS,
-        "data": {
-            _as_multiqc_text(sample): {
-                key: record[key] for key in MULTIQC_COLUMNS if record[key] is not None
-            }
-        },
+        "data": {_as_multiqc_text(sample): row},
         "kfdr_summary": summary_of(result),
     }
 

@@ -117,9 +117,8 @@ def hedenfalk(result: ResultTable) -> list[View]:
     published = any(record["paper"] is not None for record in records)
 
     def beside_paper(record: Record) -> str:
-        return f"{record['n_rejected']}" + (
-            "" if record["paper"] is None else f" ({record['paper']})"
-        )
+        paper = "" if record["paper"] is None else f" ({record['paper']})"
+        return f"{record['n_rejected']}{paper}"
 
     why = (
         "Ours, and the published count in brackets. They differ because the paper drew 1,000 "
@@ -185,15 +184,8 @@ def calibrate(result: ResultTable, verdict: Verdict) -> list[View]:
         shown = [*(f"{rate:.4f}" for rate in rates), f"{mean:.2f}"]
         rows.append([method, str(k), *shown, _safe_alpha(best, verdict.alpha)])
     title = f"With the labels shuffled, how often are k or more rejected? {result.caption}"
-    return [
-        View(
-            title,
-            [name.replace("_", "\n") for name in result.columns],
-            rows,
-            2,
-            conclusion(verdict),
-        )
-    ]
+    header = [name.replace("_", "\n") for name in result.columns]
+    return [View(title, header, rows, 2, conclusion(verdict))]
 
 
 def simulate(result: ResultTable) -> list[View]:

@@ -212,14 +212,6 @@ def manhattan(
     spots = np.rint(x / max(edges[-1], 1) * 3000) + 4000 * np.rint(np.log(y) * 80)
     _, kept = np.unique(2 * spots + discovered, return_index=True)
     shown = x[kept], y[kept], discovered[kept]
+    origin = skipped[names[0]] if names else 0
     is_shoulder = np.asarray(found.shoulder_of) > 0
-    return Manhattan(
-        names,
-        edges,
-        skipped[names[0]] if names else 0,
-        *shown,
-        x[leads],
-        y[leads],
-        lead_names,
-        is_shoulder,
-    )
+    return Manhattan(names, edges, origin, *shown, x[leads], y[leads], lead_names, is_shoulder)

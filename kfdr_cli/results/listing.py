@@ -68,26 +68,10 @@ class Listing:
         """BED counts from 0 and leaves out the end. They are sorted, as bedtools wants them."""
         spans = self.spans
         assert spans
-        columns = self.chromosomes(), spans.starts.tolist(), spans.ends.tolist(), self.lead_names()
-        return sorted(
-            (
-                re.sub(r"\s", "_", chromosome),
-                max(start - 1, 0),
-                max(end, 1),
-                re.sub(r"\s", "_", name),
-            )
-            for chromosome, start, end, name in zip(*columns, strict=True)
-        )
-
-
-def _common_columns(
-    result: Result, padj: Floats, chance: Floats, real: Ints | None
-) -> dict[str, Any]:
-    found_by = np.full(padj.size, f"k={result.procedure.k}", object)
-    found_by[: result.at_k_1] = "k=1"
-    has_bound = real is not None and result.real_at_least is not None
-    bound = real if has_bound else np.full(padj.size, None)
-    return {"padj": padj, "chance": chance, "found_by": found_by, "real": bound}
+        chromosomes = [re.sub(r"\s", "_", name) for name in self.chromosomes()]
+        names = [re.sub(r"\s", "_", name) for name in self.lead_names()]
+        starts, ends = np.maximum(spans.starts - 1, 0).tolist(), np.maximum(spans.ends, 1).tolist()
+        return sorted(zip(chromosomes, starts, ends, names, strict=True))
 
 
 def spelled_p(key: float, digits: int = 17) -> str:
@@ -98,7 +82,14 @@ def spelled_p(key: float, digits: int = 17) -> str:
     return f"{float(mantissa):.8g}e{math.floor(key) + int(power)}"
 
 
-def _in_order(columns: dict[str, Any], keys: Floats, result: Result) -> dict[str, Sequence[Any]]:
+def _new_columns(result: Result, keys: Floats, columns: dict[str, Any]) -> dict[str, Sequence[Any]]:
+    """These columns and those that follow from the result, as lists, in the table's order."""
+    found_by = columns["found_by"] = np.full(keys.size, f"k={result.procedure.k}", object)
+    found_by[: result.at_k_1] = "k=1"
+    if result.counting.loci:
+        found_by[keys < GENOME_WIDE] = "p<5e-8"
+    if columns["real"] is None or result.real_at_least is None:
+        columns["real"] = np.full(keys.size, None)
     new = {name: columns[name].tolist() for name in NEW_COLUMNS[result.counting.kind]}
     if result.reading.genomic_control is not None:
         new["corrected_p"] = [spelled_p(key, 10) for key in keys.tolist()]
@@ -108,21 +99,18 @@ def _in_order(columns: dict[str, Any], keys: Floats, result: Result) -> dict[str
 def listing_of_rows(result: Result, rows: Ints, keys: Floats, padj: Floats) -> Listing:
     """The arrays have an entry for each discovery, the strongest first."""
     chance = np.maximum(result.counts.n_tests * keys, FLOOR)
-    return Listing(
-        rows, _in_order(_common_columns(result, padj, chance, result.real_rows), keys, result)
-    )
+    columns = {"padj": padj, "chance": chance, "real": result.real_rows}
+    return Listing(rows, _new_columns(result, keys, columns))
 
 
 def listing_of_groups(result: Result, padj: Floats, sizes: Ints) -> Listing:
     """`sizes` counts the rows that support each locus or unit."""
     found = result.found
     assert found
-    columns = _common_columns(result, padj, found.chance, found.real)
+    columns = {"padj": padj, "chance": found.chance, "real": found.real}
     columns |= {"unit": np.arange(1, padj.size + 1), "rows": sizes}
     if spans := found.groups.spans:
-        columns["found_by"][found.groups.lead_keys < GENOME_WIDE] = "p<5e-8"
         shoulder_of = np.array([one or None for one in np.asarray(found.shoulder_of).tolist()])
         columns |= {"start": spans.starts, "end": spans.ends, "shoulder_of": shoulder_of}
-    return Listing(
-        found.groups.lead_rows, _in_order(columns, found.groups.lead_keys, result), spans
-    )
+    new = _new_columns(result, found.groups.lead_keys, columns)
+    return Listing(found.groups.lead_rows, new, spans)

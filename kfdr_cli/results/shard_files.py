@@ -231,11 +231,10 @@ def write_family(
     arrays = (part for p in pieces for part in (np.array([p.codes.size]), p.starts, p.codes))
 
     def describe() -> dict[str, Any]:
-        described = [shard.to_json() for shard in shards]
         return {
             "kfdr_version": __version__,
             "summary": summary(),
-            "shards": described,
+            "shards": [shard.to_json() for shard in shards],
             "discoveries": discoveries,
         }
 

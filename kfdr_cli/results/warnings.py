@@ -117,8 +117,7 @@ def _on_shape(histogram: Histogram, low_count_filter: str | None) -> Notices:
         yield Notice(
             Code.NOT_UNIFORM,
             f"{too_many_large[shape]}. Too many large p-values cost discoveries, and spoil pi0 and "
-            f"the expected false, but the default method's guarantee holds. "
-            f"{causes}",
+            f"the expected false, but the default method's guarantee holds. {causes}",
         )
 
 
@@ -360,15 +359,10 @@ def on_k(facts: Facts, real_at_least: int | None) -> Notices:
         what = f"The {few[0]}"
         if facts.families:
             what = f"In {counted(few.size, 'family', 'families')} the"
-        so = (
-            "the guarantee says nothing of them"
-            if real_at_least
-            else "every one of them may be false"
-        )
-        yield Notice(
-            Code.FEWER_THAN_K,
-            f"{what} rejected are fewer than k = {k}, so {so}.",
-        )
+        so = "every one of them may be false"
+        if real_at_least:
+            so = "the guarantee says nothing of them"
+        yield Notice(Code.FEWER_THAN_K, f"{what} rejected are fewer than k = {k}, so {so}.")
     if small := int(np.count_nonzero((tests > 0) & (tests < k))):
         yield Notice(
             Code.SMALL_FAMILY,
@@ -410,8 +404,7 @@ def _on_inflation(facts: Facts, found: Discoveries) -> Notices:
             f"The p-values look inflated: lambda GC is {inflation:.2f}. If that is "
             "from population structure or relatedness, many of the weaker loci are false. Real "
             "polygenic signal raises it too, and the intercept of LD score regression tells the "
-            f"two apart: pass that intercept as {flag('--genomic-control')}, or 1 if it is "
-            "lower.",
+            f"two apart: pass that intercept as {flag('--genomic-control')}, or 1 if it is lower.",
         )
 
 

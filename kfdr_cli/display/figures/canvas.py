@@ -19,8 +19,7 @@ COLOURS = {
     "blue": "#0072B2", "orange": "#E69F00", "green": "#009E73", "red": "#D55E00",
     "pink": "#CC79A7", "sky": "#56B4E9", "black": "#000000", "grey": "#777777",
 }  # fmt: skip
-BLUE, ORANGE, RED = COLOURS["blue"], COLOURS["orange"], COLOURS["red"]
-GREEN = COLOURS["green"]
+BLUE, ORANGE, RED, GREEN = COLOURS["blue"], COLOURS["orange"], COLOURS["red"], COLOURS["green"]
 SKY, BLACK, GREY = COLOURS["sky"], COLOURS["black"], COLOURS["grey"]
 MOST_PANELS = 12
 WIDE, BANNER = 9.6, 3.6  # inches: the width of a sheet, and the height of a panel across it

@@ -1,77 +1,69 @@
 """The figures with a line for each method: counts, critical values and simulated rates."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from kfdr_cli.arrays import Floats
 from kfdr_cli.display.figures import canvas
 from kfdr_cli.results.outcome import ResultTable
 from kfdr_cli.stats.procedures.cuts import Curve
 
-
-def _by_method(result: ResultTable) -> Iterator[tuple[dict[str, Any], dict[str, list[Any]]]]:
-    """Each method's style and its columns, in the order of k."""
-    records = sorted(result.records(), key=lambda record: record["k"])
-    for method in dict.fromkeys(record["method"] for record in records):
-        own = [record for record in records if record["method"] == method]
-        yield (
-            canvas.style_of(method),
-            {
-                name: [np.nan if one[name] is None else one[name] for one in own]
-                for name in result.columns
-            },
-        )
+Record = dict[str, Any]
 
 
-def _against_k(
-    result: ResultTable, columns: Sequence[tuple[str, str]]
-) -> tuple[Figure, list[Axes]]:
-    figure, axes = canvas.panels(len(columns), result.caption, height=3.6)
-    for panel, (column, meaning) in zip(axes, columns, strict=True):
-        for style, values in _by_method(result):
-            panel.plot(values["k"], values[column], **style)
+def _column(records: Sequence[Record], name: str) -> Floats:
+    return np.array([record[name] for record in records], float)  # None becomes NaN
+
+
+def _by_method(records: Sequence[Record]) -> dict[str, list[Record]]:
+    groups: dict[str, list[Record]] = {}
+    for record in records:
+        groups.setdefault(record["method"], []).append(record)
+    return groups
+
+
+def _shade(panel: Axes, method: str, x: Floats, low: Floats, high: Floats) -> None:
+    colour = canvas.style_of(method)["color"]
+    panel.fill_between(x, low, high, color=colour, alpha=0.15, linewidth=0)
+
+
+def _against_k(result: ResultTable, meanings: dict[str, str], alpha: float | None = None) -> Figure:
+    """A panel for each of these columns. With `alpha`, the first is a rate with an interval."""
+    methods = _by_method(sorted(result.records(), key=lambda record: record["k"]))
+    figure, axes = canvas.panels(len(meanings), result.caption, height=3.6)
+    for panel, (column, meaning) in zip(axes, meanings.items(), strict=True):
+        for method, own in methods.items():
+            panel.plot(_column(own, "k"), _column(own, column), **canvas.style_of(method))
         canvas.label(panel, "k", meaning)
         canvas.whole_ticks(panel.xaxis)
-    return figure, axes
+    if alpha is not None:
+        for method, own in methods.items():
+            _shade(axes[0], method, _column(own, "k"), _column(own, "low"), _column(own, "high"))
+        canvas.mark_alpha(axes[0], alpha)
+    for panel in axes:
+        panel.set_ylim(bottom=0)
+    canvas.shared_legend(figure, axes)
+    return figure
 
 
 def compare_figure(result: ResultTable) -> Figure:
-    figure, axes = _against_k(
-        result, [("n_rejected", "discoveries"), ("expected_false", "expected false discoveries")]
-    )
-    for panel in axes:
-        panel.set_ylim(bottom=0)
+    meanings = {"n_rejected": "discoveries", "expected_false": "expected false discoveries"}
+    figure = _against_k(result, meanings)
     if result.note:
-        axes[1].set_title("robust has its own pi0: not comparable", fontsize=10, loc="left")
-    canvas.shared_legend(figure, axes)
+        figure.axes[1].set_title("robust has its own pi0: not comparable", fontsize=10, loc="left")
     return figure
 
 
 def calibrate_figure(result: ResultTable, alpha: float) -> Figure:
-    figure, axes = _against_k(
-        result,
-        [
-            ("null_rate", "share of relabellings with k or more rejected"),
-            ("mean_rejected", "mean number rejected"),
-        ],
-    )
-    for style, values in _by_method(result):
-        axes[0].fill_between(
-            values["k"],
-            values["low"],
-            values["high"],
-            color=style["color"],
-            alpha=0.15,
-            linewidth=0,
-        )
-    canvas.mark_alpha(axes[0], alpha)
-    for panel in axes:
-        panel.set_ylim(bottom=0)
-    canvas.shared_legend(figure, axes)
-    return figure
+    meanings = {
+        "null_rate": "share of relabellings with k or more rejected",
+        "mean_rejected": "mean number rejected",
+    }
+    return _against_k(result, meanings, alpha)
 
 
 def critical_figure(curves: Sequence[Curve], title: str) -> Figure:
@@ -92,7 +84,6 @@ def critical_figure(curves: Sequence[Curve], title: str) -> Figure:
     return figure
 
 
-Record = dict[str, Any]
 MEANINGS = {
     "power": "average power",
     "kfdr": "k-FDR",
@@ -102,28 +93,17 @@ MEANINGS = {
 }
 
 
-def _column(records: Sequence[Record], name: str) -> np.ndarray:
-    return np.array([record[name] for record in records], float)
-
-
 def _draw(panel: Axes, records: Sequence[Record], x: str | None, rate: str, title: str) -> None:
     """Lines against x; or, if no setting varies, a point for each method."""
-    methods = list(dict.fromkeys(record["method"] for record in records))
-    for place, method in enumerate(methods):
-        own = sorted((r for r in records if r["method"] == method), key=lambda r: r[x or "k"])
+    methods = _by_method(records)
+    for place, (method, own) in enumerate(methods.items()):
+        own.sort(key=lambda record: record[x or "k"])
         values = _column(own, rate)
         errors = 2 * _column(own, f"{rate}_se")
         style = canvas.style_of(method)
         if x:
             panel.plot(_column(own, x), values, **style)
-            panel.fill_between(
-                _column(own, x),
-                values - errors,
-                values + errors,
-                color=style["color"],
-                alpha=0.15,
-                linewidth=0,
-            )
+            _shade(panel, method, _column(own, x), values - errors, values + errors)
         else:
             panel.errorbar(
                 values, [place], xerr=errors, color=style["color"], marker=style["marker"]
@@ -133,7 +113,7 @@ def _draw(panel: Axes, records: Sequence[Record], x: str | None, rate: str, titl
         if x != "rho":
             canvas.whole_ticks(panel.xaxis)
     else:
-        panel.set_yticks(range(len(methods)), methods)
+        panel.set_yticks(range(len(methods)), list(methods))
         panel.set_ylim(len(methods) - 0.5, -0.5)
         canvas.label(panel, MEANINGS[rate], "method", title)
 

@@ -14,13 +14,7 @@ from kfdr_cli.display.figures import canvas
 from kfdr_cli.display.figures.canvas import BLACK, BLUE, GREEN, GREY, ORANGE, RED, SKY
 from kfdr_cli.display.figures.manhattan import draw_manhattan
 from kfdr_cli.errors import DataError, printable
-from kfdr_cli.results.diagnosis import (
-    MOST_IN_VOLCANO,
-    Choices,
-    Diagnosis,
-    Effects,
-    heights,
-)
+from kfdr_cli.results.diagnosis import MOST_IN_VOLCANO, Choices, Diagnosis, Effects, heights
 from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.warning_codes import Notice
 
@@ -68,14 +62,7 @@ def _ranks(panel: Axes, found: Diagnosis) -> None:
     value = "score" if found.of_groups else "p-value"
     floor = min(ours.values[0], bh.values[0]) * 10.0**-DECADES
     clipped = f" (drawn no lower than {floor:.0e})" if (p < floor).any() else ""
-    panel.plot(
-        ranks,
-        np.maximum(p, floor),
-        ".",
-        color=GREY,
-        markersize=3,
-        label=f"{value}s",
-    )
+    panel.plot(ranks, np.maximum(p, floor), ".", color=GREY, markersize=3, label=f"{value}s")
     panel.plot(ours.ranks, ours.values, color=BLUE, label=ours.rule.procedure.method.name)
     panel.plot(bh.ranks, bh.values, color=ORANGE, linestyle="--", label="plain BH")
     if count := found.choices.counts.n_rejected:
@@ -199,14 +186,13 @@ def diagnosis_figure(outcome: Outcome, wanted: Sequence[str] = ()) -> Figure:
     if len(wanted) == 1:
         return _alone(wanted[0], drawings[wanted[0]], dpi=300)
     names = sorted(wanted or drawings, key=lambda name: name != "manhattan")
-    warnings = result.warnings
     banner = "manhattan" in names
     # With no warnings, a note that says so fills a gap, but makes no new row.
-    with_warnings = not wanted and (bool(warnings) or (len(names) - banner) % 2 == 1)
+    with_warnings = not wanted and (bool(result.warnings) or (len(names) - banner) % 2 == 1)
     title = f"{wording.settings(result)}: {wording.found_among(result)} in {source}"
     figure, axes = canvas.panels(len(names) - banner + with_warnings, title, 2, 3.0, banner)
     if with_warnings:
-        _write_warnings(axes.pop(), warnings)
+        _write_warnings(axes.pop(), result.warnings)
     for panel, name in zip(axes, names, strict=True):
         _draw(panel, drawings[name])
     return figure

@@ -130,11 +130,8 @@ def as_floats(values: Any, name: str) -> Floats:
 def _effect_sizes(effect: Any, p: Any, min_effect: float) -> tuple[Floats, LeastEffect]:
     if effect is None:
         raise UsageError("`min_effect` needs `effect`, the effect size of each test")
-    if (
-        index_of(effect) is not None
-        and index_of(p) is not None
-        and not effect.index.equals(p.index)
-    ):
+    both_have_index = index_of(effect) is not None and index_of(p) is not None
+    if both_have_index and not effect.index.equals(p.index):
         raise DataError("effect and p have different indexes; give them the same, in one order")
     sizes = as_floats(effect, "effect")
     if sizes.shape != (len(p),):

@@ -30,7 +30,6 @@ from kfdr_cli.jobs.adjust import adjust_table
 from kfdr_cli.jobs.draw_from_tables import read_p_values
 from kfdr_cli.jobs.explore import SortedFamily, compare_family
 from kfdr_cli.jobs.first_pass import Wanted
-from kfdr_cli.jobs.permute import load
 from kfdr_cli.options.kinds import ColumnName, ColumnNames, as_list, options_of
 from kfdr_cli.options.settings import (
     Annotation,
@@ -80,11 +79,8 @@ def _as_source(frame: Any) -> tuple[Source, list[Hashable]]:
 
         return Frame("the DataFrame", frame.columns, len(frame), column), frame.columns
     if kind is None:
-        remedy = (
-            "call its collect() first"
-            if hasattr(frame, "collect")
-            else "for the p-values alone, use adjust"
-        )
+        is_lazy = hasattr(frame, "collect")
+        remedy = "call its collect() first" if is_lazy else "for the p-values alone, use adjust"
         raise DataError(
             "annotate takes a DataFrame of pandas or Polars, or an Arrow table, and not a "
             f"{type(frame).__name__}; {remedy}"
@@ -165,13 +161,8 @@ def _adjust_frame(
             p = read_p_values(Reader([source], options, runtime))
             return draws_for(draws_from, p, frame, depth, alpha, options)
 
-        cells, outcome = adjust_table(
-            reader,
-            procedure,
-            draw,
-            Wanted(listing=lists and not options.counting.grouped),
-            Runtime(),
-        )
+        wanted = Wanted(listing=lists and not options.counting.grouped)
+        cells, outcome = adjust_table(reader, procedure, draw, wanted, Runtime())
         return reader, annotation, cells, outcome, delivered(outcome.result)
 
 
@@ -276,14 +267,9 @@ def discoveries(frame: Any, **options: Any) -> Any:
     arguments.apply_defaults()
     _, annotation, _, outcome, summary = _adjust_frame(arguments.arguments, lists=True)
     assert outcome.listing
-    kinds = {
-        "padj": pa.float64(),
-        "chance": pa.float64(),
-        "found_by": pa.string(),
-        "corrected_p": pa.string(),
-    }
+    kinds = {"padj": "float64", "chance": "float64", "found_by": "string", "corrected_p": "string"}
     new = {
-        f"{annotation.prefix}_{name}": pa.array(values, kinds.get(name, pa.int64()))
+        f"{annotation.prefix}_{name}": pa.array(values, kinds.get(name, "int64"))
         for name, values in outcome.listing.new.items()
     }
     if (corrected := f"{annotation.prefix}_corrected_p") in new:
@@ -441,7 +427,7 @@ def permute(
         values = as_frame(
             "the matrix", ["", *matrix.columns], [flat_index(matrix), *columns_of(matrix)]
         )
-        experiment = load(
+        experiment = job.load(
             values, TableOptions(), sheet, options, pipeline, procedure.alpha, Runtime()
         )
         attrs = {}
@@ -460,10 +446,8 @@ def permute(
         frame = pandas.DataFrame(
             index=[experiment.matrix.annotations[i][0] for i in experiment.kept]
         )
-    new = pandas.DataFrame(list(result.rows), columns=list(result.columns)).iloc[
-        :, len(experiment.matrix.annotation_names) :
-    ]
-    for name, (_, column) in zip(result.columns[-new.shape[1] :], new.items(), strict=True):
+    table = pandas.DataFrame(list(result.rows), columns=list(result.columns))
+    for name, column in table.iloc[:, len(experiment.matrix.annotation_names) :].items():
         frame[name] = column.to_numpy(bool if name == f"{prefix}_reject" else float)
     frame.attrs = attrs
     return frame

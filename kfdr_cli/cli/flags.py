@@ -5,7 +5,7 @@ import glob
 import os
 import shlex
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -57,38 +57,28 @@ class Parsed(click.ParamType):  # type: ignore[type-arg,unused-ignore]
 
 
 class Flag(click.Option):
-    declared: Option
+    """One of our options, as click wants it."""
+
+    def __init__(self, names: Sequence[str], declared: Option) -> None:
+        self.declared = declared
+        shown = declared.shown or declared.default
+        settings: dict[str, Any] = {"is_flag": True}
+        if not isinstance(declared.kind, kinds.Switch):
+            settings = {"type": Parsed(declared.kind), "metavar": declared.kind.metavar}
+            settings |= {"multiple": declared.repeats, "required": declared.required}
+        help = declared.help + (f"  [default: {shown}]" if shown else "")
+        super().__init__(names, help=help, **settings)
 
 
-def _add(option: Option) -> Decorator:
-    is_switch = isinstance(option.kind, kinds.Switch)
-    shown = option.shown or option.default
-    settings: dict[str, Any] = {"help": option.help + (f"  [default: {shown}]" if shown else "")}
-    if is_switch:
-        settings |= {"is_flag": True}
-    else:
-        settings |= {"type": Parsed(option.kind), "metavar": option.kind.metavar}
-        settings |= {"multiple": option.repeats, "required": option.required}
-
-    def decorate(command: Command) -> Command:
-        command = click.option(*option.spellings, option.name, cls=Flag, **settings)(command)
-        command.__click_params__[-1].declared = option  # type: ignore[attr-defined]
-        return command
-
-    return decorate
-
-
-def _given_flags() -> list[Option]:
-    ctx = click.get_current_context()
-    flags = (one.declared for one in ctx.command.params if isinstance(one, Flag))
-    return [one for one in flags if was_given(one.name)]
+def _flags() -> list[Flag]:
+    return [one for one in click.get_current_context().command.params if isinstance(one, Flag)]
 
 
 def _taking(argument: str, options: list[Option], build: Callable[..., Any]) -> Decorator:
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def with_settings(**values: Any) -> Any:
-            given = _given_flags()
+            given = [one.declared for one in _flags() if was_given(one.declared.name)]
             check_together(options, {one.flag for one in given})
             own = {}
             for one in options:
@@ -97,7 +87,7 @@ def _taking(argument: str, options: list[Option], build: Callable[..., Any]) -> 
             return command(**values, **{argument: build(**own)})
 
         for one in reversed(options):
-            with_settings = _add(one)(with_settings)  # type: ignore[assignment]
+            click.option(*one.spellings, one.name, cls=Flag, declared=one)(with_settings)
         return with_settings
 
     return decorate
@@ -173,8 +163,7 @@ def was_given(name: str) -> bool:
 
 def warn_on_repeated_flags() -> None:
     """The last value wins, as scripts that override a flag expect; but not in silence."""
-    ctx = click.get_current_context()
-    flags = [one for one in ctx.command.params if isinstance(one, Flag)]
+    flags = _flags()
     # The same flags again, but each keeps every value that it is given, as text.
     keeping: list[click.Parameter] = [
         click.Option(
@@ -185,7 +174,8 @@ def warn_on_repeated_flags() -> None:
         for i, flag in enumerate(flags)
     ]
     shadow = click.Command(None, params=keeping, add_help_option=False)
-    given = shadow.make_context(None, list(ctx.meta[WORDS]), allow_extra_args=True).params
+    words = list(click.get_current_context().meta[WORDS])
+    given = shadow.make_context(None, words, allow_extra_args=True).params
     for i, flag in enumerate(flags):
         values = [] if flag.is_flag or flag.multiple else given[f"flag{i}"]
         if len(set(values)) > 1:

@@ -22,13 +22,9 @@ MATRIX = "example_data/simulated_matrix.tsv \\\n    --groups example_data/simula
 HEADING = "\b\nExamples:\n"  # click does not reflow a paragraph that starts with \b
 
 
-def example(*lines: str) -> str:
-    return HEADING + "\n".join(lines)
-
-
 def command(*example_lines: str) -> Callable[[Any], click.Command]:
     """Makes a function a command, whose help ends with this example."""
-    return click.command(cls=Sectioned, epilog=example(*example_lines))
+    return click.command(cls=Sectioned, epilog=HEADING + "\n".join(example_lines))
 
 
 # The flags of -h, in its order. A command's required flags come before them.

@@ -32,11 +32,7 @@ SIGPIPE = 13
 
 
 class Stopped(KeyboardInterrupt):
-    """A signal, raised like Ctrl-C so that half-written files are removed on the way out."""
-
-    def __init__(self, number: int) -> None:
-        super().__init__()
-        self.number = number
+    """A signal's number, raised like Ctrl-C so that half-written files are removed on exit."""
 
 
 def _wrapped(message: str) -> str:
@@ -68,17 +64,14 @@ class Commands(WithBriefHelp, InOrder):
         except BrokenPipeError:
             ctx.exit(128 + SIGPIPE)
         except KeyboardInterrupt as stop:
-            number = stop.number if isinstance(stop, Stopped) else signal.SIGINT
+            number = stop.args[0] if isinstance(stop, Stopped) else signal.SIGINT
             message = f"interrupted by {signal.Signals(number).name}"
             code = 128 + number
-        except KfdrError as error:
+        except (KfdrError, OSError) as error:
             message = str(error)
             code = 2 if isinstance(error, UsageError) else 1
         except MemoryError:
             message = "out of memory; ask for more, or for less work at once"
-            code = 1
-        except OSError as error:
-            message = str(error)
             code = 1
         click.echo(f"Error: {_wrapped(printable(message))}", err=True)
         ctx.exit(code)

@@ -5,11 +5,7 @@ from dataclasses import replace
 import click
 
 from kfdr_cli.cli.adjust import ONE_K, thresholds
-from kfdr_cli.cli.flags import (
-    Decorator,
-    own_flag,
-    takes,
-)
+from kfdr_cli.cli.flags import Decorator, own_flag, takes
 from kfdr_cli.cli.help import command
 from kfdr_cli.cli.permute import deliver_calibration
 from kfdr_cli.cli.session import REQUIRED, Session, reporting, session
@@ -57,10 +53,8 @@ def critical(planned: Planned, grid: Grid, figure: str | None, session: Session)
             from kfdr_cli.display.figures.curves import critical_figure
             from kfdr_cli.stats.procedures.cuts import curve
 
-            session.draw(
-                session.plot,
-                critical_figure([curve(rule, planned.top) for rule in rules], result.caption),
-            )
+            curves = [curve(rule, planned.top) for rule in rules]
+            session.draw(session.plot, critical_figure(curves, result.caption))
         session.deliver(result)
 
 

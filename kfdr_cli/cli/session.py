@@ -28,7 +28,6 @@ if TYPE_CHECKING:
     from kfdr_cli.counting import Counting
     from kfdr_cli.display.views import View
     from kfdr_cli.results.facts import Reading
-    from kfdr_cli.results.listing import Listing
     from kfdr_cli.results.outcome import Outcome, ResultTable
     from kfdr_cli.runtime import Runtime
     from kfdr_cli.stats.procedures.methods import Method
@@ -116,13 +115,6 @@ class Session:
     def main(self) -> "Output":
         return self.outputs[self.discoveries if self.only_lists else self.output]
 
-    def _write_discoveries(self, listing: "Listing", prefix: str, path: str) -> None:
-        from kfdr_cli.display import text
-        from kfdr_cli.store.outputs import warn_on_name
-
-        warn_on_name(path, text.delimited_format(path))
-        self.write(path, text.discoveries_file(listing, prefix, path))
-
     def write(self, path: str, chunks: Iterable[Any]) -> None:
         from kfdr_cli.store.outputs import write_chunks
 
@@ -145,7 +137,11 @@ class Session:
         from kfdr_cli.store.outputs import warn_on_name
 
         if self.discoveries and outcome.listing:
-            self._write_discoveries(outcome.listing, prefix, self.discoveries)
+            from kfdr_cli.display.text import delimited_format, discoveries_file
+
+            warn_on_name(self.discoveries, delimited_format(self.discoveries))
+            lines = discoveries_file(outcome.listing, prefix, self.discoveries)
+            self.write(self.discoveries, lines)
         if self.summary_path:
             from kfdr_cli.display.summary import summary_file, summary_format
 

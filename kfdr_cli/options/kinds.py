@@ -134,8 +134,7 @@ class Several(Kind):
         self._item = item
 
     def parse(self, value: Any) -> tuple[Any, ...]:
-        parts = map(str.strip, value.split(",")) if isinstance(value, str) else as_list(value)
-        items = list(parts)
+        items = list(map(str.strip, value.split(","))) if isinstance(value, str) else as_list(value)
         if isinstance(self._item, MethodName) and items == ["all"]:
             return ALL
         return tuple(dict.fromkeys(map(self._item.parse, items)))

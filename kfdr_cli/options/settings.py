@@ -314,7 +314,6 @@ class Grid(Levels):
     def common_lam(self) -> float:
         return self.usual_lam if self.lam is None else self.lam
 
-
     def draws_depth(self) -> int:
         """How many of each draw's smallest p-values these methods need; 0 if they take no draws."""
         needed = any(method.takes_draws for method in self.methods)

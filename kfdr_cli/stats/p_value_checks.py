@@ -104,10 +104,6 @@ FEWEST_NULLS = 0.2  # as a share of a healthy family
 Shape = Literal["few-values", "piled-at-1", "u-shaped", "rising"]
 
 
-def _chance_of_at_most(count: int, trials: int, chance: float) -> float:
-    return 1 - float(G(count + 1, trials, [chance])[0]) if count < trials else 1.0
-
-
 def too_few_for_the_nulls(n: int, above: int, t: float, families: int = 1) -> bool:
     """Whether even the fewest nulls would put far more than `above` of n p-values above t."""
     nulls = int(FEWEST_NULLS * n)
@@ -131,7 +127,9 @@ def is_empty_above(histogram: Histogram, t: float) -> bool:
 
 def _unlikely(count: int, trials: int, chance: float, limit: float) -> bool:
     # With a mean of 200, and a count far below it, the answer needs no sum.
-    return trials * chance > 200 or _chance_of_at_most(count, trials, chance) < limit
+    if trials * chance > 200:
+        return True
+    return count < trials and 1 - float(G(count + 1, trials, [chance])[0]) < limit
 
 
 def is_inflated(inflation: float, variants: int, locus_sizes: Ints) -> bool:
@@ -239,9 +237,8 @@ def least_family(p: Floats, own: Floats, rows: int) -> int | None:
         return None
     i = known[np.argmax(own[known] / p[known])]
     # Both may have been rounded, so take the least that their ratio can have been.
-    least = (2 * own[i] - _largest_that_rounds_to(float(own[i]))) / _largest_that_rounds_to(
-        float(p[i])
-    )
+    least_own = 2 * own[i] - _largest_that_rounds_to(float(own[i]))
+    least = least_own / _largest_that_rounds_to(float(p[i]))
     return int(min(least, 1e15)) if least > rows * (1 + TOLERANCE) + 1 else None
 
 
@@ -251,6 +248,5 @@ def larger_family(p: Floats, own: Floats, rows: int) -> Fit | None:
     if fit is None or fit.n < 1.2 * rows + 2:
         return None
     as_by = (size * harmonic(1, size) for size in (p.size, rows))
-    return (
-        None if fit.method == "BH" and any(abs(fit.n / n - 1) <= TOLERANCE for n in as_by) else fit
-    )
+    is_by = fit.method == "BH" and any(abs(fit.n / n - 1) <= TOLERANCE for n in as_by)
+    return None if is_by else fit

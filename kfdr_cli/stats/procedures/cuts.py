@@ -148,9 +148,8 @@ class Replicates:
             unseen = self._n - self._ranks.size
             last = self._p[:, -1:]
             below = np.rint(unseen * np.maximum(lam - last, 0) / (1 - np.minimum(last, lam)))
-            self._j[lam] = np.count_nonzero(self._p <= lam, axis=1, keepdims=True) + below.astype(
-                int
-            )
+            seen = np.count_nonzero(self._p <= lam, axis=1, keepdims=True)
+            self._j[lam] = seen + below.astype(int)
         if procedure.draws and procedure.draws.observed is not None:  # each row in its turn
             procedure = replace(procedure, draws=replace(procedure.draws, observed=self._p))
         return Rule(procedure, self._n, self._j[lam])

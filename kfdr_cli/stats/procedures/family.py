@@ -191,15 +191,9 @@ def adjust_families(
         codes[np.repeat(too_small, observed)], bh_rejected[too_small] = UNTESTED, 0
     rejected = total(codes <= last_rejected_code(procedure.alpha))
     threshold = p[starts + np.maximum(rejected, 1) - 1]
+    at_floor, upper_half = total(codes == encode(FLOOR)), total(p > 0.5)
     counts = FamilyCounts(
-        observed,
-        n,
-        j,
-        rejected,
-        threshold,
-        bh_rejected.astype(np.int64),
-        total(codes == encode(FLOOR)),
-        total(p > 0.5),
+        observed, n, j, rejected, threshold, bh_rejected.astype(np.int64), at_floor, upper_half
     )
     in_order = np.empty_like(codes)
     in_order[order] = codes

@@ -43,14 +43,10 @@ def robust_factor(n: int, lam: float) -> float:
     return 1 + lam * math.exp(log_chance + (trials - successes) * math.log(lam))
 
 
-def minds_large_units(procedure: Procedure) -> bool:
-    return procedure.k > 1 and procedure.method.assumption not in (methods.PRDS, methods.NOTHING)
-
-
 def largest_unit_allowed(procedure: Procedure, n: int) -> int | None:
     """The most rows of a weighted unit that keep rho to LARGEST_RHO (section 2), if it matters."""
     k = procedure.k
-    if n < k or not minds_large_units(procedure):
+    if k == 1 or n < k or procedure.method.assumption in (methods.PRDS, methods.NOTHING):
         return None
     ranks = np.unique(np.append(np.arange(k, k + 200), np.geomspace(k, n, 200).round()).clip(k, n))
     cuts = critical_values(
@@ -74,11 +70,8 @@ def _assumption(procedure: Procedure) -> methods.Assumption:
 def _of_robust(procedure: Procedure, n: int, several_families: bool) -> list[Guarantee]:
     alpha, lam = procedure.alpha, procedure.lam
     if procedure.draws is not None:
-        return (
-            [Guarantee("simulated", methods.LIKE_THE_DRAWS.condition, alpha)]
-            if lam <= alpha
-            else []
-        )
+        simulated = Guarantee("simulated", methods.LIKE_THE_DRAWS.condition, alpha)
+        return [simulated] if lam <= alpha else []
     factor = 1 + lam if several_families else robust_factor(n, lam)
     proven = Guarantee("proven here", methods.INDEPENDENCE.condition, alpha * factor)
     simulated = Guarantee("simulated", methods.LIKE_REAL_GENES.condition, alpha)

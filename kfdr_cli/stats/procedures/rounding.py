@@ -8,7 +8,7 @@ from decimal import ROUND_FLOOR, Context, Decimal
 from functools import cache
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from kfdr_cli.arrays import Bytes, Floats, Ints
 
@@ -72,10 +72,6 @@ def rejection_limit(alpha: float) -> float:
     return float(nearby[encode(nearby) <= code][-1])
 
 
-def _words(texts: list[bytes], width: int) -> NDArray[np.unsignedinteger]:
-    return np.array(texts, dtype=f"S{width}").view(f"<u{width}")
-
-
 class Speller:
     """Spells codes as `%.10g` would, between fixed text, a whole array at a time.
 
@@ -94,15 +90,16 @@ class Speller:
         triples = [b"%03d" % number for number in range(1000)]
         decades = range(-300, 2)
         self._zeros = np.array([-e - 1 if -4 <= e < 0 else 4 for e in decades]) * 20
-        self._parts = (
+        parts = (
             [before + head for head in heads],
             [triple.rstrip(b"0") for triple in triples] + triples,
             [b"e-%02d" % -e if e < -4 else b"" for e in decades],
             list(after),
         )
         widths = (8, 4, 8, 8)
-        self._tables = [_words(*pair) for pair in zip(self._parts, widths, strict=True)]
-        self._lengths = [np.array([len(text) for text in part], np.int32) for part in self._parts]
+        pairs = zip(parts, widths, strict=True)
+        self._tables = [np.array(part, f"S{width}").view(f"<u{width}") for part, width in pairs]
+        self._lengths = [np.array([len(text) for text in part], np.int32) for part in parts]
 
     def spell(self, codes: Ints, last_rejected: int) -> tuple[Ints, Bytes]:
         """The texts laid end to end, and the offsets of their boundaries."""

@@ -196,6 +196,5 @@ def draws_from_families(sorted_p: Iterable[Floats], total: int, pooled: bool, de
     tails = np.vstack(smallest)
     if pooled:  # a pooled p-value is the share of all the draws' p-values at or below it
         return Draws(tails, lambda p: np.rint(p * total), observed=tails)
-    return Draws(
-        tails, counted_at(np.arange(total + 1) / total, histogram.cumsum()), observed=tails
-    )
+    N = counted_at(np.arange(total + 1) / total, histogram.cumsum())
+    return Draws(tails, N, observed=tails)

@@ -155,9 +155,7 @@ class ArrowTable(Table):
             self._offset = request.spool.size
         columns = self.columns
         done = 0
-        needed = columns.looked_at
-        if request.every_column:
-            needed = list(range(len(columns.names)))
+        needed = range(len(columns.names)) if request.every_column else columns.looked_at
         for arrays in self.batches(runtime, needed, BATCH_ROWS) if columns.names else ():
             try:
                 batch = self._read_batch(ArrowCells(arrays, columns.names, self.source.label))
@@ -207,14 +205,11 @@ class MemoryTable(ArrowTable):
     """A table in memory. It is never written: its caller takes the columns of `new_arrays`."""
 
     format = "in memory"
-
-    def __init__(self, frame: Frame, options: TableOptions) -> None:
-        self._frame = frame
-        super().__init__(frame, frame.names, frame.size, options)
+    source: Frame
 
     def batches(self, runtime: Runtime, only: Sequence[int], rows: int) -> Iterator[dict[int, Any]]:
         for start in range(0, self.rows, rows):
-            yield {i: self._frame.column(i, start, start + rows) for i in only}
+            yield {i: self.source.column(i, start, start + rows) for i in only}
 
 
 class WholeFrame(WholeTable):
@@ -259,7 +254,7 @@ class WholeFrame(WholeTable):
 
 
 def open_table(frame: Frame, options: TableOptions) -> Table:
-    return MemoryTable(frame, options)
+    return MemoryTable(frame, frame.names, frame.size, options)
 
 
 def open_whole(frame: Frame, options: TableOptions, wanted: WantedColumn) -> WholeTable:

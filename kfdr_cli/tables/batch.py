@@ -14,7 +14,7 @@ from kfdr_cli.tables import arrow
 from kfdr_cli.tables.columns.columns import Columns, LeastEffect, NoiseColumns, spellings
 from kfdr_cli.tables.columns.genome import CONTIG_PATTERN, ID_PATTERN, VARIANT_NAME, chromosome_name
 from kfdr_cli.tables.columns.values import BOUND, INVALID, NUMBER, ZERO, ValueReader
-from kfdr_cli.tables.labels import Labels, RowFault, joined, selected_rows
+from kfdr_cli.tables.labels import Labels, RowFault, cell_fault, joined, selected_rows
 from kfdr_cli.tables.limits import LARGEST_P_IN_A_LOCUS, NOISE_LIMIT
 
 
@@ -24,14 +24,6 @@ class Places(NamedTuple):
     rows: Ints
     chromosomes: Labels  # as the table spells them
     positions: Ints
-
-
-def _fault(row: int, column: str, cell: str, problem: str) -> RowFault:
-    return RowFault(
-        row,
-        f", column {quoted(column)}: {quoted(cell)} {problem}; correct it, or pass "
-        f"{flag('--invalid', 'missing')} to leave such rows out",
-    )
 
 
 def rows_without_unit(
@@ -44,7 +36,9 @@ def rows_without_unit(
     if rows.size and not lenient:
         row = int(rows[0])
         column = next(column for column in columns.by if missing[column][row])
-        raise _fault(row, columns.name_of(column), labels[column].of_rows()[row], "names no unit")
+        raise cell_fault(
+            row, columns.name_of(column), labels[column].of_rows()[row], "names no unit"
+        )
     return rows
 
 
@@ -89,7 +83,7 @@ def read_places(
             problem = "is no id with a chromosome and a position, such as 1:12345:A:G"
         name = columns.name_of(columns.position[place])
         problem += f", which {flag('--loci')} needs ({flag('--position')} picks other columns)"
-        raise _fault(int(rows[i]), name, found[place].of_rows()[i], problem)
+        raise cell_fault(int(rows[i]), name, found[place].of_rows()[i], problem)
     kept = ~faulty
     if (at == 0).any() and columns.scan_version >= 4:
         is_zero = np.array([chromosome_name(name) == "0" for name in chromosomes.strings()])
@@ -213,8 +207,7 @@ def make_batch(
     bounded, invalid, zeros = (int(np.sum(odd == kind)) for kind in (BOUND, INVALID, ZERO))
     tally = Tally(len(p), len(p) - int(np.count_nonzero(selected)), bounded, invalid, zeros)
     places = None
-    unplaced = np.flatnonzero([])
-    at_zero = np.flatnonzero([])
+    unplaced = at_zero = np.flatnonzero([])
     if columns.position:
         rows = np.flatnonzero(p <= LARGEST_P_IN_A_LOCUS)
         places, unplaced = read_places(columns, cells.labels, rows, reader.mark, lenient)

@@ -171,6 +171,14 @@ class RowFault(Exception):
         self.row = row
 
 
+def cell_fault(row: int, column: str, cell: str, problem: str) -> RowFault:
+    return RowFault(
+        row,
+        f", column {quoted(column)}: {quoted(cell)} {problem}; correct it, or pass "
+        f"{flag('--invalid', 'missing')} to leave such rows out",
+    )
+
+
 def is_bare(texts: arrow.Strings) -> bool:
     """Whether all are printable ASCII, with no quote inside and no space at either end."""
     offsets, data = arrow.parts(texts)
@@ -191,11 +199,9 @@ def read_labels(data: Bytes, starts: Ints, stops: Ints) -> Labels:
         return Labels(which, texts)
     offsets, spelled = arrow.parts(texts)
     inner = arrow.cut(spelled, *trimmed(spelled, offsets[:-1].copy(), offsets[1:].copy()))
-    return (
-        Labels(which, inner)
-        if is_bare(inner)
-        else Labels.of(which, map(cell_text, texts.to_pylist()))
-    )
+    if is_bare(inner):
+        return Labels(which, inner)
+    return Labels.of(which, map(cell_text, texts.to_pylist()))
 
 
 def joined(keys: Sequence[Labels]) -> Labels:
@@ -225,13 +231,8 @@ def selected_rows(
         faulty = np.isin(kinds, (INVALID, BOUND))
         if not lenient and (faulty & by_text).any():
             row = int(np.argmax(faulty & by_text))
-            raise RowFault(
-                row,
-                f", column {quoted(columns.name_of(column))}: "
-                f"{quoted(labels[column].of_rows()[row])} is no exact number, so "
-                f"{flag('--where')} cannot compare it; correct it, or pass "
-                f"{flag('--invalid', 'missing')} to leave such rows out",
-            )
+            problem = f"is no exact number, so {flag('--where')} cannot compare it"
+            raise cell_fault(row, columns.name_of(column), labels[column].of_rows()[row], problem)
         selected &= filters.within_limits(column, numbers) & ~faulty
     return selected
 

@@ -101,16 +101,9 @@ class _Sheet:
         if not value and b'"str"' in attributes and not placeholder:  # its result is ""
             return formula[0]
         attributes = re.sub(rb"""\st=["']\w+["']""", b"", attributes)
-        space = formula["space"]
+        c, v = formula["space"] + b"c", formula["space"] + b"v"  # the tags of a cell and its value
         text = UNCOMPUTED.encode() + (value or b"")
-        return b'<%bc%b t="str"><%bv>%b</%bv></%bc>' % (
-            space,
-            attributes,
-            space,
-            text,
-            space,
-            space,
-        )
+        return b'<%b%b t="str"><%b>%b</%b></%b>' % (c, attributes, v, text, v, c)
 
     def marked(self, text: bytes) -> bytes:
         text = _ERROR.sub(rb'\1t="str"', _FORMULA.sub(self._mark, text))
@@ -242,25 +235,19 @@ class Survey(NamedTuple):
 
 
 def _survey(text: TextForm) -> Survey:
-    options = text.options
     wanted = wanted_column(text.options)
     try:
-        layout = find_layout(text.source, options, wanted)
+        layout = find_layout(text.source, text.options, wanted)
     except DataError as error:  # it may be the one, so it is not passed over in silence
         return Survey(text, error, SheetRank(True, True, True))
-    by_name = wanted.has_name is not names_p
-    named = [
-        i for i, name in enumerate(layout.names) if (wanted.has_name if by_name else is_raw_p)(name)
-    ]
+    is_wanted = is_raw_p if wanted.has_name is names_p else wanted.has_name
+    named = [i for i, name in enumerate(layout.names) if is_wanted(name)]
     if named:
         filled = any(layout.column(i) and not layout.is_textual(i) for i in named)
     else:
         filled = any(map(layout.has_number, range(layout.width)))
-    return Survey(
-        text,
-        layout,
-        SheetRank(bool(named) and (filled or layout.width > 1), filled, layout.width > 0),
-    )
+    rank = SheetRank(bool(named) and (filled or layout.width > 1), filled, layout.width > 0)
+    return Survey(text, layout, rank)
 
 
 def _advice(text: TextForm, other_sheets: list[str], all_sheets: list[str]) -> str:

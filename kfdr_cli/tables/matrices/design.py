@@ -60,16 +60,10 @@ def _read_cls(source: Source) -> SampleSheet | None:
             "names; correct it"
         )
     # The format pairs other labels with the names in the order in which they first appear.
-    name_of = dict(
-        zip(different, different if set(different) == set(names) else names, strict=True)
-    )
-    return SampleSheet(
-        source.label, ["", "class"], [(3, ["", name_of[one]]) for one in labels], True
-    )
-
-
-def _filled(cells: list[str]) -> int:
-    return sum(map(bool, cells))
+    if set(different) != set(names):
+        name_of = dict(zip(different, names, strict=True))
+        labels = [name_of[one] for one in labels]
+    return SampleSheet(source.label, ["", "class"], [(3, ["", one]) for one in labels], True)
 
 
 def _heads_the_samples(cell: str, samples: set[str], is_beside_a_name: bool) -> bool:
@@ -88,20 +82,18 @@ def _is_header(rows: list[Row]) -> bool:
     """
     first = rows[0][1]
     below = [set(column) for column in zip(*(cells for _, cells in rows[1:]), strict=True)]
-    if any(compact(cell) in SAMPLE_NAMES for cell in first) and any(
-        compact(cell) in GROUP_NAMES for cell in first
-    ):
+    columns = list(zip(first, below, strict=False))
+    names_samples = any(compact(cell) in SAMPLE_NAMES for cell in first)
+    names_groups = any(compact(cell) in GROUP_NAMES for cell in first)
+    if names_samples and names_groups:
         return True
-    unnamed = (others for cell, others in zip(first, below, strict=False) if not cell)
+    unnamed = (others for cell, others in columns if not cell)
     if any(first) and any(len(others - {""}) == len(rows) - 1 > 1 for others in unnamed):
         return True  # R and pandas give the column of the samples no name
-    if repeated := [
-        cell for cell, others in zip(first, below, strict=False) if cell and cell in others
-    ]:
-        return _heads_the_samples(
-            first[0], below[0], all(compact(one) in GROUP_NAMES for one in repeated)
-        )
-    has_names = any(compact(cell) in (*SAMPLE_NAMES, *GROUP_NAMES) for cell in first)
+    if repeated := [cell for cell, others in columns if cell and cell in others]:
+        is_beside_a_name = all(compact(one) in GROUP_NAMES for one in repeated)
+        return _heads_the_samples(first[0], below[0], is_beside_a_name)
+    has_names = names_samples or names_groups
     return has_names or (len(first) > 1 and any(len(others) > 1 for others in below[1:]))
 
 
@@ -130,7 +122,7 @@ def _follows_titles(rows: list[Row], index: int) -> bool:
     # A title stands in the first column.
     sparse_above = not any(any(above[1:]) for _, above in rows[:index])
     return (
-        (_filled(cells) > 1 or not cells[0])
+        (sum(map(bool, cells)) > 1 or not cells[0])
         and (named > 1 or sparse_above)
         and _is_header(rows[index:])
         and (index == 1 or sparse_above)

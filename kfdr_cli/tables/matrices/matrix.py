@@ -32,10 +32,6 @@ class Matching(NamedTuple):
     found: dict[str, list[int]]
     prefixes: list[str]  # of the sets of names that fit all samples, if there are several
 
-    @property
-    def matched(self) -> int:
-        return sum(map(bool, self.found.values()))
-
 
 @lru_cache(maxsize=4096)
 def _pattern(sample: str) -> re.Pattern[str]:
@@ -49,11 +45,12 @@ def _pattern(sample: str) -> re.Pattern[str]:
 
 
 def _decorated(
-    sample: str, names: Sequence[str], folded: Sequence[str], prefix: str
+    sample: str, names: Sequence[str], folded: dict[int, str], prefix: str
 ) -> dict[int, set[Decoration]]:
+    """`folded` has the names that are still free, in lower case, by their position."""
     words = re.split(r"[\W_]", sample.lower())
     longest = max(words, key=len)
-    fitting = [i for i, name in enumerate(folded) if longest in name]
+    fitting = [i for i, name in folded.items() if longest in name]
     found = defaultdict(set)
     for i in fitting:  # to compile a pattern takes long, so that waits for a likely name
         if names[i].startswith(prefix) and all(word in folded[i] for word in words):
@@ -72,16 +69,9 @@ def match_names(samples: Sequence[str], names: Sequence[str], prefix: str | None
         exact[name].append(i)
     found = {sample: exact.get((prefix or "") + sample, []) for sample in samples}
     taken = {i for own in found.values() for i in own}
-    folded = [name.lower() for name in names]
-    others = {
-        sample: {
-            i: ways
-            for i, ways in _decorated(sample, names, folded, prefix or "").items()
-            if i not in taken
-        }
-        for sample in samples
-        if not found[sample]
-    }
+    folded = {i: name.lower() for i, name in enumerate(names) if i not in taken}
+    lacking = [sample for sample in samples if not found[sample]]
+    others = {sample: _decorated(sample, names, folded, prefix or "") for sample in lacking}
     found |= {sample: list(own) for sample, own in others.items()}
     if all(len(own) <= 1 for own in others.values()):
         return Matching(found, [])
@@ -175,7 +165,8 @@ def _attempt(
     naming = [i for i in columns if i == usual or i not in measured]
     for i in all_exact if all_exact and prefix is None else naming:
         matching = match_names(sheet.column(i), names, prefix)
-        rank = ColumnRank(matching.matched, len(present.intersection(matching.found)), i == usual)
+        matched = sum(map(bool, matching.found.values()))
+        rank = ColumnRank(matched, len(present.intersection(matching.found)), i == usual)
         # Labels such as 1 and 2 are found in many names. A sample is found in its own.
         if i == usual or len(matching.found) > len(sheet.rows) / 2:
             attempts.append(Attempt(rank, Located(table, sheet, i, names, {}, in_rows), matching))
@@ -234,12 +225,8 @@ def _checked(attempt: Attempt) -> Located:
                 f"{table.header_place}: several {kind}s are named "
                 f"{quoted(names[own[0]])}; give each sample a name of its own"
             )
-        if own[0] in owners:
-            twice = (
-                "is listed twice"
-                if owners[own[0]] == sample
-                else f"and {quoted(owners[own[0]])} are one {kind}"
-            )
+        if (owner := owners.get(own[0])) is not None:
+            twice = "is listed twice" if owner == sample else f"and {quoted(owner)} are one {kind}"
             raise DataError(f"{sheet.place(row)}: sample {quoted(sample)} {twice}; keep one")
         owners[own[0]] = sample
     return replace(located, positions={sample: i for i, sample in owners.items()})

@@ -1,14 +1,14 @@
 """Parquet tables, which are written back as one with the new columns.
 
-This way decodes every column and encodes it again. `copy` is quicker, where it applies.
+This way decodes every column and encodes it again. `copy_and_add` is quicker, where it applies.
 """
 
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import reduce
-from itertools import cycle
+from itertools import accumulate, cycle
 from typing import IO, Any, Self
 
 import numpy as np
@@ -21,37 +21,7 @@ from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.store.outputs import Output, split_suffix
 from kfdr_cli.tables import arrow_table
 from kfdr_cli.tables.arrow_table import Frame, WholeFrame
-from kfdr_cli.tables.parquet.footer import (
-    ANNOTATIONS,
-    BLOOM_FILTER,
-    BYTE_SIZE,
-    CODEC,
-    COLUMN_ORDERS,
-    COLUMNS,
-    DATA_PAGE,
-    DICTIONARY_PAGE,
-    FILE_OFFSET,
-    FILE_PATH,
-    GROUP_ROWS,
-    INDEX_PAGE,
-    KEY_VALUES,
-    MAGIC,
-    META_DATA,
-    NUM_CHILDREN,
-    NUM_ROWS,
-    OPTIONAL_SUMS,
-    PAGE_INDEXES,
-    PATH,
-    ROW_GROUPS,
-    SCHEMA,
-    SIZE,
-    TYPE,
-    TYPE_LENGTH,
-    BadFooter,
-    Struct,
-    footer_bytes,
-    read_footer,
-)
+from kfdr_cli.tables.parquet.footer import MAGIC, BadFooter, Struct, footer_bytes, read_footer
 from kfdr_cli.tables.parquet.reading import ParquetInput, checked_footer, open_parquet
 from kfdr_cli.tables.parquet.schema import (
     common_schema,
@@ -66,8 +36,16 @@ from kfdr_cli.tables.table import Table, WantedColumn, WholeTable, Writing
 
 TEXT_SUFFIXES = (".tsv", ".csv", ".txt", ".xlsx")
 CODECS = {0: "NONE", 2: "GZIP", 4: "BROTLI", 5: "LZ4", 6: "ZSTD", 7: "LZ4"}  # of parquet.thrift
-
 BYTE_TYPES = (6, 7)  # likewise
+
+# The numbers of fields in parquet.thrift, by their struct.
+SCHEMA, NUM_ROWS, ROW_GROUPS = 2, 3, 4  # FileMetaData
+KEY_VALUES, COLUMN_ORDERS = 5, 7  # likewise
+TYPE, TYPE_LENGTH, NUM_CHILDREN, ANNOTATIONS = 1, 2, 5, (6, 10)  # SchemaElement
+COLUMNS, BYTE_SIZE, GROUP_ROWS, OPTIONAL_SUMS = 1, 2, 3, (5, 6, 7)  # RowGroup
+FILE_PATH, FILE_OFFSET, META_DATA, PAGE_INDEXES = 1, 2, 3, (4, 5, 6, 7)  # ColumnChunk
+PATH, CODEC, SIZE, BLOOM_FILTER = 3, 4, 7, (14, 15)  # its metadata
+DATA_PAGE, INDEX_PAGE, DICTIONARY_PAGE = 9, 10, 11
 
 
 def codecs(table: ParquetInput) -> tuple[dict[str, str], str]:
@@ -87,12 +65,9 @@ def _writer_settings(table: ParquetInput, schema: Any) -> dict[str, Any]:
         for leaf in leaves
         if leaf.physical_type == "INT96" or leaf.logical_type.type == "TIMESTAMP"
     }
-    return {
-        "compression": usual
-        if len(set(own.values())) < 2
-        else dict.fromkeys(schema.names, usual) | own,
-        "use_deprecated_int96_timestamps": times == {"INT96"},
-    }
+    mixed = len(set(own.values())) > 1
+    compression = dict.fromkeys(schema.names, usual) | own if mixed else usual
+    return {"compression": compression, "use_deprecated_int96_timestamps": times == {"INT96"}}
 
 
 def _filtered(array: Any, kept: Any) -> Any:
@@ -259,27 +234,8 @@ def _copy_chunk(chunk: Struct, file: IO[bytes], output: Output) -> None:
             raise EOFError
 
 
-def _in_memory(table: Any, codec: str) -> IO[bytes]:
-    file = io.BytesIO()
-    pq.write_table(
-        table, file, row_group_size=max(len(table), 1), compression=codec, use_dictionary=False
-    )
-    return file
-
-
-def _groups(footer: Struct) -> Iterator[tuple[Struct, int]]:
-    """Each row group that has rows, with the number of rows before it."""
-    start = 0
-    for group in footer[ROW_GROUPS]:
-        if group[GROUP_ROWS]:
-            yield group, start
-        start += group[GROUP_ROWS]
-
-
-def _add_groups(
-    table: ParquetInput, added: Any, codec: str, writing: Writing
-) -> tuple[Struct, list[Struct]]:
-    """Writes one table's row groups. Returns its footer, and them."""
+def _add_groups(table: ParquetInput, added: Any, codec: str, writing: Writing) -> list[Struct]:
+    """Writes those of a table's row groups that have rows, and returns them."""
     output, _, results, runtime = writing
 
     def encode(item: tuple[Struct, int]) -> tuple[Struct, IO[bytes]]:
@@ -291,13 +247,16 @@ def _add_groups(
             )
             for at in range(start, stop, arrow_table.BATCH_ROWS)
         ]
-        return group, _in_memory(pa.Table.from_batches(batches), codec)
+        new, file = pa.Table.from_batches(batches), io.BytesIO()
+        pq.write_table(new, file, row_group_size=len(new), compression=codec, use_dictionary=False)
+        return group, file
 
-    written = []
     footer = table.footer
+    groups = [group for group in footer[ROW_GROUPS] if group[GROUP_ROWS]]
+    starts = accumulate((group[GROUP_ROWS] for group in groups), initial=0)
     with table.source.raw() as file:
         table.check_unchanged()
-        for group, new_file in runtime.map(encode, _groups(footer)):
+        for group, new_file in runtime.map(encode, zip(groups, starts, strict=False)):
             (new,) = read_footer(new_file)[ROW_GROUPS]
             try:
                 for chunks, origin in ((group[COLUMNS], file), (new[COLUMNS], new_file)):
@@ -309,20 +268,19 @@ def _add_groups(
             group[BYTE_SIZE] += new[BYTE_SIZE]
             for number in OPTIONAL_SUMS:
                 group.pop(number, None)
-            written.append(group)
             runtime.progress.advance(table.source.size * group[GROUP_ROWS] / footer[NUM_ROWS])
     table.check_unchanged()
-    return footer, written
+    return groups
 
 
 def copy_and_add(tables: Sequence[ParquetInput], schema: Any, codec: str, writing: Writing) -> None:
     """Writes the tables as one. `schema` has their own columns, and then the new ones."""
     added = pa.schema(list(schema)[len(tables[0].schema) :])
     writing.output.write(MAGIC)
-    parts = [_add_groups(table, added, codec, writing) for table in tables]
-    footer = parts[0][0]
-    footer[ROW_GROUPS][:] = [group for _, groups in parts for group in groups]
-    footer[NUM_ROWS] = sum(group[GROUP_ROWS] for group in footer[ROW_GROUPS])
+    groups = [group for table in tables for group in _add_groups(table, added, codec, writing)]
+    footer = tables[0].footer
+    footer[ROW_GROUPS][:] = groups
+    footer[NUM_ROWS] = sum(group[GROUP_ROWS] for group in groups)
 
     # An empty file of the whole schema shows how the new columns, and the metadata, are spelled.
     empty = io.BytesIO()

@@ -8,21 +8,12 @@ from thrift.Thrift import TType
 from thrift.transport.TTransport import TMemoryBuffer
 
 MAGIC = b"PAR1"
+ENCRYPTION = 8  # the number of the field that only an encrypted file's footer has
 # How each plain type is read and written: readI32, writeI32 and so on.
 PLAIN = {
     TType.BOOL: "Bool", TType.BYTE: "Byte", TType.I16: "I16", TType.I32: "I32",
     TType.I64: "I64", TType.DOUBLE: "Double", TType.STRING: "Binary",
 }  # fmt: skip
-
-
-# The numbers of fields in parquet.thrift, by their struct.
-SCHEMA, NUM_ROWS, ROW_GROUPS = 2, 3, 4  # FileMetaData
-KEY_VALUES, COLUMN_ORDERS, ENCRYPTION = 5, 7, 8  # likewise
-TYPE, TYPE_LENGTH, NUM_CHILDREN, ANNOTATIONS = 1, 2, 5, (6, 10)  # SchemaElement
-COLUMNS, BYTE_SIZE, GROUP_ROWS, OPTIONAL_SUMS = 1, 2, 3, (5, 6, 7)  # RowGroup
-FILE_PATH, FILE_OFFSET, META_DATA, PAGE_INDEXES = 1, 2, 3, (4, 5, 6, 7)  # ColumnChunk
-PATH, CODEC, SIZE, BLOOM_FILTER = 3, 4, 7, (14, 15)  # its metadata
-DATA_PAGE, INDEX_PAGE, DICTIONARY_PAGE = 9, 10, 11
 
 
 class BadFooter(Exception):

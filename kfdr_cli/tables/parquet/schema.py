@@ -35,15 +35,8 @@ def common_type(kinds: Sequence[Any]) -> Any | None:
     wide = set(map(widest, known))
     if len(wide) > 1:
         return None
-    return (
-        pa.dictionary(pa.int32(), pa.string())
-        if all(_is_category(kind) for kind in known)
-        else wide.pop()
-    )
-
-
-def _is_category(kind: Any) -> bool:
-    return bool(pa.types.is_dictionary(kind) and widest(kind) == pa.large_string())
+    are_categories = wide == {pa.large_string()} and all(map(pa.types.is_dictionary, known))
+    return pa.dictionary(pa.int32(), pa.string()) if are_categories else wide.pop()
 
 
 def common_schema(schemas: Sequence[Any]) -> Any:
@@ -103,11 +96,9 @@ def with_spark_fields(metadata: dict[bytes, bytes], fields: Sequence[Any]) -> di
 
 def with_index_column(schema: Any, index: dict[str, Any]) -> Any:
     """Adds the RangeIndex as a last column, as pandas stores any other index."""
-    name = (
-        index["name"]
-        if isinstance(index["name"], str) and index["name"] not in schema.names
-        else "__index_level_0__"
-    )
+    name = index["name"]
+    if not isinstance(name, str) or name in schema.names:
+        name = "__index_level_0__"
     pandas = json.loads(schema.metadata[b"pandas"]) | {"index_columns": [name]}
     pandas["columns"].append(
         {

@@ -1,7 +1,6 @@
 """`--by` and `--each-column`: many families in one table, in bounded memory."""
 
 from collections.abc import Iterable, Iterator
-from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -58,6 +57,7 @@ def deal(
     For units, the buckets get the keys that tell underflowed p-values apart.
     """
     values = reader.tables_with_columns[0].values
+    of_units = reader.options.counting.grouped
     sorter = Sorter(runtime)
     sizes = np.zeros(0, np.int64)
 
@@ -65,11 +65,7 @@ def deal(
         held = []
         tests = 0
         for batch in batches:
-            p = (
-                values.order_keys(batch.p, batch.values)
-                if reader.options.counting.grouped
-                else batch.p
-            )
+            p = values.order_keys(batch.p, batch.values) if of_units else batch.p
             held.append((p, batch.ranked_p if raised else p, batch.selected, batch.keys))
             if (tests := tests + batch.p.size) >= max(SEGMENT, len(keys)):
                 yield held
@@ -88,67 +84,9 @@ def deal(
             raised.see(p[ranked_p > p], family[ranked_p > p], len(keys))
         tested = ~np.isnan(p)
         sorter.add(np.maximum(p[tested], 0))
-        sizes = np.pad(sizes, (0, len(keys) - sizes.size)) + np.bincount(
-            family[tested], minlength=len(keys)
-        )
+        sizes = np.pad(sizes, (0, len(keys) - sizes.size))
+        sizes += np.bincount(family[tested], minlength=len(keys))
     return sorter.finish(), np.pad(sizes, (0, len(keys) - sizes.size))
-
-
-class _Ranking:
-    """Replaces the p-values in each bucket by the codes of their adjusted values."""
-
-    def __init__(
-        self, buckets: Buckets, sizes: Ints, procedure: Procedure, n_tests: int | None, more_j: Ints
-    ) -> None:
-        self._more_j = more_j
-        self._buckets, self._procedure, self._n_tests = buckets, procedure, n_tests
-        self._large = (sizes > LARGE) & (np.maximum(sizes, n_tests or 0) >= procedure.k)
-
-    def has_large(self, bucket: int) -> bool:
-        return bool(self._large[bucket::BUCKETS].any())
-
-    def _alone(self, bucket: int, number: int, runtime: Runtime) -> tuple[Steps, FamilyCounts]:
-        sorter = Sorter(runtime)
-        for part in self._buckets.slices(bucket):
-            sorter.add(part.p[part.numbers == number])
-        runs = sorter.finish()
-        more_j = int(self._more_j[number * BUCKETS + bucket])
-        family = Family(self._procedure, runs, self._n_tests, more_j=more_j)
-        steps = Steps(family.pieces())
-        return steps, FamilyCounts.of_one(family.counts(), family.histogram)
-
-    def rank(self, bucket: int, runtime: Runtime) -> list[SomeCounts]:
-        is_large = self._large[bucket::BUCKETS]
-        counted = []
-        steps = {}
-        for number in np.flatnonzero(is_large).tolist():
-            steps[number], counts = self._alone(bucket, number, runtime)
-            counted.append((np.array([number * BUCKETS + bucket]), counts))
-
-        # The small families, all together. Most buckets have no others, and are read just once.
-        held = [] if steps else list(self._buckets.slices(bucket))
-        small = [(part.p, part.numbers) for part in held]
-        for part in self._buckets.slices(bucket) if steps else ():
-            small.append((part.p[~is_large[part.numbers]], part.numbers[~is_large[part.numbers]]))
-        codes = np.empty(0, np.int64)
-        if any(p.size for p, _ in small):
-            p, numbers = map(np.concatenate, zip(*small, strict=True))
-            codes, present, counts = adjust_families(
-                self._procedure, p, numbers, self._n_tests, self._more_j[bucket::BUCKETS]
-            )
-            counted.append((present * BUCKETS + bucket, counts))
-
-        own_codes = np.split(codes, np.cumsum([p.size for p, _ in small]))
-        for part, results in zip(held or self._buckets.slices(bucket), own_codes, strict=False):
-            if steps:
-                small_codes = results
-                results = np.empty(part.p.size, np.int64)
-                results[~is_large[part.numbers]] = small_codes
-            for number, own in steps.items():
-                in_family = part.numbers == number
-                results[in_family] = own.codes_of(part.p[in_family])
-            self._buckets.put_results(part, results)
-        return counted
 
 
 def _rank(
@@ -159,20 +97,63 @@ def _rank(
     raised: Raised | None,
     runtime: Runtime,
 ) -> FamilyCounts:
+    """Replaces the p-values in each bucket by the codes of their adjusted values."""
     more_j, lower_half = (
         raised.counts if raised and raised.counts.size else np.zeros((2, sizes.size), np.int8)
     )
-    ranking = _Ranking(buckets, sizes, procedure, n_tests, more_j)
+    large = (sizes > LARGE) & (np.maximum(sizes, n_tests or 0) >= procedure.k)
+    quietly = Runtime(runtime.threads)
+
+    def rank_alone(bucket: int, number: int) -> tuple[Steps, FamilyCounts]:
+        sorter = Sorter(quietly)
+        for part in buckets.slices(bucket):
+            sorter.add(part.p[part.numbers == number])
+        own_j = int(more_j[number * BUCKETS + bucket])
+        family = Family(procedure, sorter.finish(), n_tests, more_j=own_j)
+        steps = Steps(family.pieces())
+        return steps, FamilyCounts.of_one(family.counts(), family.histogram)
+
+    def rank_bucket(bucket: int) -> list[SomeCounts]:
+        is_large = large[bucket::BUCKETS]
+        counted = []
+        steps = {}
+        for number in np.flatnonzero(is_large).tolist():
+            steps[number], counts = rank_alone(bucket, number)
+            counted.append((np.array([number * BUCKETS + bucket]), counts))
+
+        # The small families, all together. Most buckets have no others, and are read just once.
+        held = [] if steps else list(buckets.slices(bucket))
+        small = [(part.p, part.numbers) for part in held]
+        for part in buckets.slices(bucket) if steps else ():
+            small.append((part.p[~is_large[part.numbers]], part.numbers[~is_large[part.numbers]]))
+        codes = np.empty(0, np.int64)
+        if any(p.size for p, _ in small):
+            p, numbers = map(np.concatenate, zip(*small, strict=True))
+            codes, present, counts = adjust_families(
+                procedure, p, numbers, n_tests, more_j[bucket::BUCKETS]
+            )
+            counted.append((present * BUCKETS + bucket, counts))
+
+        own_codes = np.split(codes, np.cumsum([p.size for p, _ in small]))
+        for part, results in zip(held or buckets.slices(bucket), own_codes, strict=False):
+            if steps:
+                small_codes = results
+                results = np.empty(part.p.size, np.int64)
+                results[~is_large[part.numbers]] = small_codes
+            for number, own in steps.items():
+                in_family = part.numbers == number
+                results[in_family] = own.codes_of(part.p[in_family])
+            buckets.put_results(part, results)
+        return counted
+
     counts = FamilyCounts.zeros(sizes.size)
     counts.n[:] = n_tests or 0
     used = range(min(sizes.size, BUCKETS))
-    quietly = Runtime(runtime.threads)
     runtime.progress.start("Ranking", len(used))
     # A large family takes much memory, and all the threads; so those go one at a time.
-    small = [bucket for bucket in used if not ranking.has_large(bucket)]
-    large = [bucket for bucket in used if ranking.has_large(bucket)]
-    rank = partial(ranking.rank, runtime=quietly)
-    for counted in chain(runtime.map(rank, small), map(rank, large)):
+    at_once = [bucket for bucket in used if not large[bucket::BUCKETS].any()]
+    in_turn = [bucket for bucket in used if large[bucket::BUCKETS].any()]
+    for counted in chain(runtime.map(rank_bucket, at_once), map(rank_bucket, in_turn)):
         for families, part in counted:
             counts.put(families, part)
         runtime.progress.advance(1)

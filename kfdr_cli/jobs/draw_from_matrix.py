@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -73,9 +73,8 @@ def _may_be_samples(table: WholeTable) -> list[int]:
     ]
     statistics = {numeric[i] for i in statistics_among([table.names[i] for i in numeric])}
     letters = {i for i in numeric if len(table.names[i]) == 1}
-    if any(map(names_p, table.names)) and all(
-        table.names[i] in "tFBz" for i in letters
-    ):  # limma's, and no samples A to F
+    # These are limma's, and no samples A to F.
+    if any(map(names_p, table.names)) and all(table.names[i] in "tFBz" for i in letters):
         statistics |= letters
     return sorted((i for i in numeric if i not in statistics), key=table.names.__getitem__)
 
@@ -106,10 +105,6 @@ def _judged(matrix: Matrix, kept: Bools) -> Bools:
     return np.isin(np.arange(kept.size), columns[~left_out])
 
 
-def _use_of(matrix: Matrix, **how_read: Any) -> MatrixUse:
-    return MatrixUse(matrix.label, matrix.samples, "", **how_read)
-
-
 def find_samples(
     source: Source, ids: dict[int, list[str]], runtime: Runtime
 ) -> tuple[Matrix, MatrixUse]:
@@ -117,7 +112,7 @@ def find_samples(
     table = open_whole(source, TableOptions(), ANY_COLUMN)
     if _has_samples_in_rows(table, ids):
         matrix = _turned(table, runtime)
-        return matrix, _use_of(matrix, in_rows=True)
+        return matrix, MatrixUse(matrix.label, matrix.samples, "", in_rows=True)
     columns = _may_be_samples(table)
     everything = range(len(table.names))
     _check_enough(table, len(columns))
@@ -133,7 +128,7 @@ def find_samples(
     left_out = [table.names[i] for i in others if table.names[i] and table.holds_numbers(i)]
     values = matrix.values if kept.all() else matrix.values[:, kept]
     matrix = replace(matrix, samples=[table.names[i] for i in samples], values=values)
-    return matrix, _use_of(matrix, left_out=left_out)
+    return matrix, MatrixUse(matrix.label, matrix.samples, "", left_out=left_out)
 
 
 MOST_UNMATCHED = 0.05  # of the tests
@@ -165,7 +160,8 @@ def _read(
     if len(used) < 2:
         raise DataError(f"{sheet.label} lists fewer than two samples with a group; add the others")
     matrix = read_matrix(located, used, [group], runtime)
-    use = _use_of(matrix, in_rows=located.in_rows, sheet=located.sheet_use(group))
+    sheet_use = located.sheet_use(group)
+    use = MatrixUse(matrix.label, matrix.samples, "", in_rows=located.in_rows, sheet=sheet_use)
     return matrix, [labels[name] for name in used if labels], use
 
 
@@ -189,13 +185,11 @@ def ids_in_table(reader: Reader, given: str | None, runtime: Runtime) -> TableId
         cells = {column: cells[column]}
 
     def of_tests(column: int) -> Iterator[tuple[str, float]]:
-        for batch in Reader(
-            reader.sources, replace(reader.options, by=str(column + 1)), runtime
-        ).scan():
+        by_id = replace(reader.options, by=str(column + 1))
+        for batch in Reader(reader.sources, by_id, runtime).scan():
             rows = np.flatnonzero(~np.isnan(batch.p))
-            yield from zip(
-                batch.cells.labels(column, rows).of_rows(), batch.p[rows].tolist(), strict=True
-            )
+            ids = batch.cells.labels(column, rows).of_rows()
+            yield from zip(ids, batch.p[rows].tolist(), strict=True)
 
     no_match = (
         f"{label.replace('%', '%%')} shares no ids with %s, whose rows are called %s and so on; "

@@ -9,12 +9,7 @@ import numpy as np
 
 from kfdr_cli.arrays import Ranked
 from kfdr_cli.errors import counted
-from kfdr_cli.jobs.first_pass import (
-    OwnColumns,
-    draw_from_files,
-    open_reader,
-    sort_values,
-)
+from kfdr_cli.jobs.first_pass import OwnColumns, draw_from_files, open_reader, sort_values
 from kfdr_cli.jobs.groups import Groups, read_groups, scores_and_n
 from kfdr_cli.options.settings import DrawSource, Grid, TableOptions
 from kfdr_cli.results.assess import Result, assess

@@ -98,9 +98,8 @@ class EffectColumn:
         if self.column is None:
             return None
         columns = self._table.columns
-        return Effects.of(
-            columns.name_of(self.column), self._sizes, self._keys, columns.least_effect
-        )
+        name = columns.name_of(self.column)
+        return Effects.of(name, self._sizes, self._keys, columns.least_effect)
 
 
 class OwnColumns:
@@ -158,8 +157,9 @@ class OwnColumns:
 
     def added_to(self, reading: Reading) -> Reading:
         """Notes if a column shows a larger family, or covers fewer rows than were tested."""
+        reading = replace(reading, repeats_across=self.repeats_across())
         if not self._parts:
-            return replace(reading, repeats_across=self.repeats_across())
+            return reading
         tested_p, all_p, *columns = np.hstack(self._parts)
         tested = ~np.isnan(tested_p)
         larger = smaller = None
@@ -175,8 +175,7 @@ class OwnColumns:
             if largest > 0.5 and np.nanmin(tested_p[~covered], initial=1) < largest:
                 rejected = int(np.count_nonzero(own[tested] <= self._alpha))
                 smaller = smaller or OwnColumn(name, int(np.sum(tested & covered)), rejected)
-        across = self.repeats_across()
-        return replace(reading, own_column=smaller, larger_family=larger, repeats_across=across)
+        return replace(reading, own_column=smaller, larger_family=larger)
 
 
 def open_reader(paths: Sequence[str], options: TableOptions, runtime: Runtime) -> Reader:

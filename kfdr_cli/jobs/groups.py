@@ -107,32 +107,6 @@ class Candidates(NamedTuple):
     positions: Ints
 
 
-def _read_candidates(
-    reader: Reader, request: ScanRequest, runtime: Runtime, surveys_all: bool
-) -> tuple[Candidates, Runs, Extents]:
-    """The first pass. It also gives all the p-values, and the lengths of the chromosomes."""
-    sorter = Sorter(runtime)
-    known: dict[str, int] = {}  # each spelling of a chromosome, with its number
-    extents: Extents = {}
-    sought = {chromosome_name(region.chromosome) for region in reader.options.one_locus}
-    none = np.empty(0, np.int64)
-    parts: list[tuple[Ints, Floats, Ints, Ints]] = [(none, np.empty(0), none, none)]
-    for batch in reader.scan(request):
-        assert batch.places
-        table = reader.tables_with_columns[0]
-        rows, chromosomes, positions = batch.places
-        sorter.add(batch.p)
-        keys = table.values.order_keys(batch.p[rows], batch.values[rows])
-        numbers = np.array(
-            [known.setdefault(one, len(known)) for one in chromosomes.strings()], int
-        )
-        parts.append((rows + batch.first_row, keys, numbers[chromosomes.which], positions))
-        if surveys_all or not batch.first_row or not sought <= extents.keys():
-            _survey(extents, batch, table)
-    arrays = map(np.concatenate, zip(*parts, strict=True))
-    return Candidates(list(known), *arrays), sorter.finish(), extents
-
-
 def find_loci(candidates: Candidates, extents: Extents, options: TableOptions) -> Loci:
     spellings, rows, keys, spelled, positions = candidates
     named = [chromosome_name(one, options.scanned_before(4)) for one in spellings]
@@ -163,10 +137,29 @@ def find_loci(candidates: Candidates, extents: Extents, options: TableOptions) -
 def _read_loci(
     reader: Reader, request: ScanRequest, runtime: Runtime, figures: bool
 ) -> tuple[Groups, Runs, Reading]:
+    """The first pass. It also finds the lengths of the chromosomes, in full for `figures`."""
     options = reader.options
-    candidates, p, extents = _read_candidates(reader, request, runtime, surveys_all=figures)
+    sorter = Sorter(runtime)
+    known: dict[str, int] = {}  # each spelling of a chromosome, with its number
+    extents: Extents = {}
+    sought = {chromosome_name(region.chromosome) for region in options.one_locus}
+    none = np.empty(0, np.int64)
+    parts: list[tuple[Ints, Floats, Ints, Ints]] = [(none, np.empty(0), none, none)]
+    for batch in reader.scan(request):
+        assert batch.places
+        table = reader.tables_with_columns[0]
+        rows, chromosomes, positions = batch.places
+        sorter.add(batch.p)
+        keys = table.values.order_keys(batch.p[rows], batch.values[rows])
+        numbers = [known.setdefault(one, len(known)) for one in chromosomes.strings()]
+        spelled = np.array(numbers, int)[chromosomes.which]
+        parts.append((rows + batch.first_row, keys, spelled, positions))
+        if figures or not batch.first_row or not sought <= extents.keys():
+            _survey(extents, batch, table)
+    candidates = Candidates(list(known), *map(np.concatenate, zip(*parts, strict=True)))
+    del parts  # to make room
+    p = sorter.finish()
     loci = find_loci(candidates, extents, options)
-    sought = [chromosome_name(region.chromosome) for region in options.one_locus]
     reading = replace(
         describe(reader, p),
         tied_leads=loci.simes.count_ties_at(options.min_p or 0.0),
@@ -333,12 +326,8 @@ def _figures(groups: Groups, p: Runs, listing: Listing, result: Result) -> Diagn
         choices = replace(choices, real_by_k=[one.real_at_least or 0 for one in lists])
     found = diagnose(p, result.all_rows, result.histogram, choices, of_groups=True)
     if isinstance(groups, Loci):
-        return replace(
-            found,
-            manhattan=manhattan(
-                groups.variants, groups.extents, result.found, listing.lead_names()
-            ),
-        )
+        plot = manhattan(groups.variants, groups.extents, result.found, listing.lead_names())
+        return replace(found, manhattan=plot)
     return found
 
 
@@ -353,15 +342,11 @@ def adjust_groups(
         groups, histogram, reading, procedure, reader.options.n_tests
     )
     steps = Steps(pieces)
-    figures = None
-    cells, supporting = cells_of(
-        groups, steps, np.arange(1, found.which.size + 1), Cutoff.of(result)
-    )
+    numbers = np.arange(1, found.which.size + 1)
+    cells, supporting = cells_of(groups, steps, numbers, Cutoff.of(result))
     listing = listing_of(found, steps, result, supporting[found.which])
     if wanted.figures or wanted.listing:
-        listing = with_cells(
-            listing, reader.tables_with_columns[0], reader.cells_of(listing.rows_read)
-        )
-    if wanted.figures and histogram.size:
-        figures = _figures(groups, p, listing, result)
+        leads = reader.cells_of(listing.rows_read)
+        listing = with_cells(listing, reader.tables_with_columns[0], leads)
+    figures = _figures(groups, p, listing, result) if wanted.figures and histogram.size else None
     return cells, Outcome(result, figures, listing=listing)

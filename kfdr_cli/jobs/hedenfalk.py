@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-from collections import defaultdict
 from dataclasses import replace
 from importlib.resources import files
 
@@ -86,9 +85,8 @@ def read_ratios(path: str) -> tuple[Matrix, Design]:
             "with BRCA1 and BRCA2, and three annotation columns. For others, use kfdr permute"
         )
     _, mutations, names = top
-    members = defaultdict(list)
-    for column in sorted(range(3, len(names)), key=names.__getitem__):
-        members[mutations[column]].append(column)
+    by_name = sorted(range(3, len(names)), key=names.__getitem__)
+    members = {group: [i for i in by_name if mutations[i] == group] for group in GROUPS}
     check_groups({group: [names[i] for i in members[group]] for group in GROUPS}, GROUPS, path)
     columns = [column for group in GROUPS for column in members[group]]
     matrix = build_matrix(table, names, columns, [1, 2], Runtime(), [line for line, _ in rows[3:]])
@@ -111,9 +109,8 @@ PUBLISHED = {
 
 
 def load(path: str, pipeline: Pipeline) -> Experiment:
-    experiment = prepare(
-        *read_ratios(path), replace(pipeline, log2=True, max_value=20), PAPER_SETTINGS[0], Runtime()
-    )
+    pipeline = replace(pipeline, log2=True, max_value=20)
+    experiment = prepare(*read_ratios(path), pipeline, PAPER_SETTINGS[0], Runtime())
     if not is_original(path):
         message = f"{path} differs from the published file, so the paper's counts may not apply."
         warn(Code.OTHER_DATA, message)

@@ -161,11 +161,8 @@ def _describe_test(design: Design, labellings: Labellings, pipeline: Pipeline) -
     statistic = STATISTICS[pipeline.statistic]
     if design.blocks:
         statistic = f"t within {counted(len(set(design.blocks)), 'block')}"
-    ways = (
-        f"{labellings.size:,} permutations"
-        if labellings.drawn
-        else f"all {labellings.size:,} assignments"
-    )
+    size = labellings.size
+    ways = f"{size:,} permutations" if labellings.drawn else f"all {size:,} assignments"
     return (
         f"{a} ({design.sizes[a]} samples) minus {b} ({design.sizes[b]}); {statistic}; {ways}, "
         f"{pipeline.null} null"
@@ -184,9 +181,8 @@ def prepare(
     matrix_warnings.warn_on_values(matrix.values, pipeline)
     kept, values, enough_reads = _preprocess(matrix, design, pipeline)
     # Dividing by size factors leaves rounding errors in a feature that is constant.
-    tested = enough_reads & _varies(
-        values, design.blocks, 1e-10 if pipeline.counts else 0.0, runtime.map
-    )
+    least_range = 1e-10 if pipeline.counts else 0.0
+    tested = enough_reads & _varies(values, design.blocks, least_range, runtime.map)
     if not tested.any() and not (pipeline.counts or pipeline.zero_is_missing):
         raise DataError(
             f"{matrix.label}: no feature is left that is complete and varies; check the values and "
@@ -293,8 +289,7 @@ def permute_and_adjust(
     results, draws = experiment.results(runtime, draws_depth(procedure, wanted.figures), for_bound)
     seed = labellings.seed if labellings.drawn else None
     source = "permutations" if draws else None
-    limits = for_bound.limits()
-    drawn = Resampling(draws, source, seed, experiment.used, limits)
+    drawn = Resampling(draws, source, seed, experiment.used, for_bound.limits())
 
     sizes, p = results[:, 0], np.abs(results[:, 2])
     least = None if min_effect is None else LeastEffect(min_effect, NEW_COLUMNS[0], False)
@@ -311,9 +306,8 @@ def permute_and_adjust(
 
     codes = Steps(pieces).codes_of(vector.ranked_p)
     padj = decode(codes)
-    flags = np.where(
-        experiment.tested, codes <= last_rejected_code(procedure.alpha), np.array(None)
-    )
+    rejected = codes <= last_rejected_code(procedure.alpha)
+    flags = np.where(experiment.tested, rejected, np.array(None))
     new = zip(_rows(experiment, results), padj.tolist(), flags, strict=True)
     rows = [[*row, value, is_found] for row, value, is_found in new]
     top = [rows[i] for i in strongest[: min(TOP_ROWS, reading.observed)]]
@@ -331,16 +325,14 @@ class PooledNull:
     """Each labelling's p-values, as if it were the observed one. The null is sorted on disk."""
 
     def __init__(self, test: TStatistics, labellings: Labellings, runtime: Runtime) -> None:
-        self._test, self._labellings = test, labellings
+        self._test = test
+        self.batches = labellings.batches
         sorter = Sorter(runtime, runs_held=2)  # the null is read many times, so keep more in memory
         each = runtime.stage("Permuting", labellings.size)
         for null in each(test.squared_t, test.batches(labellings)):
             sorter.add(null.ravel())
         self._ranked = sorter.finish().merged()
         self.total = self._ranked.size
-
-    def batches(self, rows: int) -> Iterable[Any]:
-        return self._labellings.batches(rows)
 
     def sorted_p(self, labels: Floats) -> Floats:
         squared_t = np.vstack(
@@ -366,12 +358,10 @@ class OwnNull:
         return (range(at, min(at + rows, self.total)) for at in range(0, self.total, rows))
 
     def sorted_p(self, rows: range) -> Floats:
-        parts = [
-            self._spool.read(at + 4 * rows.start * width, len(rows) * width, np.int32).reshape(
-                -1, width
-            )
-            for at, width in self._blocks
-        ]
+        parts = []
+        for at, width in self._blocks:
+            part = self._spool.read(at + 4 * rows.start * width, len(rows) * width, np.int32)
+            parts.append(part.reshape(-1, width))
         return np.sort(np.hstack(parts), axis=1) / self.total
 
 
@@ -394,9 +384,8 @@ def calibrate(experiment: Experiment, grid: Grid, runtime: Runtime) -> tuple[Res
         families = over_labellings("Drawing", lambda p: p)
         draws = draws_from_families(families, null.total, experiment.pooled, depth)
     procedures = grid.procedures(test.size, draws)
-    found = np.concatenate(
-        list(over_labellings("Calibrating", lambda p: outcomes(procedures, p))), axis=2
-    )
+    parts = over_labellings("Calibrating", lambda p: outcomes(procedures, p))
+    found = np.concatenate(list(parts), axis=2)
     rows = [
         calibration(procedure, rejected, codes, exact=not labellings.drawn)
         for procedure, (rejected, codes) in zip(procedures, found, strict=True)

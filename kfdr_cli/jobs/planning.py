@@ -93,9 +93,8 @@ def own_study(
     ks: Sequence[int],
 ) -> Study:
     check_k(max(ks), n, UsageError)
-    return Study(
-        [(Scenario(n, false, effect, shared), ks) for shared in rho for false in n1], methods
-    )
+    cells = [(Scenario(n, false, effect, shared), ks) for shared in rho for false in n1]
+    return Study(cells, methods)
 
 
 def figure_study(number: int, effect: float) -> Study:
@@ -132,9 +131,7 @@ def run_study(
         }
         used += procedures.values()
         means, errors = simulate(scenario, list(procedures.values()), replicates, seed, stage)
-        found = dict(
-            zip(procedures, zip(means.tolist(), errors.tolist(), strict=True), strict=True)
-        )
+        found = {key: (means[i].tolist(), errors[i].tolist()) for i, key in enumerate(procedures)}
         for method, k in wanted:
             rates: Any = found.get((method, k), ([None] * len(RATES),) * 2)
             mean, error = ([each[0] if scenario.n1 else None, *each[1:]] for each in rates)

@@ -101,29 +101,25 @@ def _pinned(shard: Shard) -> TableOptions:
     )
 
 
-def _read_alike(found: Shard, shard: Shard) -> bool:
-    ours, theirs = found.reading, shard.reading
-    decisive = attrgetter("column", "scale", "position", "observed")
-    return found.sha256 == shard.sha256 and decisive(ours) == decisive(theirs)
-
-
 def _find_shard(
     source: Source, family: FamilyFile, wanted: Wanted, runtime: Runtime
 ) -> tuple[int, _Read]:
     """Reads the file with the settings of each scan (as a rule, all alike) until it is known."""
+    decisive = attrgetter(
+        "sha256", "reading.column", "reading.scale", "reading.position", "reading.observed"
+    )
     cause = ""
     attempts = [(shard.options, i) for i, shard in enumerate(family.shards)]
     attempts += [(_pinned(shard), i) for i, shard in enumerate(family.shards)]
     for options in dict.fromkeys(options for options, _ in attempts):
+        request = wanted.request(family.cutoff.alpha, options)
         try:
-            read = _read_shard(
-                source, options, wanted.request(family.cutoff.alpha, options), runtime
-            )
+            read = _read_shard(source, options, request, runtime)
         except DataError as error:
             cause = cause or f" (reading it as the scans were read: {error})"
             continue
         for tried, i in attempts:
-            if tried == options and _read_alike(read.shard, family.shards[i]):
+            if tried == options and decisive(read.shard) == decisive(family.shards[i]):
                 return i, read
     raise DataError(
         f"{source.label} is not part of the family in {family.label}, or has changed since its "
@@ -158,7 +154,7 @@ def apply(
         size = groups.sizes.size
         of_all = cutoff.n_groups
     else:
-        (cells, rejected) = _cells_of_rows(family, p)
+        cells, rejected = _cells_of_rows(family, p)
         size = p.size
         of_all = cutoff.n_tests
     del p, groups
@@ -186,9 +182,8 @@ def _together(shards: Sequence[Shard]) -> Reading:
 
     readings = [shard.reading for shard in shards]
     tally = Tally()
-    for (
-        reading
-    ) in readings:  # the zeros of one with --min-p are dealt with, whatever the others had
+    for reading in readings:
+        # The zeros of one with --min-p are dealt with, whatever the others had.
         tally.add(replace(reading.tally, zeros=0) if reading.min_p else reading.tally)
     first = next((reading for reading in readings if reading.column), readings[0])
     return replace(
@@ -277,9 +272,8 @@ def _check_apart(paths: Sequence[str], scans: Sequence[Scan]) -> None:
     """Refuses a chromosome or unit that lies in two shards, where each part would count anew."""
     found_in: dict[str, str] = {}
     for path, scan in zip(paths, scans, strict=True):
-        what = (
-            "chromosome" if scan.shard.options.loci else Counting(scan.shard.reading.unit).nouns[0]
-        )
+        shard = scan.shard
+        what = "chromosome" if shard.options.loci else Counting(shard.reading.unit).nouns[0]
         for name in scan.names:
             if (first := found_in.setdefault(name, path)) != path:
                 shown = quoted(name.replace("\0", ","))
@@ -335,6 +329,7 @@ def _raw_p(key: float, options: TableOptions) -> str:
 
 def _listing(scans: Sequence[Scan], found: Discoveries, steps: Steps, result: Result) -> Listing:
     """Makes the table of discoveries, with each lead's place and p-value in place of its cells."""
+    places = _places(scans, found)
     supporting = np.ones(found.which.size, np.int64)
     if spans := found.groups.spans:
         header = ["chromosome", "position"]
@@ -343,15 +338,14 @@ def _listing(scans: Sequence[Scan], found: Discoveries, steps: Steps, result: Re
         header = [str(result.reading.unit)]
         cells = []
         limits = support_limits(found.groups, Cutoff.of(result))
-        for i, (shard, unit) in enumerate(_places(scans, found)):
+        for i, (shard, unit) in enumerate(places):
             names, unit_keys = scans[shard].names, scans[shard].unit_keys
             assert unit_keys
             keys = unit_keys(unit)
             rows = Simes(keys, np.zeros(keys.size, np.int64)).supporting(limits[[i]])
             supporting[i] = max(rows.size, 1)
             cells.append([names[unit].replace("\0", ",")])
-    keys_and_places = found.groups.lead_keys.tolist(), _places(scans, found)
-    for own, key, (shard, _) in zip(cells, *keys_and_places, strict=True):
+    for own, key, (shard, _) in zip(cells, found.groups.lead_keys.tolist(), places, strict=True):
         own.append(_raw_p(key, scans[shard].shard.options))
     listing = listing_of(found, steps, result, supporting)
     return replace(listing, header=[*header, "pvalue"], cells=cells)

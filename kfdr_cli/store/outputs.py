@@ -8,7 +8,7 @@ import stat
 import struct
 import sys
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import Any
@@ -201,10 +201,7 @@ try:
 except ImportError:
     codec = zlib
 
-
-def crc32(data: Any, start: int = 0) -> int:
-    return int(codec.crc32(data, start))
-
+crc32: Callable[..., int] = codec.crc32
 
 FORMATS = {".gz": "gz", ".bgz": "gz", ".bz2": "bz2", ".xz": "xz", ".zst": "zst"}
 

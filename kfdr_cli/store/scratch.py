@@ -83,29 +83,25 @@ class Spool:
     def append(self, values: NDArray[Any]) -> int:
         """Returns the offset at which the values are kept."""
         offset = self.size
-        values = np.ascontiguousarray(values)
         self.size += values.nbytes
-        if self.size <= self._in_memory:
-            self._memory += values.tobytes()
-            return offset
-        with scratch_errors():
-            if self._file is None:
-                self._file = scratch_file(self)
-                write_all(self._file, self._memory)
-                self._memory = bytearray()
-            write_all(self._file, values)
+        if self._file is None and self.size > self._in_memory:
+            self._file = scratch_file(self)
+            self.write(0, np.frombuffer(self._memory, np.uint8))
+            self._memory = bytearray()
+        self.write(offset, values)
         return offset
 
     def keep(self, values: NDArray[Any]) -> Spooled:
         return Spooled(self, self.append(values), values.size, values.dtype)
 
-    def overwrite(self, offset: int, values: NDArray[Any]) -> None:
-        """Replaces values, from any thread, once nothing more is appended."""
-        view = np.ascontiguousarray(values).view(np.uint8).data
+    def write(self, offset: int, values: NDArray[Any]) -> None:
+        """Any thread may replace values in this way, once nothing more is appended."""
+        view = values.ravel().view(np.uint8).data
         if self._file is None:
             self._memory[offset : offset + len(view)] = view
+            return
         with scratch_errors():
-            while self._file and view:
+            while view:
                 written = os.pwrite(self._file.fileno(), view, offset)
                 view = view[written:]
                 offset = offset + written
@@ -272,7 +268,8 @@ class Segment(NamedTuple):
 class Slice(NamedTuple):
     """What one segment has of one bucket."""
 
-    values_at: int
+    segment: Segment
+    start: int  # among the segment's values
     p: Floats
     numbers: Ints
 
@@ -300,42 +297,33 @@ class Buckets:
         bounds = np.append(
             bucket.take(places).searchsorted(np.arange(BUCKETS, dtype=np.uint8)), places.size
         )
-        parts = (
-            p.take(places),
-            (family // BUCKETS).astype(np.int32).take(places),
-            places.astype(np.int32),
-        )
+        values_at = self._spool.append(p.take(places))
+        numbers_at = self._spool.append((family // BUCKETS).astype(np.int32).take(places))
+        places_at = self._spool.append(places.astype(np.int32))
         first = self._segments[-1].first_test + self._segments[-1].size if self._segments else 0
-        values_at, numbers_at, places_at = (self._spool.append(np.asarray(part)) for part in parts)
         self._segments.append(Segment(first, p.size, bounds, values_at, numbers_at, places_at))
 
-    def _stretches(self, bucket: int) -> Iterator[tuple[Segment, int, int]]:
-        """The segments that have some of it, with where that starts and its size."""
+    def slices(self, bucket: int) -> Iterator[Slice]:
+        """One for each segment that has some of the bucket."""
         for segment in self._segments:
             start, stop = segment.bounds[bucket : bucket + 2].tolist()
-            if stop > start:
-                yield segment, start, stop - start
-
-    def _slice(self, segment: Segment, start: int, size: int) -> Slice:
-        at = segment.values_at + 8 * start
-        numbers = self._spool.read(segment.numbers_at + 4 * start, size, np.int32)
-        return Slice(at, self._spool.read(at, size, np.float64), numbers)
-
-    def slices(self, bucket: int) -> Iterator[Slice]:
-        return (self._slice(*stretch) for stretch in self._stretches(bucket))
+            if size := stop - start:
+                p = self._spool.read(segment.values_at + 8 * start, size, np.float64)
+                numbers = self._spool.read(segment.numbers_at + 4 * start, size, np.int32)
+                yield Slice(segment, start, p, numbers)
 
     def whole(self, bucket: int) -> tuple[Floats, Ints, Ints]:
         """Gives a bucket's p-values, their families' numbers, and their numbers among all tests."""
         parts = [(np.empty(0), np.empty(0, np.int32), np.empty(0, np.int64))]
-        for segment, start, size in self._stretches(bucket):
-            part = self._slice(segment, start, size)
-            places = self._spool.read(segment.places_at + 4 * start, size, np.int32)
-            parts.append((part.p, part.numbers, places + np.int64(segment.first_test)))
+        for segment, start, p, numbers in self.slices(bucket):
+            places = self._spool.read(segment.places_at + 4 * start, p.size, np.int32)
+            parts.append((p, numbers, places + np.int64(segment.first_test)))
         p, numbers, tests = map(np.concatenate, zip(*parts, strict=True))
         return p, numbers, tests
 
     def put_results(self, part: Slice, results: Ints) -> None:
-        self._spool.overwrite(part.values_at, results.astype(np.int64, copy=False))
+        at = part.segment.values_at + 8 * part.start
+        self._spool.write(at, results.astype(np.int64, copy=False))
 
     def _read_results(self, index: int) -> Ints:
         segment = self._segments[index]

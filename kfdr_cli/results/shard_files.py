@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from kfdr_cli.arrays import Floats, Ints
 from kfdr_cli.counting import Counting
 from kfdr_cli.errors import DataError, printable
-from kfdr_cli.options.kinds import options_of
+from kfdr_cli.options.kinds import Choice, Count, Number, options_of
 from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.results.assess import Result
 from kfdr_cli.results.facts import Reading
@@ -88,6 +88,9 @@ class Shard:
         stored = {
             name: options[name] for name in (*STORED_OPTIONS, "scan_version") if name in options
         }
+        for one in options_of(TableOptions):
+            if isinstance(one.kind, Count | Number | Choice) and stored.get(one.name) is not None:
+                one.kind.parse(stored[one.name])  # raises ValueError if no flag could have given it
         found = {name: reading[name] for name in (*STORED_READING, "tally") if name in reading}
         doubts = [Notice.from_json(*pair) for pair in _typed(reading["doubts"], list[list[str]])]
         sha256 = _typed(fields["sha256"], str)

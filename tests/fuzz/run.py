@@ -123,7 +123,7 @@ def fuzz_workbook(rng):
         for name in old.namelist():
             new.writestr(name, damaged(rng, old.read(name)) if name == victim else old.read(name))
     out = adjusted(rng, changed.getvalue(), TableOptions()).decode(errors="replace")
-    kept = sum(f"{name}\t{p}\t" in out for name, p in zip(*table.values(), strict=True))
+    kept = sum(f"{name}\t{p:g}\t" in out for name, p in zip(*table.values(), strict=True))
     assert kept >= (5 if "sheet1" in victim or "Strings" in victim else 9)
 
 

@@ -28,9 +28,11 @@ workflow {
     // `collect` made a value channel, so the one family file serves every shard.
     KFDR_APPLY(shards, KFDR_MERGE.out.family)
 
+    // These wait for the family, so that a failed scan leaves nothing in the results.
     KFDR_SCAN.out.versions
         .mix(KFDR_MERGE.out.versions, KFDR_APPLY.out.versions)
-        .map { versions -> versions.text }
+        .combine(KFDR_MERGE.out.family)
+        .map { versions, _meta, _family -> versions.text }
         .unique()
         .collectFile(name: 'versions.yml', storeDir: params.outdir, sort: true)
 }

@@ -6,7 +6,7 @@ from kfdr_cli.arrays import Bools, Bytes, Floats, Ints
 from kfdr_cli.tables import arrow
 
 LF, CR, QUOTE, TAB, SPACE = b'\n\r"\t '
-BYTES_PER_COLUMN = 3 << 17  # of a block. Larger blocks are quicker, and take more memory
+BYTES_PER_COLUMN = 1 << 18  # of a block. Larger blocks are quicker, and take more memory
 
 
 def new_block(size: int) -> bytearray:

@@ -7,7 +7,19 @@ from kfdr_cli.errors import counted
 from kfdr_cli.options.kinds import ANY_MISSING, MHC, Limit
 from kfdr_cli.results.assess import Result
 from kfdr_cli.results.facts import COUNTS_SCALE
-from kfdr_cli.stats.procedures import methods
+from kfdr_cli.stats.procedures.methods import (
+    AHFWG_2023,
+    BH_1995,
+    BNR_2020,
+    DR_1999,
+    METHODS,
+    PAPER,
+    RESAMPLED,
+    ROBUST,
+    SARKAR_GUO,
+    SIMES_1986,
+    Citation,
+)
 from kfdr_cli.tables.limits import LARGEST_P_IN_A_LOCUS
 from kfdr_cli.version import __version__
 
@@ -22,10 +34,10 @@ THE_MHC = "The major histocompatibility complex (chromosome 6, 25 to 35 Mb)"
 LEAST_RATIO = "the least value of p(j)/j, where p(j) is its j-th smallest p-value"
 
 
-class References(set[methods.Citation]):
+class References(set[Citation]):
     """The works that have been cited so far."""
 
-    def cite(self, work: methods.Citation) -> str:
+    def cite(self, work: Citation) -> str:
         self.add(work)
         return work.in_text
 
@@ -61,7 +73,7 @@ def _the_p_values(result: Result, cited: References) -> list[str]:
     if result.reading.tally.excluded:
         said.append(_kept_rows(result))
     if (factor := result.reading.genomic_control or 1) > 1:
-        work = cited.cite(methods.DR_1999)
+        work = cited.cite(DR_1999)
         said.append(
             f"Each chi-square statistic was divided by {factor:g} (genomic control; {work})."
         )
@@ -109,7 +121,7 @@ def _the_groups(result: Result, cited: References) -> tuple[list[str], str]:
         return said, f"With all {rows:,} rows as the number of tests, these scores"
     combined = (
         f"The p-values of {counted(rows, 'test')} were combined within each of "
-        f"{counted(result.n_groups or 0, one, several)} ({cited.cite(methods.SIMES_1986)})."
+        f"{counted(result.n_groups or 0, one, several)} ({cited.cite(SIMES_1986)})."
     )
     return [combined], "The combined p-values"
 
@@ -117,8 +129,8 @@ def _the_groups(result: Result, cited: References) -> tuple[list[str], str]:
 def _the_method(result: Result, subject: str, cited: References) -> list[str]:
     method = result.procedure.method
     k = result.procedure.k
-    is_bh = k == 1 and method is methods.SARKAR_GUO
-    named = methods.METHODS["bh"] if is_bh else method
+    is_bh = k == 1 and method is SARKAR_GUO
+    named = METHODS["bh"] if is_bh else method
     settings = f"k = {k}, alpha = {result.procedure.alpha:g}"
     settings += f", lambda = {result.procedure.lam:g}" if method.uses_j else ""
     settings += f", n0 = {result.procedure.n0:,}" if result.procedure.n0 else ""
@@ -129,7 +141,7 @@ def _the_method(result: Result, subject: str, cited: References) -> list[str]:
         f"{subject} were adjusted{within} with {named.title} ({cited.cite(named.citation)}), as "
         f"implemented in kfdr {__version__} (method {method.name}, {settings})."
     ]
-    if k == 1 and method is methods.RESAMPLED and result.drawn.source != "tables":
+    if k == 1 and method is RESAMPLED and result.drawn.source != "tables":
         said.append("At k = 1 it rejects the same tests as the Benjamini-Hochberg procedure.")
     if result.drawn.draws and result.drawn.source:
         seed = "" if result.drawn.seed is None else f" (seed {result.drawn.seed})"
@@ -141,19 +153,15 @@ def _the_method(result: Result, subject: str, cited: References) -> list[str]:
         rate = "the familywise error rate" if k == 1 else "the k-FWER"
     elif k == 1:
         rate = "the false discovery rate"
-        rate += "" if named.citation is methods.BH_1995 else f" ({cited.cite(methods.BH_1995)})"
+        rate += "" if named.citation is BH_1995 else f" ({cited.cite(BH_1995)})"
     else:
-        paper, bh = cited.cite(methods.PAPER), cited.cite(methods.BH_1995)
+        paper, bh = cited.cite(PAPER), cited.cite(BH_1995)
         rate = f"the k-FDR ({paper}), which generalizes the false discovery rate ({bh})"
     return [*said, f"The procedure aims to control {rate}.", wording.guarantee(result)]
 
 
 def _what_is_our_own(result: Result) -> list[str]:
-    own = (
-        ["this form of the procedure"]
-        if result.procedure.method in (methods.RESAMPLED, methods.ROBUST)
-        else []
-    )
+    own = ["this form of the procedure"] if result.procedure.method in (RESAMPLED, ROBUST) else []
     if result.reading.loci:
         own += ["the grouping and scoring of loci", "the rule for shoulders"]
     elif result.reading.unit:
@@ -180,7 +188,7 @@ def _the_result(result: Result, cited: References) -> list[str]:
         found += f" (an estimated {result.estimates.expected_false:,.1f} of them false)"
     said = [f"This gave {found}.", *about_the_discoveries(result, defines_shoulders=False)]
     if result.real_at_least and not result.counting.grouped:
-        works = f"{cited.cite(methods.BNR_2020)}; {cited.cite(methods.AHFWG_2023)}"
+        works = f"{cited.cite(BNR_2020)}; {cited.cite(AHFWG_2023)}"
         said.append(f"That bound has shifted linear limits, calibrated by permutation ({works}).")
     return said + wording.about_the_shuffles(result)
 

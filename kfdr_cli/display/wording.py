@@ -8,11 +8,17 @@ from typing import NamedTuple
 from kfdr_cli.errors import adjust_with_matrix, counted, flag, quoted
 from kfdr_cli.results.assess import Result
 from kfdr_cli.results.facts import SOURCES, Families, OneFamily, OwnColumn, Reading
-from kfdr_cli.stats.procedures import methods
 from kfdr_cli.stats.procedures.guarantees import LARGEST_SIMULATED_K, SIMULATED_ALPHA, Guarantee
+from kfdr_cli.stats.procedures.methods import (
+    EXCHANGEABLE,
+    INDEPENDENCE,
+    KNOWN_N0,
+    RESAMPLED,
+    SARKAR_GUO,
+)
 from kfdr_cli.warning_codes import Notice
 
-ASSUME_INDEPENDENCE = (methods.INDEPENDENCE, methods.KNOWN_N0)
+ASSUME_INDEPENDENCE = (INDEPENDENCE, KNOWN_N0)
 ON_CORRELATED_UNITS = (
     "A k above 1 suits independent units, such as the genes of a cis-eQTL study. Those of "
     "expression or methylation data are correlated, which breaks the guarantee: for them, use "
@@ -313,7 +319,7 @@ def _way_on(result: Result, one_whole_family: bool) -> str:
         return on_counting(result.reading)
     if result.counting.grouped or not result.guarantee_applies or not one_whole_family:
         return ""
-    if result.procedure.method is (methods.RESAMPLED if result.drawn.draws else methods.SARKAR_GUO):
+    if result.procedure.method is (RESAMPLED if result.drawn.draws else SARKAR_GUO):
         return _way_to_more(result)
     waits_for_draws = result.procedure.method.may_use_draws and not result.drawn.draws
     if waits_for_draws and 1 < result.procedure.k <= result.counts.n_rejected:
@@ -415,9 +421,7 @@ def about_the_discoveries(result: Result, defines_shoulders: bool = True) -> lis
         if result.reading.loci:
             basis = "a bound that held in simulations"
         elif not result.counting.grouped:
-            basis = (
-                f"a bound from the shuffled labels, which holds {methods.EXCHANGEABLE.condition}"
-            )
+            basis = f"a bound from the shuffled labels, which holds {EXCHANGEABLE.condition}"
         said.append(
             f"With 95% confidence, at least {real:,} of the {several} {which} "
             f"{'is' if real == 1 else 'are'} real ({basis})."

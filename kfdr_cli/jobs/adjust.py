@@ -10,7 +10,17 @@ import numpy as np
 
 from kfdr_cli.arrays import Floats, Ranked, RankedArray, at_ranks
 from kfdr_cli.errors import UsageError, flag
-from kfdr_cli.jobs import first_pass
+from kfdr_cli.jobs.first_pass import (
+    EffectColumn,
+    OwnColumns,
+    TopRows,
+    Wanted,
+    draw_from_files,
+    open_reader,
+    sort_values,
+    watched,
+    with_cells,
+)
 from kfdr_cli.options.settings import Annotation, DrawSource, TableOptions
 from kfdr_cli.results.adjusted_cells import CellsByStep
 from kfdr_cli.results.assess import Result, assess
@@ -63,7 +73,7 @@ def adjust_sorted(
     procedure: Procedure,
     n_tests: int | None,
     drawn: Resampling,
-    wanted: first_pass.Wanted = first_pass.Wanted(),
+    wanted: Wanted = Wanted(),
     effects: Effects | None = None,
     q: Floats | None = None,
 ) -> tuple[list[Piece], Outcome]:
@@ -109,7 +119,7 @@ def _listing(reader: Reader, cells: NewCells, result: Result) -> Listing:
         )
     keys, numbers, padj, own = zip(*sorted(found), strict=True) if found else [()] * 4
     listing = listing_of_rows(result, np.array(numbers, np.int64), np.array(keys), np.array(padj))
-    return first_pass.with_cells(listing, table, own)
+    return with_cells(listing, table, own)
 
 
 def _adjust_one_family(
@@ -117,14 +127,14 @@ def _adjust_one_family(
     request: ScanRequest,
     procedure: Procedure,
     draw: Draw,
-    wanted: first_pass.Wanted,
+    wanted: Wanted,
     runtime: Runtime,
 ) -> tuple[NewCells, Outcome]:
     n_tests = reader.options.n_tests
-    own = first_pass.OwnColumns(reader, procedure.alpha)
-    effect = first_pass.EffectColumn(reader)
-    request = first_pass.watched(request, own.see, *[effect.see] * wanted.figures)
-    runs, eligible, reading = first_pass.sort_values(reader, request, runtime)
+    own = OwnColumns(reader, procedure.alpha)
+    effect = EffectColumn(reader)
+    request = watched(request, own.see, *[effect.see] * wanted.figures)
+    runs, eligible, reading = sort_values(reader, request, runtime)
     reading = own.added_to(reading)
     procedure.check_size(family_size(runs.size, n_tests))
     drawn = draw(reader, runs, draws_depth(procedure, wanted.figures), procedure.alpha, runtime)
@@ -140,7 +150,7 @@ def _adjust_one_family(
 
 
 def adjust_table(
-    reader: Reader, procedure: Procedure, draw: Draw, wanted: first_pass.Wanted, runtime: Runtime
+    reader: Reader, procedure: Procedure, draw: Draw, wanted: Wanted, runtime: Runtime
 ) -> tuple[NewCells, Outcome]:
     """All but the writing. The other jobs are imported only if needed, to start faster."""
     if wanted.listing and (reader.options.by or reader.options.columns):
@@ -153,8 +163,8 @@ def adjust_table(
         from kfdr_cli.jobs.groups import adjust_groups
 
         return adjust_groups(reader, request, procedure, wanted, runtime)
-    top = first_pass.TopRows(reader)
-    request = first_pass.watched(request, top.see) if wanted.figures else request
+    top = TopRows(reader)
+    request = watched(request, top.see) if wanted.figures else request
     cells: NewCells
     if reader.options.several_families:
         from kfdr_cli.jobs.adjust_by import adjust_by_family
@@ -165,7 +175,7 @@ def adjust_table(
     return cells, replace(outcome, top_rows=_with_new_cells(top, reader, cells))
 
 
-def _with_new_cells(top: first_pass.TopRows, reader: Reader, cells: NewCells) -> TopTable:
+def _with_new_cells(top: TopRows, reader: Reader, cells: NewCells) -> TopTable:
     columns = reader.tables_with_columns[0].columns
     rows = []
     for row in top.rows:
@@ -188,13 +198,13 @@ def adjust_tables(
     listing: bool = False,
 ) -> Outcome:
     """Adjusts these tables as one family, and writes them to `output` unless that is None."""
-    reader = first_pass.open_reader(paths, options, runtime)
+    reader = open_reader(paths, options, runtime)
     if output is not None:
         reader.check_output(output, annotation)
     if listing:
         reader.check_names(annotation, new_names(options.counting, annotation.prefix))
-    wanted = first_pass.Wanted(output is not None and not annotation.significant, figures, listing)
-    draw = partial(first_pass.draw_from_files, source)
+    wanted = Wanted(output is not None and not annotation.significant, figures, listing)
+    draw = partial(draw_from_files, source)
     cells, outcome = adjust_table(reader, procedure, draw, wanted, runtime)
     if output is not None:
         reader.write(output, annotation, cells)

@@ -24,8 +24,14 @@ from kfdr_cli.stats.p_value_checks import ALMOST_ONE
 from kfdr_cli.stats.resampling.draws import matrix_draws, unit_rows, varies
 from kfdr_cli.tables.columns.columns import find_column
 from kfdr_cli.tables.columns.names import names_p, statistics_among
-from kfdr_cli.tables.matrices import feature_ids
 from kfdr_cli.tables.matrices.design import find_group_column, labels_in, read_sheet
+from kfdr_cli.tables.matrices.feature_ids import (
+    WHOLE,
+    IdColumns,
+    counts_rows,
+    find_id_columns,
+    match_rows,
+)
 from kfdr_cli.tables.matrices.matrix import (
     Matrix,
     build_matrix,
@@ -42,7 +48,7 @@ from kfdr_cli.warning_codes import Code, warn
 
 def _has_samples_in_rows(table: WholeTable, ids: dict[int, list[str]]) -> bool:
     """Whether most of some column's ids are found in the header."""
-    found = feature_ids.find_id_columns(ids, [[table.names[i] for i in numeric_columns(table)]])
+    found = find_id_columns(ids, [[table.names[i] for i in numeric_columns(table)]])
     return found is not None and found.rank.most_found_and_text and len(set(ids[found.ours])) > 1
 
 
@@ -63,7 +69,7 @@ def _may_be_samples(table: WholeTable) -> list[int]:
     numeric = [
         i
         for i in numeric_columns(table, ids=None)
-        if (i or table.names[i]) and not feature_ids.counts_rows(table.first_cells(i))
+        if (i or table.names[i]) and not counts_rows(table.first_cells(i))
     ]
     statistics = {numeric[i] for i in statistics_among([table.names[i] for i in numeric])}
     letters = {i for i in numeric if len(table.names[i]) == 1}
@@ -113,7 +119,7 @@ def find_samples(
     # Ids that are numbers stand first or last, so those columns are read as text too.
     as_text = [i for i in everything if i not in columns or i in (0, 1, everything[-1])]
     matrix = build_matrix(table, table.names, columns, as_text, runtime)
-    found = feature_ids.find_id_columns(ids, list(zip(*matrix.annotations, strict=True)))
+    found = find_id_columns(ids, list(zip(*matrix.annotations, strict=True)))
     id_column = as_text[found.theirs] if found else 0
     kept = _judged(matrix, np.not_equal(columns, id_column))
     samples = list(compress(columns, kept))
@@ -193,15 +199,13 @@ def ids_in_table(reader: Reader, given: str | None, runtime: Runtime) -> TableId
     return TableIds(cells, of_tests, {i: columns.name_of(i) for i in cells}, no_match)
 
 
-def _id_columns(ids: TableIds, matrix: Matrix) -> feature_ids.IdColumns:
+def _id_columns(ids: TableIds, matrix: Matrix) -> IdColumns:
     theirs = list(zip(*matrix.annotations, strict=True))
-    found = feature_ids.find_id_columns(ids.first_cells, theirs)
+    found = find_id_columns(ids.first_cells, theirs)
     if found is None:
         examples = listed([row[0] for row in matrix.annotations[:3] if row]) or "nothing"
         raise DataError(ids.no_match % (matrix.label, examples))
-    by_position = feature_ids.counts_rows(ids.first_cells[found.ours]) and feature_ids.counts_rows(
-        theirs[found.theirs]
-    )
+    by_position = counts_rows(ids.first_cells[found.ours]) and counts_rows(theirs[found.theirs])
     if by_position and ids.rows not in (None, len(matrix.values)):
         raise DataError(
             f"matrix has {len(matrix.values):,} rows for {ids.rows:,} p-values; without ids they "
@@ -255,7 +259,7 @@ def draw_from_matrix(
     usable, scale = _on_log_scale(matrix)
     names = [matrix.annotations[row][id_column] for row in np.flatnonzero(usable).tolist()]
     tests = list(ids.of_tests(in_table))
-    rows, unmatched = feature_ids.match_rows((name for name, _ in tests), names, form)
+    rows, unmatched = match_rows((name for name, _ in tests), names, form)
     x = matrix.values[np.flatnonzero(usable)[rows]]
     _check_unmatched(tests, unmatched, matrix.label)
     _warn_on_groups(x, groups)
@@ -268,6 +272,6 @@ def draw_from_matrix(
     draws = matrix_draws(
         unit_rows(x), p, source.draws, source.seed, depth, runtime.stage("Drawing", source.draws)
     )
-    id_form = None if form == feature_ids.WHOLE else form
+    id_form = None if form == WHOLE else form
     use = replace(use, values=scale, id_form=id_form, id_column=ids.names.get(in_table))
     return Resampling(draws, "matrix", source.seed, use)

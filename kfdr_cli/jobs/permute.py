@@ -23,9 +23,20 @@ from kfdr_cli.stats.matrix_checks import has_enough_reads, log_normalised
 from kfdr_cli.stats.procedures.methods import Procedure
 from kfdr_cli.stats.procedures.rounding import decode, last_rejected_code
 from kfdr_cli.stats.procedures.steps import Steps
-from kfdr_cli.stats.resampling import permutation
 from kfdr_cli.stats.resampling.calibration import Calibration, Verdict, calibration, judge, outcomes
 from kfdr_cli.stats.resampling.draws import Draws
+from kfdr_cli.stats.resampling.permutation import (
+    HELD_VALUES,
+    Slopes,
+    draws_from_families,
+    feature_blocks,
+    own_null,
+    per_feature_draws,
+    permutation_pvalues,
+    pooled_draws,
+    reaching_in_own_column,
+    reaching_in_pool,
+)
 from kfdr_cli.stats.resampling.t_statistics import Labellings, TStatistics, TwoGroups, WithinBlocks
 from kfdr_cli.store.scratch import Sorter, Spool
 from kfdr_cli.tables.columns.columns import LeastEffect
@@ -54,7 +65,7 @@ class Experiment:
     used: MatrixUse
 
     def results(
-        self, runtime: Runtime, depth: int = 0, for_bound: permutation.Slopes | None = None
+        self, runtime: Runtime, depth: int = 0, for_bound: Slopes | None = None
     ) -> tuple[Floats, Draws | None]:
         """NEW_COLUMNS for each kept row; and, with a depth, the labellings as draws."""
         test = self.test
@@ -65,14 +76,14 @@ class Experiment:
             p = np.empty(0)
             draws = Draws.none(depth) if depth else None
         elif not depth:
-            p = permutation.permutation_pvalues(test, labellings, self.pooled, each, for_bound)
+            p = permutation_pvalues(test, labellings, self.pooled, each, for_bound)
         elif self.pooled:
-            p, draws = permutation.pooled_draws(test, labellings, depth, each, for_bound)
+            p, draws = pooled_draws(test, labellings, depth, each, for_bound)
         else:
             if for_bound:  # which takes whole labellings, where these draws take whole features
-                permutation.permutation_pvalues(test, labellings, False, each, for_bound)
+                permutation_pvalues(test, labellings, False, each, for_bound)
             by_feature = runtime.stage("Ranking", test.size)
-            p, draws = permutation.per_feature_draws(test, labellings, depth, by_feature)
+            p, draws = per_feature_draws(test, labellings, depth, by_feature)
         results = np.full((self.kept.size, 3), np.nan)
         results[self.tested] = np.transpose([self.sign * test.mean_diff, self.sign * test.t, p])
         return results + 0.0, draws  # no negative zeros
@@ -274,7 +285,7 @@ def permute_and_adjust(
     columns = _columns(experiment, [*NEW_COLUMNS, *annotation.names])
     _columns(experiment, new_names(Counting(), annotation.prefix) if wanted.listing else [])
     procedure.check_size(test.size)
-    for_bound = permutation.Slopes(test, labellings)
+    for_bound = Slopes(test, labellings)
     results, draws = experiment.results(runtime, draws_depth(procedure, wanted.figures), for_bound)
     seed = labellings.seed if labellings.drawn else None
     source = "permutations" if draws else None
@@ -327,7 +338,7 @@ class PooledNull:
         squared_t = np.vstack(
             [self._test.squared_t(labels[at : at + 64]) for at in range(0, len(labels), 64)]
         )
-        return np.sort(permutation.reaching_in_pool(self._ranked, squared_t), axis=1) / self.total
+        return np.sort(reaching_in_pool(self._ranked, squared_t), axis=1) / self.total
 
 
 class OwnNull:
@@ -335,14 +346,12 @@ class OwnNull:
 
     def __init__(self, test: TStatistics, labellings: Labellings, runtime: Runtime) -> None:
         def rank(features: range) -> Ints:
-            null = permutation.own_null(test, labellings, features)
-            return permutation.reaching_in_own_column(null).astype(np.int32)
+            null = own_null(test, labellings, features)
+            return reaching_in_own_column(null).astype(np.int32)
 
         self.total = labellings.size
         self._spool = Spool()
-        ranked = runtime.stage("Permuting", test.size)(
-            rank, permutation.feature_blocks(test, labellings)
-        )
+        ranked = runtime.stage("Permuting", test.size)(rank, feature_blocks(test, labellings))
         self._blocks = [(self._spool.append(block), block.shape[1]) for block in ranked]
 
     def batches(self, rows: int) -> Iterable[Any]:
@@ -366,14 +375,14 @@ def calibrate(experiment: Experiment, grid: Grid, runtime: Runtime) -> tuple[Res
     null = (PooledNull if experiment.pooled else OwnNull)(test, labellings, runtime)
 
     def over_labellings(stage: str, work: Callable[[Floats], Any]) -> Iterable[Any]:
-        batches = null.batches(max(permutation.HELD_VALUES // test.size, 1))
+        batches = null.batches(max(HELD_VALUES // test.size, 1))
         each = runtime.stage(stage, labellings.size)
         return each(lambda batch: work(null.sorted_p(batch)), batches)
 
     draws = None
     if depth := grid.draws_depth():
         families = over_labellings("Drawing", lambda p: p)
-        draws = permutation.draws_from_families(families, null.total, experiment.pooled, depth)
+        draws = draws_from_families(families, null.total, experiment.pooled, depth)
     procedures = grid.procedures(test.size, draws)
     parts = over_labellings("Calibrating", lambda p: outcomes(procedures, p))
     found = np.concatenate(list(parts), axis=2)

@@ -7,7 +7,16 @@ import numpy as np
 from kfdr_cli.arrays import Bools, Floats, some_rows
 from kfdr_cli.errors import adjust_with_matrix, counted, flag, listed, quoted
 from kfdr_cli.options.settings import Pipeline
-from kfdr_cli.stats import matrix_checks
+from kfdr_cli.stats.matrix_checks import (
+    FEWEST_READS,
+    FEWEST_ROWS,
+    codes_stand_out,
+    explains_much,
+    looks_like_counts,
+    looks_unlogged,
+    share_explained,
+    spread_ratio,
+)
 from kfdr_cli.stats.resampling.t_statistics import Labellings
 from kfdr_cli.tables.columns.names import compact
 from kfdr_cli.tables.columns.producers import COVARIATE_NAME, LABEL_NAME
@@ -22,7 +31,7 @@ ROWS_AT_AN_END = 20
 def warn_on_spread(x: Floats, sizes: dict[str, int]) -> None:
     """Warns if one group varies much more. `sizes` are of the two groups, in column order."""
     (first, n_a), (second, _) = sizes.items()
-    if ratio := matrix_checks.spread_ratio(x, n_a):
+    if ratio := spread_ratio(x, n_a):
         wide, narrow = (first, second) if ratio > 1 else (second, first)
         warn(
             Code.UNEQUAL_SPREAD,
@@ -37,12 +46,8 @@ def warn_on_spread(x: Floats, sizes: dict[str, int]) -> None:
 def warn_on_unused_design(x: Floats, n_a: int, covariates: Sequence[Covariate]) -> None:
     """Warns of a covariate that was ignored. With few features, a name like `batch` decides."""
     for name, levels, is_named, crosses in covariates:
-        share, chance = matrix_checks.share_explained(x, n_a, np.array(levels))
-        if not (
-            is_named
-            if len(x) < matrix_checks.FEWEST_ROWS
-            else matrix_checks.explains_much(share, chance, is_named)
-        ):
+        share, chance = share_explained(x, n_a, np.array(levels))
+        if not (is_named if len(x) < FEWEST_ROWS else explains_much(share, chance, is_named)):
             continue
         remedy = (
             f"Pass {flag('--block', name)}; for more covariates, use limma or DESeq2, then "
@@ -59,14 +64,14 @@ def warn_on_unused_design(x: Floats, n_a: int, covariates: Sequence[Covariate]) 
 
 
 def warn_on_values(x: Floats, pipeline: Pipeline) -> None:
-    if not pipeline.counts and matrix_checks.looks_like_counts(x):
+    if not pipeline.counts and looks_like_counts(x):
         warn(
             Code.RAW_COUNTS,
             "These look like raw counts, so differences in sequencing depth are tested as if they "
             f"were biology. Pass {flag('--counts', True)}; or use DESeq2 or edgeR, then "
             f"{adjust_with_matrix()}.",
         )
-    elif not (pipeline.counts or pipeline.log2) and matrix_checks.looks_unlogged(some_rows(x)):
+    elif not (pipeline.counts or pipeline.log2) and looks_unlogged(some_rows(x)):
         warn(
             Code.UNLOGGED,
             f"The values reach {np.nanmax(x):.3g}, and were tested as they are. If they are "
@@ -84,7 +89,7 @@ def warn_on_values(x: Floats, pipeline: Pipeline) -> None:
 
 
 def warn_on_untested(tested: Bools, enough_reads: Bools) -> None:
-    enough = f"{matrix_checks.FEWEST_READS} in as many samples as the smaller group has"
+    enough = f"{FEWEST_READS} in as many samples as the smaller group has"
     causes = {
         "with a missing value or no variance": ~tested & enough_reads,
         f"with too few reads (it takes {enough})": ~enough_reads,
@@ -143,9 +148,7 @@ def labels_among_features(matrix: Matrix, design: Design, of_counts: bool) -> li
             is_named = LABEL_NAME.fullmatch(compact(name))
             if is_named or (
                 not of_counts
-                and matrix_checks.codes_stand_out(
-                    codes, list(map(number_in, design.sizes)), matrix.values
-                )
+                and codes_stand_out(codes, list(map(number_in, design.sizes)), matrix.values)
             ):
                 labels.append(row)
     if labels:

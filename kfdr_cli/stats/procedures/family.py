@@ -9,12 +9,18 @@ import numpy as np
 from kfdr_cli.arrays import Floats, Ints, Ranked
 from kfdr_cli.errors import DataError, flag
 from kfdr_cli.stats.p_value_checks import Histogram
-from kfdr_cli.stats.procedures import rounding
 from kfdr_cli.stats.procedures.cuts import Cut
 from kfdr_cli.stats.procedures.estimates import expected_false, pi0_star
 from kfdr_cli.stats.procedures.groups import order_within
 from kfdr_cli.stats.procedures.levels import Rule
 from kfdr_cli.stats.procedures.methods import METHODS, Procedure
+from kfdr_cli.stats.procedures.rounding import (
+    FLOOR,
+    UNTESTED,
+    encode,
+    last_rejected_code,
+    rejection_limit,
+)
 from kfdr_cli.stats.procedures.steps import Piece, build_pieces
 
 
@@ -71,7 +77,7 @@ class Family:
         self._rule = Rule(procedure, n, p.count_upto(procedure.lam) + more_j)
         self._cut = Cut(self._rule, ranked.size)
         self._bh = Cut(Rule(Procedure(METHODS["bh"], 1, procedure.alpha), n), ranked.size)
-        at_floor = replace(procedure, alpha=rounding.FLOOR, given_lam=procedure.lam)
+        at_floor = replace(procedure, alpha=FLOOR, given_lam=procedure.lam)
         self._floor = Cut(replace(self._rule, procedure=at_floor), ranked.size)
         self.histogram = (
             Histogram(p.size, procedure.lam) if self._ranks_all else Histogram.of(p, procedure.lam)
@@ -92,13 +98,13 @@ class Family:
         if self._ranks_all:
             return pieces
         below_one = (Piece(np.minimum(starts, 1.0), codes) for starts, codes in pieces)
-        return chain(below_one, [Piece(np.ones(1), rounding.encode([1.0]))])
+        return chain(below_one, [Piece(np.ones(1), encode([1.0]))])
 
     def counts(self) -> Counts:
         return replace(counts_of(self._cut, self._bh.count), n_at_floor=self._floor.count)
 
 
-CODE_BITS = rounding.UNTESTED.bit_length()
+CODE_BITS = UNTESTED.bit_length()
 
 
 @dataclass(frozen=True)
@@ -177,17 +183,15 @@ def adjust_families(
     if n_tests is not None and rule.steps_up:  # the tests that it adds have p = 1
         ceiling = Rule(procedure, n, j).level(np.ones(n.size), n)
         np.minimum(levels, np.repeat(np.where(observed < n, ceiling, 1.0), observed), out=levels)
-    codes = _running(rounding.encode(levels), each(np.arange(present.size)), rule.steps_up)
+    codes = _running(encode(levels), each(np.arange(present.size)), rule.steps_up)
 
     plain = Rule(Procedure(METHODS["bh"]), rule.n).level(p, ranks)
-    bh_rejected = np.maximum.reduceat(
-        ranks * (plain <= rounding.rejection_limit(procedure.alpha)), starts
-    )
+    bh_rejected = np.maximum.reduceat(ranks * (plain <= rejection_limit(procedure.alpha)), starts)
     if too_small.any():
-        codes[np.repeat(too_small, observed)], bh_rejected[too_small] = rounding.UNTESTED, 0
-    rejected = total(codes <= rounding.last_rejected_code(procedure.alpha))
+        codes[np.repeat(too_small, observed)], bh_rejected[too_small] = UNTESTED, 0
+    rejected = total(codes <= last_rejected_code(procedure.alpha))
     threshold = p[starts + np.maximum(rejected, 1) - 1]
-    at_floor, upper_half = total(codes == rounding.encode(rounding.FLOOR)), total(p > 0.5)
+    at_floor, upper_half = total(codes == encode(FLOOR)), total(p > 0.5)
     counts = FamilyCounts(
         observed, n, j, rejected, threshold, bh_rejected.astype(np.int64), at_floor, upper_half
     )

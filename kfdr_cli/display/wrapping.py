@@ -8,18 +8,18 @@ LONGEST_LOG_LINE = 199
 GOES_ON = "\n      "  # in a log, a line that goes on from the one above is indented
 
 
+def _where_to_break(line: str, room: int) -> int:
+    """Gives the place of a space, or -1. One after a clause lets grep still find a phrase."""
+    for mark in (". ", "; ", ", ", " "):
+        if (found := line.rfind(mark, room // 4, room + 1)) >= 0:
+            return found + mark.index(" ")
+    return line.find(" ", room)  # one long word, such as a path, stays whole
+
+
 def _for_a_log(line: str) -> str:
-    """Breaks after a sentence or a clause if it can, so that grep still finds a phrase."""
     done = ""
     room = LONGEST_LOG_LINE
-    while len(line) > room:
-        ends = (
-            line.rfind(mark, room // 4, room + 1) + len(mark) - 1
-            for mark in (". ", "; ", ", ", " ")
-        )
-        end = next((end for end in ends if end > 0), line.find(" ", room))
-        if end < 0:  # one long word, such as a path, stays whole
-            break
+    while len(line) > room and (end := _where_to_break(line, room)) >= 0:
         done += line[:end] + GOES_ON
         line = line[end + 1 :]
         room = LONGEST_LOG_LINE - len(GOES_ON) + 1

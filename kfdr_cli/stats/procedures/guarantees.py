@@ -84,8 +84,7 @@ def _of_rows(procedure: Procedure) -> Guarantee:
     condition = assumption.condition
     if method in NEED_UNIFORM_NULLS:
         condition += ", with uniform p-values where there is no effect"
-    main = "if the {tests} with no effect are exchangeable between the groups"
-    main = main if assumption is methods.EXCHANGEABLE else assumption.condition
+    main = assumption.shorter or assumption.condition
     basis: Basis = "published"
     if method is methods.RESAMPLED:
         basis = "simulated"
@@ -128,7 +127,9 @@ def _of_units(procedure: Procedure, weighted: bool, n: int) -> Guarantee:
         rate = rate * robust_factor(n, procedure.lam)
     within = "the rows of each {test} are independent or PRDS"
     condition = f"{assumption.condition}, and if {within}"
-    main = f"if {within}" if assumption is methods.NOTHING else assumption.condition
+    main = assumption.shorter or assumption.condition
+    if assumption is methods.NOTHING:
+        main = f"if {within}"
     is_proven = method not in NEED_UNIFORM_NULLS
     if weighted:
         rate = _rate_when_weighted(procedure)
@@ -179,9 +180,7 @@ def guarantees(
     return [
         each._replace(
             condition=each.condition.format(test=one, tests=several),
-            main_condition=(each.main_condition or each.condition)
-            .format(test=one, tests=several)
-            .replace(" (PRDS)", ""),
+            main_condition=(each.main_condition or each.condition).format(test=one, tests=several),
         )
         for each in found
     ]

@@ -76,6 +76,7 @@ AHFWG_2023 = Citation(
 class Assumption(NamedTuple):
     name: str  # as the summary's key `assumption` has it, which must stay as it is
     condition: str  # in the guarantee's sentence; {tests} is what is counted
+    shorter: str = ""  # for the terminal, where the condition is long
 
 
 INDEPENDENCE = Assumption("independence", "if the {tests} are independent")
@@ -85,6 +86,7 @@ SOME_POSITIVE = Assumption(
 PRDS = Assumption(
     "positive dependence (PRDS)",
     "if the {tests} are independent or have positive regression dependence (PRDS)",
+    "if the {tests} are independent or have positive regression dependence",
 )
 KNOWN_N0 = Assumption(
     "independence, n0 known", "if the {tests} are independent and n0 of them have no effect"
@@ -102,6 +104,7 @@ EXCHANGEABLE = Assumption(
     "the null tests are exchangeable between the groups",
     "if the features with no effect are exchangeable between the groups, and each is tested on its "
     "own values alone",
+    "if the {tests} with no effect are exchangeable between the groups",
 )
 
 

@@ -32,7 +32,11 @@ SIGPIPE = 13
 
 
 class Stopped(KeyboardInterrupt):
-    """A signal's number, raised like Ctrl-C so that half-written files are removed on exit."""
+    """A signal, raised like Ctrl-C so that half-written files are removed on the way out."""
+
+    def __init__(self, number: int) -> None:
+        super().__init__()
+        self.number = number
 
 
 def _wrapped(message: str) -> str:
@@ -64,7 +68,7 @@ class Commands(WithBriefHelp, InOrder):
         except BrokenPipeError:
             ctx.exit(128 + SIGPIPE)
         except KeyboardInterrupt as stop:
-            number = stop.args[0] if isinstance(stop, Stopped) else signal.SIGINT
+            number = stop.number if isinstance(stop, Stopped) else signal.SIGINT
             message = f"interrupted by {signal.Signals(number).name}"
             code = 128 + number
         except (KfdrError, OSError) as error:

@@ -104,6 +104,10 @@ FEWEST_NULLS = 0.2  # as a share of a healthy family
 Shape = Literal["few-values", "piled-at-1", "u-shaped", "rising"]
 
 
+def _chance_of_at_most(count: int, trials: int, chance: float) -> float:
+    return 1 - float(G(count + 1, trials, [chance])[0]) if count < trials else 1.0
+
+
 def too_few_for_the_nulls(n: int, above: int, t: float, families: int = 1) -> bool:
     """Whether even the fewest nulls would put far more than `above` of n p-values above t."""
     nulls = int(FEWEST_NULLS * n)
@@ -127,9 +131,7 @@ def is_empty_above(histogram: Histogram, t: float) -> bool:
 
 def _unlikely(count: int, trials: int, chance: float, limit: float) -> bool:
     # With a mean of 200, and a count far below it, the answer needs no sum.
-    if trials * chance > 200:
-        return True
-    return count < trials and 1 - float(G(count + 1, trials, [chance])[0]) < limit
+    return trials * chance > 200 or _chance_of_at_most(count, trials, chance) < limit
 
 
 def is_inflated(inflation: float, variants: int, locus_sizes: Ints) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from importlib import import_module
-from types import ModuleType
+from typing import Protocol, cast
 
 from kfdr_cli.arrays import Ints
 from kfdr_cli.errors import DataError, flag, quoted
@@ -24,12 +24,18 @@ MODULES = {
 }
 
 
-def _module(source: Source, options: TableOptions) -> ModuleType:
-    """The home of the source's format, which has its own `open_table` and `open_whole`."""
+class FormatModule(Protocol):
+    def open_table(self, source: Source, options: TableOptions) -> Table: ...
+
+    def open_whole(self, source: Source, options: TableOptions, wanted: WantedColumn) -> WholeTable:
+        """Opens a matrix or a sheet. `wanted` helps to find a header that is not marked."""
+
+
+def _module(source: Source, options: TableOptions) -> FormatModule:
     module = MODULES.get(source.format, "text.delimited")
     if options.sheet is not None and module != "workbooks":
         raise DataError(f"{source.label} is not a workbook; leave out --sheet")
-    return import_module(f"kfdr_cli.tables.{module}")
+    return cast(FormatModule, import_module(f"kfdr_cli.tables.{module}"))
 
 
 def open_table(source: Source, options: TableOptions) -> Table:
@@ -38,7 +44,6 @@ def open_table(source: Source, options: TableOptions) -> Table:
 
 
 def open_whole(source: Source, options: TableOptions, wanted: WantedColumn) -> WholeTable:
-    """Opens a matrix or a sheet. `wanted` helps to find a header that is not marked."""
     source = unzipped(source)
     return _module(source, options).open_whole(source, options, wanted)
 

@@ -4,7 +4,6 @@ import logging
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -162,12 +161,10 @@ def read_vector(p: Any, options: TableOptions, name: str = "p") -> Vector:
     sizes = least = None
     if options.min_effect is not None:
         sizes, least = _effect_sizes(options.effect, p, options.min_effect)
-    vector = Vector.of(ValueReader.of(options, "p").to_p(values), sizes, least)
-    vector.reading.tally.zeros = int(np.count_nonzero(values == 0))
-    corrected = replace(
-        vector.reading, min_p=options.min_p, genomic_control=options.genomic_control
-    )
-    return vector._replace(reading=corrected)
+    settings = {name: getattr(options, name) for name in ("min_p", "genomic_control", "n_tests")}
+    vector = Vector.of(ValueReader.of(options, "p").to_p(values), sizes, least, **settings)
+    vector.family.reading.tally.zeros = int(np.count_nonzero(values == 0))
+    return vector
 
 
 def as_frame(label: str, names: Iterable[Any], columns: Sequence[Any]) -> "Frame":

@@ -4,7 +4,6 @@ import inspect
 import json
 import sys
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, TypeVar, cast
 
 import numpy as np
@@ -28,7 +27,7 @@ from kfdr_cli.errors import DataError
 from kfdr_cli.jobs import permute as job
 from kfdr_cli.jobs.adjust import adjust_table
 from kfdr_cli.jobs.draw_from_tables import read_p_values
-from kfdr_cli.jobs.explore import SortedFamily, compare_family
+from kfdr_cli.jobs.explore import Explored, compare_family
 from kfdr_cli.jobs.first_pass import Wanted
 from kfdr_cli.options.kinds import ColumnName, ColumnNames, as_list, options_of
 from kfdr_cli.options.settings import (
@@ -48,7 +47,6 @@ from kfdr_cli.tables.matrices.design import SampleSheet
 from kfdr_cli.tables.reader import Reader
 from kfdr_cli.tables.sources import Source
 from kfdr_cli.tables.table import NewCells
-from kfdr_cli.warning_codes import warn_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -153,16 +151,14 @@ def _adjust_frame(
             annotation, new_names(options.counting, annotation.prefix) if lists else ()
         )
 
-        def draw(
-            _reader: Reader, _sorted: Ranked, depth: int, alpha: float, runtime: Runtime
-        ) -> Resampling:
+        def draw(_reader: Reader, _sorted: Ranked, depth: int, alpha: float) -> Resampling:
             if not draws_from.flag:
                 return Resampling()
-            p = read_p_values(Reader([source], options, runtime))
+            p = read_p_values(Reader([source], options, Runtime()))
             return draws_for(draws_from, p, frame, depth, alpha, options)
 
         wanted = Wanted(listing=lists and not options.counting.grouped)
-        cells, outcome = adjust_table(reader, procedure, draw, wanted, Runtime())
+        cells, outcome = adjust_table(reader, procedure, draw, wanted)
         return reader, annotation, cells, outcome, delivered(outcome.result)
 
 
@@ -223,7 +219,7 @@ def annotate(
     3    d   0.600      0.800        False
     """
     reader, annotation, cells, _, summary = _adjust_frame(locals())
-    table: Any = reader.tables_with_columns[0]
+    table: Any = reader.first
     arrays = table.new_arrays(cells, 0, table.rows)
     new = dict(zip(table.new_names(annotation), arrays, strict=True))
     return cast(AnyTable, _with_columns(frame, new, summary))
@@ -325,10 +321,7 @@ def compare(
         grid = call.build(Grid).to_compare(source.flag, options.counting)
         vector = read_vector(p, options)
         drawn = draws_for(source, vector.p, p, grid.draws_depth(), grid.alpha, options)
-        ranked, eligible = vector.sorted()
-        family = SortedFamily.of(ranked, vector.reading, options.n_tests, grid.common_lam)
-        result = compare_family(replace(family, drawn=drawn, eligible=eligible), grid)
-        warn_of(result.warnings)
+        result = compare_family(Explored(vector.family, drawn), grid)
     table = pandas.DataFrame(result.rows, columns=list(result.columns))
     return table.astype({"p_threshold": float, "expected_false": float})
 

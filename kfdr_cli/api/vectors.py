@@ -14,8 +14,6 @@ from kfdr_cli.errors import UsageError
 from kfdr_cli.jobs.adjust import adjust_sorted
 from kfdr_cli.options.settings import DrawSource, MethodOptions, Planned, TableOptions
 from kfdr_cli.stats.procedures import cuts
-from kfdr_cli.stats.procedures.rounding import decode, last_rejected_code
-from kfdr_cli.stats.procedures.steps import Steps
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,14 +79,10 @@ def adjust(
         procedure = call.build(MethodOptions).procedure(source.flag)
         vector = read_vector(p, options)
         drawn = draws_for(source, vector.p, p, procedure.draws_depth(), procedure.alpha, options)
-        pieces, outcome = adjust_sorted(
-            *vector.sorted(), vector.reading, procedure, options.n_tests, drawn
-        )
+        pieces, outcome = adjust_sorted(vector.family, procedure, drawn)
         in_words = "\n".join(map(str, paragraphs(outcome.result)))
         summary = delivered(outcome.result)
-    codes = Steps(pieces).codes_of(vector.ranked_p)
-    padj = decode(codes)
-    reject = codes <= last_rejected_code(procedure.alpha)
+    padj, reject = vector.adjusted(pieces, procedure.alpha)
     if (index := index_of(p)) is not None:
         import pandas
 

@@ -91,9 +91,7 @@ def compare(
     grid = grid.to_compare(source.flag, table.counting)
     source, draw_files = with_files(source)
     with session.running([*paths, *draw_files]) as runtime:
-        family = read_family(
-            paths, table, runtime, grid.common_lam, source, grid.draws_depth(), grid.alpha
-        )
+        family = read_family(paths, table, runtime, source, grid)
         result = compare_family(family, grid)
         if session.plot:
             from kfdr_cli.display.figures.curves import compare_figure
@@ -102,7 +100,7 @@ def compare(
         session.deliver(result, views.compare)
         k = max(row[1] for row in result.rows)
         at_risk = () if source.flag or table.loci else grid.methods
-        session.point_onwards(family.reading, at_risk, k)
+        session.point_onwards(family.rows.reading, at_risk, k)
 
 
 PANELS = ("manhattan", "histogram", "qq", "ranks", "k", "alpha", "volcano")
@@ -181,7 +179,7 @@ def estimate(
     from kfdr_cli.jobs.explore import estimate_thresholds, read_family
 
     with session.running(paths) as runtime:
-        family = read_family(paths, table, runtime, grid.common_lam)
+        family = read_family(paths, table, runtime, DrawSource(), grid)
         session.deliver(estimate_thresholds(family, grid.ks, thresholds, grid.common_lam))
-        if family.reading.countable:
-            session.note(on_counting(family.reading, "These estimates count", "kfdr adjust "))
+        if family.rows.reading.countable:
+            session.note(on_counting(family.rows.reading, "These estimates count", "kfdr adjust "))

@@ -188,7 +188,6 @@ class Session:
         from kfdr_cli.display import text, views
         from kfdr_cli.store.outputs import split_suffix, warn_on_name
 
-        warn_of(result.warnings)
         style = self.style
         if style == "auto" and self.main.isatty():
             rows = iter(result.rows)

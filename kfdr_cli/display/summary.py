@@ -139,7 +139,7 @@ def _keys(result: Result) -> Summary:
         "weighted_by_size": result.counting.weighted,
         "genomic_control": reading.genomic_control,
         "one_locus": list(map(str, reading.applied_regions)) or None,
-        "n_at_k_1": result.at_k_1 if result.counting.grouped else None,
+        "n_at_k_1": counts.at_k_1 if result.counting.grouped else None,
         "n_genome_wide": loci and loci.genome_wide + loci.genome_wide_missed,
         "n_genome_wide_missed": loci and loci.genome_wide_missed,
         "n_shoulders": loci and loci.n_shoulders,

@@ -217,7 +217,7 @@ def _of_groups(result: Result) -> list[Line]:
         lines.append(Line(several, f"{result.n_groups:,}", how))
         lines.append(Line(f"{several} found", f"{rejected:,}", is_result=True))
     if result.procedure.k > 1:
-        parts.append(("found at k = 1", min(result.at_k_1 or 0, rejected), ""))
+        parts.append(("found at k = 1", min(result.counts.at_k_1, rejected), ""))
     basis = "by simulation" if reading.loci else "if they and their rows are independent or PRDS"
     parts += [
         ("maybe shoulders", found.n_shoulders, "echoes of a stronger locus nearby"),

@@ -4,21 +4,21 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from kfdr_cli.arrays import Floats, Ranked, RankedArray, at_ranks
+from kfdr_cli.arrays import Bools, Floats, Ranked, RankedArray, at_ranks
 from kfdr_cli.errors import UsageError, flag
 from kfdr_cli.jobs.first_pass import (
     EffectColumn,
-    OwnColumns,
+    SortedFamily,
     TopRows,
     Wanted,
+    Watcher,
     draw_from_files,
+    first_pass,
     open_reader,
-    sort_values,
-    watched,
     with_cells,
 )
 from kfdr_cli.options.settings import Annotation, DrawSource, TableOptions
@@ -29,19 +29,19 @@ from kfdr_cli.results.facts import Facts, Reading, Resampling
 from kfdr_cli.results.listing import Listing, listing_of_rows, new_names
 from kfdr_cli.results.outcome import Outcome, TopTable
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.stats.procedures.cuts import find_cuts
-from kfdr_cli.stats.procedures.family import Family, family_size
+from kfdr_cli.stats.procedures.family import Family
 from kfdr_cli.stats.procedures.methods import Procedure
+from kfdr_cli.stats.procedures.rounding import decode, last_rejected_code
 from kfdr_cli.stats.procedures.steps import Piece, Steps
 from kfdr_cli.stats.resampling.bound import real_in_list
 from kfdr_cli.store.outputs import Output
 from kfdr_cli.tables.batch import Tally, as_ranked
 from kfdr_cli.tables.columns.columns import LeastEffect
 from kfdr_cli.tables.reader import Reader
-from kfdr_cli.tables.table import NewCells, ScanRequest
+from kfdr_cli.tables.table import NewCells
 from kfdr_cli.warning_codes import gathered
 
-Draw = Callable[[Reader, Ranked, int, float, Runtime], Resampling]  # given a family, depth, alpha
+Draw = Callable[[Reader, Ranked, int, float], Resampling]  # given a family, depth, alpha
 
 
 class Vector(NamedTuple):
@@ -49,29 +49,30 @@ class Vector(NamedTuple):
 
     p: Floats
     ranked_p: Floats
-    reading: Reading
+    family: SortedFamily
 
     @classmethod
-    def of(cls, p: Floats, sizes: Floats | None, least: LeastEffect | None) -> "Vector":
+    def of(
+        cls, p: Floats, sizes: Floats | None, least: LeastEffect | None, **more: Any
+    ) -> "Vector":
+        """`more` are further fields of the `Reading`."""
         tally = Tally(p.size)
         ranked_p = p if least is None or sizes is None else as_ranked(p, sizes, least, tally)
-        observed = int(np.count_nonzero(~np.isnan(p)))
-        largest = float(np.fmax.reduce(p, initial=0.0))
-        reading = Reading([], None, "p", None, tally, observed, largest, least_effect=least)
-        return cls(p, ranked_p, reading)
+        tested = RankedArray.of(p)
+        largest = float(tested.values.max(initial=0))
+        reading = Reading([], None, "p", None, tally, tested.size, largest, least_effect=least)
+        eligible = least and RankedArray.of(ranked_p[ranked_p < 1])
+        return cls(p, ranked_p, SortedFamily(tested, replace(reading, **more), eligible))
 
-    def sorted(self) -> tuple[RankedArray, RankedArray | None]:
-        """Gives what `sort_values` does of a table."""
-        eligible = self.reading.least_effect and RankedArray.of(self.ranked_p[self.ranked_p < 1])
-        return RankedArray.of(self.p), eligible
+    def adjusted(self, pieces: list[Piece], alpha: float) -> tuple[Floats, Bools]:
+        """Gives each test's adjusted value, and whether it is rejected."""
+        codes = Steps(pieces).codes_of(self.ranked_p)
+        return decode(codes), codes <= last_rejected_code(alpha)
 
 
 def adjust_sorted(
-    p: Ranked,
-    eligible: Ranked | None,
-    reading: Reading,
+    tests: SortedFamily,
     procedure: Procedure,
-    n_tests: int | None,
     drawn: Resampling,
     wanted: Wanted = Wanted(),
     effects: Effects | None = None,
@@ -79,21 +80,19 @@ def adjust_sorted(
 ) -> tuple[list[Piece], Outcome]:
     """Adjusts one family of sorted p-values, and gives its step function and its result.
 
-    `eligible` is as in `Family`. `q` serves the bound in place of the ranked p-values.
+    `q` serves the bound in place of the ranked p-values.
     """
     procedure = replace(procedure, draws=drawn.draws)
-    family = Family(procedure, p, n_tests, eligible)
+    p, reading, eligible = tests.p, tests.reading, tests.eligible
+    family = Family(procedure, p, reading.n_tests, eligible)
     hits_only = not (wanted.every_row or wanted.figures or reading.columns)
     pieces = list(family.pieces(hits_only))
     counts = family.counts()
-    facts = Facts(reading, procedure, counts, family.histogram, n_tests, drawn)
+    facts = Facts(reading, procedure, counts, family.histogram, drawn)
     if drawn.limits is not None:
         ranks = np.arange(counts.n_rejected)
         found = at_ranks(eligible or p, ranks + 1) if q is None else q[ranks]
         facts = replace(facts, real_rows=real_in_list(found, drawn.limits))
-    if wanted.listing:
-        (at_k_1,) = find_cuts([replace(procedure, k=1)], p, counts.n_tests, eligible)
-        facts = replace(facts, at_k_1=at_k_1.count)
     result = assess(facts, gathered())
     if not (wanted.figures and p.size):
         return pieces, Outcome(result)
@@ -104,7 +103,7 @@ def adjust_sorted(
 
 def _listing(reader: Reader, cells: NewCells, result: Result) -> Listing:
     """Reads the table once more, for the rows that were found."""
-    table = reader.tables_with_columns[0]
+    table = reader.first
     found: list[tuple[float, int, float, list[str]]] = []  # key, row, adjusted value and cells
     for batch in reader.scan_again():
         p = batch.ranked_p
@@ -123,34 +122,25 @@ def _listing(reader: Reader, cells: NewCells, result: Result) -> Listing:
 
 
 def _adjust_one_family(
-    reader: Reader,
-    request: ScanRequest,
-    procedure: Procedure,
-    draw: Draw,
-    wanted: Wanted,
-    runtime: Runtime,
+    reader: Reader, procedure: Procedure, draw: Draw, wanted: Wanted, watchers: list[Watcher]
 ) -> tuple[NewCells, Outcome]:
-    n_tests = reader.options.n_tests
-    own = OwnColumns(reader, procedure.alpha)
+    alpha = procedure.alpha
     effect = EffectColumn(reader)
-    request = watched(request, own.see, *[effect.see] * wanted.figures)
-    runs, eligible, reading = sort_values(reader, request, runtime)
-    reading = own.added_to(reading)
-    procedure.check_size(family_size(runs.size, n_tests))
-    drawn = draw(reader, runs, draws_depth(procedure, wanted.figures), procedure.alpha, runtime)
-    pieces, outcome = adjust_sorted(
-        runs, eligible, reading, procedure, n_tests, drawn, wanted, effect.effects()
-    )
-    threshold = outcome.result.counts.p_threshold
-    del runs, eligible  # to make room for the steps
-    cells = CellsByStep(Steps(pieces), procedure.alpha, threshold, reading.observed)
+    request = wanted.request(alpha, reader.options)
+    tests = first_pass(reader, request, *watchers, *[effect.see] * wanted.figures, alpha=alpha)
+    procedure.check_size(tests.reading.all_rows)
+    drawn = draw(reader, tests.p, draws_depth(procedure, wanted.figures), alpha)
+    pieces, outcome = adjust_sorted(tests, procedure, drawn, wanted, effect.effects())
+    del tests  # to make room for the steps
+    result = outcome.result
+    cells = CellsByStep(Steps(pieces), alpha, result.counts.p_threshold, result.reading.observed)
     if wanted.listing:
-        outcome = replace(outcome, listing=_listing(reader, cells, outcome.result))
+        outcome = replace(outcome, listing=_listing(reader, cells, result))
     return cells, outcome
 
 
 def adjust_table(
-    reader: Reader, procedure: Procedure, draw: Draw, wanted: Wanted, runtime: Runtime
+    reader: Reader, procedure: Procedure, draw: Draw, wanted: Wanted
 ) -> tuple[NewCells, Outcome]:
     """All but the writing. The other jobs are imported only if needed, to start faster."""
     if wanted.listing and (reader.options.by or reader.options.columns):
@@ -158,25 +148,24 @@ def adjust_table(
             f"the table of discoveries is of one family and one column, so it does not go with "
             f"{flag('--by')} or {flag('--columns')}; {flag('--significant')} gives the rows found"
         )
-    request = wanted.request(procedure.alpha, reader.options)
     if reader.options.counting.grouped:
         from kfdr_cli.jobs.groups import adjust_groups
 
-        return adjust_groups(reader, request, procedure, wanted, runtime)
+        return adjust_groups(reader, procedure, wanted)
     top = TopRows(reader)
-    request = watched(request, top.see) if wanted.figures else request
+    watchers: list[Watcher] = [top.see] if wanted.figures else []
     cells: NewCells
     if reader.options.several_families:
         from kfdr_cli.jobs.adjust_by import adjust_by_family
 
-        cells, outcome = adjust_by_family(reader, request, procedure, wanted, runtime)
+        cells, outcome = adjust_by_family(reader, procedure, wanted, watchers)
     else:
-        cells, outcome = _adjust_one_family(reader, request, procedure, draw, wanted, runtime)
+        cells, outcome = _adjust_one_family(reader, procedure, draw, wanted, watchers)
     return cells, replace(outcome, top_rows=_with_new_cells(top, reader, cells))
 
 
 def _with_new_cells(top: TopRows, reader: Reader, cells: NewCells) -> TopTable:
-    columns = reader.tables_with_columns[0].columns
+    columns = reader.first.columns
     rows = []
     for row in top.rows:
         keys = cells.keys(row.p, row.number * row.p.size)
@@ -205,7 +194,7 @@ def adjust_tables(
         reader.check_names(annotation, new_names(options.counting, annotation.prefix))
     wanted = Wanted(output is not None and not annotation.significant, figures, listing)
     draw = partial(draw_from_files, source)
-    cells, outcome = adjust_table(reader, procedure, draw, wanted, runtime)
+    cells, outcome = adjust_table(reader, procedure, draw, wanted)
     if output is not None:
         reader.write(output, annotation, cells)
     return outcome

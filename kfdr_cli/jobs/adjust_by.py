@@ -1,13 +1,14 @@
 """`--by` and `--each-column`: many families in one table, in bounded memory."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from functools import partial
 from itertools import chain
 
 import numpy as np
 
 from kfdr_cli.arrays import Bools, Floats, Ints
 from kfdr_cli.errors import DataError, UsageError, flag, quoted
-from kfdr_cli.jobs.first_pass import Wanted, describe
+from kfdr_cli.jobs.first_pass import Wanted, Watcher, first_pass
 from kfdr_cli.results.adjusted_cells import CellsByTest
 from kfdr_cli.results.assess import assess
 from kfdr_cli.results.diagnosis import diagnose
@@ -19,11 +20,10 @@ from kfdr_cli.stats.procedures.family import Family, FamilyCounts, adjust_famili
 from kfdr_cli.stats.procedures.methods import Procedure, check_k
 from kfdr_cli.stats.procedures.rounding import UNTESTED
 from kfdr_cli.stats.procedures.steps import Steps
-from kfdr_cli.store.scratch import BUCKETS, Buckets, Runs, Sorter
+from kfdr_cli.store.scratch import BUCKETS, Buckets, Slice, Sorter
 from kfdr_cli.tables.batch import Batch
 from kfdr_cli.tables.labels import FamilyKeys, Labels
 from kfdr_cli.tables.reader import Reader
-from kfdr_cli.tables.table import ScanRequest
 from kfdr_cli.warning_codes import gathered
 
 SEGMENT = 1 << 19  # tests that are dealt into the buckets at once
@@ -32,137 +32,117 @@ LARGE = 1 << 18  # a family with more tests is adjusted on its own, as a whole t
 SomeCounts = tuple[Ints, FamilyCounts]  # some families, and their counts
 
 
-class Raised:
-    """Counts each family's p-values up to lambda, and up to a half, that --min-effect makes 1."""
+class Dealer:
+    """Deals the tests into buckets, by family or unit. Show it each batch, then call `finish`.
 
-    def __init__(self, lam: float) -> None:
-        self._limits = (lam, 0.5)
-        self.counts = np.zeros((2, 0), np.int64)
-
-    def see(self, own_p: Floats, family: Ints, families: int) -> None:
-        new = [np.bincount(family[own_p <= limit], minlength=families) for limit in self._limits]
-        self.counts = np.pad(self.counts, ((0, 0), (0, families - self.counts.shape[1]))) + new
-
-
-def deal(
-    reader: Reader,
-    batches: Iterable[Batch],
-    keys: FamilyKeys,
-    buckets: Buckets,
-    runtime: Runtime,
-    raised: Raised | None = None,
-) -> tuple[Runs, Ints]:
-    """The first pass. Gives all the p-values together, sorted, and each family's number of them.
-
-    For units, the buckets get the keys that tell underflowed p-values apart.
+    A family's test that does not pass --min-effect is dealt with a minus sign. A unit's is dealt
+    as its key, which tells underflowed p-values apart.
     """
-    values = reader.tables_with_columns[0].values
-    of_units = reader.options.counting.grouped
-    sorter = Sorter(runtime)
-    sizes = np.zeros(0, np.int64)
 
-    def segments() -> Iterator[list[tuple[Floats, Floats, Bools, Labels | None]]]:
-        held = []
-        tests = 0
-        for batch in batches:
-            p = values.order_keys(batch.p, batch.values) if of_units else batch.p
-            held.append((p, batch.ranked_p if raised else p, batch.selected, batch.keys))
-            if (tests := tests + batch.p.size) >= max(SEGMENT, len(keys)):
-                yield held
-                held = []
-                tests = 0
-        if held:
-            yield held
+    def __init__(self, reader: Reader) -> None:
+        self._table = reader.first
+        self.keys = FamilyKeys(reader.first.columns, reader.options.each_column)
+        self.buckets = Buckets(missing=UNTESTED)
+        self.sizes = np.zeros(len(self.keys), np.int64)  # each family's number of p-values
+        self._held: list[tuple[Floats, Bools, Labels | None]] = []
 
-    for segment in segments():
-        p_parts, ranked_parts, selected, labels = zip(*segment, strict=True)
-        p = np.concatenate(p_parts)
-        family = keys.number([one for one in labels if one is not None], np.concatenate(selected))
-        ranked_p = np.concatenate(ranked_parts) if raised else p
-        buckets.add(ranked_p, family)
-        if raised:
-            raised.see(p[ranked_p > p], family[ranked_p > p], len(keys))
-        tested = ~np.isnan(p)
-        sorter.add(np.maximum(p[tested], 0))
-        sizes = np.pad(sizes, (0, len(keys) - sizes.size))
-        sizes += np.bincount(family[tested], minlength=len(keys))
-    return sorter.finish(), np.pad(sizes, (0, len(keys) - sizes.size))
+    def see(self, batch: Batch) -> None:
+        p = batch.p
+        if self._table.columns.grouped:
+            p = self._table.values.order_keys(p, batch.values)
+        elif self._table.columns.least_effect:
+            p = np.where(batch.ranked_p > p, -p, p)
+        self._held.append((p, batch.selected, batch.keys))
+        if sum(held[0].size for held in self._held) >= max(SEGMENT, len(self.keys)):
+            self.finish()
+
+    def finish(self) -> None:
+        """Deals what is held, as one segment."""
+        if self._held:
+            parts, selected, labels = zip(*self._held, strict=True)
+            self._held = []
+            p = np.concatenate(parts)
+            family = self.keys.number(list(filter(None, labels)), np.concatenate(selected))
+            self.buckets.add(p, family)
+            sizes = np.bincount(family[~np.isnan(p)], minlength=len(self.keys))
+            sizes[: self.sizes.size] += self.sizes
+            self.sizes = sizes
 
 
-def _rank(
-    buckets: Buckets,
-    sizes: Ints,
-    procedure: Procedure,
-    n_tests: int | None,
-    raised: Raised | None,
-    runtime: Runtime,
-) -> FamilyCounts:
-    """Replaces the p-values in each bucket by the codes of their adjusted values."""
-    more_j, lower_half = (
-        raised.counts if raised and raised.counts.size else np.zeros((2, sizes.size), np.int8)
-    )
-    large = (sizes > LARGE) & (np.maximum(sizes, n_tests or 0) >= procedure.k)
-    quietly = Runtime(runtime.threads)
+def _as_ranked(dealt: Floats) -> Floats:
+    return np.where(np.signbit(dealt), 1.0, dealt)
 
-    def rank_alone(bucket: int, number: int) -> tuple[Steps, FamilyCounts]:
-        sorter = Sorter(quietly)
-        for part in buckets.slices(bucket):
-            sorter.add(part.p[part.numbers == number])
-        own_j = int(more_j[number * BUCKETS + bucket])
-        family = Family(procedure, sorter.finish(), n_tests, more_j=own_j)
-        steps = Steps(family.pieces())
-        return steps, FamilyCounts.of_one(family.counts(), family.histogram)
 
-    def rank_bucket(bucket: int) -> list[SomeCounts]:
-        is_large = large[bucket::BUCKETS]
-        counted = []
-        steps = {}
-        for number in np.flatnonzero(is_large).tolist():
-            steps[number], counts = rank_alone(bucket, number)
-            counted.append((np.array([number * BUCKETS + bucket]), counts))
+def _rank_alone(
+    dealt: Iterable[Floats], procedure: Procedure, reader: Reader
+) -> tuple[Steps, FamilyCounts]:
+    quietly = Runtime(reader.runtime.threads)
+    sorter = Sorter(quietly)
+    eligible = None if reader.options.min_effect is None else Sorter(quietly)
+    for p in dealt:
+        sorter.add(np.abs(p))
+        if eligible:
+            eligible.add(p[_as_ranked(p) < 1])
+    passing = eligible.finish() if eligible else None
+    family = Family(procedure, sorter.finish(), reader.options.n_tests, passing)
+    return Steps(family.pieces()), FamilyCounts.of_one(family.counts(), family.histogram)
 
-        # The small families, all together. Most buckets have no others, and are read just once.
-        held = [] if steps else list(buckets.slices(bucket))
-        small = [(part.p, part.numbers) for part in held]
-        for part in buckets.slices(bucket) if steps else ():
-            small.append((part.p[~is_large[part.numbers]], part.numbers[~is_large[part.numbers]]))
-        codes = np.empty(0, np.int64)
-        if any(p.size for p, _ in small):
-            p, numbers = map(np.concatenate, zip(*small, strict=True))
-            codes, present, counts = adjust_families(
-                procedure, p, numbers, n_tests, more_j[bucket::BUCKETS]
-            )
-            counted.append((present * BUCKETS + bucket, counts))
 
-        own_codes = np.split(codes, np.cumsum([p.size for p, _ in small]))
-        for part, results in zip(held or buckets.slices(bucket), own_codes, strict=False):
-            if steps:
-                small_codes = results
-                results = np.empty(part.p.size, np.int64)
-                results[~is_large[part.numbers]] = small_codes
-            for number, own in steps.items():
-                in_family = part.numbers == number
-                results[in_family] = own.codes_of(part.p[in_family])
-            buckets.put_results(part, results)
-        return counted
+def _rank_bucket(
+    buckets: Buckets, large: Bools, procedure: Procedure, reader: Reader, bucket: int
+) -> list[SomeCounts]:
+    """Replaces the p-values in a bucket by the codes of their adjusted values."""
+    is_small = ~large[bucket::BUCKETS]
+    counted = []
+    steps = {}
+    for number in np.flatnonzero(~is_small).tolist():
+        dealt = (part.p[part.numbers == number] for part in buckets.slices(bucket))
+        steps[number], counts = _rank_alone(dealt, procedure, reader)
+        counted.append((np.array([number * BUCKETS + bucket]), counts))
 
+    def small(part: Slice) -> Bools | slice:
+        return is_small[part.numbers] if steps else slice(None)
+
+    # The small families, all together. Most buckets have no others, and are read just once.
+    held = [] if steps else list(buckets.slices(bucket))
+    parts = [(one.p[small(one)], one.numbers[small(one)]) for one in held or buckets.slices(bucket)]
+    codes = np.empty(0, np.int64)
+    if any(p.size for p, _ in parts):
+        p, numbers = map(np.concatenate, zip(*parts, strict=True))
+        codes, present, counts = adjust_families(
+            procedure, np.abs(p), _as_ranked(p), numbers, reader.options.n_tests
+        )
+        counted.append((present * BUCKETS + bucket, counts))
+    for part, (p, _) in zip(held or buckets.slices(bucket), parts, strict=True):
+        results = np.empty(part.p.size, np.int64)
+        results[small(part)], codes = codes[: p.size], codes[p.size :]
+        for number, own in steps.items():
+            in_family = part.numbers == number
+            results[in_family] = own.codes_of(_as_ranked(part.p[in_family]))
+        buckets.put_results(part, results)
+    return counted
+
+
+def _rank(dealer: Dealer, procedure: Procedure, reader: Reader) -> FamilyCounts:
+    sizes, n_tests, runtime = dealer.sizes, reader.options.n_tests or 0, reader.runtime
+    large = (sizes > LARGE) & (np.maximum(sizes, n_tests) >= procedure.k)
+    rank = partial(_rank_bucket, dealer.buckets, large, procedure, reader)
     counts = FamilyCounts.zeros(sizes.size)
-    counts.n[:] = n_tests or 0
+    counts.n[:] = n_tests
     used = range(min(sizes.size, BUCKETS))
     runtime.progress.start("Ranking", len(used))
     # A large family takes much memory, and all the threads; so those go one at a time.
     at_once = [bucket for bucket in used if not large[bucket::BUCKETS].any()]
     in_turn = [bucket for bucket in used if large[bucket::BUCKETS].any()]
-    for counted in chain(runtime.map(rank_bucket, at_once), map(rank_bucket, in_turn)):
+    for counted in chain(runtime.map(rank, at_once), map(rank, in_turn)):
         for families, part in counted:
             counts.put(families, part)
         runtime.progress.advance(1)
-    counts.upper_half[:] -= lower_half
     return counts
 
 
 def adjust_by_family(
-    reader: Reader, request: ScanRequest, procedure: Procedure, wanted: Wanted, runtime: Runtime
+    reader: Reader, procedure: Procedure, wanted: Wanted, watchers: list[Watcher]
 ) -> tuple[CellsByTest, Outcome]:
     if procedure.n0 is not None:
         raise UsageError(
@@ -171,27 +151,29 @@ def adjust_by_family(
         )
     n_tests = reader.options.n_tests  # of each family
     check_k(procedure.k, n_tests or 0)
-    columns = reader.tables_with_columns[0].columns
-    keys = FamilyKeys(columns, reader.options.each_column)
-    buckets = Buckets(missing=UNTESTED)
-    raised = None if reader.options.min_effect is None else Raised(procedure.lam)
-    pooled, sizes = deal(reader, reader.scan(request), keys, buckets, runtime, raised)
+    dealer = Dealer(reader)
+    pooled = first_pass(
+        reader, wanted.request(procedure.alpha, reader.options), dealer.see, *watchers
+    )
+    dealer.finish()
+    columns, keys, sizes, reading = reader.first.columns, dealer.keys, dealer.sizes, pooled.reading
     if n_tests is not None and sizes.max(initial=0) > n_tests:
         raise DataError(
             f"{flag('--n-tests')} is {n_tests}, but family "
             f"{quoted(keys.name(int(sizes.argmax())))} has {sizes.max()} p-values; give the "
             "number of all tests in one family"
         )
-    histogram = Histogram.of(pooled, procedure.lam)
+    histogram = Histogram.of(pooled.p, procedure.lam)
     shown = keys.in_order()
-    all_tests = pooled.size if n_tests is None else n_tests * shown.size
+    all_tests = reading.observed if n_tests is None else n_tests * shown.size
     figures = (
-        diagnose(pooled, all_tests, histogram, None) if wanted.figures and pooled.size else None
+        diagnose(pooled.p, all_tests, histogram, None)
+        if wanted.figures and reading.observed
+        else None
     )
-    reading = describe(reader, pooled)
     del pooled
 
-    counts = _rank(buckets, sizes, procedure, n_tests, raised, runtime).take(shown)
+    counts = _rank(dealer, procedure, reader).take(shown)
     families = Families(
         procedure,
         list(map(columns.name_of, columns.by)),
@@ -201,6 +183,6 @@ def adjust_by_family(
         keys.tests_in_a_row,
         counts,
     )
-    facts = Facts(reading, procedure, families.totals(), histogram, n_tests, families=families)
-    cells = CellsByTest(buckets, procedure.alpha, facts.counts.p_threshold)
+    facts = Facts(reading, procedure, families.totals(), histogram, families=families)
+    cells = CellsByTest(dealer.buckets, procedure.alpha, facts.counts.p_threshold)
     return cells, Outcome(assess(facts, gathered()), figures)

@@ -172,7 +172,7 @@ def _warn_on_groups(x: Floats, groups: list[str]) -> None:
         warn_on_spread(x[:, np.argsort(groups, kind="stable")], sizes)
 
 
-def ids_in_table(reader: Reader, given: str | None, runtime: Runtime) -> TableIds:
+def ids_in_table(reader: Reader, given: str | None) -> TableIds:
     tables = reader.tables_with_columns
     table = next((one for one in tables if one.has_rows), tables[0])
     cells = table.first_cells()
@@ -186,7 +186,7 @@ def ids_in_table(reader: Reader, given: str | None, runtime: Runtime) -> TableId
 
     def of_tests(column: int) -> Iterator[tuple[str, float]]:
         by_id = replace(reader.options, by=str(column + 1))
-        for batch in Reader(reader.sources, by_id, runtime).scan():
+        for batch in Reader(reader.sources, by_id, reader.runtime).scan():
             rows = np.flatnonzero(~np.isnan(batch.p))
             ids = batch.cells.labels(column, rows).of_rows()
             yield from zip(ids, batch.p[rows].tolist(), strict=True)

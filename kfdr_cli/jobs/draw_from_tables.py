@@ -99,15 +99,14 @@ def read_p_values(reader: Reader) -> Floats:
     return np.concatenate([np.empty(0), *(batch.p for batch in reader.scan())])
 
 
-def draw_from_tables(
-    reader: Reader, paths: Sequence[str], depth: int, alpha: float, runtime: Runtime
-) -> Resampling:
+def draw_from_tables(reader: Reader, paths: Sequence[str], depth: int, alpha: float) -> Resampling:
     if len(paths) < FEWEST_DRAWS:
         raise DataError(
             f"{counted(len(paths), 'draw')} given, and it takes {FEWEST_DRAWS} or more; give "
             "--permuted a folder with a table for each shuffle, or a pattern in quotes such as "
             "'runs/*.tsv'"
         )
+    runtime = reader.runtime
     quietly = Runtime(runtime.threads)
     p = read_p_values(Reader(reader.sources, reader.options, quietly))
     shuffles = Shuffles(p, depth, alpha, reader.options)

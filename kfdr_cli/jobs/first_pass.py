@@ -17,7 +17,6 @@ from kfdr_cli.stats.p_value_checks import follows, larger_family, least_family
 from kfdr_cli.stats.resampling.draws import Draws
 from kfdr_cli.store.scratch import Runs, Sorter, Spool
 from kfdr_cli.tables.batch import Batch
-from kfdr_cli.tables.columns.columns import Columns
 from kfdr_cli.tables.columns.genome import id_column
 from kfdr_cli.tables.columns.names import is_scaled_bh
 from kfdr_cli.tables.columns.values import ValueReader
@@ -28,6 +27,7 @@ from kfdr_cli.tables.table import ScanRequest, Table
 from kfdr_cli.warning_codes import Code, warn
 
 TOP_ROWS = 50
+Watcher = Callable[[Batch], None]
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class TopRows:
     """Show it each batch. Of rows with equal p-values, the earlier comes first."""
 
     def __init__(self, reader: Reader) -> None:
-        self._values = reader.tables_with_columns[0].values
+        self._values = reader.first.values
         self.rows: list[TopRow] = []
 
     def see(self, batch: Batch) -> None:
@@ -74,7 +74,7 @@ class EffectColumn:
     """Show it each batch, and then call `effects`. It holds only the rows that may be drawn."""
 
     def __init__(self, reader: Reader) -> None:
-        self._table = reader.tables_with_columns[0]
+        self._table = reader.first
         self.column = self._table.columns.effect
         self._keys = np.empty(0)
         self._sizes = np.empty(0)
@@ -105,20 +105,18 @@ class EffectColumn:
 class OwnColumns:
     """Show it each batch of the first pass, and then call `added_to`."""
 
-    def __init__(self, reader: Reader, alpha: float = 0.05) -> None:
-        self._reader, self._alpha = reader, alpha
-        tables = reader.tables_with_columns
-        self._table = tables[0]
-        self._parts = list[Floats]()
-        small = sum(table.source.size for table in tables) <= MOST_BYTES_COMPARED
-        shared = [
+    def __init__(self, reader: Reader, alpha: float) -> None:
+        self._reader, self._table, self._alpha = reader, reader.first, alpha
+        options, tables, columns = reader.options, reader.tables_with_columns, reader.first.columns
+        is_small = sum(table.source.size for table in tables) <= MOST_BYTES_COMPARED
+        is_compared = is_small and not (options.by or options.columns)
+        self._columns = [
             i
-            for i in tables[0].columns.own_adjusted
-            if all(i in one.columns.own_adjusted for one in tables)
+            for i in columns.own_adjusted
+            if is_compared and all(i in one.columns.own_adjusted for one in tables)
         ]
-        self._columns = shared if small and reader.options.columns is None else []
-        of_rows = small and not reader.options.counting.grouped
-        self._ids_and_groups = tables[0].columns.ids_and_groups if of_rows else ()
+        self._ids_and_groups = columns.ids_and_groups if is_compared and not columns.grouped else ()
+        self._parts = list[Floats]()
         self._pairs: set[tuple[str, ...]] = set()  # of an id and a group, in the tested rows
 
     def see(self, batch: Batch) -> None:
@@ -172,7 +170,8 @@ class OwnColumns:
             larger = larger or self._larger_family(name, all_p[order], own[order])
             largest = all_p[order[-1]]
             # A column that is filled in only for the hits is no filter to copy.
-            if largest > 0.5 and np.nanmin(tested_p[~covered], initial=1) < largest:
+            is_filter = largest > 0.5 and np.nanmin(tested_p[~covered], initial=1) < largest
+            if is_filter and not reading.counting.grouped:
                 rejected = int(np.count_nonzero(own[tested] <= self._alpha))
                 smaller = smaller or OwnColumn(name, int(np.sum(tested & covered)), rejected)
         return replace(reading, own_column=smaller, larger_family=larger)
@@ -184,9 +183,9 @@ def open_reader(paths: Sequence[str], options: TableOptions, runtime: Runtime) -
     return reader
 
 
-def describe(reader: Reader, p: Runs) -> Reading:
+def _describe(reader: Reader, p: Runs) -> Reading:
     tables = reader.tables_with_columns
-    columns = tables[0].columns if tables else Columns()
+    columns = reader.first.columns
     sheets = dict.fromkeys(table.sheet for table in tables if table.sheet)
     return Reading(
         inputs=reader.paths,
@@ -210,25 +209,35 @@ def describe(reader: Reader, p: Runs) -> Reading:
         where=reader.options.where,
         finer_column=columns.finer,
         least_effect=columns.least_effect,
+        n_tests=reader.options.n_tests,
     )
 
 
-def watched(request: ScanRequest, *watchers: Callable[[Batch], None]) -> ScanRequest:
-    return replace(request, watchers=[*request.watchers, *watchers])
+@dataclass(frozen=True)
+class SortedFamily:
+    """What the first pass gives."""
+
+    p: Ranked  # of all the tested rows
+    reading: Reading
+    eligible: Ranked | None = None  # under --min-effect, those that can be discoveries
 
 
-def sort_values(
-    reader: Reader, request: ScanRequest, runtime: Runtime
-) -> tuple[Runs, Runs | None, Reading]:
-    """Gives all the p-values; and, under --min-effect, those that can be discoveries."""
-    sorter = Sorter(runtime)
-    eligible = None if reader.options.min_effect is None else Sorter(runtime)
+def first_pass(
+    reader: Reader, request: ScanRequest, *watchers: Watcher, alpha: float = 0.05
+) -> SortedFamily:
+    """Reads and sorts the p-values. A job that needs more of the rows gives watchers."""
+    own = OwnColumns(reader, alpha)
+    sorter = Sorter(reader.runtime)
+    eligible = None if reader.options.min_effect is None else Sorter(reader.runtime)
     for batch in reader.scan(request):
+        for see in (own.see, *watchers):
+            see(batch)
         sorter.add(batch.p)
         if eligible:
             eligible.add(batch.ranked_p[batch.ranked_p < 1])
-    runs = sorter.finish()
-    return runs, eligible.finish() if eligible else None, describe(reader, runs)
+    p = sorter.finish()
+    reading = own.added_to(_describe(reader, p))
+    return SortedFamily(p, reading, eligible.finish() if eligible else None)
 
 
 def resample(
@@ -254,19 +263,20 @@ def resample(
 
 
 def draw_from_files(
-    source: DrawSource, reader: Reader, p: Ranked, depth: int, alpha: float, runtime: Runtime
+    source: DrawSource, reader: Reader, p: Ranked, depth: int, alpha: float
 ) -> Resampling:
     def draw(depth: int) -> Resampling:
         if source.permuted:
             from kfdr_cli.jobs.draw_from_tables import draw_from_tables
 
-            return draw_from_tables(reader, source.permuted, depth, alpha, runtime)
+            return draw_from_tables(reader, source.permuted, depth, alpha)
         # Only now, since it imports SciPy.
         from kfdr_cli.jobs.draw_from_matrix import draw_from_matrix, ids_in_table
 
         values = np.concatenate([chunk for _, chunk in p.chunks()])
-        ids = ids_in_table(reader, source.id_column, runtime)
-        return draw_from_matrix(Source(str(source.matrix)), ids, values, source, depth, runtime)
+        ids = ids_in_table(reader, source.id_column)
+        matrix = Source(str(source.matrix))
+        return draw_from_matrix(matrix, ids, values, source, depth, reader.runtime)
 
     return resample(source.flag, p.size, depth, draw)
 

@@ -4,14 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from kfdr_cli.arrays import Floats, Ints, RankedArray, some_rows
-from kfdr_cli.counting import Counting
-from kfdr_cli.jobs.adjust_by import deal
-from kfdr_cli.jobs.first_pass import OwnColumns, Wanted, describe, watched, with_cells
+from kfdr_cli.arrays import Floats, Ints, Ranked, RankedArray, some_rows
+from kfdr_cli.jobs.adjust_by import Dealer
+from kfdr_cli.jobs.first_pass import SortedFamily, Wanted, first_pass, with_cells
 from kfdr_cli.options.kinds import FARTHEST
 from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.results.adjusted_cells import CellsByRow
@@ -23,8 +22,8 @@ from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.results.shard_files import Cutoff
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.p_value_checks import Histogram
-from kfdr_cli.stats.procedures.cuts import MARGIN, find_cuts
-from kfdr_cli.stats.procedures.family import Family, family_size
+from kfdr_cli.stats.procedures.cuts import MARGIN
+from kfdr_cli.stats.procedures.family import Family
 from kfdr_cli.stats.procedures.groups import (
     Scored,
     Simes,
@@ -37,7 +36,7 @@ from kfdr_cli.stats.procedures.groups import (
 from kfdr_cli.stats.procedures.methods import Procedure
 from kfdr_cli.stats.procedures.rounding import UNTESTED, decode, rejection_limit
 from kfdr_cli.stats.procedures.steps import Piece, Steps
-from kfdr_cli.store.scratch import BUCKETS, Buckets, Runs, Sorter
+from kfdr_cli.store.scratch import BUCKETS, Buckets
 from kfdr_cli.tables.batch import Batch, read_places
 from kfdr_cli.tables.columns.genome import chromosome_name
 from kfdr_cli.tables.labels import FamilyKeys
@@ -97,18 +96,37 @@ def _survey(extents: Extents, batch: Batch, table: Table) -> None:
     _widen(extents, names, chromosomes.which, positions)
 
 
-class Candidates(NamedTuple):
-    """The variants whose p-values are small enough to take part in loci."""
+class Candidates:
+    """Show it each batch. It keeps the variants whose p-values are small enough for a locus.
 
-    spellings: list[str]  # of the chromosomes
-    rows: Ints
-    keys: Floats
-    spelled: Ints  # which of the spellings each has
-    positions: Ints
+    It also finds the lengths of the chromosomes: in full for `figures`.
+    """
+
+    def __init__(self, reader: Reader, figures: bool) -> None:
+        self._table, self._figures = reader.first, figures
+        self.sought = {chromosome_name(region.chromosome) for region in reader.options.one_locus}
+        self.spellings: dict[str, int] = {}  # of the chromosomes, each with its number
+        self.extents: Extents = {}
+        none = np.empty(0, np.int64)
+        # Their rows, keys, spellings by number, and positions.
+        self.parts: list[tuple[Ints, Floats, Ints, Ints]] = [(none, np.empty(0), none, none)]
+
+    def see(self, batch: Batch) -> None:
+        assert batch.places
+        rows, chromosomes, positions = batch.places
+        keys = self._table.values.order_keys(batch.p[rows], batch.values[rows])
+        known = self.spellings
+        numbers = [known.setdefault(one, len(known)) for one in chromosomes.strings()]
+        spelled = np.array(numbers, int)[chromosomes.which]
+        self.parts.append((rows + batch.first_row, keys, spelled, positions))
+        if self._figures or not batch.first_row or not self.sought <= self.extents.keys():
+            _survey(self.extents, batch, self._table)
 
 
-def find_loci(candidates: Candidates, extents: Extents, options: TableOptions) -> Loci:
-    spellings, rows, keys, spelled, positions = candidates
+def find_loci(candidates: Candidates, options: TableOptions) -> Loci:
+    spellings, extents = list(candidates.spellings), candidates.extents
+    rows, keys, spelled, positions = map(np.concatenate, zip(*candidates.parts, strict=True))
+    candidates.parts.clear()  # to make room
     named = [chromosome_name(one, options.scanned_before(4)) for one in spellings]
     different, numbers = np.unique(np.array(named, object), return_inverse=True)
     names, chromosomes = different.tolist(), numbers[spelled]
@@ -134,41 +152,22 @@ def find_loci(candidates: Candidates, extents: Extents, options: TableOptions) -
     return Loci(*scored, variants=variants, rows=rows, simes=simes, extents=extents)
 
 
-def _read_loci(
-    reader: Reader, request: ScanRequest, runtime: Runtime, figures: bool
-) -> tuple[Groups, Runs, Reading]:
-    """The first pass. It also finds the lengths of the chromosomes, in full for `figures`."""
+def _read_loci(reader: Reader, request: ScanRequest, figures: bool) -> tuple[Groups, SortedFamily]:
     options = reader.options
-    sorter = Sorter(runtime)
-    known: dict[str, int] = {}  # each spelling of a chromosome, with its number
-    extents: Extents = {}
-    sought = {chromosome_name(region.chromosome) for region in options.one_locus}
-    none = np.empty(0, np.int64)
-    parts: list[tuple[Ints, Floats, Ints, Ints]] = [(none, np.empty(0), none, none)]
-    for batch in reader.scan(request):
-        assert batch.places
-        table = reader.tables_with_columns[0]
-        rows, chromosomes, positions = batch.places
-        sorter.add(batch.p)
-        keys = table.values.order_keys(batch.p[rows], batch.values[rows])
-        numbers = [known.setdefault(one, len(known)) for one in chromosomes.strings()]
-        spelled = np.array(numbers, int)[chromosomes.which]
-        parts.append((rows + batch.first_row, keys, spelled, positions))
-        if figures or not batch.first_row or not sought <= extents.keys():
-            _survey(extents, batch, table)
-    candidates = Candidates(list(known), *map(np.concatenate, zip(*parts, strict=True)))
-    del parts  # to make room
-    p = sorter.finish()
-    loci = find_loci(candidates, extents, options)
+    candidates = Candidates(reader, figures)
+    rows = first_pass(reader, request, candidates.see)
+    loci = find_loci(candidates, options)
     reading = replace(
-        describe(reader, p),
+        rows.reading,
         tied_leads=loci.simes.count_ties_at(options.min_p or 0.0),
         regions=list(dict.fromkeys(options.one_locus)),
         chromosomes={
-            name: last for name, (_, last) in extents.items() if len(name) < 3 or name in sought
+            name: last
+            for name, (_, last) in loci.extents.items()
+            if len(name) < 3 or name in candidates.sought
         },
     )
-    return loci, p, reading
+    return loci, SortedFamily(rows.p, reading)
 
 
 @dataclass(kw_only=True)
@@ -225,58 +224,46 @@ class Units(Groups):
         return [self.keys.name(number, "\0") for number in self.numbers.tolist()]
 
 
-def _read_units(
-    reader: Reader, request: ScanRequest, runtime: Runtime
-) -> tuple[Groups, Runs, Reading]:
-    buckets = Buckets(missing=UNTESTED)
-    keys = FamilyKeys(reader.tables_with_columns[0].columns, each_column=False)
-    p, sizes = deal(reader, reader.scan(request), keys, buckets, runtime)
-    numbers = np.flatnonzero(sizes)
-    to_fill = np.empty(numbers.size), sizes[numbers], np.empty(numbers.size), np.empty_like(numbers)
-    units = Units(*to_fill, keys=keys, numbers=numbers, buckets=buckets, runtime=runtime)
+def _read_units(reader: Reader, request: ScanRequest) -> tuple[Groups, SortedFamily]:
+    dealer = Dealer(reader)
+    rows = first_pass(reader, request, dealer.see)
+    dealer.finish()
+    numbers = np.flatnonzero(dealer.sizes)
+    sizes = dealer.sizes[numbers]
+    to_fill = np.empty(numbers.size), sizes, np.empty(numbers.size), np.empty_like(numbers)
+    units = Units(
+        *to_fill, keys=dealer.keys, numbers=numbers, buckets=dealer.buckets, runtime=reader.runtime
+    )
     tied = units.for_each_bucket(partial(units.score, floor=reader.options.min_p or 0.0), numbers)
-    return units, p, replace(describe(reader, p), tied_leads=sum(tied))
+    return units, SortedFamily(rows.p, replace(rows.reading, tied_leads=sum(tied)))
 
 
 def read_groups(
-    reader: Reader, request: ScanRequest, runtime: Runtime, figures: bool = False
-) -> tuple[Groups, Runs, Reading]:
-    """The first pass. It gives the groups, and the sorted p-values of all the rows."""
-    if not reader.tables_with_columns:  # an empty shard
-        return _read_loci(reader, request, runtime, figures)
-    own = OwnColumns(reader)
-    request = watched(request, own.see)
-    if reader.options.unit:
-        groups, p, reading = _read_units(reader, request, runtime)
-    else:
-        groups, p, reading = _read_loci(reader, request, runtime, figures)
-    return groups, p, replace(reading, larger_family=own.added_to(reading).larger_family)
+    reader: Reader, request: ScanRequest, figures: bool = False
+) -> tuple[Groups | None, SortedFamily]:
+    """Makes the first pass, and gives the groups too, unless rows are counted."""
+    if not reader.options.counting.grouped:
+        return None, first_pass(reader, request)
+    if reader.first.columns.by:  # which an empty shard has none of
+        return _read_units(reader, request)
+    return _read_loci(reader, request, figures)
 
 
-def scores_and_n(
-    groups: Scored, rows: int, counting: Counting, n_tests: int | None
-) -> tuple[RankedArray, int]:
-    """What the method runs on. `rows` are those that have a p-value."""
-    scores = RankedArray.of(groups.scores(counting))
-    return scores, counting.n(family_size(rows, n_tests), scores.size)
+def scores_and_n(groups: Scored, reading: Reading) -> tuple[RankedArray, int]:
+    """Gives what the method runs on."""
+    scores = RankedArray.of(groups.scores(reading.counting))
+    return scores, reading.counting.n(reading.all_rows, scores.size)
 
 
 def adjust_scores(
-    groups: Scored,
-    histogram: Histogram,
-    reading: Reading,
-    procedure: Procedure,
-    n_tests: int | None,
+    groups: Scored, histogram: Histogram, reading: Reading, procedure: Procedure
 ) -> tuple[list[Piece], Discoveries, Result]:
     """Runs the method, for one table or for the scans of many. The histogram is of the rows."""
-    counting = reading.counting(n_tests)
-    scores, n = scores_and_n(groups, histogram.size, counting, n_tests)
-    family = Family(procedure, scores, n)
+    family = Family(procedure, *scores_and_n(groups, reading))
     pieces = list(family.pieces())
     counts = family.counts()
-    found = Discoveries.of(groups, counting, n, counts.n_rejected)
-    (at_k_1,) = find_cuts([replace(procedure, k=1)], scores, n)
-    facts = Facts(reading, procedure, counts, histogram, n_tests, found=found, at_k_1=at_k_1.count)
+    found = Discoveries.of(groups, reading.counting, counts.n_tests, counts.n_rejected)
+    facts = Facts(reading, procedure, counts, histogram, found=found)
     return pieces, found, assess(facts, gathered())
 
 
@@ -317,7 +304,7 @@ def listing_of(found: Discoveries, steps: Steps, result: Result, supporting: Int
     return listing_of_groups(result, padj, spans.rows if spans else supporting)
 
 
-def _figures(groups: Groups, p: Runs, listing: Listing, result: Result) -> Diagnosis:
+def _figures(groups: Groups, p: Ranked, listing: Listing, result: Result) -> Diagnosis:
     assert result.found
     counting, n = result.counting, result.counts.n_tests
     choices = choices_of(RankedArray.of(groups.scores(counting)), n, result.procedure)
@@ -332,21 +319,21 @@ def _figures(groups: Groups, p: Runs, listing: Listing, result: Result) -> Diagn
 
 
 def adjust_groups(
-    reader: Reader, request: ScanRequest, procedure: Procedure, wanted: Wanted, runtime: Runtime
+    reader: Reader, procedure: Procedure, wanted: Wanted
 ) -> tuple[CellsByRow, Outcome]:
-    groups, p, reading = read_groups(reader, request, runtime, wanted.figures)
-    histogram = Histogram.of(p, procedure.lam)
-    if not wanted.figures:
-        del p  # to make room
-    pieces, found, result = adjust_scores(
-        groups, histogram, reading, procedure, reader.options.n_tests
-    )
+    request = wanted.request(procedure.alpha, reader.options)
+    groups, rows = read_groups(reader, request, wanted.figures)
+    assert groups
+    histogram, reading = Histogram.of(rows.p, procedure.lam), rows.reading
+    p = rows.p if wanted.figures and rows.p.size else None
+    del rows  # to make room
+    pieces, found, result = adjust_scores(groups, histogram, reading, procedure)
     steps = Steps(pieces)
     numbers = np.arange(1, found.which.size + 1)
     cells, supporting = cells_of(groups, steps, numbers, Cutoff.of(result))
     listing = listing_of(found, steps, result, supporting[found.which])
     if wanted.figures or wanted.listing:
         leads = reader.cells_of(listing.rows_read)
-        listing = with_cells(listing, reader.tables_with_columns[0], leads)
-    figures = _figures(groups, p, listing, result) if wanted.figures and histogram.size else None
+        listing = with_cells(listing, reader.first, leads)
+    figures = _figures(groups, p, listing, result) if p else None
     return cells, Outcome(result, figures, listing=listing)

@@ -21,8 +21,6 @@ from kfdr_cli.results.warnings import on_unproven
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.matrix_checks import has_enough_reads, log_normalised
 from kfdr_cli.stats.procedures.methods import Procedure
-from kfdr_cli.stats.procedures.rounding import decode, last_rejected_code
-from kfdr_cli.stats.procedures.steps import Steps
 from kfdr_cli.stats.resampling.calibration import Calibration, Verdict, calibration, judge, outcomes
 from kfdr_cli.stats.resampling.draws import Draws
 from kfdr_cli.stats.resampling.permutation import (
@@ -293,24 +291,19 @@ def permute_and_adjust(
 
     sizes, p = results[:, 0], np.abs(results[:, 2])
     least = None if min_effect is None else LeastEffect(min_effect, NEW_COLUMNS[0], False)
-    vector = Vector.of(p, sizes, least)
-    reading = replace(vector.reading, inputs=[experiment.matrix.path], column="pvalue")
+    vector = Vector.of(p, sizes, least, inputs=[experiment.matrix.path], column="pvalue")
     shown = shown_in_volcano(p, np.arange(p.size))
     effects = Effects.of(NEW_COLUMNS[0], sizes[shown], p[shown], least)
     q = np.ones(p.size)
     q[experiment.tested] = for_bound.q
     strongest = np.lexsort((q, vector.ranked_p))
-    pieces, outcome = adjust_sorted(
-        *vector.sorted(), reading, procedure, None, drawn, wanted, effects, q[strongest]
-    )
+    pieces, outcome = adjust_sorted(vector.family, procedure, drawn, wanted, effects, q[strongest])
 
-    codes = Steps(pieces).codes_of(vector.ranked_p)
-    padj = decode(codes)
-    rejected = codes <= last_rejected_code(procedure.alpha)
+    padj, rejected = vector.adjusted(pieces, procedure.alpha)
     flags = np.where(experiment.tested, rejected, np.array(None))
     new = zip(_rows(experiment, results), padj.tolist(), flags, strict=True)
     rows = [[*row, value, is_found] for row, value, is_found in new]
-    top = [rows[i] for i in strongest[: min(TOP_ROWS, reading.observed)]]
+    top = [rows[i] for i in strongest[: min(TOP_ROWS, test.size)]]
     outcome = replace(outcome, top_rows=TopTable(columns[:-2], top))
     if wanted.listing:
         found = strongest[: outcome.result.counts.n_rejected]

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from kfdr_cli.arrays import Ranked
 from kfdr_cli.counting import Counting, describe_distance
 from kfdr_cli.display.summary import summary_of
 from kfdr_cli.errors import DataError, UsageError, counted, flag, listed, quoted
-from kfdr_cli.jobs.first_pass import Wanted, sort_values
+from kfdr_cli.jobs.first_pass import Wanted
 from kfdr_cli.jobs.groups import (
     Groups,
     Units,
@@ -58,7 +59,7 @@ from kfdr_cli.warning_codes import Code, Notice, gathered, gathering, warn_of
 
 class _Read(NamedTuple):
     reader: Reader
-    p: Runs
+    p: Ranked
     groups: Groups | None
     shard: Shard
 
@@ -69,13 +70,9 @@ def _read_shard(
     with gathering():  # its warnings are stored, for the merge to say
         reader = Reader([source], options, runtime)
         digest = hashlib.sha256()
-        request = replace(request, digest=digest.update)
-        groups = None
-        if options.counting.grouped:
-            groups, p, reading = read_groups(reader, request, runtime)
-        else:
-            p, _, reading = sort_values(reader, request, runtime)
-        return _Read(reader, p, groups, Shard(digest.hexdigest(), options, reading, gathered()))
+        groups, rows = read_groups(reader, replace(request, digest=digest.update))
+        shard = Shard(digest.hexdigest(), options, rows.reading, gathered())
+        return _Read(reader, rows.p, groups, shard)
 
 
 def scan(path: str, options: TableOptions, output: Output, runtime: Runtime) -> str:
@@ -127,7 +124,7 @@ def _find_shard(
     )
 
 
-def _cells_of_rows(family: FamilyFile, p: Runs) -> tuple[NewCells, int]:
+def _cells_of_rows(family: FamilyFile, p: Ranked) -> tuple[NewCells, int]:
     """Gives the new cells of a shard's rows, and how many of those are rejected."""
     pieces = family.pieces()
     threshold = family.cutoff.p_threshold
@@ -369,25 +366,21 @@ def merge(
         _check_listable(paths, scans)
         check_listing(shards[0].options.counting)
     _warn_on_scans(shards)
-    reading = _together(shards)
+    reading = replace(_together(shards), n_tests=n_tests)
     p = Runs([scan.p for scan in scans], runtime.progress)
-    counting = reading.counting(n_tests)
-    check_usable([procedure.method], None, counting)
+    check_usable([procedure.method], None, reading.counting)
     numbers: list[list[int]] = [[] for _ in scans]  # of each shard's discoveries
-    if not counting.grouped:
+    if not reading.counting.grouped:
         family = Family(procedure, p, n_tests)
 
         @cache
         def of_rows() -> Result:  # known once the pieces, which may be many, have gone by
-            facts = Facts(reading, procedure, family.counts(), family.histogram, n_tests)
-            return assess(facts, gathered())
+            return assess(Facts(reading, procedure, family.counts(), family.histogram), gathered())
 
         write_family(output, shards, family.pieces(), lambda: summary_of(of_rows()), numbers)
         return Outcome(of_rows())
     histogram = Histogram.of(p, procedure.lam)
-    pieces, found, result = adjust_scores(
-        _all_groups(scans), histogram, reading, procedure, n_tests
-    )
+    pieces, found, result = adjust_scores(_all_groups(scans), histogram, reading, procedure)
     for number, (shard, _) in enumerate(_places(scans, found), 1):
         numbers[shard].append(number)
     write_family(output, shards, pieces, lambda: summary_of(result), numbers)

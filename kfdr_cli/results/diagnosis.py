@@ -151,7 +151,7 @@ def choices_of(p: Ranked, n: int, procedure: Procedure, eligible: Ranked | None 
     ranks = np.union1d(spread_ranks(max(p.size, 1)), [max(ours.count, 1)])[: p.size]
     return Choices(
         procedure,
-        counts_of(ours, bh.count),
+        counts_of(ours),
         ranks,
         at_ranks(p, ranks),
         [curve(ours.rule), curve(bh.rule)],

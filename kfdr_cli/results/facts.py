@@ -13,7 +13,7 @@ from kfdr_cli.errors import counted, listed, quoted
 from kfdr_cli.options.kinds import Condition, Region
 from kfdr_cli.stats.p_value_checks import Histogram
 from kfdr_cli.stats.procedures.estimates import expected_false, expected_false_in_all, pi0_star
-from kfdr_cli.stats.procedures.family import Counts, FamilyCounts
+from kfdr_cli.stats.procedures.family import Counts, FamilyCounts, family_size
 from kfdr_cli.stats.procedures.groups import (
     GENOME_WIDE,
     Scored,
@@ -86,14 +86,21 @@ class Reading:
     repeats_across: str | None = None  # a column of groups, in several of which an id is tested
     from_scans: bool = False
     least_effect: LeastEffect | None = None
+    n_tests: int | None = None  # as the user gave it
 
     @property
     def missing(self) -> int:
         return (self.tally.rows - self.tally.excluded) * (len(self.columns) or 1) - self.observed
 
-    def counting(self, n_tests: int | None) -> Counting:
-        """Gives what is counted, with the unit's columns as the table spells them."""
-        return Counting(self.unit, self.loci, weighted=bool(self.unit and n_tests))
+    @property
+    def counting(self) -> Counting:
+        """What is counted, with the unit's columns as the table spells them."""
+        return Counting(self.unit, self.loci, weighted=bool(self.unit and self.n_tests))
+
+    @property
+    def all_rows(self) -> int:
+        """The tested rows of one family, with those that --n-tests adds."""
+        return family_size(self.observed, self.n_tests)
 
     @property
     def applied_regions(self) -> list[Region]:
@@ -370,16 +377,14 @@ class Facts:
     procedure: Procedure
     counts: Counts  # of loci and units, those of their scores; of several families, the totals
     histogram: Histogram  # of the rows
-    n_tests: int | None = None  # as the user gave it
     drawn: Resampling = field(default_factory=Resampling)
     families: Families | None = None
     found: Discoveries | None = None  # of loci and units
-    at_k_1: int | None = None  # how many of those the same method finds at k = 1
     real_rows: Ints | None = None  # of rows, from shuffles: the bound at each discovery
 
     @property
     def counting(self) -> Counting:
-        return self.reading.counting(self.n_tests)
+        return self.reading.counting
 
     @property
     def n_groups(self) -> int | None:
@@ -389,9 +394,7 @@ class Facts:
     @property
     def all_rows(self) -> int:
         """The tested rows, with those that --n-tests adds."""
-        if self.counting.grouped:
-            return self.n_tests or self.reading.observed
-        return self.counts.n_tests
+        return self.reading.all_rows if self.counting.grouped else self.counts.n_tests
 
     @property
     def added_tests(self) -> int:

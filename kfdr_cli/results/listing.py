@@ -85,7 +85,7 @@ def spelled_p(key: float, digits: int = 17) -> str:
 def _new_columns(result: Result, keys: Floats, columns: dict[str, Any]) -> dict[str, Sequence[Any]]:
     """These columns and those that follow from the result, as lists, in the table's order."""
     found_by = columns["found_by"] = np.full(keys.size, f"k={result.procedure.k}", object)
-    found_by[: result.at_k_1] = "k=1"
+    found_by[: result.counts.at_k_1] = "k=1"
     if result.counting.loci:
         found_by[keys < GENOME_WIDE] = "p<5e-8"
     if columns["real"] is None or result.real_at_least is None:

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 from kfdr_cli.results.assess import Result
 from kfdr_cli.results.diagnosis import Diagnosis
 from kfdr_cli.results.listing import Listing
-from kfdr_cli.warning_codes import Notice
 
 
 @dataclass(frozen=True)
@@ -16,7 +15,6 @@ class ResultTable:
     rows: Iterable[Sequence[Any]]  # None is NA
     caption: str = ""  # what was computed from what
     note: str = ""  # what a reader of the values should know
-    warnings: Sequence[Notice] = ()  # that `assess` found
 
     def records(self) -> list[dict[str, Any]]:
         return [dict(zip(self.columns, row, strict=True)) for row in self.rows]

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, get_args, get_origin, get_type_hints
 import numpy as np
 from numpy.typing import NDArray
 
-from kfdr_cli.arrays import Floats, Ints
+from kfdr_cli.arrays import Floats, Ints, Ranked
 from kfdr_cli.counting import Counting
 from kfdr_cli.errors import DataError, printable
 from kfdr_cli.options.kinds import Choice, Count, Number, options_of
@@ -24,7 +24,7 @@ from kfdr_cli.stats.procedures.rounding import UNTESTED
 from kfdr_cli.stats.procedures.steps import Piece
 from kfdr_cli.store.container import FAMILY, SCAN, Container, write_container
 from kfdr_cli.store.outputs import Output
-from kfdr_cli.store.scratch import Run, Runs
+from kfdr_cli.store.scratch import Run
 from kfdr_cli.tables.sources import Source
 from kfdr_cli.version import __version__
 from kfdr_cli.warning_codes import Notice
@@ -161,7 +161,7 @@ class Scan(NamedTuple):
 def write_scan(
     output: Output,
     shard: Shard,
-    runs: Runs,
+    runs: Ranked,
     groups: Scored | None = None,
     names: Sequence[str] = (),
     by_unit: tuple[Ints, Iterable[Floats]] | None = None,

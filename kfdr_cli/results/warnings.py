@@ -121,10 +121,10 @@ def _on_shape(histogram: Histogram, low_count_filter: str | None) -> Notices:
         )
 
 
-def _on_larger_family(reading: Reading, larger: LargerFamily, n_tests: int | None) -> Notices:
+def _on_larger_family(reading: Reading, larger: LargerFamily) -> Notices:
     rows = reading.tally.rows
     said = f"the table has {rows:,} rows"
-    if n_tests:
+    if n_tests := reading.n_tests:
         said = f"{flag('--n-tests')} is {max(rows, n_tests):,}"
     shown = f"is {larger.method} for {larger.n_tests:,} tests"
     remedy = flag("--n-tests", larger.n_tests)
@@ -141,15 +141,13 @@ def _on_larger_family(reading: Reading, larger: LargerFamily, n_tests: int | Non
     )
 
 
-def on_distribution(
-    reading: Reading, histogram: Histogram, n_tests: int | None, adaptive: bool
-) -> Notices:
+def on_distribution(reading: Reading, histogram: Histogram, adaptive: bool) -> Notices:
     """Warns if rows seem to have been left out; or else if the histogram has an odd shape."""
     if reading.larger_family:
-        yield from _on_larger_family(reading, reading.larger_family, n_tests)
-    elif n_tests is None and (sign := _sign_of_a_filter(reading, histogram, adaptive)):
+        yield from _on_larger_family(reading, reading.larger_family)
+    elif reading.n_tests is None and (sign := _sign_of_a_filter(reading, histogram, adaptive)):
         yield Notice(Code.LOOKS_FILTERED, sign)
-    elif n_tests is None:
+    elif reading.n_tests is None:
         yield from _on_shape(histogram, reading.low_count_filter)
 
 
@@ -254,7 +252,7 @@ def _on_mixing(reading: Reading) -> Notices:
                 Code.MIXED_TESTS,
                 f"The {column} column mixes {listed(values, 6)} in one family. To test only "
                 f"{'the variants themselves' if main else 'the one that you mean'}, pass {where}.",
-                voids=reading.counting(None).grouped,
+                voids=reading.counting.grouped,
             )
 
 
@@ -313,7 +311,7 @@ def on_reading(reading: Reading) -> Notices:
                 f"{quoted(nearest)}; check the spelling.",
             )
     if reading.tied_leads:
-        several = counted(reading.tied_leads, *reading.counting(None).nouns)
+        several = counted(reading.tied_leads, *reading.counting.nouns)
         remedy = "To find the true one, give a column of z or of -log10 p."
         if reading.finer_column:
             name, scale = reading.finer_column
@@ -477,8 +475,7 @@ def on_the_run(facts: Facts, from_readers: Sequence[Notice]) -> Notices:
     reading, procedure, found = facts.reading, facts.procedure, facts.found
     of_shape = []
     if not facts.drawn.made_the_p_values:  # or else they are known to be the whole family
-        adaptive = procedure.method.adaptive
-        of_shape = list(on_distribution(reading, facts.histogram, facts.n_tests, adaptive))
+        of_shape = list(on_distribution(reading, facts.histogram, procedure.method.adaptive))
     looks_filtered = any(one.code is Code.LOOKS_FILTERED for one in of_shape)
     yield from of_shape
     yield from on_values(reading, facts.histogram, from_readers)
@@ -489,7 +486,7 @@ def on_the_run(facts: Facts, from_readers: Sequence[Notice]) -> Notices:
     yield from on_unproven([procedure])
     if facts.families:
         yield from _on_families(facts.families)
-        if facts.n_tests is None and not looks_filtered:
+        if reading.n_tests is None and not looks_filtered:
             yield from _on_each_family(facts.families)
     if found and facts.counting.loci:
         yield from _on_loci(reading, found)

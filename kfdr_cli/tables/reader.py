@@ -50,11 +50,11 @@ def open_whole(source: Source, options: TableOptions, wanted: WantedColumn) -> W
 
 class Reader:
     def __init__(self, sources: Sequence[Source], options: TableOptions, runtime: Runtime) -> None:
-        self.sources, self.options = sources, options
+        self.sources, self.options, self.runtime = sources, options, runtime
         self.paths = [source.path for source in sources]
-        self._runtime = runtime
         self._all_tables = [open_table(source, options) for source in sources]
         self.tables_with_columns = [table for table in self._all_tables if table.columns.names]
+        self.first = (self.tables_with_columns or self._all_tables)[0]
         self.tally = Tally()
         if tables := self.tables_with_columns:
             next((table for table in tables if table.has_rows), tables[0]).check_together(tables)
@@ -63,7 +63,7 @@ class Reader:
         """Refuses an empty input, which is most often the output of a step that failed."""
         if not self.tables_with_columns:
             raise DataError(
-                f"{self._all_tables[0].source.label} holds no table, not even a header; "
+                f"{self.first.source.label} holds no table, not even a header; "
                 "check the step that wrote it" + (", and --skip" if self.options.skip else "")
             )
 
@@ -80,26 +80,24 @@ class Reader:
     def check_output(self, output: Output, annotation: Annotation) -> None:
         if self.tables_with_columns:
             self.check_names(annotation)
-            self.tables_with_columns[0].check_output(output)
+            self.first.check_output(output)
 
     def _start(self, stage: str) -> None:
-        self._runtime.progress.start(stage, sum(table.source.size for table in self._all_tables))
+        self.runtime.progress.start(stage, sum(table.source.size for table in self._all_tables))
 
     def scan(self, request: ScanRequest = ScanRequest()) -> Iterator[Batch]:
         """The first pass."""
         self._start("Reading")
         for table in self._all_tables:
             table.first_test = self.tally.rows * len(table.columns.tested)
-            for read in table.scan(self._runtime, request):
+            for read in table.scan(self.runtime, request):
                 batch = replace(read, first_row=self.tally.rows)
                 self.tally.add(batch.tally)
-                for see in request.watchers:
-                    see(batch)
                 yield batch
 
     def scan_again(self) -> Iterator[Batch]:
         """Gives the batches of the first pass once more, with every column."""
-        again = Reader(self.sources, self.options, self._runtime)
+        again = Reader(self.sources, self.options, self.runtime)
         yield from again.scan(ScanRequest(every_column=True))
         if again.tally != self.tally:
             raise self.sources[0].changed()
@@ -120,5 +118,5 @@ class Reader:
         """The second pass."""
         self._start("Writing")
         tables = self.tables_with_columns or self._all_tables
-        tables[0].write(tables, Writing(output, annotation, results, self._runtime))
-        warn_on_name(output.path, tables[0].format if self.tables_with_columns else "text")
+        self.first.write(tables, Writing(output, annotation, results, self.runtime))
+        warn_on_name(output.path, self.first.format if self.tables_with_columns else "text")

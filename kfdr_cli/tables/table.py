@@ -72,7 +72,6 @@ class ScanRequest:
     hits_upto: float | None = None  # if that will want only the hits: their largest likely p
     every_column: bool = False  # whether whole rows will be asked for
     digest: Callable[[Any], None] | None = None  # is shown all the content
-    watchers: Sequence[Callable[[Batch], None]] = ()  # are shown each batch
 
 
 class Table(ABC):

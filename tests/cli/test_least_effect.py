@@ -63,8 +63,10 @@ def test_pi0_and_the_checks_go_by_all_the_rows(summary):
 @pytest.mark.parametrize("method", ["robust", "proc2"])
 def test_by_family(monkeypatch, method, large):
     monkeypatch.setattr(adjust_by, "LARGE", large)
-    found = kfdr_cli.annotate(FRAME, by="part", min_effect=1, method=method)
-    assert found.attrs["kfdr"]["warnings"] == []
+    with_zeros = FRAME.assign(p=FRAME.p.where(FRAME.p > 1e-9, 0))
+    assert set(PASSES[with_zeros.p == 0]) == {True, False}
+    found = kfdr_cli.annotate(with_zeros, by="part", min_effect=1, method=method)
+    assert codes(found.attrs["kfdr"]) == ["zero-p-values"]
     for _, own in found.groupby("part"):
         alone = kfdr_cli.adjust(own.p, effect=own.logFC, min_effect=1, method=method)
         assert list(own.kfdr_padj) == list(alone.padj)

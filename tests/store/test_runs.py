@@ -1,5 +1,3 @@
-from unittest.mock import ANY
-
 import numpy as np
 import pytest
 
@@ -43,4 +41,5 @@ def test_runs_on_disk_give_what_one_array_gives(spilled, method):
     steps = Steps(family.pieces())
     expected = adjust(p, method=method, k=5, n0=n0)
     assert decode(steps.codes[steps.locate(p)]).tolist() == expected.padj.tolist()
-    assert vars(family.counts()).items() <= (expected.summary | {"j": ANY}).items()
+    others = {"j": (p <= 0.5).sum(), "at_k_1": adjust(p, method=method, n0=n0).reject.sum()}
+    assert vars(family.counts()).items() <= (expected.summary | others).items()

@@ -45,7 +45,7 @@ def alarms(replicates):
             histogram = Histogram.of(RankedArray.of(p), rng.choice([0.5, 0.9]))
             reading = Reading([], None, "p", None, Tally(n), n, p.max())
             found = (
-                *on_distribution(reading, histogram, None, True),
+                *on_distribution(reading, histogram, True),
                 *on_values(reading, histogram, []),
             )
             codes.update(one.code.text for one in found)

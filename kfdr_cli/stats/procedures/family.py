@@ -34,6 +34,7 @@ class Counts:
     expected_false: float | None = None
     n_at_floor: int = 0  # adjusted values that are written as 1e-300
     j: int = 0  # p-values at or below lambda
+    at_k_1: int = 0  # what the same method rejects at k = 1
 
 
 def family_size(observed: int, n_tests: int | None) -> int:
@@ -45,21 +46,20 @@ def family_size(observed: int, n_tests: int | None) -> int:
     return observed if n_tests is None else n_tests
 
 
-def counts_of(cut: Cut, bh_rejected: int = 0) -> Counts:
+def counts_of(cut: Cut) -> Counts:
     n = cut.rule.n
     if n == 0:
         return Counts(0)
     pi0 = pi0_star(n, int(cut.rule.j), cut.rule.procedure.lam)
     false = expected_false(n, pi0, cut.threshold, cut.count)
-    return Counts(n, cut.count, cut.threshold, pi0, bh_rejected, false, j=int(cut.rule.j))
+    return Counts(n, cut.count, cut.threshold, pi0, expected_false=false, j=int(cut.rule.j))
 
 
 class Family:
     """Run `pieces` to its end, then ask for `counts` and `histogram`: one pass gives all.
 
     If only some of the p-values are `eligible` as discoveries, the others are ranked as if they
-    were 1. But j and the histogram go by all of them, as they are. `more_j` is as in
-    `adjust_families`.
+    were 1. But j and the histogram go by all of them, as they are.
     """
 
     def __init__(
@@ -68,24 +68,23 @@ class Family:
         p: Ranked,
         n_tests: int | None = None,
         eligible: Ranked | None = None,
-        more_j: int = 0,
     ) -> None:
         n = family_size(p.size, n_tests)
         procedure.check_size(n)
         self._p = ranked = p if eligible is None else eligible
         self._ranks_all = eligible is None
-        self._rule = Rule(procedure, n, p.count_upto(procedure.lam) + more_j)
-        self._cut = Cut(self._rule, ranked.size)
-        self._bh = Cut(Rule(Procedure(METHODS["bh"], 1, procedure.alpha), n), ranked.size)
+        self._rule = Rule(procedure, n, p.count_upto(procedure.lam))
+        bh = Procedure(METHODS["bh"], 1, procedure.alpha)
         at_floor = replace(procedure, alpha=FLOOR, given_lam=procedure.lam)
-        self._floor = Cut(replace(self._rule, procedure=at_floor), ranked.size)
+        tried = procedure, bh, at_floor, replace(procedure, k=1)
+        self._cuts = [Cut(replace(self._rule, procedure=one), ranked.size) for one in tried]
         self.histogram = (
             Histogram(p.size, procedure.lam) if self._ranks_all else Histogram.of(p, procedure.lam)
         )
 
     def _walk(self) -> Iterator[tuple[int, Floats]]:
         for below, chunk in self._p.chunks(descending=self._rule.steps_up):
-            for cut in (self._cut, self._bh, self._floor):
+            for cut in self._cuts:
                 cut.see(below, chunk)
             if self._ranks_all:
                 self.histogram.see(below, chunk)
@@ -101,7 +100,8 @@ class Family:
         return chain(below_one, [Piece(np.ones(1), encode([1.0]))])
 
     def counts(self) -> Counts:
-        return replace(counts_of(self._cut, self._bh.count), n_at_floor=self._floor.count)
+        bh, at_floor, at_k_1 = (cut.count for cut in self._cuts[1:])
+        return replace(counts_of(self._cuts[0]), bh_rejected=bh, n_at_floor=at_floor, at_k_1=at_k_1)
 
 
 CODE_BITS = UNTESTED.bit_length()
@@ -151,15 +151,15 @@ def _running(codes: Ints, family: Ints, steps_up: bool) -> Ints:
 
 
 def adjust_families(
-    procedure: Procedure, p: Floats, family: Ints, n_tests: int | None, more_j: Ints | None = None
+    procedure: Procedure, own_p: Floats, ranked_p: Floats, family: Ints, n_tests: int | None
 ) -> tuple[Ints, Ints, FamilyCounts]:
     """The code of each p-value; the families that occur, ascending; and their counts.
 
     `family` numbers them from 0. A family with fewer than k tests is left untested.
-    `more_j` counts, for each, the p-values up to lambda that are given here as 1.
+    `ranked_p` has a 1 for each test that is not eligible, as in `Family`.
     """
-    order = order_within(p, family)
-    p = p.take(order)
+    order = order_within(ranked_p, family)
+    p, own_p = ranked_p.take(order), own_p.take(order)
     sizes = np.bincount(family)
     present = np.flatnonzero(sizes)
     observed = sizes[present]
@@ -173,7 +173,7 @@ def adjust_families(
         return np.add.reduceat(per_test, starts, dtype=np.int64)
 
     n = observed if n_tests is None else np.full(observed.size, n_tests)
-    j = total(p <= procedure.lam) + (0 if more_j is None else more_j[present])
+    j = total(own_p <= procedure.lam)
     too_small = n < procedure.k
     # A family that is too small is worked out as if it had k tests, and then thrown away.
     rule = Rule(
@@ -191,7 +191,7 @@ def adjust_families(
         codes[np.repeat(too_small, observed)], bh_rejected[too_small] = UNTESTED, 0
     rejected = total(codes <= last_rejected_code(procedure.alpha))
     threshold = p[starts + np.maximum(rejected, 1) - 1]
-    at_floor, upper_half = total(codes == encode(FLOOR)), total(p > 0.5)
+    at_floor, upper_half = total(codes == encode(FLOOR)), total(own_p > 0.5)
     counts = FamilyCounts(
         observed, n, j, rejected, threshold, bh_rejected.astype(np.int64), at_floor, upper_half
     )

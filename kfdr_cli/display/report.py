@@ -14,7 +14,6 @@ from kfdr_cli.display.figures.canvas import render
 from kfdr_cli.display.figures.diagnosis import separate_figures
 from kfdr_cli.display.methods_text import methods_text
 from kfdr_cli.errors import counted, printable
-from kfdr_cli.options.settings import Annotation
 from kfdr_cli.results.assess import Result
 from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.stats.procedures.guarantees import Guarantee
@@ -119,23 +118,14 @@ def _rounded(value: Any, holds_p: bool) -> Any:
 
 def _top_rows(outcome: Outcome, prefix: str) -> list[list[str]]:
     """Gives the header and rows of the report's table, leaving out the middle of a wide one."""
-    reading, listing = outcome.result.reading, outcome.listing
-    tested = (reading.columns or [str(reading.column)])[: MOST_COLUMNS // 3]
-    if listing and outcome.result.counting.grouped:
-        names = listing.names(prefix)
-        rows = listing.rows()[:MOST_DISCOVERIES]
-        first_new = len(listing.header)
-        new = len(listing.new)
-    elif outcome.top_rows:
-        new_ones = Annotation(prefix=prefix).names_for(reading.columns, grouped=False)
-        names = [*outcome.top_rows.names, *new_ones]
-        rows = list(map(list, outcome.top_rows.rows))
-        first_new = len(outcome.top_rows.names)
-        new = 2 * len(tested)
-    else:
+    reading, listing = outcome.result.reading, outcome.top_rows
+    if listing is None:
         return []
+    tested = (reading.columns or [str(reading.column)])[: MOST_COLUMNS // 3]
+    names, rows = listing.names(prefix), listing.rows()[:MOST_DISCOVERIES]
+    first_new = len(listing.header)
     own = [i for i in range(first_new) if i < MOST_COLUMNS or names[i] in tested]
-    shown = [*own[: 2 * MOST_COLUMNS], *range(first_new, first_new + new)]
+    shown = [*own[: 2 * MOST_COLUMNS], *range(first_new, len(names))[: 2 * MOST_COLUMNS // 3]]
     holds_p = [name in tested or names_p(name) or is_adjusted(name) for name in names]
     body = [[_cell(_rounded(row[i], holds_p[i])) for i in shown] for row in rows]
     return [[_cell(names[i]) for i in shown], *body]

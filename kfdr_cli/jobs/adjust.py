@@ -1,6 +1,5 @@
 """The main job: a table goes in, and comes out with the new columns."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -13,6 +12,7 @@ from kfdr_cli.errors import UsageError, flag
 from kfdr_cli.jobs.first_pass import (
     EffectColumn,
     SortedFamily,
+    TopRow,
     TopRows,
     Wanted,
     Watcher,
@@ -26,8 +26,8 @@ from kfdr_cli.results.adjusted_cells import CellsByStep
 from kfdr_cli.results.assess import Result, assess
 from kfdr_cli.results.diagnosis import Effects, choices_of, diagnose, draws_depth
 from kfdr_cli.results.facts import Facts, Reading, Resampling
-from kfdr_cli.results.listing import Listing, listing_of_rows, new_names
-from kfdr_cli.results.outcome import Outcome, TopTable
+from kfdr_cli.results.listing import Listing, flags_or_none, listing_of_rows, new_names
+from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.procedures.family import Family
 from kfdr_cli.stats.procedures.methods import Procedure
@@ -38,7 +38,7 @@ from kfdr_cli.store.outputs import Output
 from kfdr_cli.tables.batch import Tally, as_ranked
 from kfdr_cli.tables.columns.columns import LeastEffect
 from kfdr_cli.tables.reader import Reader
-from kfdr_cli.tables.table import NewCells
+from kfdr_cli.tables.table import NewCells, Table
 from kfdr_cli.warning_codes import gathered
 
 Draw = Callable[[Reader, Ranked, int, float], Resampling]  # given a family, depth, alpha
@@ -103,22 +103,14 @@ def adjust_sorted(
 
 def _listing(reader: Reader, cells: NewCells, result: Result) -> Listing:
     """Reads the table once more, for the rows that were found."""
-    table = reader.first
-    found: list[tuple[float, int, float, list[str]]] = []  # key, row, adjusted value and cells
+    top = TopRows(reader, result.counts.n_rejected, cells.largest_rejected)
     for batch in reader.scan_again():
-        p = batch.ranked_p
-        rows = np.flatnonzero(p <= cells.largest_rejected)
-        rows = rows[cells.rejected(cells.keys_of_some(p[rows], rows + batch.first_row))]
-        found += zip(
-            table.values.order_keys(p[rows], batch.values[rows]).tolist(),
-            (rows + batch.first_row).tolist(),
-            cells.values(cells.keys_of_some(p[rows], rows + batch.first_row)).tolist(),
-            map(batch.cells.row, rows.tolist()),
-            strict=True,
-        )
-    keys, numbers, padj, own = zip(*sorted(found), strict=True) if found else [()] * 4
-    listing = listing_of_rows(result, np.array(numbers, np.int64), np.array(keys), np.array(padj))
-    return with_cells(listing, table, own)
+        top.see(batch)
+    rows = top.in_order()
+    keys, numbers = np.array([row.key for row in rows]), np.array([row.number for row in rows], int)
+    padj = cells.values(cells.keys_of_some(np.maximum(keys, 0), numbers))
+    listing = listing_of_rows(result, numbers, keys, padj)
+    return with_cells(listing, reader.first, [row.cells for row in rows])
 
 
 def _adjust_one_family(
@@ -161,18 +153,18 @@ def adjust_table(
         cells, outcome = adjust_by_family(reader, procedure, wanted, watchers)
     else:
         cells, outcome = _adjust_one_family(reader, procedure, draw, wanted, watchers)
-    return cells, replace(outcome, top_rows=_with_new_cells(top, reader, cells))
+    return cells, replace(outcome, top_rows=_with_new_cells(top.in_order(), reader.first, cells))
 
 
-def _with_new_cells(top: TopRows, reader: Reader, cells: NewCells) -> TopTable:
-    columns = reader.first.columns
-    rows = []
-    for row in top.rows:
-        keys = cells.keys(row.p, row.number * row.p.size)
-        new = zip(cells.values(keys).tolist(), cells.rejected(keys).tolist(), strict=True)
-        pairs = [(padj, None if math.isnan(padj) else flag) for padj, flag in new]
-        rows.append([*row.cells, *(cell for pair in pairs for cell in pair)])
-    return TopTable(columns.names, rows)
+def _with_new_cells(rows: list[TopRow], table: Table, cells: NewCells) -> Listing:
+    new: dict[str, Sequence[Any]] = {}
+    for i, column in enumerate([f"_{name}" for name in table.columns.listed_names] or [""]):
+        keys = np.array([cells.keys(row.p, row.number * row.p.size)[i] for row in rows], int)
+        padj = cells.values(keys)
+        new["padj" + column] = padj.tolist()
+        new["reject" + column] = flags_or_none(cells.rejected(keys), padj)
+    listing = Listing(np.array([row.number for row in rows]), new)
+    return with_cells(listing, table, [row.cells for row in rows])
 
 
 def adjust_tables(

@@ -52,11 +52,11 @@ class TopRow(NamedTuple):
 
 
 class TopRows:
-    """Show it each batch. Of rows with equal p-values, the earlier comes first."""
+    """Show it each batch. It keeps the `most` strongest rows, none with a p above `largest`."""
 
-    def __init__(self, reader: Reader) -> None:
-        self._values = reader.first.values
-        self.rows: list[TopRow] = []
+    def __init__(self, reader: Reader, most: int = TOP_ROWS, largest: float = 1.0) -> None:
+        self._values, self._most, self._largest = reader.first.values, most, largest
+        self._rows: list[TopRow] = []
 
     def see(self, batch: Batch) -> None:
         if not batch.tally.rows:
@@ -64,10 +64,16 @@ class TopRows:
         p = batch.ranked_p.reshape(batch.tally.rows, -1)
         keys = self._values.order_keys(batch.ranked_p, batch.values)
         keys = np.fmin.reduce(keys.reshape(p.shape), axis=1)
-        rows = np.flatnonzero(keys < (self.rows[-1].key if len(self.rows) == TOP_ROWS else np.inf))
-        for i in rows[np.argsort(keys[rows], kind="stable")[:TOP_ROWS]].tolist():
-            self.rows.append(TopRow(keys[i], batch.first_row + i, p[i].copy(), batch.cells.row(i)))
-        self.rows = sorted(self.rows, key=lambda row: row.key)[:TOP_ROWS]
+        rows = np.flatnonzero(keys <= self._largest)
+        for i in rows[np.argsort(keys[rows], kind="stable")[: self._most]].tolist():
+            self._rows.append(TopRow(keys[i], batch.first_row + i, p[i].copy(), batch.cells.row(i)))
+        if len(self._rows) > self._most:
+            self._rows = self.in_order()
+            self._largest = self._rows[-1].key
+
+    def in_order(self) -> list[TopRow]:
+        """Of rows with equal p-values, the earlier comes first."""
+        return sorted(self._rows, key=lambda row: row.key)[: self._most]
 
 
 class EffectColumn:

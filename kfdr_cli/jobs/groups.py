@@ -336,4 +336,4 @@ def adjust_groups(
         leads = reader.cells_of(listing.rows_read)
         listing = with_cells(listing, reader.first, leads)
     figures = _figures(groups, p, listing, result) if p else None
-    return cells, Outcome(result, figures, listing=listing)
+    return cells, Outcome(result, figures, top_rows=listing, listing=listing)

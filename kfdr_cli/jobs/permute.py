@@ -15,8 +15,8 @@ from kfdr_cli.options.settings import Annotation, Grid, Pipeline, SheetOptions, 
 from kfdr_cli.results import matrix_warnings
 from kfdr_cli.results.diagnosis import Effects, draws_depth, shown_in_volcano
 from kfdr_cli.results.facts import COUNTS_SCALE, MatrixUse, Resampling
-from kfdr_cli.results.listing import listing_of_rows, new_names
-from kfdr_cli.results.outcome import Outcome, ResultTable, TopTable
+from kfdr_cli.results.listing import Listing, flags_or_none, listing_of_rows, new_names
+from kfdr_cli.results.outcome import Outcome, ResultTable
 from kfdr_cli.results.warnings import on_unproven
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.matrix_checks import has_enough_reads, log_normalised
@@ -300,16 +300,20 @@ def permute_and_adjust(
     pieces, outcome = adjust_sorted(vector.family, procedure, drawn, wanted, effects, q[strongest])
 
     padj, rejected = vector.adjusted(pieces, procedure.alpha)
-    flags = np.where(experiment.tested, rejected, np.array(None))
-    new = zip(_rows(experiment, results), padj.tolist(), flags, strict=True)
-    rows = [[*row, value, is_found] for row, value, is_found in new]
-    top = [rows[i] for i in strongest[: min(TOP_ROWS, test.size)]]
-    outcome = replace(outcome, top_rows=TopTable(columns[:-2], top))
+    own = list(_rows(experiment, results))
+    new = {"padj": padj.tolist(), "reject": flags_or_none(rejected, padj)}
+
+    def with_own_cells(listing: Listing) -> Listing:
+        return replace(listing, header=columns[:-2], cells=[own[i] for i in listing.rows_read])
+
+    top = strongest[: min(TOP_ROWS, test.size)]
+    top_rows = Listing(top, {name: [cells[i] for i in top] for name, cells in new.items()})
+    outcome = replace(outcome, top_rows=with_own_cells(top_rows))
     if wanted.listing:
         found = strongest[: outcome.result.counts.n_rejected]
         listing = listing_of_rows(outcome.result, found, p[found], padj[found])
-        cells = [rows[i][:-2] for i in found]
-        outcome = replace(outcome, listing=replace(listing, header=columns[:-2], cells=cells))
+        outcome = replace(outcome, listing=with_own_cells(listing))
+    rows = Listing(experiment.kept, new, cells=own).rows()
     written = [row for row in rows if row[-1]] if annotation.significant else rows
     return ResultTable(columns, written), outcome
 

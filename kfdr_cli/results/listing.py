@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from kfdr_cli.arrays import Floats, Ints
+from kfdr_cli.arrays import Bools, Floats, Ints
 from kfdr_cli.counting import Counting
 from kfdr_cli.results.assess import Result
 from kfdr_cli.stats.procedures.groups import GENOME_WIDE, Spans
@@ -29,10 +29,10 @@ def new_names(counting: Counting, prefix: str) -> list[str]:
 
 @dataclass(frozen=True)
 class Listing:
-    """The table of discoveries. Its first columns are the leads' own, once those are fetched."""
+    """The discoveries, or a report's top rows. Their own columns come first, once fetched."""
 
-    rows_read: Ints  # the number of each discovery's own row, among all that were read
-    new: dict[str, Sequence[Any]]  # those of NEW_COLUMNS, with None for NA
+    rows_read: Ints  # the number of each one's own row, among all that were read
+    new: dict[str, Sequence[Any]]  # by their names less the prefix, with None for NA
     spans: Spans | None = None  # of loci
     header: Sequence[str] = ()
     cells: Sequence[Sequence[str]] = ()
@@ -114,3 +114,8 @@ def listing_of_groups(result: Result, padj: Floats, sizes: Ints) -> Listing:
         columns |= {"start": spans.starts, "end": spans.ends, "shoulder_of": shoulder_of}
     new = _new_columns(result, found.groups.lead_keys, columns)
     return Listing(found.groups.lead_rows, new, spans)
+
+
+def flags_or_none(rejected: Bools, padj: Floats) -> list[bool | None]:
+    """A test with no adjusted value is neither rejected nor kept."""
+    return np.where(np.isnan(padj), np.array(None), rejected).tolist()

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from kfdr_cli.results.assess import Result
 from kfdr_cli.results.diagnosis import Diagnosis
@@ -20,18 +20,11 @@ class ResultTable:
         return [dict(zip(self.columns, row, strict=True)) for row in self.rows]
 
 
-class TopTable(NamedTuple):
-    """The rows with the smallest p-values. Each ends with its new cells, which are not named."""
-
-    names: Sequence[str]
-    rows: Sequence[Sequence[Any]]
-
-
 @dataclass(frozen=True)
 class Outcome:
     """The result and, for a report, its figures and top rows."""
 
     result: Result
     diagnosis: Diagnosis | None = None  # None too if there are no tests
-    top_rows: TopTable | None = None
+    top_rows: Listing | None = None
     listing: Listing | None = None

@@ -416,13 +416,11 @@ def permute(
             for i, name in enumerate(samples, 1)
         ]
         sheet = SampleSheet("groups", ["sample", "group", "block"][: 1 + len(columns)], rows)
-        options = SheetOptions("groups", "group", None if block is None else "block")
+        options = SheetOptions(sheet, "group", None if block is None else "block")
         values = as_frame(
             "the matrix", ["", *matrix.columns], [flat_index(matrix), *columns_of(matrix)]
         )
-        experiment = job.load(
-            values, TableOptions(), sheet, options, pipeline, procedure.alpha, Runtime()
-        )
+        experiment = job.load(values, TableOptions(), options, pipeline, procedure.alpha, Runtime())
         attrs = {}
         if (k, method, alpha, lam, min_effect) == (None,) * 5:
             result = job.permute(experiment, Runtime())

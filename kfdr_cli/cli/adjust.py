@@ -1,11 +1,18 @@
 """The commands for a table of p-values: `adjust`, `compare`, `plot` and `estimate`."""
 
-from kfdr_cli.cli.flags import input_files, own_flag, takes, with_files
+from kfdr_cli.cli.flags import input_files, takes, with_files
 from kfdr_cli.cli.help import TABLE, command
 from kfdr_cli.cli.session import REQUIRED, Session, reporting, session
 from kfdr_cli.errors import UsageError
-from kfdr_cli.options.kinds import COMMON, EFFECT, LOCI, Choice, FigureFile, Number, Several
-from kfdr_cli.options.settings import Annotation, DrawSource, Grid, MethodOptions, TableOptions
+from kfdr_cli.options.kinds import EFFECT, LOCI, FigureFile
+from kfdr_cli.options.settings import (
+    Annotation,
+    CutOffs,
+    DrawSource,
+    Grid,
+    MethodOptions,
+    TableOptions,
+)
 from kfdr_cli.warning_codes import warn_of
 
 
@@ -61,15 +68,6 @@ def adjust(
 
 
 ONE_FAMILY = takes("table", TableOptions, but=("by", "each_column"))
-ONE_K = {"default": (1,), "shown": "1"}
-thresholds = own_flag(
-    "thresholds",
-    Several(Number(within="[1e-300, 1]")),
-    "The cut-offs on the p-values, with commas.",
-    COMMON,
-    flags="-t --threshold",
-    required=True,
-)
 
 
 @command(f"kfdr compare {TABLE} --k 1,5,10")
@@ -103,20 +101,12 @@ def compare(
         session.point_onwards(family.rows.reading, at_risk, k)
 
 
-PANELS = ("manhattan", "histogram", "qq", "ranks", "k", "alpha", "volcano")
 FIGURE = {"kind": FigureFile("FILE"), "help": "Write the figure here: .png, .svg or .pdf."}
 
 
 @command(f"kfdr plot {TABLE} --k 8 -o check.png")
 @input_files()
-@session("threads", output=FIGURE | REQUIRED)
-@own_flag(
-    "panels",
-    Several(Choice(*PANELS), "NAME,..."),
-    f"Draw only these panels: {', '.join(PANELS)}.",
-    COMMON,
-    default=(),
-)
+@session("panels", "threads", output=FIGURE | REQUIRED)
 @takes("chosen", MethodOptions)
 @ONE_FAMILY
 @takes("source", DrawSource)
@@ -124,7 +114,6 @@ def plot(
     paths: tuple[str, ...],
     table: TableOptions,
     chosen: MethodOptions,
-    panels: tuple[str, ...],
     source: DrawSource,
     session: Session,
 ) -> None:
@@ -137,7 +126,7 @@ def plot(
     from kfdr_cli.display.figures.diagnosis import diagnosis_figure
     from kfdr_cli.jobs.adjust import adjust_tables
 
-    if "manhattan" in panels and not table.loci:
+    if "manhattan" in session.panels and not table.loci:
         raise UsageError("a Manhattan plot shows loci; add --loci with a distance such as 500kb")
     procedure = chosen.procedure(source.flag, table.counting)
     source, draw_files = with_files(source)
@@ -145,7 +134,7 @@ def plot(
         outcome = adjust_tables(
             paths, table, procedure, Annotation(), None, runtime, source, figures=True
         )
-        session.draw(session.output, diagnosis_figure(outcome, panels))
+        session.draw(session.output, diagnosis_figure(outcome, session.panels))
         at_risk = [] if table.loci else [procedure.method]
         warn_of(outcome.result.warnings)
         session.point_onwards(outcome.result.reading, at_risk, procedure.k)
@@ -153,23 +142,11 @@ def plot(
 
 @command(f"kfdr estimate {TABLE} -t 0.001,0.01 --k 5")
 @input_files()
-@thresholds
-@takes(
-    "grid",
-    Grid,
-    "ks",
-    "lam",
-    ks=ONE_K,
-    lam={"kind": Number(within="[0, 1)"), "default": 0.5, "shown": ""},
-)
+@takes("cut_offs", CutOffs)
 @takes("table", TableOptions, but=(LOCI, EFFECT, "by", "columns", "each_column"))
 @reporting("threads")
 def estimate(
-    paths: tuple[str, ...],
-    table: TableOptions,
-    grid: Grid,
-    thresholds: tuple[float, ...],
-    session: Session,
+    paths: tuple[str, ...], table: TableOptions, cut_offs: CutOffs, session: Session
 ) -> None:
     """Estimate the k-FDR of a cut-off you already use.
 
@@ -179,7 +156,7 @@ def estimate(
     from kfdr_cli.jobs.explore import estimate_thresholds, read_family
 
     with session.running(paths) as runtime:
-        family = read_family(paths, table, runtime, DrawSource(), grid)
-        session.deliver(estimate_thresholds(family, grid.ks, thresholds, grid.common_lam))
+        family = read_family(paths, table, runtime, DrawSource(), Grid())
+        session.deliver(estimate_thresholds(family, cut_offs))
         if family.rows.reading.countable:
             session.note(on_counting(family.rows.reading, "These estimates count", "kfdr adjust "))

@@ -14,7 +14,7 @@ from click.shell_completion import CompletionItem
 
 from kfdr_cli.errors import DataError, UsageError
 from kfdr_cli.options import kinds
-from kfdr_cli.options.kinds import OTHER, Option, check_together, options_of
+from kfdr_cli.options.kinds import Option, check_together, options_of
 from kfdr_cli.options.settings import PATH, DrawSource
 from kfdr_cli.warning_codes import Code, warn
 
@@ -74,25 +74,6 @@ def _flags() -> list[Flag]:
     return [one for one in click.get_current_context().command.params if isinstance(one, Flag)]
 
 
-def _taking(argument: str, options: list[Option], build: Callable[..., Any]) -> Decorator:
-    def decorate(command: Command) -> Command:
-        @functools.wraps(command)
-        def with_settings(**values: Any) -> Any:
-            given = [one.declared for one in _flags() if was_given(one.declared.name)]
-            check_together(options, {one.flag for one in given})
-            own = {}
-            for one in options:
-                typed = values.pop(one.name)
-                own[one.name] = typed if one in given else one.default
-            return command(**values, **{argument: build(**own)})
-
-        for one in reversed(options):
-            click.option(*one.spellings, one.name, cls=Flag, declared=one)(with_settings)
-        return with_settings
-
-    return decorate
-
-
 def takes(
     argument: str, settings: Any, *only: str, but: tuple[str, ...] = (), **changes: dict[str, Any]
 ) -> Decorator:
@@ -109,15 +90,23 @@ def takes(
         for one in options_of(settings)
         if (not only or is_among(one, only)) and not is_among(one, but)
     ]
-    return _taking(argument, options, settings)
 
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def with_settings(**values: Any) -> Any:
+            given = [one.declared for one in _flags() if was_given(one.declared.name)]
+            check_together(options, {one.flag for one in given})
+            own = {}
+            for one in options:
+                typed = values.pop(one.name)
+                own[one.name] = typed if one in given else one.default
+            return command(**values, **{argument: settings(**own)})
 
-def own_flag(
-    name: str, kind: kinds.Kind, help: str, section: str = OTHER, **more: Any
-) -> Decorator:
-    """A flag that only this command has, and that it gets as a plain argument."""
-    option = Option(section, kind, help, name=name, **more)
-    return _taking(name, [option], lambda **value: value[name])
+        for one in reversed(options):
+            click.option(*one.spellings, one.name, cls=Flag, declared=one)(with_settings)
+        return with_settings
+
+    return decorate
 
 
 def _or_standard_input(ctx: click.Context, param: click.Parameter, files: Any) -> tuple[str, ...]:

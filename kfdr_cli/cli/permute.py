@@ -6,7 +6,7 @@ from kfdr_cli.cli.flags import input_files, takes, was_given
 from kfdr_cli.cli.help import MATRIX, command
 from kfdr_cli.cli.session import Session, reporting, session
 from kfdr_cli.errors import UsageError
-from kfdr_cli.options.kinds import COMMON, FILE
+from kfdr_cli.options.kinds import COMMON, FILE, options_of
 from kfdr_cli.options.settings import (
     Annotation,
     Grid,
@@ -18,23 +18,12 @@ from kfdr_cli.options.settings import (
 from kfdr_cli.stats.procedures.methods import CALIBRATED_METHODS
 
 if TYPE_CHECKING:
-    from kfdr_cli.jobs.permute import Experiment
     from kfdr_cli.results.outcome import ResultTable
-    from kfdr_cli.runtime import Runtime
     from kfdr_cli.stats.resampling.calibration import Verdict
 
-ADJUSTING = (
-    "method",
-    "k",
-    "alpha",
-    "lam",
-    "significant",
-    "prefix",
-    "min_effect",
-    "summary_path",
-    "report_path",
-    "discoveries",
-)
+# With any of these, the p-values are adjusted too.
+ADJUSTING = [one.name for one in (*options_of(MethodOptions), *options_of(Annotation))]
+ADJUSTING += ["min_effect", "summary_path", "report_path", "discoveries"]
 LISTED = {
     "section": COMMON,
     "help": "List what is found, strongest first. The whole table is then written only with -o.",
@@ -45,21 +34,9 @@ LEAST_DIFFERENCE = {
 }
 
 
-def _load(
-    path: str,
-    dialect: TableOptions,
-    sheet: SheetOptions,
-    pipeline: Pipeline,
-    alpha: float,
-    runtime: "Runtime",
-) -> "Experiment":
-    from kfdr_cli.jobs.permute import load
-    from kfdr_cli.tables.matrices.design import read_sheet
-    from kfdr_cli.tables.sources import Source
-
-    if sheet.block is not None and pipeline.statistic == "welch" and was_given("statistic"):
+def _check_statistic(samples: SheetOptions, pipeline: Pipeline) -> None:
+    if samples.block is not None and pipeline.statistic == "welch" and was_given("statistic"):
         raise UsageError("--statistic welch does not go with --block, whose model has one variance")
-    return load(Source(path), dialect, read_sheet(sheet.groups), sheet, pipeline, alpha, runtime)
 
 
 @command(f"kfdr permute {MATRIX} --k 5 --significant")
@@ -92,8 +69,9 @@ def permute(
     procedure = chosen.procedure(draws="--permutations")
     session.style = "rows"
     session.check_listing(dialect.counting)
+    _check_statistic(samples, pipeline)
     with session.running([*paths, samples.groups]) as runtime:
-        experiment = _load(paths[0], dialect, samples, pipeline, procedure.alpha, runtime)
+        experiment = job.load(paths[0], dialect, samples, pipeline, procedure.alpha, runtime)
         if adjusting:
             wanted = Wanted(figures=bool(session.report_path), listing=bool(session.discoveries))
             result, outcome = job.permute_and_adjust(
@@ -138,8 +116,9 @@ def calibrate(
     The samples are relabelled, so that nothing is real, and the whole pipeline of kfdr permute
     is run on each relabelling. null_rate is the share that give k or more rejections.
     """
-    from kfdr_cli.jobs.permute import calibrate
+    from kfdr_cli.jobs.permute import calibrate, load
 
+    _check_statistic(samples, pipeline)
     with session.running([*paths, samples.groups]) as runtime:
-        experiment = _load(paths[0], dialect, samples, pipeline, grid.alpha, runtime)
+        experiment = load(paths[0], dialect, samples, pipeline, grid.alpha, runtime)
         deliver_calibration(session, *calibrate(experiment, grid, runtime))

@@ -1,17 +1,21 @@
 """`critical`, `simulate` and `mixture`, which describe a study; and the paper's `hedenfalk`."""
 
 from dataclasses import replace
+from typing import Any
 
-import click
-
-from kfdr_cli.cli.adjust import ONE_K, thresholds
-from kfdr_cli.cli.flags import Decorator, own_flag, takes
+from kfdr_cli.cli.flags import takes
 from kfdr_cli.cli.help import command
 from kfdr_cli.cli.permute import deliver_calibration
 from kfdr_cli.cli.session import REQUIRED, Session, reporting, session
 from kfdr_cli.errors import DataError, UsageError
-from kfdr_cli.options.kinds import COMMON, Choice, Count, Number, Several, Switch
-from kfdr_cli.options.settings import MOST_REPEATS, PATH, SEED, SEED_HELP, Grid, Pipeline, Planned
+from kfdr_cli.options.kinds import Choice
+from kfdr_cli.options.settings import (
+    CutOffs,
+    Grid,
+    PaperData,
+    Pipeline,
+    Planned,
+)
 from kfdr_cli.stats.procedures.methods import (
     CALIBRATED_METHODS,
     PAPER_METHODS,
@@ -20,31 +24,31 @@ from kfdr_cli.stats.procedures.methods import (
     named,
 )
 
-effect = own_flag("effect", Number(), "The mean z of a test with a real effect.", default=2.0)
+ONE_K = {"default": (1,), "shown": "1"}
+NO_DRAWS = {"default": named(" ".join(WITHOUT_DRAWS)), "shown": "all that need no draws"}
 
 
-def paper_figure(settled: str, *numbers: str) -> Decorator:
-    return own_flag(
-        "figure",
-        Choice(*numbers),
-        "Use the settings of this figure of the paper.",
-        not_with={settled: "the figure has its own"},
-    )
+def _figures(settled: str, *numbers: str) -> dict[str, Any]:
+    """Gives --figure the numbers that a command has, and the flags that those settle."""
+    return {"kind": Choice(*numbers), "not_with": {settled: "the figure has its own"}}
+
+
+FIGURE_1 = _figures("--n --method --k --n0 --j", "1")
+FIGURES_2_TO_4 = _figures("--n --n1 --rho --method --k", "2", "3", "4")
 
 
 @command("kfdr critical --n 500 --k 8 -m sarkar-guo,hochberg --top 10")
-@takes("planned", Planned)
+@takes("planned", Planned, "n", "j", "top", "figure", figure=FIGURE_1)
 @takes("grid", Grid, ks=ONE_K, methods={"default": (SARKAR_GUO,), "shown": "sarkar-guo"})
-@paper_figure("--n --method --k --n0 --j", "1")
 @reporting("plot")
-def critical(planned: Planned, grid: Grid, figure: str | None, session: Session) -> None:
+def critical(planned: Planned, grid: Grid, session: Session) -> None:
     """List the critical values for N tests."""
     from kfdr_cli.jobs import planning as job
 
-    if figure:
+    if planned.figure:
         rules = job.figure_1_rules(grid.alpha)
     elif planned.n is None:
-        raise click.UsageError("Give --n, or --figure 1.")
+        raise UsageError("give --n, or --figure 1")
     else:
         rules = job.planned_rules(planned.n, grid, planned.j)
     with session.running():
@@ -59,40 +63,10 @@ def critical(planned: Planned, grid: Grid, figure: str | None, session: Session)
 
 
 @command("kfdr simulate --n 500 --n1 50 --k 8 --rho 0,0.2 -m proc1,proc2,bh")
-@takes("planned", Planned, "n")
-@own_flag("n1", Several(Count(least=0)), "How many tests have a real effect, with commas.", COMMON)
-@effect
-@own_flag(
-    "rho",
-    Several(Number(within="[-1, 1]")),
-    "The correlation of every pair of tests, with commas.",
-    default=(0.0,),
-    shown="0",
-)
-@takes(
-    "grid",
-    Grid,
-    but=("n0",),
-    ks=ONE_K,
-    methods={"default": named(" ".join(WITHOUT_DRAWS)), "shown": "all that need no draws"},
-)
-@own_flag(
-    "replicates", Count(least=2, most=MOST_REPEATS), "How many studies to simulate.", default=1000
-)
-@own_flag("seed", SEED, SEED_HELP, default=0)
-@paper_figure("--n --n1 --rho --method --k", "2", "3", "4")
+@takes("planned", Planned, but=("j", "top", "pi0"), figure=FIGURES_2_TO_4)
+@takes("grid", Grid, but=("n0",), ks=ONE_K, methods=NO_DRAWS)
 @reporting("plot", "threads")
-def simulate(
-    planned: Planned,
-    n1: tuple[int, ...] | None,
-    effect: float,
-    rho: tuple[float, ...],
-    grid: Grid,
-    replicates: int,
-    seed: int,
-    figure: str | None,
-    session: Session,
-) -> None:
+def simulate(planned: Planned, grid: Grid, session: Session) -> None:
     """Simulate the power and error rates of the methods.
 
     Each replicate is N two-sided tests of normal means, and every method sees the same draws.
@@ -101,38 +75,22 @@ def simulate(
     from kfdr_cli.display import views
     from kfdr_cli.jobs import planning as job
 
-    if figure:
-        study = job.figure_study(int(figure), effect)
-    elif planned.n is None or n1 is None:
-        raise click.UsageError("Give --n and --n1, or --figure.")
-    else:
-        study = job.own_study(planned.n, n1, effect, rho, grid.methods, grid.ks)
+    figure = int(planned.figure or 0)
+    study = job.figure_study(figure, planned.effect) if figure else job.own_study(planned, grid)
     with session.running() as runtime:
-        result = job.run_study(study, grid.alpha, grid.lam, replicates, seed, runtime)
+        result = job.run_study(study, grid, planned, runtime)
         if session.plot:
             from kfdr_cli.display.figures.curves import simulation_figure
 
-            session.draw(
-                session.plot, simulation_figure(result, grid.alpha, int(figure) if figure else None)
-            )
+            session.draw(session.plot, simulation_figure(result, grid.alpha, figure))
         session.deliver(result, views.simulate)
 
 
 @command("kfdr mixture --n 500 --pi0 0.9 --effect 2 --threshold 0.01 --k 1,8")
-@takes("planned", Planned, "n", n=REQUIRED)
-@own_flag("pi0", Number(within="[0, 1]"), "The chance that a test has no effect.", required=True)
-@effect
-@thresholds
-@takes("grid", Grid, "ks", ks=ONE_K)
+@takes("planned", Planned, "n", "pi0", "effect", n=REQUIRED)
+@takes("cut_offs", CutOffs, but=("lam",))
 @reporting()
-def mixture(
-    planned: Planned,
-    pi0: float,
-    effect: float,
-    thresholds: tuple[float, ...],
-    grid: Grid,
-    session: Session,
-) -> None:
+def mixture(planned: Planned, cut_offs: CutOffs, session: Session) -> None:
     """Compute the exact k-FDR of a planned study.
 
     The study is N independent two-sided normal tests, cut at a fixed p-value (Section 2).
@@ -140,35 +98,15 @@ def mixture(
     from kfdr_cli.jobs.planning import plan_study
 
     with session.running():
-        session.deliver(plan_study(planned.n or 0, pi0, effect, grid.ks, thresholds))
+        session.deliver(plan_study(planned, cut_offs))
 
 
 @command("kfdr hedenfalk --k 1,8,30")
-@own_flag(
-    "data",
-    PATH,
-    "The matrix, nejm_brca_release.txt. If not given, $KFDR_HEDENFALK_DATA or the cache has it.",
-)
-@own_flag(
-    "download",
-    Switch(),
-    "Fetch the matrix (0.5 MB) into the cache first.",
-    not_with={"--data": "give one of them"},
-)
+@takes("paper", PaperData)
 @takes("pipeline", Pipeline, "permutations", "seed")
 @takes("grid", Grid, methods={"shown": "the paper's five"}, lam={"shown": "0.9"})
-@own_flag("pvalues", PATH, "Write each gene's clone id, title, t and p-value to this file.")
-@own_flag("calibrate", Switch(), "Run kfdr calibrate on these data instead.")
 @session("style", "plot", "threads", style={"default": "auto"}, plot={"needs": "--calibrate"})
-def hedenfalk(
-    data: str | None,
-    download: bool,
-    pipeline: Pipeline,
-    grid: Grid,
-    pvalues: str | None,
-    calibrate: bool,
-    session: Session,
-) -> None:
+def hedenfalk(paper: PaperData, pipeline: Pipeline, grid: Grid, session: Session) -> None:
     """Reproduce the paper's Table 1 from the raw ratios.
 
     The data are the breast cancer microarrays of Hedenfalk et al. (2001), which do not come with
@@ -178,11 +116,12 @@ def hedenfalk(
     from kfdr_cli.jobs import hedenfalk as job
     from kfdr_cli.jobs.permute import calibrate as run_calibration
 
+    pvalues, calibrate = paper.pvalues, paper.calibrate
     methods = grid.methods or (CALIBRATED_METHODS if calibrate else PAPER_METHODS)
     grid = replace(grid, methods=methods, usual_lam=0.9)
-    path = job.cached() if download else job.locate(data)
+    path = job.cached() if paper.download else job.locate(paper.data)
     with session.running([path] if path else [], pvalues) as runtime:
-        path = job.download() if download else path
+        path = job.download() if paper.download else path
         if path is None:
             if any(method.needs_draws for method in grid.methods):
                 raise UsageError(

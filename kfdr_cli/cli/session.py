@@ -18,6 +18,7 @@ from kfdr_cli.options.kinds import (
     Count,
     FigureFile,
     File,
+    Several,
     Switch,
     option,
 )
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from kfdr_cli.store.outputs import Output
 
 REQUIRED = {"required": True, "default": None, "shown": ""}  # a change to an option
+PANELS = ("manhattan", "histogram", "qq", "ranks", "k", "alpha", "volcano")
 MOST_DRAWN_ROWS = 2000  # beyond this a terminal gets TSV, which needs no second look at the rows
 
 
@@ -60,6 +62,9 @@ class Session:
         "The form of the result; auto is a table on a terminal, and TSV elsewhere.",
         shown="auto", flags="--format")
     plot: str | None = option(OTHER, FigureFile("FILE"), "Draw a figure too: .png, .svg or .pdf.")
+    panels: tuple[str, ...] = option(
+        COMMON, Several(Choice(*PANELS), "NAME,..."),
+        f"Draw only these panels: {', '.join(PANELS)}.", ())
     threads: int | None = option(
         OTHER, Count(), "How many cores to use.", shown="the cores this process may use")
     quiet: bool = option(

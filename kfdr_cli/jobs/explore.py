@@ -10,7 +10,7 @@ import numpy as np
 from kfdr_cli.errors import counted
 from kfdr_cli.jobs.first_pass import SortedFamily, draw_from_files, open_reader
 from kfdr_cli.jobs.groups import Groups, read_groups, scores_and_n
-from kfdr_cli.options.settings import DrawSource, Grid, TableOptions
+from kfdr_cli.options.settings import CutOffs, DrawSource, Grid, TableOptions
 from kfdr_cli.results.assess import Result, assess
 from kfdr_cli.results.facts import Discoveries, Facts, Resampling
 from kfdr_cli.results.outcome import ResultTable
@@ -94,9 +94,8 @@ def compare_family(family: Explored, grid: Grid) -> ResultTable:
     return ResultTable(COMPARE_COLUMNS, rows, caption, note)
 
 
-def estimate_thresholds(
-    family: Explored, ks: Sequence[int], thresholds: Sequence[float], lam: float
-) -> ResultTable:
+def estimate_thresholds(family: Explored, cut_offs: CutOffs) -> ResultTable:
+    ks, thresholds, lam = cut_offs.ks, cut_offs.thresholds, cut_offs.lam
     p, reading = family.rows.p, family.rows.reading
     n = reading.all_rows
     check_k(max(ks), n)

@@ -39,7 +39,7 @@ from kfdr_cli.stats.resampling.t_statistics import Labellings, TStatistics, TwoG
 from kfdr_cli.store.scratch import Sorter, Spool
 from kfdr_cli.tables.columns.columns import LeastEffect
 from kfdr_cli.tables.matrices import design as designs
-from kfdr_cli.tables.matrices.design import Design, SampleSheet
+from kfdr_cli.tables.matrices.design import Design
 from kfdr_cli.tables.matrices.matrix import Matrix, locate, read_matrix, warn_on_unlisted
 from kfdr_cli.tables.sources import Source
 from kfdr_cli.warning_codes import warn_of
@@ -218,15 +218,19 @@ def prepare(
 
 
 def load(
-    matrix: Source,
+    matrix: str | Source,
     dialect: TableOptions,
-    sheet: SampleSheet,
     options: SheetOptions,
     pipeline: Pipeline,
     alpha: float,
     runtime: Runtime,
 ) -> Experiment:
-    located = locate(matrix, dialect, sheet, options.sample_prefix)
+    """The matrix and the sheet are files, or in Python the data themselves."""
+    source = Source(matrix) if isinstance(matrix, str) else matrix
+    sheet = (
+        designs.read_sheet(options.groups) if isinstance(options.groups, str) else options.groups
+    )
+    located = locate(source, dialect, sheet, options.sample_prefix)
     sheet, samples = located.sheet, located.sample_column
     block = designs.sheet_column(sheet, options.block, "--block")
     group = designs.sheet_column(sheet, options.group_column, "--group-column")

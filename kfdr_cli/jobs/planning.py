@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from kfdr_cli.errors import UsageError
-from kfdr_cli.options.settings import Grid
+from kfdr_cli.options.settings import CutOffs, Grid, Planned
 from kfdr_cli.results.outcome import ResultTable
 from kfdr_cli.results.warnings import on_unproven
 from kfdr_cli.runtime import Runtime
@@ -54,11 +55,10 @@ def critical_table(rules: Sequence[Rule], top: int | None) -> ResultTable:
     return ResultTable(columns, rows(), caption)
 
 
-def plan_study(
-    n: int, pi0: float, effect: float, ks: Sequence[int], thresholds: Sequence[float]
-) -> ResultTable:
+def plan_study(planned: Planned, cut_offs: CutOffs) -> ResultTable:
+    n, pi0, effect, ks = planned.n or 0, planned.pi0, planned.effect, cut_offs.ks
     check_k(max(ks), n, UsageError)
-    rows = [mixture(n, pi0, effect, k, t) for k in ks for t in thresholds]
+    rows = [mixture(n, pi0, effect, k, t) for k in ks for t in cut_offs.thresholds]
     caption = f"{n:,} independent two-sided normal tests; pi0 = {pi0:g}, effect = {effect:g}"
     return ResultTable(Mixture._fields, rows, caption)
 
@@ -84,17 +84,13 @@ class Study:
     remark: str = ""
 
 
-def own_study(
-    n: int,
-    n1: Sequence[int],
-    effect: float,
-    rho: Sequence[float],
-    methods: Sequence[Method],
-    ks: Sequence[int],
-) -> Study:
-    check_k(max(ks), n, UsageError)
-    cells = [(Scenario(n, false, effect, shared), ks) for shared in rho for false in n1]
-    return Study(cells, methods)
+def own_study(planned: Planned, grid: Grid) -> Study:
+    if planned.n is None or not planned.n1:
+        raise UsageError("give --n and --n1, or --figure")
+    check_k(max(grid.ks), planned.n, UsageError)
+    pairs = product(planned.rho, planned.n1)
+    cells = [(Scenario(planned.n, n1, planned.effect, rho), grid.ks) for rho, n1 in pairs]
+    return Study(cells, grid.methods)
 
 
 def figure_study(number: int, effect: float) -> Study:
@@ -114,9 +110,8 @@ def figure_study(number: int, effect: float) -> Study:
     return Study(cells, methods, "; the values of n1 are ours, since the paper's text gives none")
 
 
-def run_study(
-    study: Study, alpha: float, lam: float | None, replicates: int, seed: int, runtime: Runtime
-) -> ResultTable:
+def run_study(study: Study, grid: Grid, planned: Planned, runtime: Runtime) -> ResultTable:
+    alpha, lam, replicates, seed = grid.alpha, grid.lam, planned.replicates, planned.seed
     rows = []
     used: list[Procedure] = []
     for number, (scenario, ks) in enumerate(study.cells, 1):
@@ -137,9 +132,8 @@ def run_study(
             mean, error = ([each[0] if scenario.n1 else None, *each[1:]] for each in rates)
             rows.append((method.name, k, scenario.n, scenario.n1, scenario.rho, *mean, *error))
     lambdas = " and ".join(dict.fromkeys(f"{one.lam:g}" for one in used))
-    effect = study.cells[0][0].effect
     caption = (
-        f"{replicates:,} simulated replicates; effect = {effect:g}, "
+        f"{replicates:,} simulated replicates; effect = {planned.effect:g}, "
         f"alpha = {alpha:g}, lambda = {lambdas}{study.remark}"
     )
     warn_of(on_unproven(used))

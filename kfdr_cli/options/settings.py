@@ -23,6 +23,7 @@ from kfdr_cli.options.kinds import (
     Count,
     Kind,
     Number,
+    Several,
     Switch,
     option,
 )
@@ -39,6 +40,8 @@ MOST_REPEATS = 10_000_000  # draws, permutations or replicates
 PATH = kinds.File("FILE")
 SEED = Count(least=0, most=10**40)
 SEED_HELP = "Seed for the random draws; the same seed gives the same result."
+KS_HELP = "The values of k, with commas. Each is one more than the false leads you can afford."
+LAM_HELP = "Estimate the share of tests with no effect from the p-values above this."
 PREFIX_HELP = "What stands before the samples' names in the matrix, if several sets of columns fit."
 NOT_WITH_GROUPS = {
     "--by --columns": "loci and units are counted in one family and one column; run one at a time",
@@ -201,7 +204,7 @@ class DrawSource:
 class SheetOptions:
     """A sample sheet, and how to read it."""
 
-    groups: str = option(
+    groups: Any = option(
         COMMON, PATH, "The sample sheet, with each sample's name and group.", required=True)
     group_column: str | None = option(
         DESIGN, Kind("COL"), "The sheet's column of groups, if several could be it.")
@@ -251,8 +254,45 @@ class Planned:
     j: int | None = option(
         OTHER, Count(least=0), "For the adaptive methods: how many p-values are at most lambda.")
     top: int | None = option(OTHER, Count(), "List only the first N ranks.")
+    n1: tuple[int, ...] = option(
+        COMMON, Several(Count(least=0)), "How many tests have a real effect, with commas.", ())
+    pi0: float = option(
+        OTHER, Number(within="[0, 1]"), "The chance that a test has no effect.", required=True)
+    effect: float = option(OTHER, Number(), "The mean z of a test with a real effect.", 2.0)
+    rho: tuple[float, ...] = option(
+        OTHER, Several(Number(within="[-1, 1]")),
+        "The correlation of every pair of tests, with commas.", (0.0,), shown="0")
+    replicates: int = option(
+        OTHER, Count(least=2, most=MOST_REPEATS), "How many studies to simulate.", 1000)
+    seed: int = option(OTHER, SEED, SEED_HELP, 0)
+    figure: str | None = option(OTHER, Choice(), "Use the settings of this figure of the paper.")
 
 
+@dataclass(frozen=True)
+class PaperData:
+    """Where the paper's matrix comes from, and what else is made of it beside Table 1."""
+
+    data: str | None = option(
+        OTHER, PATH, "The matrix, nejm_brca_release.txt. If not given, $KFDR_HEDENFALK_DATA or the "
+        "cache has it.")
+    download: bool = option(
+        OTHER, Switch(), "Fetch the matrix (0.5 MB) into the cache first.", False,
+        not_with={"--data": "give one of them"})
+    pvalues: str | None = option(
+        OTHER, PATH, "Write each gene's clone id, title, t and p-value to this file.")
+    calibrate: bool = option(OTHER, Switch(), "Run kfdr calibrate on these data instead.", False)
+
+
+@dataclass(frozen=True)
+class CutOffs:
+    """Fixed cut-offs on the p-values, each of which is judged at several values of k."""
+
+    thresholds: tuple[float, ...] = option(
+        COMMON, Several(Number(within="[1e-300, 1]")), "The cut-offs on the p-values, with commas.",
+        flags="-t --threshold", required=True)
+    ks: tuple[int, ...] = option(
+        COMMON, Several(Count()), KS_HELP, (1,), shown="1", flags="-k --k")
+    lam: float = option(OTHER, Number(within="[0, 1)"), LAM_HELP, 0.5, flags="--lambda")
 @dataclass(frozen=True)
 class Levels:
     """What one method and a grid of methods both take."""
@@ -261,8 +301,7 @@ class Levels:
         COMMON, Number(within="(0, 1)"), "The error rate to allow.", 0.05,
         flags="-a --alpha")
     lam: float | None = option(
-        OTHER, Number(within="(0, 1)"),
-        "Estimate the share of tests with no effect from the p-values above this.",
+        OTHER, Number(within="(0, 1)"), LAM_HELP,
         shown="0.5; for robust, alpha or 0.05 if that is less", flags="--lambda")
     n0: int | None = option(
         OTHER, Count(), "The number of tests with no effect, for the method oracle.")
@@ -291,11 +330,10 @@ class Grid(Levels):
     """Several methods at several values of k. With no `ks`, those of Table 1 that fit."""
 
     ks: tuple[int, ...] = option(
-        COMMON, kinds.Several(Count()),
-        "The values of k, with commas. Each is one more than the false leads you can afford.", (),
+        COMMON, Several(Count()), KS_HELP, (),
         shown=",".join(map(str, known.PAPER_KS)), flags="-k --k")
     methods: tuple[Method, ...] = option(
-        COMMON, kinds.Several(kinds.MethodName("METHOD")),
+        COMMON, Several(kinds.MethodName("METHOD")),
         "The methods, with commas, or all; kfdr --help lists them.", (),
         shown="the paper's five, bh, by and robust", flags="-m --method")
     usual_lam: float = known.USUAL_LAM  # if none is given, for the methods with none of their own

@@ -118,7 +118,8 @@ def _draw(panel: Axes, records: Sequence[Record], x: str | None, rate: str, titl
         canvas.label(panel, MEANINGS[rate], "method", title)
 
 
-def simulation_figure(result: ResultTable, alpha: float, number: int | None) -> Figure:
+def simulation_figure(result: ResultTable, alpha: float, number: int) -> Figure:
+    """`number` is that of the paper's figure, or 0."""
     records = result.records()
     x = next((name for name in ("n1", "rho", "k") if len({r[name] for r in records}) > 1), None)
     rates = ["power"] if number else ["power", "kfdr"]

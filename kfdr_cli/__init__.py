@@ -19,23 +19,16 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from kfdr_cli.api import (
-        Adjustment,
-        adjust,
-        annotate,
-        compare,
-        critical_values,
-        discoveries,
-        permute,
-    )
+    from kfdr_cli.api.frames import annotate, compare, discoveries, permute
+    from kfdr_cli.api.vectors import Adjustment, adjust, critical_values
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `kfdr --help` does not wait for NumPy.
     if name in __all__:
-        from kfdr_cli import api
+        from kfdr_cli.api import frames, vectors
 
-        return getattr(api, name)
+        return getattr(vectors if hasattr(vectors, name) else frames, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

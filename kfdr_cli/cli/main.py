@@ -9,7 +9,7 @@ import click
 from kfdr_cli.cli import adjust, permute, planning, shard
 from kfdr_cli.cli.help import BRIEF, InOrder, WithBriefHelp, write_methods, write_reader
 from kfdr_cli.cli.process import tune
-from kfdr_cli.display.wrapping import wrapped
+from kfdr_cli.display.terminal import wrapped
 from kfdr_cli.errors import KfdrError, UsageError, printable
 from kfdr_cli.version import __version__
 

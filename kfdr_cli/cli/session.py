@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from kfdr_cli.cli import flags
 from kfdr_cli.cli.process import usable_cores
+from kfdr_cli.counting import Counting
+from kfdr_cli.display.terminal import Bar, Paragraph, say
 from kfdr_cli.errors import UsageError
 from kfdr_cli.options.kinds import (
     COMMON,
@@ -23,17 +25,24 @@ from kfdr_cli.options.kinds import (
     option,
 )
 from kfdr_cli.options.settings import PATH
+from kfdr_cli.runtime import Progress, Runtime
+from kfdr_cli.stats.procedures.methods import Method
+from kfdr_cli.store.outputs import (
+    Output,
+    check_text_name,
+    delimited_format,
+    is_bed,
+    open_outputs,
+    split_suffix,
+    warn_on_name,
+    write_chunks,
+)
 from kfdr_cli.warning_codes import Notice, gathered, gathering, warn_of
 
 if TYPE_CHECKING:
-    from kfdr_cli.counting import Counting
     from kfdr_cli.display.views import View
     from kfdr_cli.results.facts import Reading
     from kfdr_cli.results.outcome import Outcome, ResultTable
-    from kfdr_cli.runtime import Runtime
-    from kfdr_cli.stats.procedures.methods import Method
-    from kfdr_cli.store.outputs import Output
-
 REQUIRED = {"required": True, "default": None, "shown": ""}  # a change to an option
 PANELS = ("manhattan", "histogram", "qq", "ranks", "k", "alpha", "volcano")
 MOST_DRAWN_ROWS = 2000  # beyond this a terminal gets TSV, which needs no second look at the rows
@@ -72,16 +81,13 @@ class Session:
     # fmt: on
 
     @contextmanager
-    def running(self, inputs: Sequence[str] = (), *more_outputs: str | None) -> Iterator["Runtime"]:
+    def running(self, inputs: Sequence[str] = (), *more_outputs: str | None) -> Iterator[Runtime]:
         """Files appear, and what was left to be said is said, only if the block ends well."""
-        from kfdr_cli.display.terminal import Bar
-        from kfdr_cli.runtime import Progress, Runtime
-        from kfdr_cli.store.outputs import check_text_name, open_outputs
         from kfdr_cli.tables.sources import files_in
 
         if self.style:
             check_text_name(self.output)
-        self._afterwards: list[Callable[[], None]] = []
+        self._afterwards: list[Paragraph] = []
         self._said: list[Notice] = []
         if self.discoveries is not None:
             check_text_name(self.discoveries)
@@ -98,18 +104,16 @@ class Session:
                     yield self._runtime
                 finally:
                     self._bar.close()
-            for say in [] if self.quiet else [*self._afterwards, self._say_warnings]:
-                say()
+            for paragraph in [] if self.quiet else [*self._afterwards, *self._new_warnings()]:
+                say(paragraph)
 
     @property
     def only_lists(self) -> bool:
         """Whether the table of discoveries takes the place of the annotated table."""
         return self.discoveries is not None and not flags.was_given("output")
 
-    def check_listing(self, counting: "Counting") -> None:
+    def check_listing(self, counting: Counting) -> None:
         """Refuses a BED file of what has no place, before anything is written."""
-        from kfdr_cli.display.text import is_bed
-
         if self.discoveries and is_bed(self.discoveries) and not counting.loci:
             raise UsageError(
                 f"{counting.kind} have no place on the genome; name it .tsv or .csv, not "
@@ -117,32 +121,27 @@ class Session:
             )
 
     @property
-    def main(self) -> "Output":
+    def main(self) -> Output:
         return self.outputs[self.discoveries if self.only_lists else self.output]
 
     def write(self, path: str, chunks: Iterable[Any]) -> None:
-        from kfdr_cli.store.outputs import write_chunks
-
         self._bar.close()
         write_chunks(self.outputs[path], chunks, self._runtime)
 
-    def note(self, text: str) -> None:
-        from kfdr_cli.display.terminal import note
+    def note(self, *texts: str) -> None:
+        self._afterwards += map(Paragraph.plain, filter(None, texts))
 
-        self._afterwards.append(lambda: note(text))
-
-    def _say_warnings(self) -> None:
-        from kfdr_cli.display.terminal import show_warnings
-
-        show_warnings(one for one in gathered() if one not in self._said)
-        self._said = gathered()
+    def _new_warnings(self) -> list[Paragraph]:
+        """Gives those that have come since it was last asked."""
+        new = [one for one in gathered() if one not in self._said]
+        self._said += new
+        return list(map(Paragraph.warning, new))
 
     def summarise(self, outcome: "Outcome", prefix: str = "kfdr") -> None:
-        from kfdr_cli.display.terminal import show_summary
-        from kfdr_cli.store.outputs import warn_on_name
+        from kfdr_cli.display import wording
 
         if self.discoveries and outcome.listing:
-            from kfdr_cli.display.text import delimited_format, discoveries_file
+            from kfdr_cli.display.text import discoveries_file
 
             warn_on_name(self.discoveries, delimited_format(self.discoveries))
             lines = discoveries_file(outcome.listing, prefix, self.discoveries)
@@ -163,13 +162,13 @@ class Session:
 
             page = report_page(replace(outcome, result=result), flags.as_typed(), prefix)
             self.write(self.report_path, [page])
-        self._afterwards.append(lambda: show_summary(result, prefix))
+        self._afterwards += wording.paragraphs(result, prefix)
 
-    def point_onwards(self, reading: "Reading", methods: "Iterable[Method]", k: int) -> None:
+    def point_onwards(self, reading: "Reading", methods: Iterable[Method], k: int) -> None:
         """Gives the last line of a run that has no summary. Correlation may harm these methods."""
         from kfdr_cli.display import wording
 
-        self._afterwards.append(self._say_warnings)
+        self._afterwards += self._new_warnings()
         if reading.countable:
             self.note(wording.on_counting(reading))
         elif k > 1 and any(method.assumption in wording.ASSUME_INDEPENDENCE for method in methods):
@@ -186,12 +185,8 @@ class Session:
         view: "Callable[[ResultTable], list[View]] | None" = None,
         conclusion: str = "",
     ) -> None:
-        """Writes a small table.
-
-        Its caption and conclusion are in the view, or else go to stderr.
-        """
+        """Writes a small table. Its caption and conclusion are in the view, or else on stderr."""
         from kfdr_cli.display import text, views
-        from kfdr_cli.store.outputs import split_suffix, warn_on_name
 
         style = self.style
         if style == "auto" and self.main.isatty():
@@ -207,7 +202,8 @@ class Session:
             shown = (view or views.plain)(replace(result, rows=list(result.rows)))
             if conclusion and not self.quiet:  # which should be the last thing on the screen
                 self._bar.close()
-                self._say_warnings()
+                for paragraph in self._new_warnings():
+                    say(paragraph)
             self.write(self.output, [views.draw(shown, self.main.isatty())])
             return
         named = self.output if style in ("auto", "rows") else ""
@@ -215,13 +211,11 @@ class Session:
             warn_on_name(self.output, "JSON")
             self.write(self.output, text.as_json(result))
         else:
-            warn_on_name(self.output, text.delimited_format(named))
+            warn_on_name(self.output, delimited_format(named))
             self.write(self.output, text.delimited(result.columns, result.rows, named))
-        for said in filter(None, (result.caption, result.note)):
-            self.note(said)
-        self._afterwards.append(self._say_warnings)
-        if conclusion:
-            self.note(conclusion)
+        self.note(result.caption, result.note)
+        self._afterwards += self._new_warnings()
+        self.note(conclusion)
 
 
 def session(*names: str, **changes: dict[str, Any]) -> flags.Decorator:

@@ -11,11 +11,11 @@ from typing import Any
 
 from kfdr_cli.counting import describe_distance
 from kfdr_cli.display import wording
-from kfdr_cli.display.text import delimited, delimited_format, encoded
+from kfdr_cli.display.text import delimited, encoded
 from kfdr_cli.results.assess import Result
 from kfdr_cli.results.facts import MatrixUse, OneFamily
 from kfdr_cli.stats.procedures.methods import INDEPENDENCE, PRDS
-from kfdr_cli.store.outputs import split_suffix
+from kfdr_cli.store.outputs import delimited_format, split_suffix
 from kfdr_cli.version import __version__
 
 SCHEMA_VERSION = 1

@@ -9,7 +9,7 @@ from typing import Any
 
 from kfdr_cli.results.listing import Listing
 from kfdr_cli.results.outcome import ResultTable
-from kfdr_cli.store.outputs import split_suffix
+from kfdr_cli.store.outputs import delimited_format, is_bed
 from kfdr_cli.tables.text.quoting import in_quotes, quote_cell
 
 # These are compared with the data or read back in, so they are written with all their digits.
@@ -50,10 +50,6 @@ def encoded(lines: Iterable[str]) -> Iterator[bytes]:
         yield text.encode(errors="surrogateescape")
 
 
-def delimited_format(path: str) -> str:
-    return "CSV" if split_suffix(path)[0].endswith(".csv") else "TSV"
-
-
 def delimited(
     columns: Sequence[str], rows: Iterable[Sequence[Any]], path: str = "", csv_sep: str = ","
 ) -> Iterator[bytes]:
@@ -64,10 +60,6 @@ def delimited(
         cells = map(_column, zip(*batch, strict=True), exact, repeat(sep))
         lines = map(sep.join, zip(*cells, strict=True))
         yield ("\n".join(lines) + "\n").encode(errors="surrogateescape")
-
-
-def is_bed(path: str) -> bool:
-    return split_suffix(path)[0].endswith(".bed")
 
 
 def discoveries_file(listing: Listing, prefix: str, path: str) -> Iterable[bytes]:

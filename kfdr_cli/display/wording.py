@@ -5,6 +5,7 @@ from decimal import ROUND_CEILING, Context, Decimal
 from itertools import islice
 from typing import NamedTuple
 
+from kfdr_cli.display.terminal import Paragraph
 from kfdr_cli.errors import adjust_with_matrix, counted, flag, quoted
 from kfdr_cli.results.assess import Result
 from kfdr_cli.results.facts import SOURCES, Families, OneFamily, OwnColumn, Reading
@@ -16,7 +17,6 @@ from kfdr_cli.stats.procedures.methods import (
     RESAMPLED,
     SARKAR_GUO,
 )
-from kfdr_cli.warning_codes import Notice
 
 ASSUME_INDEPENDENCE = (INDEPENDENCE, KNOWN_N0)
 ON_CORRELATED_UNITS = (
@@ -32,16 +32,6 @@ PROVEN = {
 }
 LONG_LIST = 100  # discoveries, from which on k changes little
 FAMILIES_SHOWN = 8
-
-Styled = tuple[str, str]  # a text, and its style on a terminal
-
-
-class Paragraph(NamedTuple):
-    parts: list[Styled]
-    indent: int = 0
-
-    def __str__(self) -> str:
-        return " " * self.indent + "".join(text for text, _ in self.parts)
 
 
 def discoveries_of(result: Result) -> str:
@@ -340,10 +330,6 @@ def closing_lines(result: Result) -> list[str]:
     return [*lines, *filter(None, [_way_on(result, one_whole_family)])]
 
 
-def warning(notice: Notice) -> Paragraph:
-    return Paragraph([(f"Warning [{notice.code.text}]: ", "bold yellow"), (notice.message, "")])
-
-
 def _first_families(result: Result) -> list[Paragraph]:
     families: Families | list[OneFamily] = result.families or []
     shown = list(islice(families, FAMILIES_SHOWN))
@@ -355,12 +341,12 @@ def _first_families(result: Result) -> list[Paragraph]:
     ]
     if more := len(families) - len(shown):
         lines.append(f"and {more:,} more, which --summary FILE.tsv lists")
-    return [Paragraph([(line, "")], 4) for line in lines]
+    return [Paragraph.plain(line, 4) for line in lines]
 
 
 def paragraphs(result: Result, prefix: str = "kfdr") -> list[Paragraph]:
     """The whole summary. What puts the result in doubt comes before it."""
-    said = [warning(notice) for notice in result.warnings if notice.is_said_first]
+    said = [Paragraph.warning(notice) for notice in result.warnings if notice.is_said_first]
     said.append(Paragraph([(settings(result), "bold"), (f": {result.reading.describe()}", "")]))
     lines = figures(result)
     width = max(len(line.value) for line in lines)
@@ -371,12 +357,12 @@ def paragraphs(result: Result, prefix: str = "kfdr") -> list[Paragraph]:
         parts = [(f"{label:<18}", ""), (f"{line.value:>{width}}", style), (remark, "dim")]
         said.append(Paragraph(parts, 2))
     said += _first_families(result)
-    said += [Paragraph([(remark, "")]) for remark in remarks(result, prefix)]
+    said += map(Paragraph.plain, remarks(result, prefix))
     if matrix := result.drawn.matrix:
         said.append(Paragraph([("Matrix: ", "bold"), (matrix.describe(), "")]))
     said.append(Paragraph([("Guarantee: ", "bold"), (short_guarantee(result), "")]))
-    said += [warning(notice) for notice in result.warnings if not notice.is_said_first]
-    return said + [Paragraph([(line, "")]) for line in closing_lines(result)]
+    said += [Paragraph.warning(notice) for notice in result.warnings if not notice.is_said_first]
+    return said + list(map(Paragraph.plain, closing_lines(result)))
 
 
 def about_the_shuffles(result: Result) -> list[str]:

@@ -221,6 +221,14 @@ def split_suffix(path: str) -> tuple[str, str | None]:
     return path, None
 
 
+def delimited_format(path: str) -> str:
+    return "CSV" if split_suffix(path)[0].endswith(".csv") else "TSV"
+
+
+def is_bed(path: str) -> bool:
+    return split_suffix(path)[0].endswith(".bed")
+
+
 def _evenly(chunks: Iterable[Any], size: int) -> Iterator[bytes]:
     """The same bytes in pieces of one size, so that how they arrived leaves no trace."""
     held: list[memoryview] = []

@@ -17,7 +17,7 @@ from kfdr_cli.arrays import Bytes, Floats, Ints
 from kfdr_cli.errors import DataError, quoted
 from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.runtime import Runtime
-from kfdr_cli.tables.batch import Batch, Cells, make_batch
+from kfdr_cli.tables.batch import Batch, Cells, make_batch, refuse_invalid
 from kfdr_cli.tables.columns.choice import choose_columns
 from kfdr_cli.tables.columns.columns import Columns
 from kfdr_cli.tables.columns.values import ANY_NUMBER, INVALID, MISSING, ZERO, ValueReader
@@ -173,13 +173,8 @@ class ArrowTable(Table):
         read = [cells.read_values(self.values, i) for i in columns.tested]
         values, kinds = (np.column_stack(part) for part in zip(*read, strict=True))
         batch = make_batch(columns, self.values, values, kinds, cells, self._lenient)
-        faulty = (kinds == INVALID) & batch.selected[:, None]
-        if faulty.any() and not self._lenient:
-            row, place = np.argwhere(faulty)[0].tolist()
-            column = columns.tested[place]
-            name = quoted(columns.name_of(column))
-            text = str(cells.arrays[column][row])
-            raise RowFault(row, f", column {name}: {quoted(text)} {self.values.problem(text)}")
+        if not self._lenient:
+            refuse_invalid(columns, self.values, kinds, batch)
         return batch
 
     def new_arrays(self, results: NewCells, start: int, size: int) -> list[Any]:

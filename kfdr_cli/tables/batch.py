@@ -194,6 +194,16 @@ def _effect_sizes(columns: Columns, cells: Cells, mark: str) -> Floats:
     return sizes
 
 
+def refuse_invalid(columns: Columns, reader: ValueReader, kinds: Bytes, batch: Batch) -> None:
+    """Refuses the first value that can be no p-value, in a row that --where lets through."""
+    if batch.tally.invalid:
+        row, place = np.argwhere((kinds == INVALID) & batch.selected[:, None])[0].tolist()
+        column = columns.tested[place]
+        (text,) = batch.cells.labels(column, np.array([row])).of_rows()
+        name = quoted(columns.name_of(column))
+        raise RowFault(row, f", column {name}: {quoted(text)} {reader.problem(text)}")
+
+
 def make_batch(
     columns: Columns, reader: ValueReader, values: Floats, kinds: Bytes, cells: Cells, lenient: bool
 ) -> Batch:

@@ -15,7 +15,7 @@ from kfdr_cli.counting import Counting
 from kfdr_cli.errors import DataError, counted, flag, listed, quoted
 from kfdr_cli.options.kinds import ANY_MISSING, COMPARISONS
 from kfdr_cli.tables.columns.names import compact, is_result
-from kfdr_cli.tables.columns.values import ANY_NUMBER, ValueReader, is_missing, is_value
+from kfdr_cli.tables.columns.values import is_value
 
 
 def spellings(text: str) -> set[str]:
@@ -51,17 +51,6 @@ class RowFilter:
         """Whether each number is within the column's limits. NaN never is."""
         return np.all(
             [COMPARISONS[sign](numbers, limit) for sign, limit in self.limits[column]], axis=0
-        )
-
-    def passes(self, cells: list[str], mark: str) -> bool:
-        def holds(column: int, texts: set[str]) -> bool:
-            return cells[column] in texts or (ANY_MISSING in texts and is_missing(cells[column]))
-
-        read = ValueReader(ANY_NUMBER, mark).read_one
-        return (
-            all(holds(*pair) for pair in self.texts.items())
-            and not any(holds(*pair) for pair in self.barred.items())
-            and all(self.within_limits(column, read(cells[column])[0]) for column in self.limits)
         )
 
 

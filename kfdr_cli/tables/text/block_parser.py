@@ -7,7 +7,6 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from kfdr_cli.arrays import Bools, Bytes, Floats, Ints
-from kfdr_cli.errors import quoted
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.store.outputs import crc32
 from kfdr_cli.tables import arrow
@@ -221,17 +220,10 @@ class TextCells(Cells):
         return sum(map(bool, cells)) > 1
 
     def _read_row(self, i: int, cells: list[str]) -> None:
-        layout, columns = self.plan.layout, self.plan.columns
-        if misfit := layout.misfit(cells):
+        if misfit := self.plan.layout.misfit(cells):
             raise LineFault(i, f": {misfit}")
-        reader = self.plan.values
-        for place, column in enumerate(columns.tested):
-            text = cells[column]
-            self.values[i, place], self.kinds[i, place] = _, kind = reader.read_one(text)
-            refused = kind == INVALID and not self.plan.lenient
-            if refused and columns.filters.passes(cells, reader.mark):
-                name = quoted(columns.name_of(column))
-                raise LineFault(i, f", column {name}: {quoted(text)} {reader.problem(text)}")
+        for place, column in enumerate(self.plan.columns.tested):
+            self.values[i, place], self.kinds[i, place] = self.plan.values.read_one(cells[column])
         self.is_row[i], self._alone[i] = True, cells
 
 
@@ -248,19 +240,20 @@ def _is_unfinished(plan: Plan, data: Data, final: bool) -> bool:
 
 
 def read_block(plan: Plan, convert: Callable[[TextCells], T], data: Data, final: bool) -> Block[T]:
-    if loops.holds(data, 0):
-        zero = data.find(b"\0")
-        # The lines above it come first, so the fault reported is the same for any block size.
-        above = data[: max(data.rfind(b"\n", 0, zero), data.rfind(b"\r", 0, zero)) + 1]
-        if above:
-            read_block(plan, convert, above, False)
-        message = ": binary data (a zero byte) in a text table; the file is probably corrupt"
-        raise LineFault(count_lines(data, 0, zero), message)
-    cells = TextCells(plan, data, final)
     try:
-        content = convert(cells)
-    except RowFault as fault:
-        raise LineFault(int(cells.row_lines[fault.row]), str(fault)) from None
+        if loops.holds(data, 0):
+            message = ": binary data (a zero byte) in a text table; the file is probably corrupt"
+            raise LineFault(count_lines(data, 0, data.find(b"\0")), message)
+        cells = TextCells(plan, data, final)
+        try:
+            content = convert(cells)
+        except RowFault as fault:
+            raise LineFault(int(cells.row_lines[fault.row]), str(fault)) from None
+    except LineFault as fault:
+        # The lines above it come first, so the fault reported is the same for any block size.
+        if above := b"".join(data.splitlines(keepends=True)[: fault.offset]):
+            read_block(plan, convert, above, False)
+        raise
     lines, done = cells.lines, cells.lines_done
     size = len(data) if done == lines.starts.size else int(lines.starts[done])
     starts = lines.starts[cells.rows].astype(np.int32, copy=False)

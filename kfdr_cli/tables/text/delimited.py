@@ -16,7 +16,7 @@ from kfdr_cli.options.settings import Annotation, TableOptions
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.store.outputs import Output, crc32, split_suffix, write_chunks
 from kfdr_cli.store.scratch import Spool, Spooled
-from kfdr_cli.tables.batch import Batch, make_batch
+from kfdr_cli.tables.batch import Batch, make_batch, refuse_invalid
 from kfdr_cli.tables.limits import SAMPLE
 from kfdr_cli.tables.loops import in_use as loops
 from kfdr_cli.tables.sources import Source, TextStream
@@ -134,6 +134,8 @@ class TextTable(Table):
     def _batch(self, cells: TextCells) -> Batch:
         lenient = self._plan.lenient
         batch = make_batch(self.columns, self.values, cells.values, cells.kinds, cells, lenient)
+        if not lenient:
+            refuse_invalid(self.columns, self.values, cells.kinds, batch)
         batch.tally.hashed = cells.hashed
         return batch
 

@@ -39,12 +39,14 @@ def scratch_file(owner: object) -> IO[bytes]:
     return file
 
 
-def write_all(file: IO[bytes], data: Any) -> None:
-    """Writes all of the data. An unbuffered file may take only part of one write."""
+def write_at(descriptor: int, offset: int, data: bytes | memoryview) -> None:
+    """Writes all of the data to a scratch file, which may take only part of one write."""
     view = memoryview(data)
-    view = view.cast("B") if view.nbytes else memoryview(b"")
-    while view:
-        view = view[file.write(view) :]
+    with scratch_errors():
+        while view:
+            written = os.pwrite(descriptor, view, offset)
+            view = view[written:]
+            offset = offset + written
 
 
 def read_at(descriptor: int, offset: int, count: int, dtype: DTypeLike) -> NDArray[Any]:
@@ -99,12 +101,8 @@ class Spool:
         view = values.ravel().view(np.uint8).data
         if self._file is None:
             self._memory[offset : offset + len(view)] = view
-            return
-        with scratch_errors():
-            while view:
-                written = os.pwrite(self._file.fileno(), view, offset)
-                view = view[written:]
-                offset = offset + written
+        else:
+            write_at(self._file.fileno(), offset, view)
 
     def read(self, offset: int, count: int, dtype: DTypeLike) -> NDArray[Any]:
         if self._file is None:

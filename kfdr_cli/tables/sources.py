@@ -3,7 +3,6 @@
 import bz2
 import codecs
 import io
-import lzma
 import os
 import posixpath
 import re
@@ -11,15 +10,17 @@ import stat
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from functools import cached_property
+from functools import cached_property, partial
+from lzma import FORMAT_XZ, LZMADecompressor
 from pathlib import PurePath
 from typing import IO, Any
 from urllib.parse import unquote
 
 from kfdr_cli.errors import DataError, UsageError, listed
 from kfdr_cli.store.outputs import BGZF_END, BGZF_HEADER, zstd
-from kfdr_cli.store.scratch import scratch_errors, scratch_file, write_all
+from kfdr_cli.store.scratch import scratch_file, write_at
 
+CHUNK = 1 << 18  # bytes read or decompressed at once
 MAGIC = {
     "gz": rb"\x1f\x8b",
     "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",
@@ -43,23 +44,22 @@ def _recognise(patterns: dict[str, bytes], start: bytes) -> str | None:
     return next((name for name, magic in patterns.items() if re.match(magic, start)), None)
 
 
-class _Transcoded(io.RawIOBase):
-    """UTF-16 or UTF-32, read as UTF-8."""
+def _pieces(stream: IO[bytes]) -> Iterator[bytes]:
+    return iter(lambda: stream.read(CHUNK), b"")
 
-    def __init__(self, stream: IO[bytes], encoding: str) -> None:
-        self._stream = stream
-        self._decoder = codecs.getincrementaldecoder(encoding)()
+
+class _Joined(io.RawIOBase):
+    """Pieces of bytes, read as one stream."""
+
+    def __init__(self, pieces: Iterable[bytes]) -> None:
+        self._pieces = filter(None, pieces)
         self._ready = memoryview(b"")
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        while not self._ready:
-            raw = self._stream.read(1 << 20)
-            self._ready = memoryview(self._decoder.decode(raw, final=not raw).encode())
-            if not raw:
-                break
+        self._ready = self._ready or memoryview(next(self._pieces, b""))
         size = min(len(buffer), len(self._ready))
         buffer[:size], self._ready = self._ready[:size], self._ready[size:]
         return size
@@ -78,12 +78,13 @@ class Source:
             if content is not None:
                 self._keep(content)
             elif path == "-":
-                self._keep_stream(sys.stdin.buffer)
+                self._keep(_pieces(sys.stdin.buffer))
             elif path.startswith(("/dev/fd/", "/dev/stdin")) or not stat.S_ISREG(
                 os.stat(path).st_mode
             ):
                 with open(path, "rb") as pipe:
-                    self._keep_stream(pipe)
+                    self._keep(_pieces(pipe))
+        self._first_stamp = self._stamp()
         with self.raw() as file:
             start = file.read(32)
             self.size = file.seek(0, os.SEEK_END)
@@ -111,14 +112,12 @@ class Source:
         source.label = label
         return source
 
-    def _keep_stream(self, stream: IO[bytes]) -> None:
-        self._keep(iter(lambda: stream.read(1 << 20), b""))
-
     def _keep(self, content: Iterable[bytes]) -> None:
         self._copy = scratch_file(self)
+        size = 0
         for chunk in content:
-            with scratch_errors():
-                write_all(self._copy, chunk)
+            write_at(self._copy.fileno(), size, chunk)
+            size += len(chunk)
 
     @contextmanager
     def _errors(self) -> Iterator[None]:
@@ -135,6 +134,15 @@ class Source:
 
     def changed(self) -> DataError:
         return DataError(f"{self.label} changed while it was read; run again once it is complete")
+
+    def _stamp(self) -> tuple[int, int]:
+        with self._errors():
+            status = os.stat(self._copy.fileno() if self._copy else self.path)
+        return status.st_size, status.st_mtime_ns
+
+    def check_unchanged(self) -> None:
+        if self._stamp() != self._first_stamp:
+            raise self.changed()
 
     def raw(self) -> IO[bytes]:
         """The bytes as stored, from the start."""
@@ -163,7 +171,8 @@ class TextStream:
                 self._stream = stack.enter_context(decompressed(self._raw, source.stored_as))
             encoding = _recognise(ENCODINGS, self._stream.peek(8))
         if encoding:
-            self._stream = io.BufferedReader(_Transcoded(self._stream, encoding))
+            text = codecs.iterdecode(_pieces(self._stream), encoding)
+            self._stream = io.BufferedReader(_Joined(map(str.encode, text)))
 
     @contextmanager
     def _errors(self) -> Iterator[None]:
@@ -217,65 +226,42 @@ def unzipped(source: Source) -> Source:
                     "one table; unpack it, and name the table"
                 )
             with archive.open(names[0]) as member:
-                return source.converted(iter(lambda: member.read(1 << 20), b""), source.label)
+                return source.converted(_pieces(member), source.label)
     except (DataError, MemoryError):
         raise
     except Exception as error:  # each codec has errors of its own
         raise source.damaged("zip", error) from None
 
 
-CHUNK = 1 << 18
-
-
-class _Streams(io.RawIOBase):
-    """Compressed streams one after another, with nothing but zeros between and after them.
+def _streams(raw: IO[bytes], decompressor: Callable[[], Any], padding_unit: int) -> Iterator[bytes]:
+    """Decompresses streams one after another, with nothing but zeros between and after them.
 
     Python's own readers for these formats stop in silence at anything that they do not
     recognise, be it valid padding or a damaged stream, and the rows after it are lost.
     """
-
-    def __init__(
-        self, raw: IO[bytes], new_decompressor: Callable[[], Any], padding_unit: int
-    ) -> None:
-        self._raw, self._new, self._padding_unit = raw, new_decompressor, padding_unit
-        self._decompressor = new_decompressor()
-
-    def readable(self) -> bool:
-        return True
-
-    def _next_stream(self) -> bytes:
-        """Starts the next stream, and gives its first bytes; none at the end of the file."""
-        data = self._decompressor.unused_data or self._raw.read(CHUNK)
-        padding = 0
-        while data and not data.lstrip(b"\0"):
-            data, padding = self._raw.read(CHUNK), padding + len(data)
-        start = data.lstrip(b"\0")
-        if (padding + len(data) - len(start)) % self._padding_unit:
-            raise ValueError("stray bytes after a stream")
-        self._decompressor = self._new() if start else None
-        return start
-
-    def readinto(self, buffer: Any) -> int:
-        while self._decompressor and len(buffer):
-            data = b""
-            if self._decompressor.eof:
-                if not (data := self._next_stream()):
-                    break
-            elif self._decompressor.needs_input and not (data := self._raw.read(CHUNK)):
+    data = raw.read(CHUNK)
+    while data:
+        stream = decompressor()
+        while not stream.eof:
+            if stream.needs_input and not (data := data or raw.read(CHUNK)):
                 raise EOFError("it ends inside a stream")
-            if plain := self._decompressor.decompress(data, len(buffer)):
-                buffer[: len(plain)] = plain
-                return len(plain)
-        return 0
+            yield stream.decompress(data, CHUNK)
+            data = b""
+        rest, zeros = stream.unused_data, 0
+        while not rest.lstrip(b"\0") and (more := raw.read(CHUNK)):
+            rest, zeros = more, zeros + len(rest)
+        data = rest.lstrip(b"\0")
+        if (zeros + len(rest) - len(data)) % padding_unit:
+            raise ValueError("stray bytes after a stream")
 
 
 def decompressed(raw: IO[bytes], name: str) -> Any:
     if name == "xz":
-        return io.BufferedReader(_Streams(raw, lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ), 4))
+        return io.BufferedReader(_Joined(_streams(raw, partial(LZMADecompressor, FORMAT_XZ), 4)))
     if name == "bz2":
-        return io.BufferedReader(_Streams(raw, bz2.BZ2Decompressor, 1))
+        return io.BufferedReader(_Joined(_streams(raw, bz2.BZ2Decompressor, 1)))
     if name == "zst":
-        return io.BufferedReader(_Streams(raw, zstd().ZstdDecompressor, 1))
+        return io.BufferedReader(_Joined(_streams(raw, zstd().ZstdDecompressor, 1)))
     from xopen import xopen
 
     opener: Any = xopen

@@ -206,7 +206,9 @@ def test_names_stay_text_on_a_terminal():
         assert code == 0 and "[red]x\\x07.tsv" in screen and "'[bold]$a$'" in screen
 
 
-@pytest.mark.parametrize("faults", permutations(["1\t7\t1.5", "1\tx\t1e-9", "1\t7", "1\t7\t0\0"]))
+@pytest.mark.parametrize(
+    "faults", list(permutations(["1\t7\t1.5", "1\tx\t1e-9", "1\t7", "1\t7\t0\0"]))
+)
 def test_of_several_faults_the_first_is_reported(kfdr, faults):
     rows = ["CHR\tBP\tP", *["1\t5\t0.5"] * 999, *faults]
     ran = kfdr("adjust", "--loci", "500kb", stdin="\n".join(rows) + "\n")

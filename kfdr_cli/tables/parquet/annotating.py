@@ -255,7 +255,7 @@ def _add_groups(table: ParquetInput, added: Any, codec: str, writing: Writing) -
     groups = [group for group in footer[ROW_GROUPS] if group[GROUP_ROWS]]
     starts = accumulate((group[GROUP_ROWS] for group in groups), initial=0)
     with table.source.raw() as file:
-        table.check_unchanged()
+        table.source.check_unchanged()
         for group, new_file in runtime.map(encode, zip(groups, starts, strict=False)):
             (new,) = read_footer(new_file)[ROW_GROUPS]
             try:
@@ -269,7 +269,7 @@ def _add_groups(table: ParquetInput, added: Any, codec: str, writing: Writing) -
             for number in OPTIONAL_SUMS:
                 group.pop(number, None)
             runtime.progress.advance(table.source.size * group[GROUP_ROWS] / footer[NUM_ROWS])
-    table.check_unchanged()
+    table.source.check_unchanged()
     return groups
 
 

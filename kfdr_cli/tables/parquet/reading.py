@@ -1,6 +1,5 @@
 """Reading a Parquet file in batches."""
 
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, Self
@@ -59,8 +58,6 @@ class ParquetInput(ArrowTable):
     format = "Parquet"
 
     def __init__(self, source: Source, options: TableOptions) -> None:
-        self.source = source
-        self._version = self._current_version()
         self.footer = checked_footer(source)
         with open_parquet(source) as file:
             self.schema, self.metadata = file.schema_arrow, file.metadata
@@ -75,15 +72,6 @@ class ParquetInput(ArrowTable):
             kind = {int: pa.int32(), str: pa.string()}.get(type(value), pa.null())
             self.schema = self.schema.append(pa.field(key, kind))
         super().__init__(source, self.schema.names, self.metadata.num_rows, options)
-
-    def _current_version(self) -> tuple[int, int]:
-        with self.source.raw() as file:
-            status = os.fstat(file.fileno())
-        return status.st_size, status.st_mtime_ns
-
-    def check_unchanged(self) -> None:
-        if self._current_version() != self._version:
-            raise self.source.changed()
 
     def batches(self, runtime: Runtime, only: Sequence[int], rows: int) -> Iterator[dict[int, Any]]:
         names = self._stored
@@ -103,7 +91,7 @@ class ParquetInput(ArrowTable):
                         arrays[i] = pa.repeat(pa.scalar(value, self.schema.types[i]), len(batch))
                     yield arrays
                     runtime.progress.advance(self.source.size * len(batch) / max(self.rows, 1))
-        self.check_unchanged()
+        self.source.check_unchanged()
 
     def check_together(self, tables: Sequence[Self]) -> None:
         super().check_together(tables)

@@ -31,10 +31,13 @@ from kfdr_cli.results.facts import Discoveries, Facts, Reading
 from kfdr_cli.results.listing import Listing, spelled_p
 from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.results.shard_files import (
+    FAMILY,
+    SCAN,
     Cutoff,
     FamilyFile,
     Scan,
     Shard,
+    check_destination,
     read_scan,
     write_family,
     write_scan,
@@ -45,7 +48,6 @@ from kfdr_cli.stats.procedures.family import Family
 from kfdr_cli.stats.procedures.groups import Scored, Simes, Spans
 from kfdr_cli.stats.procedures.methods import Procedure, check_usable
 from kfdr_cli.stats.procedures.steps import Steps
-from kfdr_cli.store.container import FAMILY, SCAN, check_destination
 from kfdr_cli.store.outputs import Output
 from kfdr_cli.store.scratch import Runs
 from kfdr_cli.tables.batch import Tally

@@ -1,7 +1,12 @@
-"""What the scan and family files hold. docs/appendix.md describes the same for their readers."""
+"""The scan and family files: a version, arrays, a JSON description and a checksum.
 
+docs/appendix.md gives the layout. The description comes last so that the arrays can be streamed.
+"""
+
+import json
 import re
 import shlex
+import struct
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -14,7 +19,7 @@ from numpy.typing import NDArray
 
 from kfdr_cli.arrays import Floats, Ints, Ranked
 from kfdr_cli.counting import Counting
-from kfdr_cli.errors import DataError, printable
+from kfdr_cli.errors import DataError, UsageError, printable
 from kfdr_cli.options.kinds import Choice, Count, Number, options_of
 from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.results.assess import Result
@@ -22,14 +27,107 @@ from kfdr_cli.results.facts import Reading
 from kfdr_cli.stats.procedures.groups import Scored, Spans
 from kfdr_cli.stats.procedures.rounding import UNTESTED
 from kfdr_cli.stats.procedures.steps import Piece
-from kfdr_cli.store.container import FAMILY, SCAN, Container, write_container
-from kfdr_cli.store.outputs import Output
-from kfdr_cli.store.scratch import Run
+from kfdr_cli.store.outputs import Output, crc32, split_suffix
+from kfdr_cli.store.scratch import Run, read_at
 from kfdr_cli.tables.sources import Source
 from kfdr_cli.version import __version__
 from kfdr_cli.warning_codes import Notice
 
-# What a shard file holds. If any of these changes, so must the versions in store/container.py.
+HEAD = struct.Struct("<8sQ")  # magic, format version
+TAIL = struct.Struct("<QI")  # length of the description, CRC-32 of all bytes before the CRC
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    magic: bytes
+    version: int
+    command: str  # that writes it
+
+
+SCAN = Format("scan", b"KFDRSCAN", 5, "kfdr shard scan")
+FAMILY = Format("family", b"KFDRFMLY", 5, "kfdr shard merge")
+
+
+def check_destination(output: Output, form: Format) -> None:
+    if output.isatty() or split_suffix(output.path)[1]:
+        raise UsageError(
+            f"a {form.name} file is binary and not compressed; pass -o with a plain name"
+        )
+
+
+def write_container(
+    output: Output,
+    form: Format,
+    arrays: Iterable[NDArray[Any]],
+    describe: Callable[[], dict[str, Any]],
+) -> None:
+    """Writes a shard file. `describe` is called once the arrays are written."""
+    checksum = 0
+
+    def put(data: Any) -> None:
+        nonlocal checksum
+        checksum = crc32(data, checksum)
+        output.write(data)
+
+    put(HEAD.pack(form.magic, form.version))
+    for array in arrays:
+        put(array.astype(array.dtype.newbyteorder("<"), order="C", copy=False))
+    description = json.dumps(describe()).encode()
+    put(description + struct.pack("<Q", len(description)))
+    output.write(struct.pack("<I", checksum))
+
+
+class Container:
+    """Checked whole when opened. No file stays open, so a merge may have thousands."""
+
+    def __init__(self, source: Source, form: Format) -> None:
+        self._source, self.label, self._form = source, source.label, form
+        size = source.size
+        with source.raw() as file:
+            self._check_head(file.read(HEAD.size), size)
+            file.seek(0)
+            checksum = 0
+            for start in range(0, size - 4, 1 << 20):
+                checksum = crc32(file.read(min(1 << 20, size - 4 - start)), checksum)
+            file.seek(size - TAIL.size)
+            length, expected = TAIL.unpack(file.read(TAIL.size))
+            self.payload = size - HEAD.size - length - TAIL.size  # the arrays' bytes
+            if checksum != expected or self.payload < 0:
+                raise self.damaged()
+            file.seek(HEAD.size + self.payload)
+            try:
+                self.description: dict[str, Any] = json.loads(file.read(length))
+            except ValueError:
+                raise self.damaged() from None
+
+    def _check_head(self, head: bytes, size: int) -> None:
+        form = self._form
+        if not form.magic.startswith(head[:8]):
+            other = next((other for other in (SCAN, FAMILY) if head.startswith(other.magic)), None)
+            what = f"is a {other.name} file, not" if other else "is not"
+            raise DataError(
+                f"{self.label} {what} a {form.name} file; `{form.command}` writes those"
+            )
+        if size < HEAD.size + TAIL.size:
+            raise self.damaged()
+        if (version := HEAD.unpack(head)[1]) > form.version:
+            raise DataError(
+                f"{self.label} has {form.name} format version {version}, newer than the "
+                f"{form.version} that this kfdr reads; upgrade kfdr"
+            )
+
+    def damaged(self) -> DataError:
+        return DataError(f"{self.label} is cut short or corrupt; run `{self._form.command}` again")
+
+    def read(self, offset: int, count: int, dtype: str) -> NDArray[Any]:
+        """Reads an array. `offset` counts bytes from the first array."""
+        with self._source.raw() as file:
+            self._source.check_unchanged()
+            return read_at(file.fileno(), HEAD.size + offset, count, dtype)
+
+
+# What a shard file holds. If any of these changes, so must the versions of SCAN and FAMILY.
 STORED_OPTIONS = [one.name for one in options_of(TableOptions) if one.stored]
 STORED_READING = (
     "inputs", "column", "scale", "sheet", "observed", "largest", "min_p", "adjusted", "filtered_on",
@@ -184,7 +282,7 @@ def write_scan(
 
 
 def read_scan(source: Source) -> Scan:
-    container = Container(source.raw, source.label, SCAN)
+    container = Container(source, SCAN)
     with _understood(container):
         described = container.description
         shard = Shard.from_json(described)
@@ -273,7 +371,7 @@ class Cutoff(NamedTuple):
 
 class FamilyFile:
     def __init__(self, source: Source) -> None:
-        self._container = container = Container(source.raw, source.label, FAMILY)
+        self._container = container = Container(source, FAMILY)
         self.label = source.label
         self.most_steps = container.payload // 16
         with _understood(container):

@@ -1,1 +1,1 @@
-"""Files that hold no table: temporary spools, sorted runs, shard files, whole-or-nothing output."""
+"""Files that hold no table: temporary spools, sorted runs, and whole-or-nothing output."""

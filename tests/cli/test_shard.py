@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from kfdr_cli.results.shard_files import SCAN
 from kfdr_cli.stats.procedures.methods import WITHOUT_DRAWS
 from kfdr_cli.store import scratch
-from kfdr_cli.store.container import SCAN
 from tests.support import ROOT, codes, load, write
 
 HEADER = "#CHROM\tTEST\tLOG10_P\n"
@@ -241,7 +241,7 @@ def keys_in(value, above=""):
 
 
 def test_the_stored_fields_change_only_with_the_version(kfdr):
-    """If this fails, raise the versions in store/container.py, and add a folder of samples."""
+    """If this fails, raise the versions in results/shard_files.py, and add a folder of samples."""
     folder = ROOT / "tests" / "stored" / f"v{SCAN.version}"
     for name, flags in (("a.scan", []), ("a.units.scan", ["--unit", "1"])):
         assert kfdr("shard", "scan", folder / "a.tsv", *WHERE, *flags, "-o", name).code == 0

@@ -12,7 +12,7 @@ from kfdr_cli.arrays import Floats
 from kfdr_cli.display.summary import Summary, summary_of
 from kfdr_cli.errors import KEYWORDS, DataError, UsageError, quoted
 from kfdr_cli.jobs.adjust import Vector
-from kfdr_cli.jobs.draw_from_tables import Shuffles
+from kfdr_cli.jobs.draw_from_tables import Shuffles, draw_from_shuffles, for_shuffles
 from kfdr_cli.jobs.first_pass import resample
 from kfdr_cli.options.kinds import File, Option, as_list, check_together, options_of
 from kfdr_cli.options.settings import FEWEST_DRAWS, DrawSource, TableOptions
@@ -234,7 +234,7 @@ def draws_for(
     def draw(depth: int) -> Resampling:
         if source.permuted is None:
             return _from_matrix(source, p, given, depth)
-        return _from_shuffles(source, p, depth, alpha, options)
+        return draw_from_shuffles(p, _shuffles_in(source.permuted, options), depth, alpha, options)
 
     return resample(source.flag, int(np.count_nonzero(~np.isnan(p))), depth, draw)
 
@@ -261,16 +261,12 @@ def _from_matrix(source: DrawSource, p: Floats, given: Any, depth: int) -> Resam
     return draw_from_matrix(matrix, ids, p[tested], source, depth, Runtime())
 
 
-def _from_shuffles(
-    source: DrawSource, p: Floats, depth: int, alpha: float, options: TableOptions
-) -> Resampling:
-    draws = as_floats(source.permuted, "permuted")
+def _shuffles_in(permuted: Any, options: TableOptions) -> Shuffles:
+    draws = as_floats(permuted, "permuted")
     if draws.ndim != 2 or len(draws) < FEWEST_DRAWS:
         raise DataError(
             f"permuted must have a row for each of {FEWEST_DRAWS} or more draws, and a column "
             f"for each test, but its shape is {draws.shape}"
         )
-    shuffles = Shuffles(p, depth, alpha, options)
     for i, draw in enumerate(draws):
-        shuffles.add(read_vector(draw, shuffles.options, f"permuted[{i}]").p, f"permuted[{i}]")
-    return shuffles.finish()
+        yield f"permuted[{i}]", read_vector(draw, for_shuffles(options), f"permuted[{i}]").p

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kfdr_cli.arrays import Bools, Floats, Ints, Map, Ranked
+from kfdr_cli.arrays import Bools, Floats, Ints, Map, RankedArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,13 +125,11 @@ class TableDraws:
         self._smallest: list[Floats] = []
         self._shares: list[list[float]] = []
 
-    def add(self, p: Ranked) -> None:
+    def add(self, p: RankedArray) -> None:
         smallest = np.full(self._depth, np.inf)
-        for below, chunk in p.chunks():
-            self._counts += chunk.searchsorted(self._points, "right")
-            first = chunk[: max(self._depth - below, 0)]
-            smallest[below : below + first.size] = first
+        smallest[: p.size] = p.values[: self._depth]
         self._smallest.append(smallest)
+        self._counts += p.values.searchsorted(self._points, "right")
         self._shares.append([p.count_upto(t) / p.size for t in UNIFORM_WITHIN])
 
     def draws(self) -> Draws:

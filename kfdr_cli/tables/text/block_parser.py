@@ -55,6 +55,9 @@ class Block(Generic[T]):
     headers: list[int]  # where each repeated header stops
 
 
+Read = Callable[[Data, bool], Block[T]]  # given some whole lines, and whether they are the last
+
+
 class Lines:
     """The lines of a block. A `regular` one has `width` cells, and quotes only around cells."""
 
@@ -227,33 +230,15 @@ class TextCells(Cells):
         self.is_row[i], self._alone[i] = True, cells
 
 
-def _is_unfinished(plan: Plan, data: Data, final: bool) -> bool:
-    """Whether the record that begins the data goes on beyond it. Cheaper than `read_block`."""
-    try:
-        if b"\0" not in data:
-            plan.rows.read_record(data, 0, final)
-    except NeedMore:
-        return True
-    except UnclosedQuote as fault:
-        raise LineFault(0, f": {fault}") from None
-    return False
-
-
 def read_block(plan: Plan, convert: Callable[[TextCells], T], data: Data, final: bool) -> Block[T]:
+    if loops.holds(data, 0):
+        message = ": binary data (a zero byte) in a text table; the file is probably corrupt"
+        raise LineFault(count_lines(data, 0, data.find(b"\0")), message)
+    cells = TextCells(plan, data, final)
     try:
-        if loops.holds(data, 0):
-            message = ": binary data (a zero byte) in a text table; the file is probably corrupt"
-            raise LineFault(count_lines(data, 0, data.find(b"\0")), message)
-        cells = TextCells(plan, data, final)
-        try:
-            content = convert(cells)
-        except RowFault as fault:
-            raise LineFault(int(cells.row_lines[fault.row]), str(fault)) from None
-    except LineFault as fault:
-        # The lines above it come first, so the fault reported is the same for any block size.
-        if above := b"".join(data.splitlines(keepends=True)[: fault.offset]):
-            read_block(plan, convert, above, False)
-        raise
+        content = convert(cells)
+    except RowFault as fault:
+        raise LineFault(int(cells.row_lines[fault.row]), str(fault)) from None
     lines, done = cells.lines, cells.lines_done
     size = len(data) if done == lines.starts.size else int(lines.starts[done])
     starts = lines.starts[cells.rows].astype(np.int32, copy=False)
@@ -283,40 +268,32 @@ def _whole_lines(stream: TextStream, size: int) -> Iterator[tuple[bytearray, boo
             yield block, False
 
 
+def _attempt(read: Read[T], data: Data, final: bool) -> Block[T] | LineFault | None:
+    try:
+        return read(data, final) if data else None
+    except LineFault as fault:
+        # The lines above it come first, so the fault reported is the same for any block size.
+        above = _attempt(read, b"".join(data.splitlines(keepends=True)[: fault.offset]), False)
+        return above if isinstance(above, LineFault) else fault
+
+
 def read_blocks(
-    stream: TextStream,
-    plan: Plan,
-    read: Callable[[Data, bool], Block[T]],
-    size: int,
-    line: int,
-    runtime: Runtime,
+    stream: TextStream, read: Read[T], size: int, line: int, runtime: Runtime
 ) -> Iterator[tuple[Block[T], memoryview, int]]:
     """Gives each block with its bytes and the number of its first line.
 
     A block is parsed as if a row began there, and again if that proves wrong.
     """
-
-    def attempt(
-        item: tuple[bytearray, bool],
-    ) -> tuple[bytearray, bool, Block[T] | LineFault | None]:
-        data, final = item
-        try:
-            return data, final, read(data, final) if data else None
-        except LineFault as fault:
-            return data, final, fault
-
     unfinished = bytearray()
-    try:
-        for data, final, block in runtime.map(attempt, _whole_lines(stream, size)):
-            if unfinished:
-                data = unfinished = unfinished + data
-                block = None if _is_unfinished(plan, data, final) else read(data, final)
-            if isinstance(block, LineFault):
-                raise block
-            if block:
-                unfinished = data[block.size :]
-                yield block, memoryview(data)[: block.size], line
-                line += block.lines
-            runtime.progress.advance(stream.advanced())
-    except LineFault as fault:
-        raise LineFault(line + fault.offset, str(fault)) from None
+    attempts = runtime.map(lambda one: (*one, _attempt(read, *one)), _whole_lines(stream, size))
+    for data, final, block in attempts:
+        if unfinished:
+            data = unfinished + data
+            block = _attempt(read, data, final)
+        if isinstance(block, LineFault):
+            raise LineFault(line + block.offset, str(block))
+        if block:
+            unfinished = data[block.size :]
+            yield block, memoryview(data)[: block.size], line
+            line += block.lines
+        runtime.progress.advance(stream.advanced())

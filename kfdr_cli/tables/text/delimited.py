@@ -172,7 +172,7 @@ class TextTable(Table):
         # Memory goes with a block's rows, so narrow tables get smaller blocks.
         size = min(runtime.block_size, loops.BYTES_PER_COLUMN * min(max(self.layout.width, 1), 9))
         try:
-            yield from read_blocks(stream, self._plan, read, size, line, runtime)
+            yield from read_blocks(stream, read, size, line, runtime)
         except LineFault as fault:
             raise self._describe_fault(fault.offset, fault) from None
 

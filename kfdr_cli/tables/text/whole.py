@@ -117,7 +117,7 @@ class WholeText(WholeTable):
             top = stream.read(self._layout.body)
             first = 1 + count_lines(top, 0, len(top))
             try:
-                for block, _, line in read_blocks(stream, plan, read, BLOCK_SIZE, first, runtime):
+                for block, _, line in read_blocks(stream, read, BLOCK_SIZE, first, runtime):
                     yield *block.content, line
             except LineFault as fault:
                 raise DataError(f"{self.place(fault.offset)}{fault}") from None

@@ -351,18 +351,18 @@ class OwnNull:
             return reaching_in_own_column(null).astype(np.int32)
 
         self.total = labellings.size
-        self._spool = Spool()
+        spool = Spool()
         ranked = runtime.stage("Permuting", test.size)(rank, feature_blocks(test, labellings))
-        self._blocks = [(self._spool.append(block), block.shape[1]) for block in ranked]
+        self._blocks = [(spool.keep(block), block.shape[1]) for block in ranked]
 
     def batches(self, rows: int) -> Iterable[Any]:
         return (range(at, min(at + rows, self.total)) for at in range(0, self.total, rows))
 
     def sorted_p(self, rows: range) -> Floats:
-        parts = []
-        for at, width in self._blocks:
-            part = self._spool.read(at + 4 * rows.start * width, len(rows) * width, np.int32)
-            parts.append(part.reshape(-1, width))
+        parts = [
+            block.read(rows.start * width, rows.stop * width).reshape(-1, width)
+            for block, width in self._blocks
+        ]
         return np.sort(np.hstack(parts), axis=1) / self.total
 
 

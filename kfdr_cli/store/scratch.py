@@ -69,8 +69,9 @@ class Spooled(NamedTuple):
     size: int
     dtype: Any
 
-    def read(self) -> NDArray[Any]:
-        return self.spool.read(self.offset, self.size, self.dtype)
+    def read(self, start: int = 0, stop: int | None = None) -> NDArray[Any]:
+        count = (self.size if stop is None else stop) - start
+        return self.spool.read(self.offset + start * self.dtype.itemsize, count, self.dtype)
 
 
 class Spool:
@@ -139,10 +140,6 @@ def _sorted(values: Floats, runtime: Runtime) -> Floats:
         values.partition(middle)
         list(runtime.map(np.ndarray.sort, (values[:middle], values[middle:])))
     return values[: values.searchsorted(np.nan)]
-
-
-def _spooled_run(spool: Spool, offset: int, size: int) -> Run:
-    return Run(size, lambda start, stop: spool.read(offset + 8 * start, stop - start, np.float64))
 
 
 def _merge(runs: Sequence[Run]) -> Iterator[Floats]:
@@ -214,7 +211,7 @@ class Runs:
         spool = Spool()
         for _, chunk in self.chunks():
             spool.append(chunk)
-        return Runs([_spooled_run(spool, 0, self.size)])
+        return Runs([Run(self.size, Spooled(spool, 0, self.size, np.dtype(float)).read)])
 
 
 class Sorter:
@@ -234,7 +231,7 @@ class Sorter:
         while values.size:
             if self._filled == self._buffer.size:
                 run = _sorted(self._buffer, self._runtime)
-                self._runs.append(_spooled_run(self._spool, self._spool.append(run), run.size))
+                self._runs.append(Run(run.size, self._spool.keep(run).read))
                 self._filled = 0
             part = values[: self._buffer.size - self._filled]
             self._buffer[self._filled : self._filled + part.size] = part
@@ -244,7 +241,7 @@ class Sorter:
     def finish(self) -> Runs:
         last = _sorted(self._buffer[: self._filled], self._runtime)
         if self._runs:
-            run = _spooled_run(self._spool, self._spool.append(last), last.size)
+            run = Run(last.size, self._spool.keep(last).read)
         else:
             run = Run(last.size, lambda start, stop: last[start:stop])
         self._buffer = np.empty(0)
@@ -258,9 +255,9 @@ class Segment(NamedTuple):
     first_test: int
     size: int  # its tests, the missing ones included
     bounds: Ints  # of the buckets, among the others
-    values_at: int  # in the spool: p-values, or later their results
-    numbers_at: int  # each one's family, by its number in the bucket
-    places_at: int  # and its place in the segment
+    values: Spooled  # p-values, or later their results
+    numbers: Spooled  # each one's family, by its number in the bucket
+    places: Spooled  # and its place in the segment
 
 
 class Slice(NamedTuple):
@@ -295,40 +292,37 @@ class Buckets:
         bounds = np.append(
             bucket.take(places).searchsorted(np.arange(BUCKETS, dtype=np.uint8)), places.size
         )
-        values_at = self._spool.append(p.take(places))
-        numbers_at = self._spool.append((family // BUCKETS).astype(np.int32).take(places))
-        places_at = self._spool.append(places.astype(np.int32))
+        numbers = (family // BUCKETS).astype(np.int32).take(places)
+        keep = self._spool.keep
+        kept = keep(p.take(places)), keep(numbers), keep(places.astype(np.int32))
         first = self._segments[-1].first_test + self._segments[-1].size if self._segments else 0
-        self._segments.append(Segment(first, p.size, bounds, values_at, numbers_at, places_at))
+        self._segments.append(Segment(first, p.size, bounds, *kept))
 
     def slices(self, bucket: int) -> Iterator[Slice]:
         """One for each segment that has some of the bucket."""
         for segment in self._segments:
             start, stop = segment.bounds[bucket : bucket + 2].tolist()
-            if size := stop - start:
-                p = self._spool.read(segment.values_at + 8 * start, size, np.float64)
-                numbers = self._spool.read(segment.numbers_at + 4 * start, size, np.int32)
+            if stop > start:
+                p, numbers = segment.values.read(start, stop), segment.numbers.read(start, stop)
                 yield Slice(segment, start, p, numbers)
 
     def whole(self, bucket: int) -> tuple[Floats, Ints, Ints]:
         """Gives a bucket's p-values, their families' numbers, and their numbers among all tests."""
         parts = [(np.empty(0), np.empty(0, np.int32), np.empty(0, np.int64))]
         for segment, start, p, numbers in self.slices(bucket):
-            places = self._spool.read(segment.places_at + 4 * start, p.size, np.int32)
+            places = segment.places.read(start, start + p.size)
             parts.append((p, numbers, places + np.int64(segment.first_test)))
         p, numbers, tests = map(np.concatenate, zip(*parts, strict=True))
         return p, numbers, tests
 
     def put_results(self, part: Slice, results: Ints) -> None:
-        at = part.segment.values_at + 8 * part.start
+        at = part.segment.values.offset + 8 * part.start
         self._spool.write(at, results.astype(np.int64, copy=False))
 
     def _read_results(self, index: int) -> Ints:
         segment = self._segments[index]
-        count = int(segment.bounds[-1])
         results = np.full(segment.size, self._missing)
-        places = self._spool.read(segment.places_at, count, np.int32)
-        results[places] = self._spool.read(segment.values_at, count, np.int64)
+        results[segment.places.read()] = segment.values.read().view(np.int64)
         return results
 
     def results(self, start: int, count: int) -> Ints:

@@ -17,6 +17,7 @@ import pytest
 from kfdr_cli.arrays import RankedArray
 from kfdr_cli.stats.procedures.family import Family
 from kfdr_cli.stats.procedures.steps import Steps
+from kfdr_cli.stats.resampling.permutation import per_feature_pvalues, pooled_draws
 
 ROOT = Path(__file__).resolve().parent.parent
 EXAMPLES = ROOT / "example_data"
@@ -121,3 +122,9 @@ def r_lines(tool):
     (function,) = (block for block in blocks if "write_shuffles <-" in block)
     (call,) = (block for block in blocks if "write_shuffles(" in block and f"{tool}(" in block)
     return function, call
+
+
+def permutation_pvalues(test, labellings, pooled, each=map):
+    if pooled:
+        return pooled_draws(test, labellings, 0, each)[0]
+    return per_feature_pvalues(test, labellings, each)

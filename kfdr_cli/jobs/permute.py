@@ -30,7 +30,7 @@ from kfdr_cli.stats.resampling.permutation import (
     feature_blocks,
     own_null,
     per_feature_draws,
-    permutation_pvalues,
+    per_feature_pvalues,
     pooled_draws,
     reaching_in_own_column,
     reaching_in_pool,
@@ -66,25 +66,20 @@ class Experiment:
         self, runtime: Runtime, depth: int = 0, for_bound: Slopes | None = None
     ) -> tuple[Floats, Draws | None]:
         """NEW_COLUMNS for each kept row; and, with a depth, the labellings as draws."""
-        test = self.test
-        labellings = self.labellings
-        draws = None
+        test, labellings = self.test, self.labellings
         each = runtime.stage("Permuting", labellings.size)
-        if not test.size:
-            p = np.empty(0)
-            draws = Draws.none(depth) if depth else None
-        elif not depth:
-            p = permutation_pvalues(test, labellings, self.pooled, each, for_bound)
-        elif self.pooled:
+        p, draws = np.empty(0), Draws.none(depth)
+        if test.size and self.pooled:
             p, draws = pooled_draws(test, labellings, depth, each, for_bound)
-        else:
-            if for_bound:  # which takes whole labellings, where these draws take whole features
-                permutation_pvalues(test, labellings, False, each, for_bound)
-            by_feature = runtime.stage("Ranking", test.size)
-            p, draws = per_feature_draws(test, labellings, depth, by_feature)
+        elif test.size:
+            if for_bound or not depth:  # this takes whole labellings, and the draws whole features
+                p = per_feature_pvalues(test, labellings, each, for_bound)
+            if depth:
+                by_feature = runtime.stage("Ranking", test.size)
+                p, draws = per_feature_draws(test, labellings, depth, by_feature)
         results = np.full((self.kept.size, 3), np.nan)
         results[self.tested] = np.transpose([self.sign * test.mean_diff, self.sign * test.t, p])
-        return results + 0.0, draws  # no negative zeros
+        return results + 0.0, draws if depth else None  # no negative zeros
 
 
 def _take_log2(matrix: Matrix, values: Floats, kept: Ints, pseudocount: float) -> None:

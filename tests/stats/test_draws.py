@@ -16,10 +16,10 @@ from kfdr_cli.stats.procedures.methods import RESAMPLED, WESTFALL_YOUNG, Procedu
 from kfdr_cli.stats.procedures.rounding import decode
 from kfdr_cli.stats.resampling import permutation
 from kfdr_cli.stats.resampling.draws import TableDraws, matrix_draws, unit_rows
-from kfdr_cli.stats.resampling.permutation import permutation_pvalues, pooled_draws
+from kfdr_cli.stats.resampling.permutation import pooled_draws
 from kfdr_cli.stats.resampling.t_statistics import Labellings, TwoGroups
 from tests.reference import slow
-from tests.support import adjust_array
+from tests.support import adjust_array, permutation_pvalues
 
 
 @pytest.fixture(autouse=True)

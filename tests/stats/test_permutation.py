@@ -7,8 +7,9 @@ from scipy.stats import ttest_ind
 
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.resampling import t_statistics
-from kfdr_cli.stats.resampling.permutation import fresh_runs, permutation_pvalues
+from kfdr_cli.stats.resampling.permutation import fresh_runs
 from kfdr_cli.stats.resampling.t_statistics import Labellings, TwoGroups
+from tests.support import permutation_pvalues
 
 
 def exact_squared_t(row, chosen, statistic):

@@ -35,16 +35,10 @@ class Slopes:
         return limits(self._found, self.q.size)
 
 
-def permutation_pvalues(
-    test: TStatistics,
-    labellings: Labellings,
-    pooled: bool,
-    each: Map = map,
-    for_bound: Slopes | None = None,
+def per_feature_pvalues(
+    test: TStatistics, labellings: Labellings, each: Map = map, for_bound: Slopes | None = None
 ) -> Floats:
-    """The share of null statistics that reach each feature's: of all features, or of its own."""
-    if pooled:
-        return pooled_draws(test, labellings, 0, each, for_bound)[0]
+    """Gives each feature the share of its own null statistics that reach it."""
     thresholds = tie_thresholds(test.observed)
 
     def count(labels: Floats) -> Ints:

@@ -133,7 +133,6 @@ def _top_rows(outcome: Outcome, prefix: str) -> list[list[str]]:
 
 def report_page(outcome: Outcome, command: str, prefix: str) -> bytes:
     result = outcome.result
-    figures = separate_figures(outcome.diagnosis) if outcome.diagnosis else ()
     families = result.families.with_most_rejected(MOST_FAMILIES) if result.families else []
     paragraph, references = methods_text(result)
     environment = jinja2.Environment(
@@ -155,7 +154,7 @@ def report_page(outcome: Outcome, command: str, prefix: str) -> bytes:
         remarks=wording.remarks(result, prefix),
         figures=[
             (name, title, base64.b64encode(render(figure, ".svg")).decode())
-            for name, title, figure in figures
+            for name, title, figure in separate_figures(outcome)
         ],
         top_rows=_top_rows(outcome, prefix),
         prefix=prefix,

@@ -24,7 +24,7 @@ from kfdr_cli.jobs.first_pass import (
 from kfdr_cli.options.settings import Annotation, DrawSource, TableOptions
 from kfdr_cli.results.adjusted_cells import CellsByStep
 from kfdr_cli.results.assess import Result, assess
-from kfdr_cli.results.diagnosis import Effects, choices_of, diagnose, draws_depth
+from kfdr_cli.results.diagnosis import Diagnosis, Effects, choices_of, draws_depth
 from kfdr_cli.results.facts import Facts, Reading, Resampling
 from kfdr_cli.results.listing import Listing, flags_or_none, listing_of_rows, new_names
 from kfdr_cli.results.outcome import Outcome
@@ -97,8 +97,7 @@ def adjust_sorted(
     if not (wanted.figures and p.size):
         return pieces, Outcome(result)
     choices = choices_of(p, counts.n_tests, procedure, eligible)
-    figures = diagnose(p, counts.n_tests, family.histogram, choices)
-    return pieces, Outcome(result, replace(figures, effects=effects, shuffled=drawn.shuffled))
+    return pieces, Outcome(result, Diagnosis.of(p, choices, effects=effects))
 
 
 def _listing(reader: Reader, cells: NewCells, result: Result) -> Listing:

@@ -11,7 +11,7 @@ from kfdr_cli.errors import DataError, UsageError, flag, quoted
 from kfdr_cli.jobs.first_pass import Wanted, Watcher, first_pass
 from kfdr_cli.results.adjusted_cells import CellsByTest
 from kfdr_cli.results.assess import assess
-from kfdr_cli.results.diagnosis import diagnose
+from kfdr_cli.results.diagnosis import Diagnosis
 from kfdr_cli.results.facts import Facts, Families
 from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.runtime import Runtime
@@ -165,12 +165,7 @@ def adjust_by_family(
         )
     histogram = Histogram.of(pooled.p, procedure.lam)
     shown = keys.in_order()
-    all_tests = reading.observed if n_tests is None else n_tests * shown.size
-    figures = (
-        diagnose(pooled.p, all_tests, histogram, None)
-        if wanted.figures and reading.observed
-        else None
-    )
+    figures = Diagnosis.of(pooled.p) if wanted.figures and reading.observed else None
     del pooled
 
     counts = _rank(dealer, procedure, reader).take(shown)

@@ -15,7 +15,7 @@ from kfdr_cli.options.kinds import FARTHEST
 from kfdr_cli.options.settings import TableOptions
 from kfdr_cli.results.adjusted_cells import CellsByRow
 from kfdr_cli.results.assess import Result, assess
-from kfdr_cli.results.diagnosis import Diagnosis, Extents, Variants, choices_of, diagnose, manhattan
+from kfdr_cli.results.diagnosis import Diagnosis, Extents, Variants, choices_of, manhattan
 from kfdr_cli.results.facts import Discoveries, Facts, Reading
 from kfdr_cli.results.listing import Listing, listing_of_groups
 from kfdr_cli.results.outcome import Outcome
@@ -311,11 +311,10 @@ def _figures(groups: Groups, p: Ranked, listing: Listing, result: Result) -> Dia
     if result.real_at_least is not None:
         lists = (Discoveries.of(groups, counting, n, count) for count in choices.rejected_by_k)
         choices = replace(choices, real_by_k=[one.real_at_least or 0 for one in lists])
-    found = diagnose(p, result.all_rows, result.histogram, choices, of_groups=True)
+    plot = None
     if isinstance(groups, Loci):
         plot = manhattan(groups.variants, groups.extents, result.found, listing.lead_names())
-        return replace(found, manhattan=plot)
-    return found
+    return Diagnosis.of(p, choices, manhattan=plot)
 
 
 def adjust_groups(

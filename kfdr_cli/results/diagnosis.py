@@ -8,11 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kfdr_cli.arrays import Bools, Floats, Ints, Ranked, at_ranks
-from kfdr_cli.results.facts import Discoveries, Shuffled
-from kfdr_cli.stats.p_value_checks import Histogram
+from kfdr_cli.results.facts import Discoveries
 from kfdr_cli.stats.planning import noise_rejections
 from kfdr_cli.stats.procedures.cuts import Curve, curve, find_cuts, spread_ranks
-from kfdr_cli.stats.procedures.family import Counts, counts_of
 from kfdr_cli.stats.procedures.groups import STRENGTH_OF_ZERO, strengths
 from kfdr_cli.stats.procedures.methods import METHODS, Procedure
 from kfdr_cli.tables.columns.columns import LeastEffect
@@ -25,8 +23,6 @@ MOST_IN_VOLCANO = 60_000  # rows, which is every gene of a genome
 class Choices:
     """What a procedure makes of one family, and would make of it with another k or alpha."""
 
-    procedure: Procedure
-    counts: Counts
     ranks: Ints
     sorted_p: Floats  # at those ranks; of loci and units, their scores
     critical: list[Curve]  # of the method, and of plain BH
@@ -110,16 +106,18 @@ def heights(keys: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Diagnosis:
-    n: int  # tests, those that --n-tests adds included
-    density: Floats  # of the p-values that were read, in equal bins
-    inflation: float | None
+    """What the figures show beside the `Result`."""
+
     ranks: Ints
-    sorted_p: Floats  # at those ranks
-    choices: Choices | None  # None for several families
-    of_groups: bool = False  # the choices are about loci or units, and the rest about rows
+    sorted_p: Floats  # of the rows, at those ranks
+    choices: Choices | None = None  # None for several families
     manhattan: Manhattan | None = None
     effects: Effects | None = None
-    shuffled: Shuffled | None = None
+
+    @classmethod
+    def of(cls, p: Ranked, choices: Choices | None = None, **more: Any) -> "Diagnosis":
+        ranks = spread_ranks(p.size)
+        return cls(ranks, at_ranks(p, ranks), choices, **more)
 
 
 def largest_k_shown(procedure: Procedure) -> int:
@@ -150,8 +148,6 @@ def choices_of(p: Ranked, n: int, procedure: Procedure, eligible: Ranked | None 
     p = eligible or p
     ranks = np.union1d(spread_ranks(max(p.size, 1)), [max(ours.count, 1)])[: p.size]
     return Choices(
-        procedure,
-        counts_of(ours),
         ranks,
         at_ranks(p, ranks),
         [curve(ours.rule), curve(bh.rule)],
@@ -162,19 +158,6 @@ def choices_of(p: Ranked, n: int, procedure: Procedure, eligible: Ranked | None 
         rejected(by_alpha),
         rejected(plain),
     )
-
-
-def diagnose(
-    p: Ranked, n: int, histogram: Histogram, choices: Choices | None, of_groups: bool = False
-) -> Diagnosis:
-    """Gathers the numbers for the figures of one or more p-values."""
-    if choices and not of_groups and p.size in choices.ranks:  # their ranks include that of the cut
-        ranks, sorted_p = choices.ranks, choices.sorted_p
-    else:
-        ranks = spread_ranks(p.size)
-        sorted_p = at_ranks(p, ranks)
-    inflation = histogram.inflation() if n == p.size else None
-    return Diagnosis(n, histogram.density(), inflation, ranks, sorted_p, choices, of_groups)
 
 
 ROMAN = "I II III IV V VI VII VIII IX X XI XII XIII XIV XV XVI XVII XVIII XIX XX".split()  # noqa: SIM905

@@ -84,11 +84,11 @@ def test_the_line_for_pi0_lies_over_the_p_values_that_gave_it(method, lam):
     path = str(EXAMPLES / "hedenfalk_pvalues.tsv")
     with gathering():
         settings = TableOptions(), Procedure(method), Annotation()
-        found = adjust_tables([path], *settings, None, Runtime(), figures=True).diagnosis
+        found = adjust_tables([path], *settings, None, Runtime(), figures=True)
     (line,) = next(separate_figures(found))[2].axes[0].lines
     assert list(line.get_xdata()) == [lam, 1] and line.get_label().endswith(f"p > {lam}")
     assert line.get_ydata()[0] == pytest.approx(
-        np.mean(found.density[round(20 * lam) :]), abs=0.001
+        np.mean(found.result.histogram.density()[round(20 * lam) :]), abs=0.001
     )
 
 

@@ -45,9 +45,7 @@ def volcano(path, block_size=1 << 22):
     with gathering():
         runtime = Runtime(block_size=block_size)
         bh, annotation = Procedure(METHODS["bh"]), Annotation()
-        found = adjust_tables(
-            [path], TableOptions(), bh, annotation, None, runtime, figures=True
-        ).diagnosis
+        found = adjust_tables([path], TableOptions(), bh, annotation, None, runtime, figures=True)
     return list(separate_figures(found))[5][2].axes[0]
 
 

@@ -14,6 +14,7 @@ from kfdr_cli.display.figures import canvas
 from kfdr_cli.display.figures.canvas import BLACK, BLUE, GREEN, GREY, ORANGE, RED, SKY
 from kfdr_cli.display.figures.manhattan import draw_manhattan
 from kfdr_cli.errors import DataError, printable
+from kfdr_cli.results.assess import Result
 from kfdr_cli.results.diagnosis import MOST_IN_VOLCANO, Choices, Diagnosis, Effects, heights
 from kfdr_cli.results.outcome import Outcome
 from kfdr_cli.warning_codes import Notice
@@ -25,14 +26,15 @@ WHY_NOT = {
 DECADES = 6  # of p-values shown below the smallest critical value
 
 
-def _histogram(panel: Axes, found: Diagnosis) -> None:
-    panel.stairs(found.density, np.linspace(0, 1, found.density.size + 1), fill=True, color=SKY)
+def _histogram(result: Result, panel: Axes) -> None:
+    density = result.histogram.density()
+    panel.stairs(density, np.linspace(0, 1, density.size + 1), fill=True, color=SKY)
     title = "Null p-values should lie flat"
-    if found.n > found.ranks[-1]:  # the part that was saved need not lie flat
-        title = f"Only the table's {found.ranks[-1]:,} of {found.n:,} p-values"
-    if found.choices and not found.of_groups and found.n == found.ranks[-1]:
-        pi0 = min(found.choices.counts.pi0 or 1.0, 1.0)
-        lam = found.choices.procedure.lam  # pi0 is the mean height of the bars above it
+    if result.added_tests:  # the part that was saved need not lie flat
+        title = f"Only the table's {result.reading.observed:,} of {result.all_rows:,} p-values"
+    if not (result.families or result.counting.grouped or result.added_tests):
+        pi0 = min(result.counts.pi0 or 1.0, 1.0)
+        lam = result.procedure.lam  # pi0 is the mean height of the bars above it
         label = f"no effect: pi0 = {pi0:.3g}, from p > {lam:g}"
         panel.plot([lam, 1], [pi0, pi0], color=BLACK, linestyle="--", label=label)
     else:
@@ -40,14 +42,15 @@ def _histogram(panel: Axes, found: Diagnosis) -> None:
     canvas.label(panel, "p-value", "density", title)
 
 
-def _qq(panel: Axes, found: Diagnosis) -> None:
-    expected = -np.log10((found.ranks - 0.5) / found.n)
+def _qq(result: Result, found: Diagnosis, panel: Axes) -> None:
+    expected = -np.log10((found.ranks - 0.5) / result.all_rows)
     highest = max(5 * expected[0], 20)
     observed = -np.log10(np.maximum(found.sorted_p, 10.0**-highest))
     clipped = f" (drawn up to {highest:.0f})" if found.sorted_p[0] < 10.0**-highest else ""
-    name = "p-values" if found.inflation is None else f"p-values: inflation = {found.inflation:.3f}"
-    if shuffled := found.shuffled:
-        x = -np.log10((shuffled.ranks - 0.5) / found.n)
+    inflation = result.inflation
+    name = "p-values" if inflation is None else f"p-values: inflation = {inflation:.3f}"
+    if shuffled := result.drawn.shuffled:
+        x = -np.log10((shuffled.ranks - 0.5) / result.all_rows)
         y = -np.log10(np.maximum(shuffled.sorted_p, 10.0**-highest))
         lines = panel.plot(x, y.T, color=ORANGE, linewidth=0.6, alpha=0.5, rasterized=True)
         lines[0].set_label(f"{len(lines)} shuffles of the labels")
@@ -56,55 +59,54 @@ def _qq(panel: Axes, found: Diagnosis) -> None:
     canvas.label(panel, "expected -log10 p", f"observed -log10 p{clipped}", "QQ plot")
 
 
-def _ranks(panel: Axes, found: Diagnosis) -> None:
-    assert found.choices
-    (ours, bh), ranks, p = found.choices.critical, found.choices.ranks, found.choices.sorted_p
-    value = "score" if found.of_groups else "p-value"
+def _ranks(result: Result, found: Choices, panel: Axes) -> None:
+    (ours, bh), ranks, p = found.critical, found.ranks, found.sorted_p
+    value = "score" if result.counting.grouped else "p-value"
     floor = min(ours.values[0], bh.values[0]) * 10.0**-DECADES
     clipped = f" (drawn no lower than {floor:.0e})" if (p < floor).any() else ""
     panel.plot(ranks, np.maximum(p, floor), ".", color=GREY, markersize=3, label=f"{value}s")
     panel.plot(ours.ranks, ours.values, color=BLUE, label=ours.rule.procedure.method.name)
     panel.plot(bh.ranks, bh.values, color=ORANGE, linestyle="--", label="plain BH")
-    if count := found.choices.counts.n_rejected:
+    if count := result.counts.n_rejected:
         panel.axvline(count, color=RED, linestyle=":", label=f"cut: {count:,} found")
     panel.set(xscale="log", yscale="log")
     canvas.label(panel, "rank", f"{value}{clipped}", f"Sorted {value}s against the critical values")
 
 
-def _chosen(panel: Axes, x: float, found: Choices) -> None:
-    panel.plot(x, found.counts.n_rejected, "o", color=RED, markersize=7, label="as chosen")
+def _chosen(panel: Axes, x: float, result: Result) -> None:
+    panel.plot(x, result.counts.n_rejected, "o", color=RED, markersize=7, label="as chosen")
     panel.set_ylim(0, max(panel.get_ylim()[1], 1))
     canvas.whole_ticks(panel.yaxis)
 
 
-def _by_k(panel: Axes, found: Choices) -> None:
+def _by_k(result: Result, found: Choices, panel: Axes) -> None:
     panel.plot(found.ks, found.rejected_by_k, color=BLUE, label="these data")
     panel.plot(
         found.ks, found.noise_by_k, color=BLACK, linestyle="-.", label="pure noise, on average"
     )
     if found.real_by_k:
         panel.plot(found.ks, found.real_by_k, color=GREEN, label="real, at least")
-    _chosen(panel, found.procedure.k, found)
+    _chosen(panel, result.procedure.k, result)
     panel.set_ylim(top=1.15 * panel.get_ylim()[1])  # room for the legend
     canvas.whole_ticks(panel.xaxis)
-    canvas.label(
-        panel, "k", "discoveries", f"Discoveries against k, at alpha = {found.procedure.alpha:g}"
+    title = f"Discoveries against k, at alpha = {result.procedure.alpha:g}"
+    canvas.label(panel, "k", "discoveries", title)
+
+
+def _by_alpha(result: Result, found: Choices, panel: Axes) -> None:
+    panel.plot(
+        found.alphas, found.rejected_by_alpha, color=BLUE, label=result.procedure.method.name
     )
-
-
-def _by_alpha(panel: Axes, found: Choices) -> None:
-    panel.plot(found.alphas, found.rejected_by_alpha, color=BLUE, label=found.procedure.method.name)
     panel.plot(found.alphas, found.bh_by_alpha, color=ORANGE, linestyle="--", label="plain BH")
-    _chosen(panel, found.procedure.alpha, found)
+    _chosen(panel, result.procedure.alpha, result)
     panel.set_xscale("log")
     panel.xaxis.set_major_formatter("{x:g}")
-    canvas.label(
-        panel, "alpha", "discoveries", f"Discoveries against alpha, at k = {found.procedure.k}"
-    )
+    title = f"Discoveries against alpha, at k = {result.procedure.k}"
+    canvas.label(panel, "alpha", "discoveries", title)
 
 
-def _volcano(panel: Axes, effects: Effects, found: Choices) -> None:
-    threshold = found.counts.p_threshold
+def _volcano(result: Result, effects: Effects, panel: Axes) -> None:
+    threshold = result.counts.p_threshold
     y = heights(effects.keys)
     discovered = effects.keys <= (-np.inf if threshold is None else threshold)
     if least := effects.least:
@@ -123,7 +125,7 @@ def _volcano(panel: Axes, effects: Effects, found: Choices) -> None:
         panel.xaxis.set_major_formatter("{x:.3g}")
     panel.set_ylim(0, max(top, 1) * 1.2)  # room for the legend
     clipped = f" (drawn up to {top:.0f})" if top < y.max() else ""
-    is_thinned = found.ranks[-1] > MOST_IN_VOLCANO
+    is_thinned = result.reading.observed > MOST_IN_VOLCANO
     title = "Volcano plot, with large p-values thinned" if is_thinned else "Volcano plot"
     canvas.label(panel, printable(effects.name), f"-log10 p{clipped}", title)
     panel.xaxis.label.set_parse_math(False)
@@ -132,20 +134,19 @@ def _volcano(panel: Axes, effects: Effects, found: Choices) -> None:
 Drawing = Callable[[Axes], None]
 
 
-def _drawings(found: Diagnosis) -> dict[str, Drawing]:
+def _drawings(result: Result, found: Diagnosis) -> dict[str, Drawing]:
     """The panels that these data have, by their names in --panels."""
     drawings: dict[str, Drawing] = {}
     if found.manhattan:
         drawings["manhattan"] = partial(draw_manhattan, points=found.manhattan)
-    if np.count_nonzero(found.density) > 1:
-        drawings["histogram"] = partial(_histogram, found=found)
-    drawings["qq"] = partial(_qq, found=found)
-    if choices := found.choices:
-        drawings["ranks"] = partial(_ranks, found=found)
-        drawings["k"] = partial(_by_k, found=choices)
-        drawings["alpha"] = partial(_by_alpha, found=choices)
-        if found.effects:
-            drawings["volcano"] = partial(_volcano, effects=found.effects, found=choices)
+    if np.count_nonzero(result.histogram.density()) > 1:
+        drawings["histogram"] = partial(_histogram, result)
+    drawings["qq"] = partial(_qq, result, found)
+    if found.choices:
+        for name, draw in (("ranks", _ranks), ("k", _by_k), ("alpha", _by_alpha)):
+            drawings[name] = partial(draw, result, found.choices)
+    if found.effects:
+        drawings["volcano"] = partial(_volcano, result, found.effects)
     return drawings
 
 
@@ -179,7 +180,7 @@ def diagnosis_figure(outcome: Outcome, wanted: Sequence[str] = ()) -> Figure:
     source = result.reading.describe()
     if outcome.diagnosis is None:
         raise DataError(f"nothing to draw: 0 tests in {source}; check --column and --where")
-    drawings = _drawings(outcome.diagnosis)
+    drawings = _drawings(result, outcome.diagnosis)
     for name in wanted:
         if name not in drawings:
             raise DataError(f"cannot draw the {name} panel of {source}: {WHY_NOT[name]}")
@@ -198,8 +199,9 @@ def diagnosis_figure(outcome: Outcome, wanted: Sequence[str] = ()) -> Figure:
     return figure
 
 
-def separate_figures(found: Diagnosis) -> Iterator[tuple[str, str, Figure]]:
+def separate_figures(outcome: Outcome) -> Iterator[tuple[str, str, Figure]]:
     """Gives the same panels, with their names and titles, for a page that lays them out."""
-    for name, drawing in _drawings(found).items():
+    drawings = _drawings(outcome.result, outcome.diagnosis) if outcome.diagnosis else {}
+    for name, drawing in drawings.items():
         figure = _alone(name, drawing)
         yield name, figure.axes[0].get_title("left") or "Manhattan plot", figure

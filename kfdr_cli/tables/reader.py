@@ -16,7 +16,7 @@ from kfdr_cli.tables.table import NewCells, ScanRequest, Table, WantedColumn, Wh
 
 # The module of each format that `Source` recognises. Any other content is delimited text.
 MODULES = {
-    "parquet": "parquet.annotating",
+    "parquet": "parquet.parquet_table",
     "zip": "workbooks",
     "xls": "workbooks",
     "vcf": "vcf",

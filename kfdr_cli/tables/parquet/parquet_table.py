@@ -1,12 +1,10 @@
-"""Parquet tables, which are written back as one with the new columns.
-
-This way decodes every column and encodes it again. `copy_and_add` is quicker, where it applies.
-"""
+"""Parquet tables, which are read in batches, and written back as one with the new columns."""
 
 import io
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import reduce
 from itertools import accumulate, cycle
 from typing import IO, Any, Self
@@ -16,15 +14,24 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from kfdr_cli.errors import UsageError
+from kfdr_cli.errors import DataError, UsageError, quoted
 from kfdr_cli.options.settings import TableOptions
+from kfdr_cli.runtime import Runtime
 from kfdr_cli.store.outputs import Output, split_suffix
 from kfdr_cli.tables import arrow_table
-from kfdr_cli.tables.arrow_table import Frame, WholeFrame
-from kfdr_cli.tables.parquet.footer import MAGIC, BadFooter, Struct, footer_bytes, read_footer
-from kfdr_cli.tables.parquet.reading import ParquetInput, checked_footer, open_parquet
+from kfdr_cli.tables.arrow_table import ArrowTable, Frame, WholeFrame
+from kfdr_cli.tables.parquet.footer import (
+    ENCRYPTION,
+    MAGIC,
+    BadFooter,
+    Struct,
+    footer_bytes,
+    read_footer,
+)
 from kfdr_cli.tables.parquet.schema import (
+    SPARK_SCHEMA,
     common_schema,
+    common_type,
     range_index,
     widest,
     with_index_column,
@@ -48,7 +55,123 @@ PATH, CODEC, SIZE, BLOOM_FILTER = 3, 4, 7, (14, 15)  # its metadata
 DATA_PAGE, INDEX_PAGE, DICTIONARY_PAGE = 9, 10, 11
 
 
-def codecs(table: ParquetInput) -> tuple[dict[str, str], str]:
+def checked_footer(source: Source) -> Struct:
+    """Arrow's own view of a column chunk aborts the process if the chunk is odd, or encrypted."""
+    with source.raw() as file:
+        try:
+            footer = None if file.read(4) == b"PARE" else read_footer(file)
+        except BadFooter as error:
+            raise source.damaged("Parquet", error) from None
+    if footer is None or ENCRYPTION in footer:
+        raise DataError(
+            f"{source.label} is encrypted; save a copy with no encryption, and give that"
+        )
+    return footer
+
+
+@contextmanager
+def open_parquet(source: Source) -> Iterator[Any]:
+    with source.raw() as file:
+        try:
+            metadata = pq.read_metadata(file)
+            # Spark's timestamps are in microseconds, and may lie beyond the years of nanoseconds.
+            unit = "us" if SPARK_SCHEMA in (metadata.metadata or {}) else None
+            yield pq.ParquetFile(
+                file,
+                metadata=metadata,
+                buffer_size=1 << 20,
+                pre_buffer=False,
+                page_checksum_verification=True,
+                coerce_int96_timestamp_unit=unit,
+            )
+        except pa.ArrowNotImplementedError as error:
+            raise DataError(
+                f"{source.label} has a column of a type that Arrow cannot read, such as Polars' "
+                f"Int128 ({str(error).strip()}); cast it to Int64, Float64 or text, and save again"
+            ) from None
+        except (pa.ArrowException, OSError, UnicodeError) as error:
+            raise source.damaged("Parquet", str(error).strip()) from None
+
+
+class ParquetTable(ArrowTable):
+    format = "Parquet"
+
+    def __init__(self, source: Source, options: TableOptions) -> None:
+        self.footer = checked_footer(source)
+        with open_parquet(source) as file:
+            self.schema, self.metadata = file.schema_arrow, file.metadata
+        in_footer = dict(self.metadata.metadata or {})  # Arrow sees only those in its own schema
+        in_footer.pop(b"ARROW:schema", None)
+        self.schema = self.schema.with_metadata(in_footer | (self.schema.metadata or {}))
+        self._stored = self.schema.names  # the columns of Hive's folder names follow these
+        self.partition = {
+            key: value for key, value in source.partition.items() if key not in self._stored
+        }
+        for key, value in self.partition.items():
+            kind = {int: pa.int32(), str: pa.string()}.get(type(value), pa.null())
+            self.schema = self.schema.append(pa.field(key, kind))
+        super().__init__(source, self.schema.names, self.metadata.num_rows, options)
+
+    def batches(self, runtime: Runtime, only: Sequence[int], rows: int) -> Iterator[dict[int, Any]]:
+        names = self._stored
+        # Columns are picked by name, so one whose name repeats comes only with all the others.
+        if len(only) == len(self.schema) or len(set(names)) < len(names):
+            stored = list(range(len(names)))
+            picked = None
+        else:
+            stored = [i for i in only if i < len(names)] or [0]
+            picked = [names[i] for i in stored]
+        with open_parquet(self.source) as file:
+            # Arrow cannot join the dictionaries of nested columns across row groups.
+            for group in range(file.num_row_groups):
+                for batch in file.iter_batches(rows, [group], picked, runtime.threads > 1):
+                    arrays = {i: batch.column(i if picked is None else names[i]) for i in stored}
+                    for i, value in enumerate(self.partition.values(), len(names)):
+                        arrays[i] = pa.repeat(pa.scalar(value, self.schema.types[i]), len(batch))
+                    yield arrays
+                    runtime.progress.advance(self.source.size * len(batch) / max(self.rows, 1))
+        self.source.check_unchanged()
+
+    def check_together(self, tables: Sequence[Self]) -> None:
+        super().check_together(tables)
+        filled = [table for table in reversed(tables) if table.has_rows]
+        for i, name in enumerate(self.schema.names):
+            files = {table.schema.field(i).type: table.source.label for table in filled}
+            if common_type(list(files)) is None:
+                kinds = " and ".join(f"{kind} in {label}" for kind, label in files.items())
+                raise DataError(
+                    f"column {quoted(name)} holds {kinds}; save the files of one family with the "
+                    "same column types"
+                )
+
+    def check_output(self, output: Output) -> None:
+        name, compression = split_suffix(output.path)
+        if compression or name.endswith(TEXT_SUFFIXES) or output.isatty():
+            raise UsageError("a Parquet table is written as Parquet; pass -o NAME.parquet")
+
+    def write(self, tables: Sequence[Self], writing: Writing) -> None:
+        try:
+            write_parquet(tables, writing)
+        except (UnicodeError, LookupError, TypeError, BadFooter) as error:
+            raise self.source.damaged("Parquet", error) from None
+
+
+def open_table(source: Source, options: TableOptions) -> Table:
+    return ParquetTable(source, options)
+
+
+def open_whole(source: Source, options: TableOptions, wanted: WantedColumn) -> WholeTable:
+    checked_footer(source)
+    with open_parquet(source) as file:
+        frame = Frame.of(file.read(), source.label)
+    frame.path = source.path
+    return WholeFrame(frame)
+
+
+# This way of writing decodes every column and encodes it again. `copy_and_add` is quicker.
+
+
+def codecs(table: ParquetTable) -> tuple[dict[str, str], str]:
     """The compression of each column, and that of most."""
     groups = table.footer[ROW_GROUPS]
     chunks = [chunk[META_DATA] for group in groups[:1] for chunk in group[COLUMNS]]
@@ -56,7 +179,7 @@ def codecs(table: ParquetInput) -> tuple[dict[str, str], str]:
     return found, Counter(found.values() or ["SNAPPY"]).most_common(1)[0][0]
 
 
-def _writer_settings(table: ParquetInput, schema: Any) -> dict[str, Any]:
+def _writer_settings(table: ParquetTable, schema: Any) -> dict[str, Any]:
     """Gives the settings of the input. Spark reads back INT96 timestamps, but not nanoseconds."""
     own, usual = codecs(table)
     leaves = [table.metadata.schema.column(i) for i in range(table.metadata.num_columns)]
@@ -108,7 +231,7 @@ def _with_types_restored(end: io.BytesIO, original: Struct) -> bytes:
     return data[: -8 - int.from_bytes(data[-8:-4], "little")] + footer_bytes(footer)
 
 
-def write_parquet(tables: Sequence[ParquetInput], writing: Writing) -> None:
+def write_parquet(tables: Sequence[ParquetTable], writing: Writing) -> None:
     output, annotation, results, runtime = writing
     tables = [table for table in tables if table.has_rows] or tables[:1]
     schema = common_schema([table.schema for table in tables])
@@ -153,31 +276,6 @@ def write_parquet(tables: Sequence[ParquetInput], writing: Writing) -> None:
     output.write(_with_types_restored(ending.target, tables[0].footer))
 
 
-class ParquetTable(ParquetInput):
-    def check_output(self, output: Output) -> None:
-        name, compression = split_suffix(output.path)
-        if compression or name.endswith(TEXT_SUFFIXES) or output.isatty():
-            raise UsageError("a Parquet table is written as Parquet; pass -o NAME.parquet")
-
-    def write(self, tables: Sequence[Self], writing: Writing) -> None:
-        try:
-            write_parquet(tables, writing)
-        except (UnicodeError, LookupError, TypeError, BadFooter) as error:
-            raise self.source.damaged("Parquet", error) from None
-
-
-def open_table(source: Source, options: TableOptions) -> Table:
-    return ParquetTable(source, options)
-
-
-def open_whole(source: Source, options: TableOptions, wanted: WantedColumn) -> WholeTable:
-    checked_footer(source)
-    with open_parquet(source) as file:
-        frame = Frame.of(file.read(), source.label)
-    frame.path = source.path
-    return WholeFrame(frame)
-
-
 # Where it can, what follows copies the column chunks as they are, with no decoding. The new
 # columns of each row group are written as a small Parquet file in memory. Its chunks are copied in
 # the same way, and one footer is made for all of them.
@@ -189,7 +287,7 @@ UNDERSTATES_SIZES = re.compile(
 )
 
 
-def _is_plain(table: ParquetInput) -> bool:
+def _is_plain(table: ParquetTable) -> bool:
     """Whether its columns are all in the file itself, in row groups that can be held."""
     groups = table.footer[ROW_GROUPS]
     return (
@@ -201,7 +299,7 @@ def _is_plain(table: ParquetInput) -> bool:
     )
 
 
-def can_copy(tables: Sequence[ParquetInput]) -> bool:
+def can_copy(tables: Sequence[ParquetTable]) -> bool:
     """Whether the files can be copied. They must be written alike, since they get one footer."""
     first = tables[0]
     return all(
@@ -234,7 +332,7 @@ def _copy_chunk(chunk: Struct, file: IO[bytes], output: Output) -> None:
             raise EOFError
 
 
-def _add_groups(table: ParquetInput, added: Any, codec: str, writing: Writing) -> list[Struct]:
+def _add_groups(table: ParquetTable, added: Any, codec: str, writing: Writing) -> list[Struct]:
     """Writes those of a table's row groups that have rows, and returns them."""
     output, _, results, runtime = writing
 
@@ -273,7 +371,7 @@ def _add_groups(table: ParquetInput, added: Any, codec: str, writing: Writing) -
     return groups
 
 
-def copy_and_add(tables: Sequence[ParquetInput], schema: Any, codec: str, writing: Writing) -> None:
+def copy_and_add(tables: Sequence[ParquetTable], schema: Any, codec: str, writing: Writing) -> None:
     """Writes the tables as one. `schema` has their own columns, and then the new ones."""
     added = pa.schema(list(schema)[len(tables[0].schema) :])
     writing.output.write(MAGIC)

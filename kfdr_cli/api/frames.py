@@ -40,8 +40,7 @@ from kfdr_cli.options.settings import (
     TableOptions,
 )
 from kfdr_cli.results.facts import Resampling
-from kfdr_cli.results.listing import new_names
-from kfdr_cli.results.outcome import Outcome
+from kfdr_cli.results.outcome import Outcome, new_names
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.tables.matrices.design import SampleSheet
 from kfdr_cli.tables.reader import Reader

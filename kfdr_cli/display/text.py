@@ -7,8 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice, repeat
 from typing import Any
 
-from kfdr_cli.results.listing import Listing
-from kfdr_cli.results.outcome import ResultTable
+from kfdr_cli.results.outcome import Listing, ResultTable
 from kfdr_cli.store.outputs import delimited_format, is_bed
 from kfdr_cli.tables.text.quoting import in_quotes, quote_cell
 

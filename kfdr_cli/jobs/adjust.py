@@ -26,8 +26,7 @@ from kfdr_cli.results.adjusted_cells import CellsByStep
 from kfdr_cli.results.assess import Result, assess
 from kfdr_cli.results.diagnosis import Diagnosis, Effects, choices_of, draws_depth
 from kfdr_cli.results.facts import Facts, Reading, Resampling
-from kfdr_cli.results.listing import Listing, flags_or_none, listing_of_rows, new_names
-from kfdr_cli.results.outcome import Outcome
+from kfdr_cli.results.outcome import Listing, Outcome, flags_or_none, listing_of_rows, new_names
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.procedures.family import Family
 from kfdr_cli.stats.procedures.methods import Procedure

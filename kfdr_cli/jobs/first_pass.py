@@ -11,7 +11,7 @@ from kfdr_cli.errors import DataError, flag
 from kfdr_cli.options.settings import DrawSource, TableOptions
 from kfdr_cli.results.diagnosis import Effects, shown_in_volcano
 from kfdr_cli.results.facts import LargerFamily, OwnColumn, Reading, Resampling
-from kfdr_cli.results.listing import Listing
+from kfdr_cli.results.outcome import Listing
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.p_value_checks import follows, larger_family, least_family
 from kfdr_cli.stats.resampling.draws import Draws

@@ -17,8 +17,7 @@ from kfdr_cli.results.adjusted_cells import CellsByRow
 from kfdr_cli.results.assess import Result, assess
 from kfdr_cli.results.diagnosis import Diagnosis, Extents, Variants, choices_of, manhattan
 from kfdr_cli.results.facts import Discoveries, Facts, Reading
-from kfdr_cli.results.listing import Listing, listing_of_groups
-from kfdr_cli.results.outcome import Outcome
+from kfdr_cli.results.outcome import Listing, Outcome, listing_of_groups
 from kfdr_cli.results.shard_files import Cutoff
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.p_value_checks import Histogram

@@ -15,8 +15,14 @@ from kfdr_cli.options.settings import Annotation, Grid, Pipeline, SheetOptions, 
 from kfdr_cli.results import matrix_warnings
 from kfdr_cli.results.diagnosis import Effects, draws_depth, shown_in_volcano
 from kfdr_cli.results.facts import COUNTS_SCALE, MatrixUse, Resampling
-from kfdr_cli.results.listing import Listing, flags_or_none, listing_of_rows, new_names
-from kfdr_cli.results.outcome import Outcome, ResultTable
+from kfdr_cli.results.outcome import (
+    Listing,
+    Outcome,
+    ResultTable,
+    flags_or_none,
+    listing_of_rows,
+    new_names,
+)
 from kfdr_cli.results.warnings import on_unproven
 from kfdr_cli.runtime import Runtime
 from kfdr_cli.stats.matrix_checks import has_enough_reads, log_normalised

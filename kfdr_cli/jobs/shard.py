@@ -28,8 +28,7 @@ from kfdr_cli.options.settings import Annotation, TableOptions
 from kfdr_cli.results.adjusted_cells import CellsByStep
 from kfdr_cli.results.assess import Result, assess
 from kfdr_cli.results.facts import Discoveries, Facts, Reading
-from kfdr_cli.results.listing import Listing, spelled_p
-from kfdr_cli.results.outcome import Outcome
+from kfdr_cli.results.outcome import Listing, Outcome, spelled_p
 from kfdr_cli.results.shard_files import (
     FAMILY,
     SCAN,

@@ -88,9 +88,8 @@ def _survey(extents: Extents, batch: Batch, table: Table) -> None:
     """Notes the chromosomes and their lengths, from a sample of rows with any p-value."""
     every = np.arange(batch.p.size)
     rows = np.append(some_rows(every), every[-1:])
-    (_, chromosomes, positions), _ = read_places(
-        table.columns, batch.cells.labels, rows, table.values.mark, True
-    )
+    lenient = replace(table.columns, lenient=True)
+    _, chromosomes, positions = read_places(lenient, batch.cells.labels, rows, table.values.mark)[0]
     names = list(map(chromosome_name, chromosomes.strings()))
     _widen(extents, names, chromosomes.which, positions)
 

@@ -132,7 +132,6 @@ class ArrowTable(Table):
         if rows > MOST_ROWS_COMPARED:
             self.columns = replace(self.columns, own_adjusted=(), ids_and_groups=())
         self.values = ValueReader.of(options, self.columns.scale, options.decimal or ".")
-        self._lenient = options.invalid == "missing"
 
     @abstractmethod
     def batches(self, runtime: Runtime, only: Sequence[int], rows: int) -> Iterator[dict[int, Any]]:
@@ -172,9 +171,8 @@ class ArrowTable(Table):
         columns = self.columns
         read = [cells.read_values(self.values, i) for i in columns.tested]
         values, kinds = (np.column_stack(part) for part in zip(*read, strict=True))
-        batch = make_batch(columns, self.values, values, kinds, cells, self._lenient)
-        if not self._lenient:
-            refuse_invalid(columns, self.values, kinds, batch)
+        batch = make_batch(columns, self.values, values, kinds, cells)
+        refuse_invalid(columns, self.values, kinds, batch)
         return batch
 
     def new_arrays(self, results: NewCells, start: int, size: int) -> list[Any]:

@@ -26,14 +26,12 @@ class Places(NamedTuple):
     positions: Ints
 
 
-def rows_without_unit(
-    columns: Columns, labels: Mapping[int, Labels], p: Floats, lenient: bool
-) -> Ints:
+def rows_without_unit(columns: Columns, labels: Mapping[int, Labels], p: Floats) -> Ints:
     """Among those that have a p-value."""
     missing = {column: labels[column].holds({ANY_MISSING}) for column in columns.by}
     rows = np.flatnonzero(np.logical_or.reduce(list(missing.values())))
     rows = rows[~np.isnan(p[rows])]
-    if rows.size and not lenient:
+    if rows.size and not columns.lenient:
         row = int(rows[0])
         column = next(column for column in columns.by if missing[column][row])
         raise cell_fault(
@@ -54,7 +52,7 @@ def _parts_of_ids(ids: arrow.Strings, with_contigs: bool) -> list[arrow.Strings]
 
 
 def read_places(
-    columns: Columns, labels: Callable[[int, Ints], Labels], rows: Ints, mark: str, lenient: bool
+    columns: Columns, labels: Callable[[int, Ints], Labels], rows: Ints, mark: str
 ) -> tuple[Places, Ints]:
     """Reads the columns of --position in these rows. Also gives the rows whose cells are faulty.
 
@@ -75,7 +73,7 @@ def read_places(
     if len(found) == 1 and columns.scan_version >= 4:
         nameless |= arrow.search(chromosomes.texts, VARIANT_NAME)[chromosomes.which]
     faulty = nameless | (kinds != NUMBER) | ~((at >= 0) & (at <= FARTHEST) & (at == np.rint(at)))
-    if faulty.any() and not lenient:
+    if faulty.any() and not columns.lenient:
         i = int(faulty.argmax())
         place, problem = (0, "names no chromosome") if nameless[i] else (1, "is no position")
         if len(found) == 1:
@@ -196,7 +194,7 @@ def _effect_sizes(columns: Columns, cells: Cells, mark: str) -> Floats:
 
 def refuse_invalid(columns: Columns, reader: ValueReader, kinds: Bytes, batch: Batch) -> None:
     """Refuses the first value that can be no p-value, in a row that --where lets through."""
-    if batch.tally.invalid:
+    if batch.tally.invalid and not columns.lenient:
         row, place = np.argwhere((kinds == INVALID) & batch.selected[:, None])[0].tolist()
         column = columns.tested[place]
         (text,) = batch.cells.labels(column, np.array([row])).of_rows()
@@ -205,11 +203,11 @@ def refuse_invalid(columns: Columns, reader: ValueReader, kinds: Bytes, batch: B
 
 
 def make_batch(
-    columns: Columns, reader: ValueReader, values: Floats, kinds: Bytes, cells: Cells, lenient: bool
+    columns: Columns, reader: ValueReader, values: Floats, kinds: Bytes, cells: Cells
 ) -> Batch:
     """Makes a batch. `values` and `kinds` have a row for each row, and a column for each test."""
     labels = {column: cells.labels(column) for column in columns.labels}
-    selected = selected_rows(columns, labels, len(values), reader.mark, lenient)
+    selected = selected_rows(columns, labels, len(values), reader.mark)
     p = reader.to_p(values)
     if columns.filters.columns:
         p[~selected], kinds = np.nan, kinds[selected]
@@ -220,10 +218,10 @@ def make_batch(
     unplaced = at_zero = np.flatnonzero([])
     if columns.position:
         rows = np.flatnonzero(p <= LARGEST_P_IN_A_LOCUS)
-        places, unplaced = read_places(columns, cells.labels, rows, reader.mark, lenient)
+        places, unplaced = read_places(columns, cells.labels, rows, reader.mark)
         at_zero = np.setdiff1d(rows, np.append(places.rows, unplaced), assume_unique=True)
     elif columns.grouped:
-        unplaced = rows_without_unit(columns, labels, p[:, 0], lenient)
+        unplaced = rows_without_unit(columns, labels, p[:, 0])
     if unplaced.size or at_zero.size:
         tally.least_unplaced = float(p[np.append(unplaced, at_zero)].min())
     p[unplaced], tally.unplaced, tally.at_zero = np.nan, unplaced.size, at_zero.size

@@ -215,9 +215,7 @@ def joined(keys: Sequence[Labels]) -> Labels:
     return Labels(which, texts)
 
 
-def selected_rows(
-    columns: Columns, labels: Mapping[int, Labels], size: int, mark: str, lenient: bool
-) -> Bools:
+def selected_rows(columns: Columns, labels: Mapping[int, Labels], size: int, mark: str) -> Bools:
     """The rows that --where lets through."""
     filters = columns.filters
     selected = np.ones(size, np.bool_)
@@ -229,7 +227,7 @@ def selected_rows(
     for column in filters.limits:
         numbers, kinds = labels[column].numbers(mark)
         faulty = np.isin(kinds, (INVALID, BOUND))
-        if not lenient and (faulty & by_text).any():
+        if not columns.lenient and (faulty & by_text).any():
             row = int(np.argmax(faulty & by_text))
             problem = f"is no exact number, so {flag('--where')} cannot compare it"
             raise cell_fault(row, columns.name_of(column), labels[column].of_rows()[row], problem)

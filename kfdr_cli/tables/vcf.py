@@ -180,10 +180,7 @@ def plan_vcf(text: TextForm) -> tuple[Plan, list[Key]]:
     options = replace(text.options, column=column, scale=text.options.scale or scale)
     columns = choose_columns([*layout.names, *keys], cells, options, place)
     values = ValueReader.of(options, columns.scale)
-    plan = Plan(
-        replace(layout, rows=layout.rows[:1]), columns, values, [], options.invalid == "missing"
-    )
-    return plan, listed_keys
+    return Plan(replace(layout, rows=layout.rows[:1]), columns, values, []), listed_keys
 
 
 # Of the new keys of INFO, in their order.
@@ -304,9 +301,7 @@ class VcfTable(TextTable):
             if re.fullmatch(rb"\.(,\.)+", data[starts[row] : stops[row]]):  # for each allele
                 kinds[row] = MISSING
         try:
-            batch = make_batch(
-                columns, self.values, values[:, None], kinds[:, None], records, self._plan.lenient
-            )
+            batch = make_batch(columns, self.values, values[:, None], kinds[:, None], records)
         except RowFault as fault:
             raise LineFault(int(rows[fault.row]), str(fault)) from None
         for row in np.flatnonzero((kinds == INVALID) & batch.selected):
@@ -314,7 +309,7 @@ class VcfTable(TextTable):
             several = (
                 "holds several values; give each allele its own record with bcftools norm -m -any"
             )
-            if "," in text or not self._plan.lenient:
+            if "," in text or not columns.lenient:
                 problem = several if "," in text else self.values.problem(text)
                 raise LineFault(int(rows[row]), f", {columns.name}: {quoted(text)} {problem}")
 

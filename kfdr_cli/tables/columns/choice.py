@@ -372,5 +372,6 @@ def choose_columns(
         noise=_noise_columns(header) if len(tested) == 1 else None,
         effect=effect,
         least_effect=None if least is None else _least_effect(header, effect, least),
+        lenient=options.invalid == "missing",
         scan_version=options.scan_version or math.inf,
     )

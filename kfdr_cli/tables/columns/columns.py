@@ -105,6 +105,7 @@ class Columns:
     noise: NoiseColumns | None = None
     effect: int | None = None  # the column of effect sizes
     least_effect: LeastEffect | None = None
+    lenient: bool = False  # a row with a faulty cell goes untested, and is no error
     # Positions and units are read by the rules of this format of scans, or else by today's.
     scan_version: float = math.inf
 

@@ -132,10 +132,8 @@ class TextTable(Table):
                 warn(Code.MISLEADING_NAME, f"The output is TSV and no longer VCF: {cause}.")
 
     def _batch(self, cells: TextCells) -> Batch:
-        lenient = self._plan.lenient
-        batch = make_batch(self.columns, self.values, cells.values, cells.kinds, cells, lenient)
-        if not lenient:
-            refuse_invalid(self.columns, self.values, cells.kinds, batch)
+        batch = make_batch(self.columns, self.values, cells.values, cells.kinds, cells)
+        refuse_invalid(self.columns, self.values, cells.kinds, batch)
         batch.tally.hashed = cells.hashed
         return batch
 

@@ -30,7 +30,6 @@ class Plan:
     columns: Columns
     values: ValueReader
     numeric: list[int]  # the columns that hold numbers in the first rows
-    lenient: bool  # an invalid value counts as missing
 
     @cached_property
     def rows(self) -> RowRule:
@@ -121,7 +120,7 @@ def wanted_column(options: TableOptions) -> WantedColumn:
 
 def make_plan(source: Source, layout: Layout, options: TableOptions) -> Plan:
     if not layout.width:
-        return Plan(layout, Columns(), ValueReader("p"), [], False)
+        return Plan(layout, Columns(), ValueReader("p"), [])
     place = f"{source.label}, line {layout.line.number}"
     _refuse_short_rows(layout, place)
     columns = choose_columns(layout.names, layout.column, options, place, layout.producer)
@@ -133,7 +132,6 @@ def make_plan(source: Source, layout: Layout, options: TableOptions) -> Plan:
         columns,
         ValueReader.of(options, columns.scale, mark),
         _numeric_columns(layout, columns.p),
-        lenient=options.invalid == "missing",
     )
 
 

@@ -128,7 +128,7 @@ class WholeText(WholeTable):
         self._text.check_computed(numeric)
         mark = self._text.options.decimal or self._decimal_mark(numeric)
         columns = Columns(tuple(self._layout.names), tuple(numeric), ANY_NUMBER)
-        plan = Plan(self._layout, columns, ValueReader(ANY_NUMBER, mark), list(numeric), True)
+        plan = Plan(self._layout, columns, ValueReader(ANY_NUMBER, mark), list(numeric))
         # These grow in place. Joining the parts at the end would hold the matrix twice.
         values = bytearray()
         at_lines = bytearray()

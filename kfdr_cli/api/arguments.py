@@ -43,34 +43,26 @@ def _is_default(option: Option, value: Any) -> bool:
     return not isinstance(value, bool | tuple) or not value
 
 
-class Call:
+def _checked(option: Option, value: Any) -> Any:
+    if value is None:
+        return option.default
+    if isinstance(option.kind, File):  # which in Python is the data itself
+        return value
+    try:
+        if option.repeats:
+            return tuple(map(option.kind.parse, as_list(value)))
+        return option.kind.parse(value)
+    except UsageError as error:
+        raise UsageError(f"{option.name}: {error}") from None
+
+
+class Call(dict[str, Any]):
     """The arguments of one call of a public function, checked as the command line's are."""
 
-    def __init__(self, arguments: Mapping[str, Any], classes: Sequence[Any]) -> None:
-        options = [one for each in classes for one in options_of(each) if one.name in arguments]
-        self.keywords = {one.flag: one.name for one in options}
-        self._options = options
-        self.arguments = dict(arguments)
-
-    def _checked(self, option: Option) -> Any:
-        value = self.arguments[option.name]
-        if value is None:
-            return option.default
-        if isinstance(option.kind, File):  # which in Python is the data itself
-            return value
-        try:
-            if option.repeats:
-                return tuple(map(option.kind.parse, as_list(value)))
-            return option.kind.parse(value)
-        except UsageError as error:
-            raise UsageError(f"{option.name}: {error}") from None
-
     def build(self, settings: type[Settings]) -> Settings:
-        values = {one.name: self._checked(one) for one in self._options}
-        given = {one.flag for one in self._options if not _is_default(one, values[one.name])}
-        check_together(self._options, given)
-        own = (one.name for one in options_of(settings) if one in self._options)
-        return settings(**{name: values[name] for name in own})
+        return settings(
+            **{one.name: self[one.name] for one in options_of(settings) if one.name in self}
+        )
 
 
 @contextmanager
@@ -79,9 +71,12 @@ def called_with(arguments: Mapping[str, Any], *classes: Any) -> Iterator[Call]:
 
     Meanwhile messages name its keywords and not flags, and at the end its warnings go to the log.
     """
-    call = Call(arguments, classes)
-    token = KEYWORDS.set(call.keywords)
+    options = [one for each in classes for one in options_of(each) if one.name in arguments]
+    token = KEYWORDS.set({one.flag: one.name for one in options})
     try:
+        call = Call({one.name: _checked(one, arguments[one.name]) for one in options})
+        given = {one.flag for one in options if not _is_default(one, call[one.name])}
+        check_together(options, given)
         with gathering():
             yield call
             for one in gathered():

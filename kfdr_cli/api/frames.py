@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kfdr_cli.api.arguments import (
-    Call,
     as_frame,
     called_with,
     columns_of,
@@ -95,12 +94,14 @@ def _by_number(wanted: Sequence[Hashable], labels: list[Hashable]) -> str:
     return ",".join(str(labels.index(one) + 1 if labels.count(one) == 1 else one) for one in wanted)
 
 
-def _table_options(call: Call, labels: list[Hashable]) -> TableOptions:
+def _with_numbers(arguments: Mapping[str, Any], labels: list[Hashable]) -> dict[str, Any]:
+    """Gives the arguments with the numbers of columns in place of their labels."""
+    found = dict(arguments)
     for one in options_of(TableOptions):
-        if isinstance(one.kind, ColumnName) and (label := call.arguments.get(one.name)) is not None:
+        if isinstance(one.kind, ColumnName) and (label := found.get(one.name)) is not None:
             wanted = as_list(label) if isinstance(one.kind, ColumnNames) else [label]
-            call.arguments[one.name] = _by_number(wanted, labels)
-    return call.build(TableOptions)
+            found[one.name] = _by_number(wanted, labels)
+    return found
 
 
 def _for_pandas(array: Any) -> Any:
@@ -138,9 +139,10 @@ def _adjust_frame(
     arguments: Mapping[str, Any], lists: bool = False
 ) -> tuple[Reader, Annotation, NewCells, Outcome, Summary]:
     """Runs the job on the arguments of `annotate`."""
+    source, labels = _as_source(frame := arguments["frame"])
+    arguments = _with_numbers(arguments, labels)
     with called_with(arguments, MethodOptions, TableOptions, Annotation, DrawSource) as call:
-        source, labels = _as_source(frame := arguments["frame"])
-        options = _table_options(call, labels)
+        options = call.build(TableOptions)
         draws_from = call.build(DrawSource)
         procedure = call.build(MethodOptions).procedure(draws_from.flag, options.counting)
         reader = Reader([source], options, Runtime())
@@ -403,8 +405,8 @@ def permute(
         raise DataError("matrix must be a pandas DataFrame, with the samples' names as its columns")
     if contrast is not None:
         contrast = list(map(_label, contrast))
-    with called_with(locals(), MethodOptions, Pipeline, Annotation, TableOptions) as call:
-        call.keywords["--block"] = "block"
+    classes = MethodOptions, Pipeline, Annotation, TableOptions, SheetOptions
+    with called_with(locals(), *classes) as call:
         procedure = call.build(MethodOptions).procedure(draws="--permutations")
         pipeline = call.build(Pipeline)
         annotation = call.build(Annotation)

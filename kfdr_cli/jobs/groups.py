@@ -1,6 +1,5 @@
 """`--loci` and `--unit`: group the rows, run the method on the scores, and list what is found."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -44,20 +43,8 @@ from kfdr_cli.tables.table import ScanRequest, Table
 from kfdr_cli.warning_codes import gathered
 
 
-class Groups(Scored, ABC):
-    """The groups of some tables, with their rows."""
-
-    @abstractmethod
-    def supporting(self, limits: Floats) -> tuple[Ints, Ints]:
-        """The rows that support a group, by its limit on p_(j) / j, and the group of each."""
-
-    @abstractmethod
-    def names(self) -> list[str]:
-        """The chromosomes or units. No other shard may have rows of them."""
-
-
 @dataclass(kw_only=True)
-class Loci(Groups):
+class Loci(Scored):
     """The variants that take part are held in memory."""
 
     variants: Variants
@@ -66,10 +53,12 @@ class Loci(Groups):
     extents: Extents
 
     def supporting(self, limits: Floats) -> tuple[Ints, Ints]:
+        """The rows that support a locus, by its limit on p_(j) / j, and the locus of each."""
         found = self.simes.supporting(limits)
         return self.rows[found], self.variants.locus[found]
 
     def names(self) -> list[str]:
+        """The chromosomes. No other shard may have rows of them."""
         return self.variants.names
 
 
@@ -150,7 +139,7 @@ def find_loci(candidates: Candidates, options: TableOptions) -> Loci:
     return Loci(*scored, variants=variants, rows=rows, simes=simes, extents=extents)
 
 
-def _read_loci(reader: Reader, request: ScanRequest, figures: bool) -> tuple[Groups, SortedFamily]:
+def _read_loci(reader: Reader, request: ScanRequest, figures: bool) -> tuple[Loci, SortedFamily]:
     options = reader.options
     candidates = Candidates(reader, figures)
     rows = first_pass(reader, request, candidates.see)
@@ -169,7 +158,7 @@ def _read_loci(reader: Reader, request: ScanRequest, figures: bool) -> tuple[Gro
 
 
 @dataclass(kw_only=True)
-class Units(Groups):
+class Units(Scored):
     """Their rows are dealt into buckets on disk, as those of --by are."""
 
     keys: FamilyKeys
@@ -222,7 +211,10 @@ class Units(Groups):
         return [self.keys.name(number, "\0") for number in self.numbers.tolist()]
 
 
-def _read_units(reader: Reader, request: ScanRequest) -> tuple[Groups, SortedFamily]:
+Groups = Loci | Units  # both have `supporting` and `names`
+
+
+def _read_units(reader: Reader, request: ScanRequest) -> tuple[Units, SortedFamily]:
     dealer = Dealer(reader)
     rows = first_pass(reader, request, dealer.see)
     dealer.finish()

@@ -4,8 +4,10 @@ from kfdr_cli.cli.flags import input_files, takes, with_files
 from kfdr_cli.cli.help import TABLE, command
 from kfdr_cli.cli.session import REQUIRED, Session, reporting, session
 from kfdr_cli.errors import UsageError
-from kfdr_cli.options.kinds import EFFECT, LOCI, FigureFile
+from kfdr_cli.options.kinds import FigureFile
 from kfdr_cli.options.settings import (
+    EFFECT,
+    LOCI,
     Annotation,
     CutOffs,
     DrawSource,

@@ -14,7 +14,7 @@ from typing import Any
 import click
 
 from kfdr_cli.cli.flags import WORDS, Flag
-from kfdr_cli.options.kinds import OTHER, SECTIONS
+from kfdr_cli.options.settings import OTHER, SECTIONS
 from kfdr_cli.stats.procedures.methods import METHODS
 
 TABLE = "example_data/simulated_deseq2.csv"

@@ -6,8 +6,10 @@ from kfdr_cli.cli.flags import input_files, takes, was_given
 from kfdr_cli.cli.help import MATRIX, command
 from kfdr_cli.cli.session import Session, reporting, session
 from kfdr_cli.errors import UsageError
-from kfdr_cli.options.kinds import COMMON, FILE, options_of
+from kfdr_cli.options.kinds import options_of
 from kfdr_cli.options.settings import (
+    COMMON,
+    FILE,
     Annotation,
     Grid,
     MethodOptions,

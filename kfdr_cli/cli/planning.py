@@ -9,13 +9,7 @@ from kfdr_cli.cli.permute import deliver_calibration
 from kfdr_cli.cli.session import REQUIRED, Session, reporting, session
 from kfdr_cli.errors import DataError, UsageError
 from kfdr_cli.options.kinds import Choice
-from kfdr_cli.options.settings import (
-    CutOffs,
-    Grid,
-    PaperData,
-    Pipeline,
-    Planned,
-)
+from kfdr_cli.options.settings import CutOffs, Grid, PaperData, Pipeline, Planned
 from kfdr_cli.stats.procedures.methods import (
     CALIBRATED_METHODS,
     PAPER_METHODS,

@@ -12,19 +12,8 @@ from kfdr_cli.cli.process import usable_cores
 from kfdr_cli.counting import Counting
 from kfdr_cli.display.terminal import Bar, Paragraph, say
 from kfdr_cli.errors import UsageError
-from kfdr_cli.options.kinds import (
-    COMMON,
-    LOCI,
-    OTHER,
-    Choice,
-    Count,
-    FigureFile,
-    File,
-    Several,
-    Switch,
-    option,
-)
-from kfdr_cli.options.settings import PATH
+from kfdr_cli.options.kinds import Choice, Count, FigureFile, File, Several, Switch, option
+from kfdr_cli.options.settings import COMMON, LOCI, OTHER, PATH
 from kfdr_cli.runtime import Progress, Runtime
 from kfdr_cli.stats.procedures.methods import Method
 from kfdr_cli.store.outputs import (

@@ -274,22 +274,6 @@ class RegionName(Kind):
         return Region(chromosome.strip(), *numbers)
 
 
-# The headings of --help, in their order.
-SECTIONS = (
-    COMMON := "Common options",
-    LOCI := "Loci and genes",
-    EFFECT := "The size of the effect",
-    CORRELATION := "Correlated tests",
-    FAMILY := "Which tests make a family",
-    DESIGN := "The design",
-    VALUES := "The values",
-    TEST := "The test",
-    READING := "Reading the table",
-    FILE := "How the file is written",
-    OTHER := "Other options",
-)
-
-
 @dataclass(frozen=True)
 class Option:
     section: str

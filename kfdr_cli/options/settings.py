@@ -6,17 +6,6 @@ from typing import TYPE_CHECKING, Any
 from kfdr_cli.counting import Counting
 from kfdr_cli.options import kinds
 from kfdr_cli.options.kinds import (
-    COMMON,
-    CORRELATION,
-    DESIGN,
-    EFFECT,
-    FAMILY,
-    FILE,
-    LOCI,
-    OTHER,
-    READING,
-    TEST,
-    VALUES,
     Choice,
     ColumnName,
     ColumnNames,
@@ -32,6 +21,21 @@ from kfdr_cli.stats.procedures.methods import Method, Procedure
 
 if TYPE_CHECKING:
     from kfdr_cli.stats.resampling.draws import Draws
+
+# The headings of --help, in their order.
+SECTIONS = (
+    COMMON := "Common options",
+    LOCI := "Loci and genes",
+    EFFECT := "The size of the effect",
+    CORRELATION := "Correlated tests",
+    FAMILY := "Which tests make a family",
+    DESIGN := "The design",
+    VALUES := "The values",
+    TEST := "The test",
+    READING := "Reading the table",
+    FILE := "How the file is written",
+    OTHER := "Other options",
+)
 
 LOG_SCALES = ("neglog10", "log10", "ln", "negln", "phred")
 STATISTIC_SCALES = ("z", "chisq")

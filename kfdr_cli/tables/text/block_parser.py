@@ -159,7 +159,7 @@ class TextCells(Cells):
 
     def row(self, row: int) -> list[str]:
         start = int(self.lines.starts[self.row_lines[row]])
-        return self.plan.rows.read_line(self.data, start)[1].cells
+        return self.plan.layout.read_line(self.data, start)[1].cells
 
     def _set_aside_non_rows(self, missing: Ints) -> None:
         """Looks at the lines whose p-value is empty, or may be so behind its quotes or spaces."""
@@ -195,7 +195,7 @@ class TextCells(Cells):
         start = int(self.lines.starts[i])
         if self.lines.stops[i] - start > LONGEST_ROW:
             raise LineFault(i, f": {TOO_LONG}")
-        kind, record = self.plan.rows.read_line(self.data, start, self.final)
+        kind, record = self.plan.layout.read_line(self.data, start, self.final)
         cells = record.cells
         if kind is LineKind.NOTHING:
             return record
@@ -218,7 +218,7 @@ class TextCells(Cells):
             return False
         if not any(map(names_p, cells)) or any(number_in(cell) is not None for cell in cells):
             return False
-        if self.plan.rows.could_be_row(cells):  # a gene may be called p, and have no results
+        if self.plan.layout.could_be_row(cells):  # a gene may be called p, and have no results
             return not all(is_value(cells[column]) for column in self.plan.numeric)
         return sum(map(bool, cells)) > 1
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
@@ -47,38 +47,6 @@ class LineKind(Enum):
     HASH_ROW = auto()  # a whole row whose first cell starts with #, as an id may
     COMMENT = auto()  # which may yet be the header again
     NOTHING = auto()  # blank, or a comment that is not worth splitting
-
-
-@dataclass(frozen=True)
-class RowRule:
-    """How the lines below one table's header are told apart."""
-
-    sep: bytes
-    width: int  # of a row
-    widths: Container[int]  # of a row, or of the header if it is repeated
-    number_column: int  # where a row holds a number
-
-    def could_be_row(self, cells: list[str]) -> bool:
-        return len(cells) == self.width and is_value(cells[self.number_column])
-
-    def read_record(self, data: Data, start: int, final: bool) -> Record:
-        return splitter(self.sep).read(data, start, self.widths, self.could_be_row, final)
-
-    def read_line(self, data: Data, start: int, final: bool = True) -> tuple[LineKind, Record]:
-        """Reads a line. A row may go on over several, inside quotes; a line with a # never does."""
-        stop, after = line_end(data, start)
-        text = data[start:stop]
-        if is_blank(text) or is_remark(text):
-            return LineKind.NOTHING, Record([], stop, after)
-        if not is_comment(text):
-            return LineKind.ROW, self.read_record(data, start, final)
-        try:
-            cells = self.read_record(text, 0, True).cells
-        except UnclosedQuote:
-            return LineKind.NOTHING, Record([], stop, after)
-        whole = self.could_be_row(cells) and cells[self.number_column] != ""
-        is_row = whole and not _HASH_AND_SPACE.match(text)
-        return LineKind.HASH_ROW if is_row else LineKind.COMMENT, Record(cells, stop, after)
 
 
 ANY_WIDTH = range(1 << 62)
@@ -133,6 +101,7 @@ class Layout:
     trailing: bool = False  # rows end with a separator that the header lacks
     overhang: bool = False  # between spaces, the first row starts left of the first name
     producer: Producer | None = None  # of a table with no header, if its rows give that away
+    number_column: int = -1  # where a row holds a number, which tells it from other lines
 
     @classmethod
     def read(cls, data: Data, line: Line, sep: bytes, headed: bool, depth: int) -> "Layout":
@@ -197,9 +166,28 @@ class Layout:
             "starts with #; or set --sep or --skip"
         )
 
-    def row_rule(self, number_column: int) -> RowRule:
-        widths = {self.width, len(self.header.cells) if self.header else self.width}
-        return RowRule(self.sep, self.width, widths, number_column)
+    def could_be_row(self, cells: list[str]) -> bool:
+        return len(cells) == self.width and is_value(cells[self.number_column])
+
+    def read_record(self, data: Data, start: int, final: bool) -> Record:
+        widths = self.width, len(self.header.cells) if self.header else self.width  # it may repeat
+        return splitter(self.sep).read(data, start, widths, self.could_be_row, final)
+
+    def read_line(self, data: Data, start: int, final: bool = True) -> tuple[LineKind, Record]:
+        """Reads a line. A row may go on over several, inside quotes; a line with a # never does."""
+        stop, after = line_end(data, start)
+        text = data[start:stop]
+        if is_blank(text) or is_remark(text):
+            return LineKind.NOTHING, Record([], stop, after)
+        if not is_comment(text):
+            return LineKind.ROW, self.read_record(data, start, final)
+        try:
+            cells = self.read_record(text, 0, True).cells
+        except UnclosedQuote:
+            return LineKind.NOTHING, Record([], stop, after)
+        whole = self.could_be_row(cells) and cells[self.number_column] != ""
+        is_row = whole and not _HASH_AND_SPACE.match(text)
+        return LineKind.HASH_ROW if is_row else LineKind.COMMENT, Record(cells, stop, after)
 
     def column(self, index: int) -> list[str]:
         return [row[index] for row in self.rows if len(row) == self.width]

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
-from functools import cached_property
 from itertools import chain, islice
 
 from kfdr_cli.errors import DataError, quoted
@@ -18,7 +17,7 @@ from kfdr_cli.tables.columns.values import INVALID, ValueReader, decimal_mark, n
 from kfdr_cli.tables.limits import LONGEST_ROW, TOO_LONG
 from kfdr_cli.tables.sources import Source
 from kfdr_cli.tables.table import WantedColumn
-from kfdr_cli.tables.text.layout import Layout, RowRule
+from kfdr_cli.tables.text.layout import Layout
 from kfdr_cli.tables.text.quoting import SPACES, UnclosedQuote
 
 
@@ -30,10 +29,6 @@ class Plan:
     columns: Columns
     values: ValueReader
     numeric: list[int]  # the columns that hold numbers in the first rows
-
-    @cached_property
-    def rows(self) -> RowRule:
-        return self.layout.row_rule(self.columns.p)
 
 
 def _refuse_shifted_header(layout: Layout, columns: Columns, place: str) -> None:
@@ -128,7 +123,8 @@ def make_plan(source: Source, layout: Layout, options: TableOptions) -> Plan:
         _refuse_shifted_header(layout, columns, place)
     mark = options.decimal or _decimal_mark(layout, columns.tested)
     return Plan(
-        replace(layout, rows=layout.rows[:1]),  # a run may hold thousands of tables
+        # One row is kept, for a run may hold thousands of tables.
+        replace(layout, rows=layout.rows[:1], number_column=columns.p),
         columns,
         ValueReader.of(options, columns.scale, mark),
         _numeric_columns(layout, columns.p),
@@ -184,13 +180,13 @@ MOST_LINES_CHECKED = 100_000  # for a row among them
 
 def _cells(line: bytes, plan: Plan) -> list[str]:
     with suppress(UnclosedQuote):
-        return plan.rows.read_record(line, 0, True).cells
+        return plan.layout.read_record(line, 0, True).cells
     return []
 
 
 def rows_in(lines: Sequence[bytes], plan: Plan) -> int:
     """How many of these lines are whole rows with a p-value."""
-    rows = [cells for line in lines if plan.rows.could_be_row(cells := _cells(line, plan))]
+    rows = [cells for line in lines if plan.layout.could_be_row(cells := _cells(line, plan))]
     return sum(number_in(cells[plan.columns.p]) is not None for cells in rows)
 
 

@@ -73,13 +73,12 @@ class WholeText(WholeTable):
         with self.source.text() as stream:
             top = stream.read(self._layout.body)
             data = stream.read()
-        rule = self._layout.row_rule(-1)
         rows = []
         at = 0
         line = 1 + count_lines(top, 0, len(top))
         while at < len(data):
             try:
-                kind, (cells, _, after) = rule.read_line(data, at)
+                kind, (cells, _, after) = self._layout.read_line(data, at)
             except UnclosedQuote as fault:
                 raise DataError(f"{self.place(line)}: {fault}") from None
             if kind in (LineKind.ROW, LineKind.HASH_ROW):
@@ -128,7 +127,8 @@ class WholeText(WholeTable):
         self._text.check_computed(numeric)
         mark = self._text.options.decimal or self._decimal_mark(numeric)
         columns = Columns(tuple(self._layout.names), tuple(numeric), ANY_NUMBER)
-        plan = Plan(self._layout, columns, ValueReader(ANY_NUMBER, mark), list(numeric))
+        layout = replace(self._layout, number_column=columns.p)
+        plan = Plan(layout, columns, ValueReader(ANY_NUMBER, mark), list(numeric))
         # These grow in place. Joining the parts at the end would hold the matrix twice.
         values = bytearray()
         at_lines = bytearray()

@@ -129,6 +129,13 @@ class ArrowTable(Table):
         self.columns = (
             choose_columns(names, self._sample, options, source.label) if names else Columns()
         )
+        # The checks pick these columns themselves, so one that cannot serve is no fault.
+        mixing, pair = self.columns.mixing, self.columns.ids_and_groups
+        self.columns = replace(
+            self.columns,
+            mixing=tuple(filter(self._holds_labels, mixing)),
+            ids_and_groups=pair if all(map(self._holds_labels, pair)) else (),
+        )
         if rows > MOST_ROWS_COMPARED:
             self.columns = replace(self.columns, own_adjusted=(), ids_and_groups=())
         self.values = ValueReader.of(options, self.columns.scale, options.decimal or ".")
@@ -140,6 +147,10 @@ class ArrowTable(Table):
     def _sample(self, column: int) -> list[str]:
         arrays = next(self.batches(Runtime(), [column], SAMPLE), None)
         return list(map(_text, arrays[column])) if arrays else []
+
+    def _holds_labels(self, column: int) -> bool:
+        arrays = next(self.batches(Runtime(), [column], 1), None)
+        return not (arrays and pa.types.is_nested(arrays[column].type))
 
     def first_cells(self) -> dict[int, list[str]]:
         return {column: self._sample(column) for column in range(len(self.columns.names))}

@@ -246,3 +246,14 @@ def test_nanoseconds_are_listed_as_times(kfdr):
     pq.write_table(pa.table({"gene": ["a", "b"], "p": [1e-9, 0.9], "at": times}), "t.parquet")
     listed = kfdr("adjust", "t.parquet", "--unit", "gene", "--discoveries", "-")
     assert listed.column("at") == ["2020-09-13 12:26:40.123456789"]
+
+
+@pytest.mark.parametrize("flags", [(), ("--loci", "500kb")])
+@pytest.mark.parametrize("name", ["gene", "trait", "TEST"])
+def test_a_column_of_lists_that_no_flag_names_is_passed_over(kfdr, name, flags):
+    plain = {"cluster": [1, 2], "CHR": [1, 2], "BP": [5, 9], "p": [0.001, 0.9]}
+    pq.write_table(pa.table({name: [["a"], ["b", "c"]], **plain}), "in.parquet")
+    assert kfdr("shard", "scan", "in.parquet", *flags, "-o", "in.scan").code == 0
+    assert kfdr("adjust", "in.parquet", *flags, "-o", "out.parquet").code == 0
+    assert pq.read_table("out.parquet")["kfdr_padj"][0].as_py() == 0.002
+    assert kfdr("adjust", "in.parquet", "--by", name, "-o", "out.parquet").refused(1, "holds list")

@@ -32,10 +32,6 @@ class Counting(NamedTuple):
         """Whether the scores are no p-values, but are held against the number of all rows."""
         return bool(self.loci) or self.weighted
 
-    def n(self, rows: int, groups: int) -> int:
-        """The n of the method, from the numbers of all tested rows and of their groups."""
-        return groups if self.grouped and not self.against_all_rows else rows
-
     @property
     def nouns(self) -> tuple[str, str]:
         """The word for one of them, and for several."""

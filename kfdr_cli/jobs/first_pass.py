@@ -194,7 +194,7 @@ def _describe(reader: Reader, p: Runs) -> Reading:
     columns = reader.first.columns
     sheets = dict.fromkeys(table.sheet for table in tables if table.sheet)
     return Reading(
-        inputs=reader.paths,
+        inputs=[source.path for source in reader.sources],
         column=columns.name if tables else None,
         scale=columns.scale,
         sheet=", ".join(sheets) or None,
@@ -206,7 +206,7 @@ def _describe(reader: Reader, p: Runs) -> Reading:
         adjusted=columns.adjusted,
         columns=columns.listed_names,
         filtered_on=columns.filtered_on_result(),
-        unit=columns.names_of(columns.by) if reader.options.unit else None,
+        unit=",".join(map(columns.name_of, columns.by)) if columns.grouped and columns.by else None,
         loci=reader.options.loci,
         position=tuple(map(columns.name_of, columns.position)),
         countable=columns.countable,

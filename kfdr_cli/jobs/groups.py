@@ -240,9 +240,9 @@ def read_groups(
 
 
 def scores_and_n(groups: Scored, reading: Reading) -> tuple[RankedArray, int]:
-    """Gives what the method runs on."""
-    scores = RankedArray.of(groups.scores(reading.counting))
-    return scores, reading.counting.n(reading.all_rows, scores.size)
+    """Gives what the method runs on, and its n."""
+    scores, rows = RankedArray.of(groups.scores(reading.counting)), reading.all_rows
+    return scores, rows if reading.counting.against_all_rows else scores.size
 
 
 def adjust_scores(

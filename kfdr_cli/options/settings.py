@@ -163,11 +163,6 @@ class Annotation:
     def names(self) -> list[str]:
         return [f"{self.prefix}_padj", f"{self.prefix}_reject"]
 
-    def names_for(self, columns: list[str], grouped: bool) -> list[str]:
-        """Names the new columns: two for each of --columns, or three for loci and units."""
-        if grouped:
-            return [*self.names, f"{self.prefix}_unit"]
-        return [f"{name}_{column}" for column in columns for name in self.names] or self.names
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,6 @@ def open_whole(source: Source, options: TableOptions, wanted: WantedColumn) -> W
 class Reader:
     def __init__(self, sources: Sequence[Source], options: TableOptions, runtime: Runtime) -> None:
         self.sources, self.options, self.runtime = sources, options, runtime
-        self.paths = [source.path for source in sources]
         self._all_tables = [open_table(source, options) for source in sources]
         self.tables_with_columns = [table for table in self._all_tables if table.columns.names]
         self.first = (self.tables_with_columns or self._all_tables)[0]

@@ -108,7 +108,11 @@ class Table(ABC):
         raise NotImplementedError
 
     def new_names(self, annotation: Annotation) -> list[str]:
-        return annotation.names_for(self.columns.listed_names, self.columns.grouped)
+        """Names the new columns: two for each of --columns, or three for loci and units."""
+        names = annotation.names
+        if self.columns.grouped:
+            return [*names, f"{annotation.prefix}_unit"]
+        return [f"{name}_{one}" for one in self.columns.listed_names for name in names] or names
 
     def names_beside(self, other: "Table") -> Sequence[str]:
         """Gives the column names that must be the other table's too."""

@@ -17,7 +17,6 @@ from kfdr_cli.tables.columns.columns import (
     RowFilter,
     describe_names,
     find_column,
-    is_pattern,
     spellings,
     split_list,
 )
@@ -214,7 +213,7 @@ def _listed_columns(header: Header, text: str) -> list[int]:
     names = header.names
     found = []
     for part in split_list(text, names):
-        if not is_pattern(part, names):
+        if part in names or not any(sign in part for sign in "*?["):
             found.append(find_column(names, part, "--columns", header.place))
             continue
         fitting = [i for i, name in enumerate(names) if name and fnmatchcase(name, part)]

@@ -147,9 +147,6 @@ class Columns:
         noise = [i for i in self.noise[:3] if i is not None] if self.noise else []
         return sorted({*self.needed, *self.own_adjusted, *self.ids_and_groups, *noise})
 
-    def names_of(self, columns: Sequence[int]) -> str | None:
-        return ",".join(map(self.name_of, columns)) or None
-
     def filtered_on_result(self) -> str | None:
         """A column of --where that tells how the tests came out."""
         used = filter(self.filters.goes_by_values, self.filters.columns)
@@ -204,7 +201,3 @@ def split_list(text: str, names: Sequence[str]) -> list[str]:
     if text.casefold() in map(str.casefold, names) or not text.strip(", "):
         return [text]
     return [part.strip() for part in text.split(",") if part.strip()]
-
-
-def is_pattern(text: str, names: Sequence[str]) -> bool:
-    return text not in names and any(sign in text for sign in "*?[")

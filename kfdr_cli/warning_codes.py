@@ -91,9 +91,6 @@ class Notice(NamedTuple):
     message: str
     voids: bool = False  # the guarantee, in this case, though its code does not always
 
-    def __str__(self) -> str:
-        return f"Warning [{self.code.text}]: {self.message}"
-
     @property
     def is_said_first(self) -> bool:
         first = Effect.VOIDS | Effect.VOIDS_PERMUTATIONS | Effect.SAID_FIRST

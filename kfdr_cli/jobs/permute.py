@@ -354,7 +354,7 @@ class OwnNull:
         self.total = labellings.size
         spool = Spool()
         ranked = runtime.stage("Permuting", test.size)(rank, feature_blocks(test, labellings))
-        self._blocks = [(spool.keep(block), block.shape[1]) for block in ranked]
+        self._blocks = [(spool.append(block), block.shape[1]) for block in ranked]
 
     def batches(self, rows: int) -> Iterable[Any]:
         return (range(at, min(at + rows, self.total)) for at in range(0, self.total, rows))

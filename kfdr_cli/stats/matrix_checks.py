@@ -1,7 +1,6 @@
 """What a matrix's values show: their scale, their spread, and which columns are samples."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -136,13 +135,6 @@ def explains_much(share: float, chance: float, is_suspect: bool) -> bool:
 MOST_COLUMNS_FITTED = 300  # among more, one mean does no harm
 
 
-class Judgement(NamedTuple):
-    """An entry for each column."""
-
-    left_out: Bools
-    unclear: Bools
-
-
 def _agreement(x: Floats) -> Floats:
     """Each column's rank correlation with those of the others that agree best."""
     from scipy.stats import rankdata  # only now, for it is slow to import
@@ -200,11 +192,12 @@ def _derived(x: Floats) -> Bools:
     return derived
 
 
-def judge_columns(x: Floats) -> Judgement:
+def judge_columns(x: Floats) -> tuple[Bools, Bools]:
+    """Gives the columns that are no samples, and those of which that is unclear."""
     x = some_rows(x, 2000)
     x = x[np.isfinite(x).any(axis=1)]
     if len(x) < FEWEST_ROWS or x.shape[1] < 3:
-        return Judgement(*np.zeros((2, x.shape[1]), np.bool_))
+        return np.zeros(x.shape[1], np.bool_), np.zeros(x.shape[1], np.bool_)
     agreement = _agreement(x)
     typical = np.quantile(agreement, 0.75)
     # Where each feature was centred, no sample agrees with another, and only their values can tell.
@@ -217,4 +210,4 @@ def judge_columns(x: Floats) -> Judgement:
     left_out = (clearly_apart & (gaps > 0.4)) | (elsewhere & has_no_depth)
     left_out |= ratios > np.where(agrees, 200, 20)
     left_out[~left_out] = _derived(x[:, ~left_out])
-    return Judgement(left_out, ~left_out & ((ratios > 20) | clearly_apart | elsewhere))
+    return left_out, ~left_out & ((ratios > 20) | clearly_apart | elsewhere)

@@ -83,8 +83,7 @@ class Spool:
         self._file: IO[bytes] | None = None
         self.size = 0
 
-    def append(self, values: NDArray[Any]) -> int:
-        """Returns the offset at which the values are kept."""
+    def append(self, values: NDArray[Any]) -> Spooled:
         offset = self.size
         self.size += values.nbytes
         if self._file is None and self.size > self._in_memory:
@@ -92,10 +91,7 @@ class Spool:
             self.write(0, np.frombuffer(self._memory, np.uint8))
             self._memory = bytearray()
         self.write(offset, values)
-        return offset
-
-    def keep(self, values: NDArray[Any]) -> Spooled:
-        return Spooled(self, self.append(values), values.size, values.dtype)
+        return Spooled(self, offset, values.size, values.dtype)
 
     def write(self, offset: int, values: NDArray[Any]) -> None:
         """Any thread may replace values in this way, once nothing more is appended."""
@@ -231,7 +227,7 @@ class Sorter:
         while values.size:
             if self._filled == self._buffer.size:
                 run = _sorted(self._buffer, self._runtime)
-                self._runs.append(Run(run.size, self._spool.keep(run).read))
+                self._runs.append(Run(run.size, self._spool.append(run).read))
                 self._filled = 0
             part = values[: self._buffer.size - self._filled]
             self._buffer[self._filled : self._filled + part.size] = part
@@ -241,7 +237,7 @@ class Sorter:
     def finish(self) -> Runs:
         last = _sorted(self._buffer[: self._filled], self._runtime)
         if self._runs:
-            run = Run(last.size, self._spool.keep(last).read)
+            run = Run(last.size, self._spool.append(last).read)
         else:
             run = Run(last.size, lambda start, stop: last[start:stop])
         self._buffer = np.empty(0)
@@ -293,8 +289,8 @@ class Buckets:
             bucket.take(places).searchsorted(np.arange(BUCKETS, dtype=np.uint8)), places.size
         )
         numbers = (family // BUCKETS).astype(np.int32).take(places)
-        keep = self._spool.keep
-        kept = keep(p.take(places)), keep(numbers), keep(places.astype(np.int32))
+        append = self._spool.append
+        kept = append(p.take(places)), append(numbers), append(places.astype(np.int32))
         first = self._segments[-1].first_test + self._segments[-1].size if self._segments else 0
         self._segments.append(Segment(first, p.size, bounds, *kept))
 

@@ -1,6 +1,7 @@
 """The figures with a line for each method: counts, critical values and simulated rates."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,12 @@ def _column(records: Sequence[Record], name: str) -> Floats:
     return np.array([record[name] for record in records], float)  # None becomes NaN
 
 
-def _by_method(records: Sequence[Record]) -> dict[str, list[Record]]:
+def _grouped(
+    records: Iterable[Record], name_of: Callable[[Record], str] = itemgetter("method")
+) -> dict[str, list[Record]]:
     groups: dict[str, list[Record]] = {}
     for record in records:
-        groups.setdefault(record["method"], []).append(record)
+        groups.setdefault(name_of(record), []).append(record)
     return groups
 
 
@@ -33,7 +36,7 @@ def _shade(panel: Axes, method: str, x: Floats, low: Floats, high: Floats) -> No
 
 def _against_k(result: ResultTable, meanings: dict[str, str], alpha: float | None = None) -> Figure:
     """A panel for each of these columns. With `alpha`, the first is a rate with an interval."""
-    methods = _by_method(sorted(result.records(), key=lambda record: record["k"]))
+    methods = _grouped(sorted(result.records(), key=lambda record: record["k"]))
     figure, axes = canvas.panels(len(meanings), result.caption, height=3.6)
     for panel, (column, meaning) in zip(axes, meanings.items(), strict=True):
         for method, own in methods.items():
@@ -95,7 +98,7 @@ MEANINGS = {
 
 def _draw(panel: Axes, records: Sequence[Record], x: str | None, rate: str, title: str) -> None:
     """Lines against x; or, if no setting varies, a point for each method."""
-    methods = _by_method(records)
+    methods = _grouped(records)
     for place, (method, own) in enumerate(methods.items()):
         own.sort(key=lambda record: record[x or "k"])
         values = _column(own, rate)
@@ -125,12 +128,8 @@ def simulation_figure(result: ResultTable, alpha: float, number: int) -> Figure:
     rates = ["power"] if number else ["power", "kfdr"]
     if number == 4 or not any(record["n1"] for record in records):
         rates = ["kfdr"]
-    titled: dict[str, list[Record]] = {}
-    for record in records:
-        title = ", ".join(
-            f"{name} = {record[name]:,.15g}" for name in ("n", "n1", "k", "rho") if name != x
-        )
-        titled.setdefault(title, []).append(record)
+    fixed = [name for name in ("n", "n1", "k", "rho") if name != x]
+    titled = _grouped(records, lambda r: ", ".join(f"{name} = {r[name]:,.15g}" for name in fixed))
     cells = [(title, rate) for title in titled for rate in rates]
     canvas.check_panels(len(cells), "--k or --rho")
     figure, axes = canvas.panels(len(cells), f"{result.caption}; shown with 2 standard errors")

@@ -13,6 +13,7 @@ from kfdr_cli.display import wording
 from kfdr_cli.display.figures import canvas
 from kfdr_cli.display.figures.canvas import BLACK, BLUE, GREEN, GREY, ORANGE, RED, SKY
 from kfdr_cli.display.figures.manhattan import draw_manhattan
+from kfdr_cli.display.terminal import Paragraph
 from kfdr_cli.errors import DataError, printable
 from kfdr_cli.results.assess import Result
 from kfdr_cli.results.diagnosis import MOST_IN_VOLCANO, Choices, Diagnosis, Effects, heights
@@ -160,7 +161,7 @@ def _write_warnings(panel: Axes, warnings: Sequence[Notice]) -> None:
     """Writes the warnings into a panel: in full while there is room, and then by their codes."""
     lines: list[str] = []
     for one in warnings:
-        whole = textwrap.wrap(printable(str(one)), 62)
+        whole = textwrap.wrap(printable(str(Paragraph.warning(one))), 62)
         lines += [*whole, ""] if len(lines) + len(whole) <= 17 else [f"Warning [{one.code.text}]"]
     panel.axis("off")
     text, colour = ("\n".join(lines), RED) if lines else ("No warnings.", GREY)

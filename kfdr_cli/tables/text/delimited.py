@@ -194,7 +194,7 @@ class TextTable(Table):
                     digest(content)
                 if spool:
                     headers, arrays = needed
-                    p, stops, *more = map(spool.keep, arrays)
+                    p, stops, *more = map(spool.append, arrays)
                     aside = SetAside(*more) if more else None
                     self._kept.append(
                         BlockNotes(block.size, block.checksum, first_test, headers, p, stops, aside)

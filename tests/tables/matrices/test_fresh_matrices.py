@@ -107,7 +107,7 @@ def test_no_sample_is_lost_to_removed_factors(samples, removed):
             :, 1:
         ]
         x = rng.normal(size=(400, samples)) * 0.3 + rng.normal(8, 2, (400, 1))
-        assert not judge_columns((x - x @ factors @ factors.T).round(4)).left_out.any()
+        assert not judge_columns((x - x @ factors @ factors.T).round(4))[0].any()
 
 
 def test_numbers_that_agree_by_chance_are_no_ids(kfdr):

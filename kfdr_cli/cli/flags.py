@@ -86,7 +86,7 @@ def takes(
         return one.name in picked or one.section in picked
 
     options = [
-        replace(one, **changes.get(one.name, {}))
+        one._replace(**changes.get(one.name, {}))
         for one in options_of(settings)
         if (not only or is_among(one, only)) and not is_among(one, but)
     ]

@@ -16,22 +16,14 @@ from kfdr_cli.options.kinds import Choice, Count, FigureFile, File, Several, Swi
 from kfdr_cli.options.settings import COMMON, LOCI, OTHER, PATH
 from kfdr_cli.runtime import Progress, Runtime
 from kfdr_cli.stats.procedures.methods import Method
-from kfdr_cli.store.outputs import (
-    Output,
-    check_text_name,
-    delimited_format,
-    is_bed,
-    open_outputs,
-    split_suffix,
-    warn_on_name,
-    write_chunks,
-)
 from kfdr_cli.warning_codes import Notice, gathered, gathering, warn_of
 
 if TYPE_CHECKING:
     from kfdr_cli.display.views import View
     from kfdr_cli.results.facts import Reading
     from kfdr_cli.results.outcome import Outcome, ResultTable
+    from kfdr_cli.store.outputs import Output
+
 REQUIRED = {"required": True, "default": None, "shown": ""}  # a change to an option
 PANELS = ("manhattan", "histogram", "qq", "ranks", "k", "alpha", "volcano")
 MOST_DRAWN_ROWS = 2000  # beyond this a terminal gets TSV, which needs no second look at the rows
@@ -72,6 +64,7 @@ class Session:
     @contextmanager
     def running(self, inputs: Sequence[str] = (), *more_outputs: str | None) -> Iterator[Runtime]:
         """Files appear, and what was left to be said is said, only if the block ends well."""
+        from kfdr_cli.store.outputs import check_text_name, open_outputs
         from kfdr_cli.tables.sources import files_in
 
         if self.style:
@@ -103,6 +96,8 @@ class Session:
 
     def check_listing(self, counting: Counting) -> None:
         """Refuses a BED file of what has no place, before anything is written."""
+        from kfdr_cli.store.outputs import is_bed
+
         if self.discoveries and is_bed(self.discoveries) and not counting.loci:
             raise UsageError(
                 f"{counting.kind} have no place on the genome; name it .tsv or .csv, not "
@@ -110,10 +105,12 @@ class Session:
             )
 
     @property
-    def main(self) -> Output:
+    def main(self) -> "Output":
         return self.outputs[self.discoveries if self.only_lists else self.output]
 
     def write(self, path: str, chunks: Iterable[Any]) -> None:
+        from kfdr_cli.store.outputs import write_chunks
+
         self._bar.close()
         write_chunks(self.outputs[path], chunks, self._runtime)
 
@@ -123,11 +120,12 @@ class Session:
     def _new_warnings(self) -> list[Paragraph]:
         """Gives those that have come since it was last asked."""
         new = [one for one in gathered() if one not in self._said]
-        self._said += new
+        self._said = gathered()
         return list(map(Paragraph.warning, new))
 
     def summarise(self, outcome: "Outcome", prefix: str = "kfdr") -> None:
         from kfdr_cli.display import wording
+        from kfdr_cli.store.outputs import delimited_format, warn_on_name
 
         if self.discoveries and outcome.listing:
             from kfdr_cli.display.text import discoveries_file
@@ -176,6 +174,7 @@ class Session:
     ) -> None:
         """Writes a small table. Its caption and conclusion are in the view, or else on stderr."""
         from kfdr_cli.display import text, views
+        from kfdr_cli.store.outputs import delimited_format, split_suffix, warn_on_name
 
         style = self.style
         if style == "auto" and self.main.isatty():

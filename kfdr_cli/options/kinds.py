@@ -9,8 +9,9 @@ import operator
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from decimal import Decimal, InvalidOperation
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from kfdr_cli.errors import UsageError, flag, quoted
@@ -274,8 +275,7 @@ class RegionName(Kind):
         return Region(chromosome.strip(), *numbers)
 
 
-@dataclass(frozen=True)
-class Option:
+class Option(NamedTuple):
     section: str
     kind: Kind
     help: str
@@ -285,7 +285,7 @@ class Option:
     repeats: bool = False  # it may be given several times, and gives a tuple
     required: bool = False
     needs: str = ""  # the flags of which one must be given too
-    not_with: Mapping[str, str] = field(default_factory=dict)  # flags, and why not
+    not_with: Mapping[str, str] = MappingProxyType({})  # flags, and why not
     stored: bool = False  # in a scan. That changes its format, whose version must then rise
     name: str = ""  # of the field, which is the keyword in Python too
 
@@ -305,7 +305,7 @@ def option(section: str, kind: Kind, help: str, default: Any = None, **more: Any
 
 def options_of(settings: Any) -> list[Option]:
     declared = (one for one in fields(settings) if Option in one.metadata)
-    return [replace(one.metadata[Option], name=one.name) for one in declared]
+    return [one.metadata[Option]._replace(name=one.name) for one in declared]
 
 
 def check_together(options: Iterable[Option], given: Collection[str]) -> None:

@@ -234,6 +234,10 @@ def read_block(plan: Plan, convert: Callable[[TextCells], T], data: Data, final:
     if loops.holds(data, 0):
         message = ": binary data (a zero byte) in a text table; the file is probably corrupt"
         raise LineFault(count_lines(data, 0, data.find(b"\0")), message)
+    try:  # If the first record goes on beyond the data, this raises NeedMore before all is parsed.
+        plan.layout.read_line(data, 0, final)
+    except UnclosedQuote as fault:
+        raise LineFault(0, f": {fault}") from None
     cells = TextCells(plan, data, final)
     try:
         content = convert(cells)
@@ -271,6 +275,8 @@ def _whole_lines(stream: TextStream, size: int) -> Iterator[tuple[bytearray, boo
 def _attempt(read: Read[T], data: Data, final: bool) -> Block[T] | LineFault | None:
     try:
         return read(data, final) if data else None
+    except NeedMore:
+        return None
     except LineFault as fault:
         # The lines above it come first, so the fault reported is the same for any block size.
         above = _attempt(read, b"".join(data.splitlines(keepends=True)[: fault.offset]), False)
@@ -285,15 +291,15 @@ def read_blocks(
     A block is parsed as if a row began there, and again if that proves wrong.
     """
     unfinished = bytearray()
-    attempts = runtime.map(lambda one: (*one, _attempt(read, *one)), _whole_lines(stream, size))
-    for data, final, block in attempts:
+    blocks = _whole_lines(stream, size)  # each as its data, and whether it is the last
+    for (data, final), block in runtime.map(lambda one: (one, _attempt(read, *one)), blocks):
         if unfinished:
             data = unfinished + data
             block = _attempt(read, data, final)
         if isinstance(block, LineFault):
             raise LineFault(line + block.offset, str(block))
+        unfinished = data[block.size :] if block else data
         if block:
-            unfinished = data[block.size :]
             yield block, memoryview(data)[: block.size], line
             line += block.lines
         runtime.progress.advance(stream.advanced())

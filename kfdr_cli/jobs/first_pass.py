@@ -235,8 +235,10 @@ def first_pass(
     own = OwnColumns(reader, alpha)
     sorter = Sorter(reader.runtime)
     eligible = None if reader.options.min_effect is None else Sorter(reader.runtime)
+    if not request.digest:  # or it is a shard's scan, which stores nothing of that
+        watchers += (own.see,)
     for batch in reader.scan(request):
-        for see in (own.see, *watchers):
+        for see in watchers:
             see(batch)
         sorter.add(batch.p)
         if eligible:

@@ -149,8 +149,10 @@ class ArrowTable(Table):
         return list(map(_text, arrays[column])) if arrays else []
 
     def _holds_labels(self, column: int) -> bool:
-        arrays = next(self.batches(Runtime(), [column], 1), None)
-        return not (arrays and pa.types.is_nested(arrays[column].type))
+        arrays = next(self.batches(Runtime(), [column], SAMPLE), None)
+        with suppress(pa.ArrowException):  # as from lists, or bytes that are no text
+            return not arrays or _labels(arrays[column]).which.size > 0
+        return False
 
     def first_cells(self) -> dict[int, list[str]]:
         return {column: self._sample(column) for column in range(len(self.columns.names))}

@@ -250,10 +250,13 @@ def test_nanoseconds_are_listed_as_times(kfdr):
 
 @pytest.mark.parametrize("flags", [(), ("--loci", "500kb")])
 @pytest.mark.parametrize("name", ["gene", "trait", "TEST"])
-def test_a_column_of_lists_that_no_flag_names_is_passed_over(kfdr, name, flags):
+@pytest.mark.parametrize("cells", [[["a"], ["b", "c"]], [b"a", b"\xff"]])
+def test_an_odd_column_that_no_flag_names_is_passed_over(kfdr, cells, name, flags):
     plain = {"cluster": [1, 2], "CHR": [1, 2], "BP": [5, 9], "p": [0.001, 0.9]}
-    pq.write_table(pa.table({name: [["a"], ["b", "c"]], **plain}), "in.parquet")
+    pq.write_table(pa.table({name: cells, **plain}), "in.parquet")
     assert kfdr("shard", "scan", "in.parquet", *flags, "-o", "in.scan").code == 0
     assert kfdr("adjust", "in.parquet", *flags, "-o", "out.parquet").code == 0
     assert pq.read_table("out.parquet")["kfdr_padj"][0].as_py() == 0.002
-    assert kfdr("adjust", "in.parquet", "--by", name, "-o", "out.parquet").refused(1, "holds list")
+    assert kfdr("adjust", "in.parquet", "--by", name, "-o", "out.parquet").refused(
+        1, "neither text"
+    )

@@ -91,6 +91,7 @@ def what_may_be_claimed(result: Result) -> list[str]:
 
 MOST_FAMILIES, MOST_COLUMNS, LONGEST_CELL, LONGEST_COMMAND = 200, 30, 80, 20_000
 MOST_DISCOVERIES = 500
+MOST_TESTED = 10  # of --columns, each of which has two new ones
 NUMBER = re.compile(r"\d{0,9}(?:\d|(?P<mark>[.,])\d+)(?:[eE][-+]?\d{1,6})?")
 LONG_NUMBER = re.compile(r"-?(?=[\d.]{14})\d+\.\d+([eE][-+]?[012]?\d\d?)?")  # that a float holds
 
@@ -121,11 +122,11 @@ def _top_rows(outcome: Outcome, prefix: str) -> list[list[str]]:
     reading, listing = outcome.result.reading, outcome.top_rows
     if listing is None:
         return []
-    tested = (reading.columns or [str(reading.column)])[: MOST_COLUMNS // 3]
+    tested = (reading.columns or [str(reading.column)])[:MOST_TESTED]
     names, rows = listing.names(prefix), listing.rows()[:MOST_DISCOVERIES]
     first_new = len(listing.header)
     own = [i for i in range(first_new) if i < MOST_COLUMNS or names[i] in tested]
-    shown = [*own[: 2 * MOST_COLUMNS], *range(first_new, len(names))[: 2 * MOST_COLUMNS // 3]]
+    shown = [*own[: 2 * MOST_COLUMNS], *range(first_new, len(names))[: 2 * MOST_TESTED]]
     holds_p = [name in tested or names_p(name) or is_adjusted(name) for name in names]
     body = [[_cell(_rounded(row[i], holds_p[i])) for i in shown] for row in rows]
     return [[_cell(names[i]) for i in shown], *body]

@@ -106,7 +106,7 @@ def _listing(reader: Reader, cells: NewCells, result: Result) -> Listing:
         top.see(batch)
     rows = top.in_order()
     keys, numbers = np.array([row.key for row in rows]), np.array([row.number for row in rows], int)
-    padj = cells.values(cells.keys_of_some(np.maximum(keys, 0), numbers))
+    padj = cells.values(cells.keys_of_some(np.maximum(keys, 0), numbers))  # p = max(key, 0)
     listing = listing_of_rows(result, numbers, keys, padj)
     return with_cells(listing, reader.first, [row.cells for row in rows])
 

@@ -33,10 +33,10 @@ SomeCounts = tuple[Ints, FamilyCounts]  # some families, and their counts
 
 
 class Dealer:
-    """Deals the tests into buckets, by family or unit. Show it each batch, then call `finish`.
+    """Deals the tests into buckets, by family or unit. Show it each batch, then call `flush`.
 
-    A family's test that does not pass --min-effect is dealt with a minus sign. A unit's is dealt
-    as its key, which tells underflowed p-values apart.
+    Under --by, a minus sign marks a p-value that does not pass --min-effect. Under --unit, which
+    has no such flag, the buckets get the keys that tell underflowed p-values apart.
     """
 
     def __init__(self, reader: Reader) -> None:
@@ -54,9 +54,9 @@ class Dealer:
             p = np.where(batch.ranked_p > p, -p, p)
         self._held.append((p, batch.selected, batch.keys))
         if sum(held[0].size for held in self._held) >= max(SEGMENT, len(self.keys)):
-            self.finish()
+            self.flush()
 
-    def finish(self) -> None:
+    def flush(self) -> None:
         """Deals what is held, as one segment."""
         if self._held:
             parts, selected, labels = zip(*self._held, strict=True)
@@ -70,6 +70,7 @@ class Dealer:
 
 
 def _as_ranked(dealt: Floats) -> Floats:
+    """Gives 1 for each with a minus sign, -0.0 too. The readers leave no p-value with one."""
     return np.where(np.signbit(dealt), 1.0, dealt)
 
 
@@ -115,7 +116,8 @@ def _rank_bucket(
         counted.append((present * BUCKETS + bucket, counts))
     for part, (p, _) in zip(held or buckets.slices(bucket), parts, strict=True):
         results = np.empty(part.p.size, np.int64)
-        results[small(part)], codes = codes[: p.size], codes[p.size :]
+        results[small(part)] = codes[: p.size]
+        codes = codes[p.size :]
         for number, own in steps.items():
             in_family = part.numbers == number
             results[in_family] = own.codes_of(_as_ranked(part.p[in_family]))
@@ -155,7 +157,7 @@ def adjust_by_family(
     pooled = first_pass(
         reader, wanted.request(procedure.alpha, reader.options), dealer.see, *watchers
     )
-    dealer.finish()
+    dealer.flush()
     columns, keys, sizes, reading = reader.first.columns, dealer.keys, dealer.sizes, pooled.reading
     if n_tests is not None and sizes.max(initial=0) > n_tests:
         raise DataError(

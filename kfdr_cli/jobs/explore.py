@@ -9,7 +9,7 @@ import numpy as np
 
 from kfdr_cli.errors import counted
 from kfdr_cli.jobs.first_pass import SortedFamily, draw_from_files, open_reader
-from kfdr_cli.jobs.groups import Groups, read_groups, scores_and_n
+from kfdr_cli.jobs.groups import Groups, read_and_group, scores_and_n
 from kfdr_cli.options.settings import CutOffs, DrawSource, Grid, TableOptions
 from kfdr_cli.results.assess import Result, assess
 from kfdr_cli.results.facts import Discoveries, Facts, Resampling
@@ -52,7 +52,7 @@ def read_family(
     paths: Sequence[str], options: TableOptions, runtime: Runtime, source: DrawSource, grid: Grid
 ) -> Explored:
     reader = open_reader(paths, options, runtime)
-    groups, rows = read_groups(reader, ScanRequest())
+    groups, rows = read_and_group(reader, ScanRequest())
     drawn = draw_from_files(source, reader, rows.p, grid.draws_depth(), grid.alpha)
     return Explored(rows, drawn, groups)
 
@@ -103,8 +103,7 @@ def estimate_thresholds(family: Explored, cut_offs: CutOffs) -> ResultTable:
     rejected = {t: n if t >= 1 else p.count_upto(t) for t in (lam, *thresholds)}
     rows = [estimate(n, k, t, rejected[t], lam, rejected[lam]) for k in ks for t in thresholds]
     histogram = Histogram.of(p, lam)
-    warn_of(
-        [*on_distribution(reading, histogram, True), *on_values(reading, histogram, gathered())]
-    )
+    warn_of(on_values(reading, histogram, gathered()))
+    warn_of(on_distribution(reading, histogram, adaptive=True))
     warn_of([*on_reading(reading), *on_noise(reading, family.drawn)])
     return ResultTable(Estimate._fields, rows, f"{family.caption}; lambda = {lam:g}")

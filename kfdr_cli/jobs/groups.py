@@ -217,7 +217,7 @@ Groups = Loci | Units  # both have `supporting` and `names`
 def _read_units(reader: Reader, request: ScanRequest) -> tuple[Units, SortedFamily]:
     dealer = Dealer(reader)
     rows = first_pass(reader, request, dealer.see)
-    dealer.finish()
+    dealer.flush()
     numbers = np.flatnonzero(dealer.sizes)
     sizes = dealer.sizes[numbers]
     to_fill = np.empty(numbers.size), sizes, np.empty(numbers.size), np.empty_like(numbers)
@@ -228,7 +228,7 @@ def _read_units(reader: Reader, request: ScanRequest) -> tuple[Units, SortedFami
     return units, SortedFamily(rows.p, replace(rows.reading, tied_leads=sum(tied)))
 
 
-def read_groups(
+def read_and_group(
     reader: Reader, request: ScanRequest, figures: bool = False
 ) -> tuple[Groups | None, SortedFamily]:
     """Makes the first pass, and gives the groups too, unless rows are counted."""
@@ -311,7 +311,7 @@ def adjust_groups(
     reader: Reader, procedure: Procedure, wanted: Wanted
 ) -> tuple[CellsByRow, Outcome]:
     request = wanted.request(procedure.alpha, reader.options)
-    groups, rows = read_groups(reader, request, wanted.figures)
+    groups, rows = read_and_group(reader, request, wanted.figures)
     assert groups
     histogram, reading = Histogram.of(rows.p, procedure.lam), rows.reading
     p = rows.p if wanted.figures and rows.p.size else None

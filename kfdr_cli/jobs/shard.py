@@ -21,7 +21,7 @@ from kfdr_cli.jobs.groups import (
     adjust_scores,
     cells_of,
     listing_of,
-    read_groups,
+    read_and_group,
     support_limits,
 )
 from kfdr_cli.options.settings import Annotation, TableOptions
@@ -71,7 +71,7 @@ def _read_shard(
     with gathering():  # its warnings are stored, for the merge to say
         reader = Reader([source], options, runtime)
         digest = hashlib.sha256()
-        groups, rows = read_groups(reader, replace(request, digest=digest.update))
+        groups, rows = read_and_group(reader, replace(request, digest=digest.update))
         shard = Shard(digest.hexdigest(), options, rows.reading, gathered())
         return _Read(reader, rows.p, groups, shard)
 

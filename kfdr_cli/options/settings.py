@@ -164,7 +164,6 @@ class Annotation:
         return [f"{self.prefix}_padj", f"{self.prefix}_reject"]
 
 
-
 @dataclass(frozen=True)
 class DrawSource:
     """Where the draws for some p-values come from, if from anywhere: files, or arrays in Python."""
@@ -292,6 +291,8 @@ class CutOffs:
     ks: tuple[int, ...] = option(
         COMMON, Several(Count()), KS_HELP, (1,), shown="1", flags="-k --k")
     lam: float = option(OTHER, Number(within="[0, 1)"), LAM_HELP, 0.5, flags="--lambda")
+
+
 @dataclass(frozen=True)
 class Levels:
     """What one method and a grid of methods both take."""

@@ -100,8 +100,9 @@ class Family:
         return chain(below_one, [Piece(np.ones(1), encode([1.0]))])
 
     def counts(self) -> Counts:
-        bh, at_floor, at_k_1 = (cut.count for cut in self._cuts[1:])
-        return replace(counts_of(self._cuts[0]), bh_rejected=bh, n_at_floor=at_floor, at_k_1=at_k_1)
+        own, bh, at_floor, at_k_1 = self._cuts
+        counts = replace(counts_of(own), bh_rejected=bh.count)
+        return replace(counts, n_at_floor=at_floor.count, at_k_1=at_k_1.count)
 
 
 CODE_BITS = UNTESTED.bit_length()

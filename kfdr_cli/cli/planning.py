@@ -39,12 +39,7 @@ def critical(planned: Planned, grid: Grid, session: Session) -> None:
     """List the critical values for N tests."""
     from kfdr_cli.jobs import planning as job
 
-    if planned.figure:
-        rules = job.figure_1_rules(grid.alpha)
-    elif planned.n is None:
-        raise UsageError("give --n, or --figure 1")
-    else:
-        rules = job.planned_rules(planned.n, grid, planned.j)
+    rules = job.planned_rules(planned, grid)
     with session.running():
         result = job.critical_table(rules, planned.top)
         if session.plot:

@@ -23,16 +23,13 @@ FIGURE_1_METHODS = ("sarkar-guo", "sarkar-kfwer", "hochberg")
 RANKS_AT_ONCE = 1 << 15
 
 
-def planned_rules(n: int, grid: Grid, j: int | None) -> list[Rule]:
-    return [planned_rule(procedure, n, j) for procedure in grid.procedures(0)]
-
-
-def figure_1_rules(alpha: float) -> list[Rule]:
-    return [
-        Rule(Procedure(METHODS[name], k, alpha), n)
-        for n, k in FIGURE_1_PANELS
-        for name in FIGURE_1_METHODS
-    ]
+def planned_rules(planned: Planned, grid: Grid) -> list[Rule]:
+    if planned.figure:
+        cells = product(FIGURE_1_PANELS, FIGURE_1_METHODS)
+        return [Rule(Procedure(METHODS[name], k, grid.alpha), n) for (n, k), name in cells]
+    if planned.n is None:
+        raise UsageError("give --n, or --figure 1")
+    return [planned_rule(procedure, planned.n, planned.j) for procedure in grid.procedures(0)]
 
 
 def critical_table(rules: Sequence[Rule], top: int | None) -> ResultTable:

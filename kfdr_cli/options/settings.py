@@ -342,7 +342,10 @@ class Grid(Levels):
         """The default methods, and `all`, become those that go with the other options."""
         methods = self.methods
         if methods in ((), known.ALL):
-            methods = known.to_compare(methods or known.COMPARED_METHODS, draws, counting)
+            added = [known.RESAMPLED] if draws else []
+            added += [known.WESTFALL_YOUNG] if draws == "--permuted" and methods else []
+            every = *(methods or known.COMPARED_METHODS), *added, known.ROBUST
+            methods = tuple(m for m in every if not (counting.against_all_rows and m.counts_nulls))
         known.check_usable(methods, draws, counting)
         grid = replace(self, methods=methods)
         grid.procedures(0)  # what is wrong whatever the data is refused before it is read

@@ -218,16 +218,6 @@ def check_needs_no_draws(methods: Iterable[Method]) -> None:
             )
 
 
-def to_compare(
-    methods: tuple[Method, ...], draws: str | None, counting: Counting
-) -> tuple[Method, ...]:
-    """What the default methods, or ALL, become in `compare`. `draws` is their flag, if any."""
-    added = [RESAMPLED] if draws else []
-    added += [WESTFALL_YOUNG] if draws == "--permuted" and methods == ALL else []
-    found = (*methods, *added, ROBUST)
-    return tuple(one for one in found if not (counting.against_all_rows and one.counts_nulls))
-
-
 def check_usable(methods: Sequence[Method], draws: str | None, counting: Counting) -> None:
     """Refuses a method that does not go with this source of draws, or with what is counted."""
     for method in methods:

@@ -25,7 +25,7 @@ from kfdr_cli.tables.labels import Labels, RowFault, read_labels, read_the_rest
 from kfdr_cli.tables.limits import LONGEST_ROW, TOO_LONG
 from kfdr_cli.tables.loops import in_use as loops
 from kfdr_cli.tables.sources import TextStream
-from kfdr_cli.tables.text.layout import LineKind, header_cells
+from kfdr_cli.tables.text.layout import LineKind, header_cells, lines_from
 from kfdr_cli.tables.text.plan import Plan
 from kfdr_cli.tables.text.quoting import Data, NeedMore, Record, UnclosedQuote, count_lines
 
@@ -279,7 +279,8 @@ def _attempt(read: Read[T], data: Data, final: bool) -> Block[T] | LineFault | N
         return None
     except LineFault as fault:
         # The lines above it come first, so the fault reported is the same for any block size.
-        above = _attempt(read, b"".join(data.splitlines(keepends=True)[: fault.offset]), False)
+        start = next(one.start for one in lines_from(data, 0, 0) if one.number == fault.offset)
+        above = _attempt(read, data[:start], False)
         return above if isinstance(above, LineFault) else fault
 
 

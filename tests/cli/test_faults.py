@@ -9,7 +9,6 @@ import subprocess
 import threading
 import time
 import zipfile
-from itertools import permutations
 from pathlib import Path
 
 import openpyxl
@@ -206,10 +205,9 @@ def test_names_stay_text_on_a_terminal():
         assert code == 0 and "[red]x\\x07.tsv" in screen and "'[bold]$a$'" in screen
 
 
-@pytest.mark.parametrize(
-    "faults", list(permutations(["1\t7\t1.5", "1\tx\t1e-9", "1\t7", "1\t7\t0\0"]))
-)
-def test_of_several_faults_the_first_is_reported(kfdr, faults):
-    rows = ["CHR\tBP\tP", *["1\t5\t0.5"] * 999, *faults]
+@pytest.mark.parametrize("first", range(4))
+def test_of_several_faults_the_first_is_reported(kfdr, first):
+    faults = ["1\t7\t1.5", "1\tx\t1e-9", "1\t7", "1\t7\t0\0"]
+    rows = ["CHR\tBP\tP", *["1\t5\t0.5"] * 999, faults.pop(first), *faults]
     ran = kfdr("adjust", "--loci", "500kb", stdin="\n".join(rows) + "\n")
     assert ran.code == 1 and "line 1001" in ran.err

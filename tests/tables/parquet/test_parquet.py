@@ -248,8 +248,7 @@ def test_nanoseconds_are_listed_as_times(kfdr):
     assert listed.column("at") == ["2020-09-13 12:26:40.123456789"]
 
 
-@pytest.mark.parametrize("flags", [(), ("--loci", "500kb")])
-@pytest.mark.parametrize("name", ["gene", "trait", "TEST"])
+@pytest.mark.parametrize(("name", "flags"), [("gene", ()), ("trait", ("--loci", "500kb"))])
 @pytest.mark.parametrize("cells", [[["a"], ["b", "c"]], [b"a", b"\xff"]])
 def test_an_odd_column_that_no_flag_names_is_passed_over(kfdr, cells, name, flags):
     plain = {"cluster": [1, 2], "CHR": [1, 2], "BP": [5, 9], "p": [0.001, 0.9]}

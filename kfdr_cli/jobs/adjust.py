@@ -117,7 +117,8 @@ def _adjust_one_family(
     alpha = procedure.alpha
     effect = EffectColumn(reader)
     request = wanted.request(alpha, reader.options)
-    tests = first_pass(reader, request, *watchers, *[effect.see] * wanted.figures, alpha=alpha)
+    watchers = [*watchers, effect.see] if wanted.figures else watchers
+    tests = first_pass(reader, request, *watchers, alpha=alpha)
     procedure.check_size(tests.reading.all_rows)
     drawn = draw(reader, tests.p, draws_depth(procedure, wanted.figures), alpha)
     pieces, outcome = adjust_sorted(tests, procedure, drawn, wanted, effect.effects())
@@ -156,8 +157,9 @@ def adjust_table(
 
 def _with_new_cells(rows: list[TopRow], table: Table, cells: NewCells) -> Listing:
     new: dict[str, Sequence[Any]] = {}
+    by_row = [cells.keys(row.p, row.number * row.p.size) for row in rows]
     for i, column in enumerate([f"_{name}" for name in table.columns.listed_names] or [""]):
-        keys = np.array([cells.keys(row.p, row.number * row.p.size)[i] for row in rows], int)
+        keys = np.array([own[i] for own in by_row], int)
         padj = cells.values(keys)
         new["padj" + column] = padj.tolist()
         new["reject" + column] = flags_or_none(cells.rejected(keys), padj)

@@ -234,8 +234,10 @@ def first_pass(
     """Reads and sorts the p-values. A job that needs more of the rows gives watchers."""
     own = OwnColumns(reader, alpha)
     sorter = Sorter(reader.runtime)
-    eligible = None if reader.options.min_effect is None else Sorter(reader.runtime)
-    if not request.digest:  # or it is a shard's scan, which stores nothing of that
+    # Under --by, each family finds its own eligible tests.
+    sorts_eligible = reader.options.min_effect is not None and not reader.options.by
+    eligible = Sorter(reader.runtime) if sorts_eligible else None
+    if not request.digest:  # only a shard has a digest, and its scan does not store this check
         watchers += (own.see,)
     for batch in reader.scan(request):
         for see in watchers:

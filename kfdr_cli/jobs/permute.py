@@ -228,9 +228,8 @@ def load(
 ) -> Experiment:
     """The matrix and the sheet are files, or in Python the data themselves."""
     source = Source(matrix) if isinstance(matrix, str) else matrix
-    sheet = (
-        designs.read_sheet(options.groups) if isinstance(options.groups, str) else options.groups
-    )
+    groups = options.groups
+    sheet = designs.read_sheet(groups) if isinstance(groups, str) else groups
     located = locate(source, dialect, sheet, options.sample_prefix)
     sheet, samples = located.sheet, located.sample_column
     block = designs.sheet_column(sheet, options.block, "--block")
@@ -305,20 +304,20 @@ def permute_and_adjust(
     pieces, outcome = adjust_sorted(vector.family, procedure, drawn, wanted, effects, q[strongest])
 
     padj, rejected = vector.adjusted(pieces, procedure.alpha)
-    own = list(_rows(experiment, results))
-    new = {"padj": padj.tolist(), "reject": flags_or_none(rejected, padj)}
+    new = zip(_rows(experiment, results), padj.tolist(), flags_or_none(rejected, padj), strict=True)
+    rows = [[*row, value, is_found] for row, value, is_found in new]
 
     def with_own_cells(listing: Listing) -> Listing:
-        return replace(listing, header=columns[:-2], cells=[own[i] for i in listing.rows_read])
+        cells = [rows[i][:-2] for i in listing.rows_read]
+        return replace(listing, header=columns[:-2], cells=cells)
 
     top = strongest[: min(TOP_ROWS, test.size)]
-    top_rows = Listing(top, {name: [cells[i] for i in top] for name, cells in new.items()})
+    top_rows = Listing(top, {"padj": padj[top].tolist(), "reject": rejected[top].tolist()})
     outcome = replace(outcome, top_rows=with_own_cells(top_rows))
     if wanted.listing:
         found = strongest[: outcome.result.counts.n_rejected]
         listing = listing_of_rows(outcome.result, found, p[found], padj[found])
         outcome = replace(outcome, listing=with_own_cells(listing))
-    rows = Listing(experiment.kept, new, cells=own).rows()
     written = [row for row in rows if row[-1]] if annotation.significant else rows
     return ResultTable(columns, written), outcome
 

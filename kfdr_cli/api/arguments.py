@@ -60,9 +60,8 @@ class Call(dict[str, Any]):
     """The arguments of one call of a public function, checked as the command line's are."""
 
     def build(self, settings: type[Settings]) -> Settings:
-        return settings(
-            **{one.name: self[one.name] for one in options_of(settings) if one.name in self}
-        )
+        names = (one.name for one in options_of(settings))
+        return settings(**{name: self[name] for name in names if name in self})
 
 
 @contextmanager

@@ -242,7 +242,7 @@ def read_and_group(
 def scores_and_n(groups: Scored, reading: Reading) -> tuple[RankedArray, int]:
     """Gives what the method runs on, and its n."""
     scores, rows = RankedArray.of(groups.scores(reading.counting)), reading.all_rows
-    return scores, rows if reading.counting.against_all_rows else scores.size
+    return scores, (rows if reading.counting.against_all_rows else scores.size)
 
 
 def adjust_scores(

@@ -343,7 +343,8 @@ class Grid(Levels):
         methods = self.methods
         if methods in ((), known.ALL):
             added = [known.RESAMPLED] if draws else []
-            added += [known.WESTFALL_YOUNG] if draws == "--permuted" and methods else []
+            if draws == "--permuted" and methods == known.ALL:
+                added.append(known.WESTFALL_YOUNG)
             every = *(methods or known.COMPARED_METHODS), *added, known.ROBUST
             methods = tuple(m for m in every if not (counting.against_all_rows and m.counts_nulls))
         known.check_usable(methods, draws, counting)

@@ -149,9 +149,10 @@ class ArrowTable(Table):
         return list(map(_text, arrays[column])) if arrays else []
 
     def _holds_labels(self, column: int) -> bool:
-        arrays = next(self.batches(Runtime(), [column], SAMPLE), None)
         with suppress(pa.ArrowException):  # as from lists, or bytes that are no text
-            return not arrays or _labels(arrays[column]).which.size > 0
+            if arrays := next(self.batches(Runtime(), [column], SAMPLE), None):
+                _labels(arrays[column])
+            return True
         return False
 
     def first_cells(self) -> dict[int, list[str]]:
